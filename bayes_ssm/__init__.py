@@ -1,0 +1,1 @@
+"""Bayesian time series."""

@@ -1,0 +1,1 @@
+"""Series and calendars, file reading and the bundled data sets."""

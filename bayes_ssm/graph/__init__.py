@@ -1,0 +1,1 @@
+"""From a specification to a log density: compiled plans, PyTensor Ops and PyMC graphs."""

@@ -1,0 +1,1 @@
+"""What a fit returns: summaries, components, forecasts, plots and the stored format."""

@@ -1,0 +1,1 @@
+"""Ways to explore a posterior or maximise a likelihood."""
