@@ -1,0 +1,188 @@
+"""The time axis of a model: one label a step, and the rule that continues it."""
+
+import datetime
+import operator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ssm.data import labels, rules
+from bayes_ssm.data.rules import Even, Months, Rule
+
+_FORMAT = 1
+
+
+def check_count(value: Any, name: str) -> int:
+    """`value` as an int of at least 1."""
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be a whole number, not {value!r}.")
+    if value < 1:
+        raise ValueError(f"{name} must be at least 1, not {value}.")
+    return operator.index(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """`index` has one label a model time step, gaps included. `note` says what was assumed."""
+
+    index: pd.Index = field(repr=False)
+    note: str
+    _rule: Rule = field(repr=False)
+    # Whether the sample leaves out dates of the rule, as it does a market's holidays.
+    _skips: bool = field(default=False, repr=False)
+
+    @classmethod
+    def of_length(cls, n: int) -> "Calendar":
+        """Steps 0 to n - 1."""
+        return cls(pd.RangeIndex(check_count(n, "n")), "Consecutive steps.", Even(0, 1))
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Calendar) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((len(self), self.note, self._rule))
+
+    def future(self, steps: int) -> pd.Index:
+        """The labels of the `steps` steps after the sample."""
+        return self._ahead(np.arange(1, check_count(steps, "steps") + 1))
+
+    def position(self, label: object) -> int:
+        """The step, counted from 0, that has this label. It may lie after the sample's end.
+
+        A label that spans several steps, such as "1983-02" in daily data, gives the first.
+        On a calendar of dates, an integer is a year.
+        """
+        first, last = self._span(label)
+        position, found = self._first_from(first)
+        # "1983" does not name the first step of a sample that starts in June.
+        before = self._rule.labels(self._rule.slots(self.index[:1]) - 1, self.index)[0]
+        if found <= last and (position > 0 or before < first):
+            return position
+        shown = labels.show(label)
+        if position == 0:
+            raise ValueError(
+                f"{shown} is before the series, which runs from {labels.show(self.index[0])} "
+                f"to {labels.show(self.index[-1])}. Give a label of the series, or a later one."
+            )
+        raise ValueError(
+            f"{shown} is not on the series' calendar. The nearest labels are "
+            f"{labels.show(self._label(position - 1))} and {labels.show(found)}."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """A JSON-safe form that does not depend on the version of pandas."""
+        return {
+            "format": _FORMAT,
+            "labels": labels.describe_type(self.index),
+            "values": labels.numbers(self.index).tolist(),
+            "rule": rules.to_dict(self._rule),
+            "skips": self._skips,
+            "note": self.note,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Calendar":
+        """The calendar that `to_dict` stored."""
+        if stored["format"] > _FORMAT:
+            raise ValueError("A newer bayes_ssm stored this calendar. Upgrade to read it.")
+        index = labels.build(stored["values"], stored["labels"])
+        return cls(index, stored["note"], rules.from_dict(stored["rule"]), stored["skips"])
+
+    def _ahead(self, steps: np.ndarray) -> pd.Index:
+        try:
+            return self._rule.labels(self._rule.slots(self.index[-1:]) + steps, self.index)
+        except (OverflowError, pd.errors.OutOfBoundsDatetime):
+            raise ValueError(
+                f"{steps[-1]:,} steps ahead is past the last date that this index can hold. Ask "
+                "for fewer steps, or coarsen the dates with y.index = y.index.as_unit('s')."
+            ) from None
+
+    def _label(self, position: int) -> Any:
+        ahead = position - len(self) + 1
+        return self._ahead(np.array([ahead]))[0] if ahead > 0 else self.index[position]
+
+    def _first_from(self, start: Any) -> tuple[int, Any]:
+        """The position and label of the first step at or after `start`."""
+        if start <= self.index[-1]:
+            position = int((self.index < start).sum())
+        else:
+            target = pd.Index([start])
+            if isinstance(target, pd.DatetimeIndex | pd.TimedeltaIndex):
+                target = target.as_unit(self.index.unit)  # type: ignore[attr-defined]
+            ahead = self._rule.slots(target)[0] - self._rule.slots(self.index[-1:])[0]
+            position = len(self) - 1 + max(int(ahead), 1)
+            # A slot found for a closed day may be out by some of a day's steps, either way.
+            while self._label(position - 1) >= start:
+                position -= 1
+            while self._label(position) < start:
+                position += 1
+        return position, self._label(position)
+
+    def _span(self, label: Any) -> tuple[Any, Any]:
+        """The first and last values, of the index's own type, that the label covers."""
+        index = self.index
+        try:
+            if isinstance(label, bool) or pd.isna(label):
+                raise TypeError
+            if labels.is_dated(index):
+                return self._date_span(label)
+            if isinstance(index, pd.TimedeltaIndex):
+                return pd.Timedelta(label), pd.Timedelta(label)
+            if index.dtype.kind == "f":
+                slack = 0.1 * np.diff(index).min(initial=self._rule.step)  # type: ignore
+                return float(label) - slack, float(label) + slack
+            if float(label) != int(label):
+                raise TypeError
+            return int(label), int(label)
+        except (TypeError, ValueError, OverflowError):
+            mend = "" if labels.is_dated(index) else ", or give the series dates as its index"
+            raise ValueError(
+                f"{label!r} is not a label of this series. Write it like "
+                f"{labels.show(index[-1])}{mend}."
+            ) from None
+
+    def _date_span(self, label: Any) -> tuple[Any, Any]:
+        index: Any = self.index
+        if isinstance(label, int | np.integer):
+            label = pd.Period(year=int(label), freq="Y")
+        elif isinstance(label, str) and ":" not in label:
+            if not label.strip()[:4].isdigit() and not any(c.isalpha() for c in label):
+                raise ValueError  # 01/02/1983 has two readings
+            quarter = "Q" in label.upper()
+            fiscal = quarter and isinstance(getattr(index, "freq", None), pd.offsets.QuarterEnd)
+            label = pd.Period(
+                label.replace(" ", "") if quarter else label, freq=index.freq if fiscal else None
+            )
+        elif type(label) is datetime.date:
+            label = pd.Period(label.isoformat())
+        elif not isinstance(label, str | datetime.datetime | np.datetime64 | pd.Period):
+            raise TypeError
+
+        if isinstance(index, pd.PeriodIndex):
+            if not isinstance(label, pd.Period):
+                label = pd.Period(pd.Timestamp(label).tz_localize(None), freq=index.freq)
+            return label.asfreq(index.freq, "start"), label.asfreq(index.freq, "end")
+        if isinstance(label, pd.Period):
+            ends = [label.asfreq("s", "start"), label.asfreq("s", "end")]
+            first, last = (pd.Timestamp(np.datetime64(end.ordinal, "s")) for end in ends)
+        else:
+            first = last = pd.Timestamp(label)
+        if isinstance(self._rule, Months) and len(self._rule.days) == 1:
+            # Any day stands for its month, whichever day the series is stamped on.
+            months = [np.datetime64(end.tz_localize(None).asm8, "M") for end in (first, last)]
+            first = pd.Timestamp(months[0].astype("M8[s]"))
+            last = pd.Timestamp((months[1] + np.timedelta64(1, "M")) - np.timedelta64(1, "s"))
+        return self._in_zone(first), self._in_zone(last)
+
+    def _in_zone(self, stamp: pd.Timestamp) -> pd.Timestamp:
+        zone = self.index.tz  # type: ignore[attr-defined]
+        if zone is None:
+            return stamp.tz_localize(None)
+        if stamp.tz is None:
+            return stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        return stamp.tz_convert(zone)
