@@ -111,9 +111,7 @@ class Calendar:
         if start <= self.index[-1]:
             position = int((self.index < start).sum())
         else:
-            target = pd.Index([start])
-            if isinstance(target, pd.DatetimeIndex | pd.TimedeltaIndex):
-                target = target.as_unit(self.index.unit)  # type: ignore[attr-defined]
+            target = pd.Index([start], dtype=self.index.dtype)
             ahead = self._rule.slots(target)[0] - self._rule.slots(self.index[-1:])[0]
             position = len(self) - 1 + max(int(ahead), 1)
             # A slot found for a closed day may be out by some of a day's steps, either way.
@@ -154,10 +152,9 @@ class Calendar:
             if not label.strip()[:4].isdigit() and not any(c.isalpha() for c in label):
                 raise ValueError  # 01/02/1983 has two readings
             quarter = "Q" in label.upper()
-            fiscal = quarter and isinstance(getattr(index, "freq", None), pd.offsets.QuarterEnd)
-            label = pd.Period(
-                label.replace(" ", "") if quarter else label, freq=index.freq if fiscal else None
-            )
+            fiscal = quarter and isinstance(index.freq, pd.offsets.QuarterEnd)
+            freq = getattr(index, "freq", None) if fiscal else None
+            label = pd.Period(label.replace(" ", "") if quarter else label, freq=freq)
         elif type(label) is datetime.date:
             label = pd.Period(label.isoformat())
         elif not isinstance(label, str | datetime.datetime | np.datetime64 | pd.Period):
@@ -165,8 +162,10 @@ class Calendar:
 
         if isinstance(index, pd.PeriodIndex):
             if not isinstance(label, pd.Period):
-                label = pd.Period(pd.Timestamp(label).tz_localize(None), freq=index.freq)
+                label = pd.Period(pd.Timestamp(label).tz_localize(None), freq=index.freqstr)
             return label.asfreq(index.freq, "start"), label.asfreq(index.freq, "end")
+        first: Any
+        last: Any
         if isinstance(label, pd.Period):
             ends = [label.asfreq("s", "start"), label.asfreq("s", "end")]
             first, last = (pd.Timestamp(np.datetime64(end.ordinal, "s")) for end in ends)

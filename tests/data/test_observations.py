@@ -47,7 +47,7 @@ def test_polars():
     pl = pytest.importorskip("polars")
     frame = pl.DataFrame({"date": list(MONTHS.date[:4]), "y": [1, None, 4, 2], "x": [5, 6, 7, 8]})
     data = prepare(frame.select("date", "y"), frame.reverse(), ["x"])
-    assert data.calendar.index.equals(MONTHS[:4])
+    assert list(data.calendar.index) == list(MONTHS[:4])
     assert_array_equal(data.y, VALUES)
     assert_array_equal(data.columns["x"], [5, 6, 7, 8])
     assert_array_equal(prepare(frame["y"], frame, ["x"]).columns["x"], [5, 6, 7, 8])

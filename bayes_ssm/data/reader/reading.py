@@ -1,0 +1,82 @@
+"""What the stages of reading one file share: the options, the limits and the findings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+MAX_BYTES = 100_000_000
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_CELLS = 10_000_000
+
+
+class Row(NamedTuple):
+    """Cells are trimmed text, "" when empty, or the numbers and dates of a typed file."""
+
+    line: int
+    cells: list[Any]
+
+
+@dataclass(frozen=True)
+class Field:
+    """One column of cells, with the line of the file that each came from."""
+
+    name: str
+    cells: Sequence[Any]
+    lines: Sequence[int]
+
+    def at(self, cell: Any) -> str:
+        """Where a cell first occurs, to open a message."""
+        line = self.lines[self.cells.index(cell)]
+        column = f"column {self.name!r}" if self.name else "the unnamed column"
+        return f"Line {line} has {str(cell)[:60]!r} in {column}"
+
+
+@dataclass
+class Reading:
+    """The options of `read_table`, and what has been found or assumed so far."""
+
+    time: str | Sequence[str] | Literal[False] | None = None
+    columns: Sequence[str] | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    century: int | None = None
+    decimal: str | None = None
+    missing: Sequence[str] = ()
+    delimiter: str | None = None
+    encoding: str | None = None
+    header: int | None = None
+    sheet: str | int | None = None
+    notes: list[str] = field(default_factory=list, init=False)
+    warnings: list[str] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"The option decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.dayfirst not in (None, True, False):
+            raise ValueError(f"The option dayfirst must be true or false, not {self.dayfirst!r}.")
+        if self.century is not None and self.century not in range(100, 9900, 100):
+            raise ValueError(f"The option century must be like 1900, not {self.century!r}.")
+        if self.header is not None and (type(self.header) is not int or self.header < 0):
+            raise ValueError(
+                f"The option header must be a line number, or 0 for none, not {self.header!r}."
+            )
+        if self.delimiter is not None:
+            spelt = {"tab": "\t", "\\t": "\t", "space": " "}
+            self.delimiter = spelt.get(self.delimiter, self.delimiter)
+            if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
+                raise ValueError(
+                    "The option delimiter must be one character, 'tab' or 'space', not "
+                    f"{self.delimiter!r}."
+                )
+        if isinstance(self.columns, str):
+            self.columns = [self.columns]
+        marks = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
+        self.missing = [str(mark).strip().casefold() for mark in marks]
+
+
+def check_size(size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise ValueError(
+            f"It has {size:,} {unit}, and the limit is {limit:,}. Save only the rows and columns "
+            "that you need, or load it yourself and pass the data to the model."
+        )

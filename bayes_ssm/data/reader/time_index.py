@@ -1,0 +1,112 @@
+"""Make the index from the columns that give each row's time."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ssm.data.reader import cells, values
+from bayes_ssm.data.reader.dates import read_dates, to_index
+from bayes_ssm.data.reader.reading import Field, Reading
+from bayes_ssm.data.reader.time_column import mostly, part_number, role, time_of_day
+
+
+def make_index(parts: list[Field], reading: Reading) -> pd.Index:
+    """The labels that the time columns give, in the file's order."""
+    first = parts[0]
+    dated = bool(reading.date_format) or mostly(first, cells.is_date)
+    if len(parts) == 1:
+        index = read_dates(first, reading) if dated else _from_numbers(first, reading)
+        return index.rename(first.name or "date")
+    if not dated:
+        return _from_parts(parts, reading).rename("date")
+    if len(parts) > 2:
+        raise ValueError("The option time takes a date and a time of day, or a year and its parts.")
+    days = read_dates(first, reading).to_pydatetime()
+    dates = []
+    for day, cell in zip(days, parts[1].cells, strict=True):
+        if (clock := time_of_day(cell)) is None:
+            raise ValueError(f"{parts[1].at(cell)}, which is not a time of day such as 09:30.")
+        dates.append(datetime.datetime.combine(day, clock, clock.tzinfo or day.tzinfo))
+    return to_index(dates, parts[1], reading).rename(first.name or "date")
+
+
+def _from_numbers(field: Field, reading: Reading) -> pd.Index:
+    """Bare years, 196901, 19690131 and 1969.25 are dates. Other numbers stay numbers."""
+    if any(cells.is_missing(cell) or cells.number(cell, ".") is None for cell in field.cells):
+        if not all(cells.number(cell, ",") is not None for cell in field.cells):
+            _refuse_non_numbers(field)
+        numbers = np.array([cells.number(cell, ",") for cell in field.cells])
+    elif role(field.name) in ("date", "year"):
+        numbers = np.array([cells.number(cell, ".") for cell in field.cells])
+    else:
+        numbers = values.convert([field], [], reading)[0].astype(float)
+    low, high = numbers.min(), numbers.max()
+    years = (
+        (low >= 100 and high < 3000) if role(field.name) == "year" else 1500 <= low <= high < 2300
+    )
+    if (numbers != np.round(numbers)).any():
+        months = np.round(12 * numbers)
+        if years and np.abs(12 * numbers - months).max() < 0.07:
+            return pd.DatetimeIndex((months.astype(int) - 1970 * 12).view("M8[M]").astype("M8[us]"))
+        if years or role(field.name) == "date":
+            _refuse_numeric_dates(field)
+        return pd.Index(numbers)
+    whole = numbers.astype("int64")
+    if years:
+        return pd.DatetimeIndex((whole - 1970).view("M8[Y]").astype("M8[us]"))
+    for scale, pattern in ((100, "%Y%m"), (10_000, "%Y%m%d")):
+        if 1500 <= low // scale <= high // scale < 2300:
+            return read_dates(field, Reading(date_format=pattern))
+    if role(field.name) == "date" and high > 3000:
+        _refuse_numeric_dates(field)
+    return pd.Index(whole)
+
+
+def _refuse_non_numbers(field: Field) -> None:
+    cell = next((cell for cell in field.cells if not cells.is_value(cell)), field.cells[0])
+    raise ValueError(
+        f"{field.at(cell)}, which is not a date in a known form. Correct it, set the option "
+        "date_format to a pattern such as %d/%m/%Y, or set the option time to another column."
+    )
+
+
+def _refuse_numeric_dates(field: Field) -> None:
+    raise ValueError(
+        f"{field.at(field.cells[0])}, a number that may stand for a date in several ways. Set the "
+        "option date_format to 'excel' for spreadsheet day numbers, to 'unix' for seconds since "
+        "1970, or to a pattern such as %Y.%m or %y%m%d."
+    )
+
+
+def _from_parts(parts: list[Field], reading: Reading) -> pd.DatetimeIndex:
+    quarterly = role(parts[1].name) == "quarter" or str(parts[1].cells[0]).lower().startswith("q")
+    if len(parts) > (2 if quarterly else 5):
+        raise ValueError(
+            "The option time takes a year and quarter, or a year, month, day and so on."
+        )
+    if not (
+        quarterly or role(parts[1].name) == "month" or max(map(part_number, parts[1].cells)) == 12
+    ):
+        raise ValueError(
+            f"Column {parts[1].name!r} does not say what part of the year it counts. Name it "
+            "month or quarter."
+        )
+    dates, year = [], -1
+    for line, first, *rest in zip(parts[0].lines, *(part.cells for part in parts), strict=True):
+        year = year if first == "" else part_number(first)  # often written on its first row only
+        numbers = [part_number(cell) for cell in rest]
+        numbers[0] = 3 * numbers[0] - 2 if quarterly else numbers[0]
+        arguments: Any = [year if year >= 100 else -1, *numbers, *([1] if len(rest) == 1 else [])]
+        try:
+            dates.append(datetime.datetime(*arguments))
+        except ValueError:
+            written = ", ".join(
+                f"{part.name} {cell!r}" for part, cell in zip(parts, [first, *rest], strict=True)
+            )
+            raise ValueError(
+                f"Line {line} has {written}, which is not a date. Correct it, with the year in "
+                "four digits, or set the option time to other columns."
+            ) from None
+    return to_index(dates, parts[0], reading)

@@ -1,0 +1,127 @@
+"""Turn columns of cells into numbers, settling the decimal mark from the evidence."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.data.reader import cells
+from bayes_ssm.data.reader.reading import Field, Reading
+
+_PLAIN = re.compile(r"[0-9.eE+-]*")
+
+
+class Numbers:
+    """A column's distinct cells, read with each decimal mark."""
+
+    def __init__(self, field: Field, reading: Reading) -> None:
+        self.field = field
+        distinct = dict.fromkeys(field.cells)
+        self.given = [cell for cell in distinct if not cells.is_missing(cell, reading.missing)]
+        point, comma = self._read("."), {}
+        # Most columns are settled by their first cell, and need no second reading.
+        if len(point) < len(self.given) or all(cells.number(c, ",") is not None for c in point):
+            comma = self._read(",")
+        self.read = {".": point, ",": comma}
+        self.text = [cell for cell in self.given if cell not in point and cell not in comma]
+        self.ambiguous = [cell for cell in point if comma.get(cell, point[cell]) != point[cell]]
+        self.is_numeric = 2 * len(self.text) <= len(self.given)
+        # For each mark, a cell that only it can read.
+        self.evidence = {
+            mark: next(cell for cell in own if cell not in other)
+            for mark, own, other in ((".", point, comma), (",", comma, point))
+            if self.is_numeric and own.keys() - other.keys()
+        }
+
+    def _read(self, mark: str) -> dict[Any, float]:
+        if mark == "." and _PLAIN.fullmatch("".join(map(str, self.given))):
+            with suppress(ValueError, TypeError):
+                return dict(zip(self.given, map(float, self.given), strict=True))
+        return {c: v for c in self.given if (v := cells.number(c, mark)) is not None}
+
+
+def convert(fields: list[Field], others: list[Field], reading: Reading) -> list[np.ndarray]:
+    """The values of `fields`. The file's other columns only help to settle the decimal mark."""
+    columns = [Numbers(field, reading) for field in fields]
+    marks = {mark for column in columns for mark in column.evidence}
+    if any(column.ambiguous and not column.evidence for column in columns):
+        marks |= {mark for field in others for mark in Numbers(field, reading).evidence}
+    return [
+        _numbers(column, _decimal(column, marks, reading), reading)
+        if column.is_numeric
+        else np.array([str(cell) or None for cell in column.field.cells], dtype=object)
+        for column in columns
+    ]
+
+
+def _decimal(column: Numbers, marks: set[str], reading: Reading) -> str:
+    at = column.field.at
+    if len(column.evidence) == 2:
+        raise ValueError(
+            f"{at(column.evidence['.'])}, but another has {column.evidence[',']!r}. Write every "
+            "number with the same decimal mark."
+        )
+    if column.evidence:
+        [(mark, cell)] = column.evidence.items()
+        if reading.decimal not in (None, mark):
+            raise ValueError(f"{at(cell)}, but the option decimal is {reading.decimal!r}.")
+        return mark
+    if reading.decimal or not column.ambiguous:
+        return reading.decimal or "."
+    if len(marks) == 1:
+        return next(iter(marks))
+    cell = column.ambiguous[0]
+    written, other = (".", ",") if "." in cell else (",", ".")
+    if all(other not in each for each in column.ambiguous):
+        if written == "." and reading.delimiter == "," and not marks:
+            return "."
+        # No format for decimals writes both 987 and 1,120.
+        if any(re.fullmatch(r"-?\d{3}", str(each)) for each in column.given) and any(
+            each.endswith("0") for each in column.ambiguous
+        ):
+            return other
+        if written == "." and reading.delimiter != ";" and not marks:
+            reading.warnings.append(
+                f"{at(cell)}, which was read as {column.read['.'][cell]:g}. If the point "
+                "separates thousands, set the option decimal to ','."
+            )
+            return "."
+    raise ValueError(
+        f"{at(cell)}, which may be {column.read['.'][cell]:g} or {column.read[','][cell]:g}. Set "
+        "the option decimal to '.' for the first, or to ',' for the second."
+    )
+
+
+def _numbers(column: Numbers, mark: str, reading: Reading) -> np.ndarray:
+    field = column.field
+    read: dict[Any, Any] = column.read[mark]
+    if mark == "," and "Numbers have a decimal comma." not in reading.notes:
+        reading.notes.append("Numbers have a decimal comma.")
+    written = [cell for cell in reversed(read) if isinstance(cell, str)]
+    signs = {cells.units(cell): cell for cell in written} if cells.units("".join(written)) else {}
+    if len(signs.keys() - {""}) > 1 or ("%" in signs and len(read) > 1 and _some_plain(read)):
+        cell = signs.get("%") or signs[max(signs)]
+        raise ValueError(f"{field.at(cell)}, but others there have another unit. Use one unit.")
+    if "%" in signs:
+        reading.warnings.append(
+            f"{field.at(signs['%'])}, which was read as {read[signs['%']]:g}, in per cent."
+        )
+    if column.text:
+        problem = (
+            f"{field.at(column.text[0])}, which is not a number. Correct it, or add it to the "
+            "option missing if it marks a missing value."
+        )
+        if reading.columns is not None:
+            raise ValueError(problem)
+        # The column may not be needed. If it is, the text left in it stops the model.
+        reading.warnings.append(problem)
+        read = read | {cell: str(cell) for cell in column.text}
+        return np.array([read.get(cell, np.nan) for cell in field.cells], dtype=object)
+    values = np.array([read.get(cell, np.nan) for cell in field.cells], dtype="float64")
+    whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
+    return values.astype("int64") if whole else values
+
+
+def _some_plain(read: dict[Any, float]) -> bool:
+    return any(value != 0 and "%" not in str(cell) for cell, value in read.items())
