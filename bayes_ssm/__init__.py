@@ -1,1 +1,67 @@
-"""Bayesian time series."""
+"""Bayesian state space and score-driven time series models.
+
+Names are imported on first use, so that `import bayes_ssm` costs nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayes_ssm import priors as priors
+    from bayes_ssm import stats as stats
+    from bayes_ssm.components import *  # noqa: F403
+    from bayes_ssm.data import datasets as datasets
+    from bayes_ssm.data.reader import read_table as read_table
+    from bayes_ssm.families import *  # noqa: F403
+    from bayes_ssm.graph.gaussian.distribution import LinearGaussian as LinearGaussian
+    from bayes_ssm.models import *  # noqa: F403
+    from bayes_ssm.results.diagnostics import FitWarning as FitWarning
+    from bayes_ssm.results.estimate import Estimate as Estimate
+    from bayes_ssm.results.fit import Fit as Fit
+    from bayes_ssm.results.forecast import Forecast as Forecast
+    from bayes_ssm.stats import kalman as kalman
+
+_MODULES = {
+    "datasets": "data.datasets",
+    "kalman": "stats.kalman",
+    "priors": "priors",
+    "stats": "stats",
+}
+_NAMES = {
+    "Estimate": "results.estimate",
+    "Fit": "results.fit",
+    "FitWarning": "results.diagnostics",
+    "Forecast": "results.forecast",
+    "LinearGaussian": "graph.gaussian.distribution",
+    "load": "models",
+    "read_table": "data.reader",
+}
+_REGISTRIES = ("components", "families", "models")  # every class in these is public
+
+
+def _import(module: str) -> Any:
+    return importlib.import_module(f"{__name__}.{module}")
+
+
+def _registered(registry: str) -> list[str]:
+    return [name for name, value in vars(_import(registry)).items() if isinstance(value, type)]
+
+
+def __dir__() -> list[str]:
+    return sorted([*_MODULES, *_NAMES, *(name for r in _REGISTRIES for name in _registered(r))])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return _import(_MODULES[name])
+    if name in _NAMES:
+        return getattr(_import(_NAMES[name]), name)
+    if name == "__all__":
+        return __dir__()
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("bayes-ssm")
+    if name[0].isupper():
+        for registry in _REGISTRIES:
+            if name in _registered(registry):
+                return getattr(_import(registry), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

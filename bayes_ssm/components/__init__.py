@@ -1,1 +1,11 @@
-"""The components."""
+"""The components. A line here registers one with `bayes_ssm`, saved fits and the formula parser."""
+
+from bayes_ssm.components.arima import ARIMA as ARIMA
+from bayes_ssm.components.autoregression import AR as AR
+from bayes_ssm.components.cycle import Cycle as Cycle
+from bayes_ssm.components.intercept import Intercept as Intercept
+from bayes_ssm.components.intervention import Intervention as Intervention
+from bayes_ssm.components.level import Level as Level
+from bayes_ssm.components.regression import Regression as Regression
+from bayes_ssm.components.seasonal import Seasonal as Seasonal
+from bayes_ssm.components.trend import Trend as Trend

@@ -1,1 +1,4 @@
-"""The model classes, which wire the pieces together."""
+"""The model classes, which wire the pieces together. Importing them all lets `load` find them."""
+
+from bayes_ssm.models.loading import load as load
+from bayes_ssm.models.state_space import StateSpace as StateSpace

@@ -1,0 +1,188 @@
+"""What a component is: some parameters, and a block of the system that they fill."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from bayes_ssm.data.calendar import Calendar
+from bayes_ssm.parameters.expression import Scalar
+from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.piece import Piece, Units
+from bayes_ssm.parameters.prior import Normal
+
+Values = Mapping[str, Any]  # by keyword; a vector parameter is a list
+
+
+class Frame(NamedTuple):
+    """The times at which a block is wanted: the sample's, or a forecast's."""
+
+    steps: np.ndarray  # counted from the first time of the sample
+    columns: Mapping[str, np.ndarray]
+    calendar: Calendar
+
+
+class Term(NamedTuple):
+    """A function of the parameters, times a known series or number."""
+
+    coefficient: Scalar
+    series: Any = 1.0
+
+
+class State(NamedTuple):
+    """One element of the state. Shocks are independent, so each state has at most its own."""
+
+    loading: Term | None = None  # how it enters the observation
+    drive: Scalar = 0.0  # the standard deviation of its shock
+    constant: Scalar = 0.0  # added at each step
+    diffuse: bool = False  # else it starts at its stationary law
+    path: str | None = None  # a name under which it is reported by itself
+
+
+@dataclass
+class Block:
+    """A component's part of the system. A row absent from `transition` keeps its state as it is."""
+
+    states: list[State] = field(default_factory=list)
+    transition: dict[tuple[int, int], Scalar] = field(default_factory=dict)
+    offset: list[Term] = field(default_factory=list)  # enters the observation with no state
+
+
+@dataclass(frozen=True, repr=False)
+class Component(Piece, ABC):
+    """One additive part of a series. `name` renames it, with its parameters and its path."""
+
+    default_name: ClassVar[str]
+    name: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.name is not None and not (isinstance(self.name, str) and self.name.isidentifier()):
+            raise ValueError(f"name should be letters, digits and underscores, not {self.name!r}.")
+
+    @property
+    def label(self) -> str:
+        return self.name or self.default_name
+
+    @property
+    def multiplier(self) -> str | None:
+        """The column that multiplies it in the observation."""
+        return None
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The columns of X that it reads."""
+        return () if self.multiplier is None else (self.multiplier,)
+
+    @property
+    def size(self) -> int:
+        """The number of its states, known before any are built."""
+        return 0
+
+    @property
+    def has_level(self) -> bool:
+        """Whether it takes up the mean of what it explains."""
+        return False
+
+    def leverage(self, units: Units) -> float:
+        """See `Units.leverage`."""
+        return 0.0
+
+    def distinction(self, place: int) -> str:
+        """Its name when the model has others of its kind, and `place` of them come before it."""
+        return f"{self.default_name}_{place + 1}" if place else self.default_name
+
+    @abstractmethod
+    def parameters(self, units: Units) -> list[Parameter]:
+        """All its parameters, fixed or not."""
+
+    @abstractmethod
+    def block(self, values: Values, frame: Frame) -> Block:
+        """Its part of the system. Write it with NumPy's functions: see `Expression`."""
+
+    def location(self, keyword: str, centre: Any, size: Any, **details: Any) -> Parameter:
+        """A parameter that moves the mean of y linearly, within a few `size` of `centre`."""
+        if isinstance(size, tuple):
+            default: Any = tuple(Normal(centre, 2.5 * each) for each in size)
+        else:
+            default = Normal(centre, 2.5 * size)
+        return self.parameter(
+            keyword, default=default, guess=centre, scale=size, role="location", **details
+        )
+
+    def mean_parameter(self, keyword: str, units: Units, **details: Any) -> Parameter:
+        return self.location(keyword, units.mean, units.sd * (1 + units.leverage), **details)
+
+    def __add__(self, other: "Component | Sum") -> "Sum":
+        return Sum((self,)) + other
+
+
+@dataclass(frozen=True, repr=False)
+class Dynamic(Component):
+    """A component with states. `times="z"` multiplies it by the column z in the observation."""
+
+    times: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.times, str | None):
+            raise TypeError("times should be the name of a column of X.")
+
+    @property
+    def multiplier(self) -> str | None:
+        return self.times
+
+
+def is_on(switch: Given) -> bool:
+    """For keywords such as `drift`, where False leaves the parameter out."""
+    return switch is not False
+
+
+def whole_number(value: Any, what: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{what} should be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+@dataclass(frozen=True)
+class Sum:
+    """Components joined by `+`."""
+
+    parts: tuple[Component, ...]
+
+    def __add__(self, other: "Component | Sum") -> "Sum":
+        if not isinstance(other, Component | Sum):
+            return NotImplemented
+        return Sum(self.parts + (other.parts if isinstance(other, Sum) else (other,)))
+
+    def __iter__(self) -> Iterator[Component]:
+        return iter(self.parts)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+
+def named_parts(components: Any) -> tuple[Component, ...]:
+    """The parts of what a model was given, each with a name of its own."""
+    listed = isinstance(components, Sum | tuple | list)
+    parts = () if components is None else tuple(components) if listed else (components,)
+    for part in parts:
+        if not isinstance(part, Component):
+            raise TypeError(
+                f"Expected components, such as bs.Level() + bs.Seasonal(12), not {part!r}."
+            )
+    kinds, seen = Counter(part.label for part in parts), Counter[str]()
+    named = []
+    for part in parts:
+        name = part.distinction(seen[part.label]) if kinds[part.label] > 1 else part.label
+        seen[part.label] += 1
+        keeps = part.name is not None or name == part.label
+        named.append(part if keeps else dataclasses.replace(part, name=name))
+    for label, count in Counter(part.label for part in named).items():
+        if count > 1 or label in ("y", "noise", "signal", "time", "chain", "draw"):
+            raise ValueError(f"The name {label!r} is taken. Give the component another `name=`.")
+    return tuple(named)

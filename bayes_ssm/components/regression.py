@@ -1,0 +1,86 @@
+"""Regression on columns of X."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values
+from bayes_ssm.parameters.expression import Scalar
+from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.piece import Units
+
+
+def effects(beta: Sequence[Scalar] | None, regressors: Sequence[np.ndarray]) -> Block:
+    """Fixed coefficients: parameters if there are values for them, and else diffuse states."""
+    if beta is None:
+        return Block([State(Term(1.0, x), diffuse=True) for x in regressors])
+    return Block(offset=[Term(b, x) for b, x in zip(beta, regressors, strict=True)])
+
+
+@dataclass(frozen=True, repr=False)
+class Regression(Dynamic):
+    """The named columns of X, times the coefficients `beta`.
+
+    With `varying=True` each coefficient is a random walk with its own `sigma`, and is reported as
+    the path `<name>_<column>`. Both keywords take one value or prior for all the columns, a list,
+    or a dict by column.
+    """
+
+    columns: Sequence[str]
+    _: KW_ONLY
+    varying: bool = False
+    beta: Given = None
+    sigma: Given = None
+
+    default_name = "regression"
+    keywords = ("beta", "sigma")
+
+    def __post_init__(self) -> None:
+        columns = (self.columns,) if isinstance(self.columns, str) else tuple(self.columns)
+        if not columns or not all(isinstance(name, str) for name in columns):
+            raise TypeError("Regression takes names of columns of X, such as ['price', 'law'].")
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"Regression names a column twice: {list(columns)}.")
+        object.__setattr__(self, "columns", columns)
+        for keyword in self.keywords:
+            if isinstance(given := getattr(self, keyword), Mapping):
+                if unknown := set(given) - set(columns):
+                    raise ValueError(f"{keyword} names {unknown}, which is not in {list(columns)}.")
+                object.__setattr__(self, keyword, [given.get(name) for name in columns])
+        super().__post_init__()
+        if self.sigma is not None and not self.varying:
+            raise ValueError("sigma belongs to coefficients that move. Add varying=True.")
+        if self.beta is not None and self.varying:
+            raise ValueError("Coefficients that vary start diffuse, and have no beta.")
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return (*self.columns, *super().needs)
+
+    @property
+    def size(self) -> int:
+        return len(self.columns) * self.varying
+
+    def leverage(self, units: Units) -> float:
+        columns = [units.columns[name] for name in self.columns]
+        return float(sum(abs(x.mean()) * units.coefficient(x) for x in columns)) / units.sd
+
+    def parameters(self, units: Units) -> list[Parameter]:
+        dim = "regressor" if self.name is None else f"{self.name}_regressor"
+        vector: dict[str, Any] = {"dim": dim, "labels": tuple(self.columns)}
+        if self.varying:
+            return [self.scale("sigma", tuple(units.per(x).step for x in self.columns), **vector)]
+        sizes = tuple(units.coefficient(units.columns[name]) for name in self.columns)
+        return [self.location("beta", 0.0, sizes, integrable=True, **vector)]
+
+    def block(self, values: Values, frame: Frame) -> Block:
+        if not self.varying:
+            return effects(values.get("beta"), [frame.columns[name] for name in self.columns])
+        return Block(
+            [
+                State(Term(1.0, frame.columns[x]), sigma, diffuse=True, path=self.full_name(x))
+                for x, sigma in zip(self.columns, values["sigma"], strict=True)
+            ]
+        )

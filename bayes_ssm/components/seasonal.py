@@ -1,0 +1,84 @@
+"""Seasonal patterns that change slowly."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, whole_number
+from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.piece import Units
+
+
+@dataclass(frozen=True, repr=False)
+class Seasonal(Dynamic):
+    """A pattern that repeats every `period` steps, and sums to zero over them.
+
+    - "trig": sine waves whose coefficients are random walks. The period need not be whole, and
+      `harmonics` keeps only the first few, or those listed.
+    - "dummy": the last `period` effects sum to a shock.
+    - "balanced": each season's effect is a random walk, with shocks that sum to zero.
+    """
+
+    period: float
+    form: str = "trig"
+    harmonics: int | Sequence[int] | None = None
+    _: KW_ONLY
+    sigma: Given = None
+
+    default_name = "seasonal"
+    keywords = ("sigma",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (isinstance(self.period, numbers.Real) and 2 <= float(self.period) < math.inf):
+            raise ValueError(f"A seasonal period should be 2 or more, not {self.period!r}.")
+        if self.form not in ("trig", "dummy", "balanced"):
+            raise ValueError(f"form should be 'trig', 'dummy' or 'balanced', not {self.form!r}.")
+        if self.form != "trig" and (self.period % 1 or self.harmonics is not None):
+            raise ValueError("Harmonics, and periods that are not whole, need form='trig'.")
+        if self.harmonics is None:
+            return
+        listed = isinstance(self.harmonics, Sequence | np.ndarray)
+        given = [whole_number(j, "harmonics", 1) for j in np.ravel(self.harmonics).tolist()]
+        if not given or max(given) > self.period / 2:
+            raise ValueError(
+                f"A period of {self.period:g} has harmonics 1 to {int(self.period // 2)}."
+            )
+        object.__setattr__(self, "harmonics", tuple(sorted(set(given))) if listed else given[0])
+
+    @property
+    def _harmonics(self) -> Sequence[int]:
+        if isinstance(self.harmonics, Sequence):
+            return self.harmonics
+        return range(1, (self.harmonics or int(self.period // 2)) + 1)
+
+    @property
+    def size(self) -> int:
+        return 2 * len(self._harmonics) - (2 * self._harmonics[-1] == self.period)
+
+    def distinction(self, place: int) -> str:
+        return f"seasonal_{int(self.period)}"
+
+    def parameters(self, units: Units) -> list[Parameter]:
+        waves = len(self._harmonics) if self.form == "trig" else 1
+        return [self.scale("sigma", units.step / 4 / math.sqrt(waves))]
+
+    def block(self, values: Values, frame: Frame) -> Block:
+        drive = values["sigma"]
+        if self.form == "dummy":
+            states = [State(Term(1.0), drive, diffuse=True)]
+            states += [State(diffuse=True)] * (self.size - 1)
+            transition = {(0, j): -1.0 for j in range(self.size)}
+            return Block(states, transition | {(j, j - 1): 1.0 for j in range(1, self.size)})
+        # The usual rotating pairs, seen from a frame that turns with them: T is then the identity.
+        waves = []
+        for j in self._harmonics:
+            angle = 2 * np.pi * (j * frame.steps % self.period) / self.period
+            pair = [np.cos(angle)] if 2 * j == self.period else [np.cos(angle), np.sin(angle)]
+            # Scaled so, the waves are an orthonormal basis of the patterns that sum to zero.
+            norm = math.sqrt(len(pair) / self.period) if self.form == "balanced" else 1.0
+            waves += [norm * np.where(np.abs(wave) < 1e-14, 0.0, wave) for wave in pair]
+        return Block([State(Term(1.0, wave), drive, diffuse=True) for wave in waves])

@@ -1,0 +1,135 @@
+"""Unconstrained coordinates for the parameters, and their prior density in them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_ssm.graph.space import Space
+from bayes_ssm.kernels.native import pack
+from bayes_ssm.kernels.tape import evaluate
+from bayes_ssm.parameters.expression import Recorder, Scalar, softplus
+from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, REAL, Parameter
+from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian
+
+COORDINATES = ("natural", "conditional", "unconditional")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A map from the real line onto an interval. Zero goes to `guess`, so units drop out."""
+
+    low: float
+    high: float
+    guess: float
+    scale: float
+
+    @classmethod
+    def within(cls, bounds: tuple[float, float], guess: float, scale: float) -> "Axis":
+        low, high = bounds
+        if not low < guess < high:
+            middle, step = (low + high) / 2, abs(guess) or scale
+            guess = middle if math.isfinite(middle) else low + step if guess <= low else high - step
+        return cls(low, high, guess, scale)
+
+    @property
+    def _end(self) -> float:
+        return self.low if math.isfinite(self.low) else self.high
+
+    def __call__(self, u: Scalar) -> tuple[Scalar, Scalar]:
+        """The value, and the log of its derivative."""
+        width = self.high - self.low
+        if math.isinf(self._end):
+            return self.guess + self.scale * u, math.log(self.scale)
+        if math.isinf(width):
+            reach = self.guess - self._end
+            return self._end + reach * np.exp(u), u + math.log(abs(reach))
+        z = u + math.log((self.guess - self.low) / (self.high - self.guess))
+        log_share = -softplus(-z)
+        return self.low + width * np.exp(log_share), 2 * log_share - z + math.log(width)
+
+    def inverse(self, x: float) -> float:
+        if math.isinf(self._end):
+            return (x - self.guess) / self.scale
+        u = math.log((x - self._end) / (self.guess - self._end))
+        if math.isinf(self.high - self.low):
+            return u
+        return u - math.log((self.high - x) / (self.high - self.guess))
+
+
+def _axes(parameter: Parameter, with_prior: bool) -> list[Axis]:
+    if parameter.is_polynomial:
+        return [Axis(*CORRELATION, parameter.guess * (k == 0), 1.0) for k in range(parameter.size)]
+    each = parameter.each
+    bounds = (
+        [p.support for p in parameter.priors] if with_prior else [parameter.bounds] * parameter.size
+    )
+    rows = zip(bounds, each(parameter.guess), each(parameter.scale), strict=True)
+    return [Axis.within(*row) for row in rows]
+
+
+class Chart:
+    """A tape from u to theta and the log prior of u.
+
+    Without `with_prior` the density is flat in u, so the peak is the likelihood's. A standard
+    deviation is then |guess * (1 + u)|, which makes a peak at zero an ordinary one.
+    `coordinates` picks among those of Fruehwirth-Schnatter (2004, 7.5.4).
+    """
+
+    def __init__(self, space: Space, *, with_prior: bool = True, coordinates: str = "natural"):
+        self.space = space
+        self.axes = [axis for p in space.free for axis in _axes(p, with_prior)]
+        recorder = Recorder(space.size)
+        pairs = [axis(u) for axis, u in zip(self.axes, recorder.inputs, strict=True)]
+        theta, density = [x for x, _ in pairs], sum(slope for _, slope in pairs)
+        stated = list(theta)  # what each prior is stated on
+        for parameter, place in space:
+            if parameter.is_polynomial:
+                partials = theta[place]
+                theta[place] = [parameter.sign * phi for phi in from_partials(partials)]
+                if not parameter.on_partials:
+                    stated[place] = theta[place]
+                    density += np.log(partials_jacobian(partials))
+            elif parameter.role == "scale" and not with_prior:
+                for i in range(place.start, place.stop):
+                    theta[i] = abs(self.axes[i].guess * (1 + recorder.inputs[i]))
+        for parameter, place in space:
+            if coordinates in parameter.factors:
+                i, factor = place.start, parameter.factors[coordinates](space.values(theta))
+                centre = rescaling_centre(parameter, coordinates)
+                stated[i] = theta[i] = centre + factor * (theta[i] - centre)
+                density += np.log(factor)
+        if with_prior:
+            priors = [prior for parameter in space.free for prior in parameter.priors]
+            density += sum(prior.logpdf(x) for prior, x in zip(priors, stated, strict=True))
+        self.tape = recorder.tape([*theta, density if with_prior else 0.0])
+
+    def constrain(self, u: np.ndarray) -> np.ndarray:
+        """theta for each u along the last axis."""
+        rows = np.array(u, dtype=float, order="C").reshape(math.prod(u.shape[:-1]), self.space.size)
+        out = np.empty((len(rows), self.space.size + 1))
+        evaluate(pack(self.tape), rows, out)
+        return out[:, :-1].reshape(u.shape)
+
+    def starts(self, scattered: int) -> list[np.ndarray]:
+        """Points from which to look for peaks. They are the same on every call."""
+        found = [np.zeros(self.space.size)]
+        for parameter, place in self.space:
+            axis = self.axes[place.start]
+            for value in parameter.starts:
+                if axis.low < value < axis.high:
+                    found.append(np.eye(self.space.size)[place.start] * axis.inverse(value))
+        spread = [
+            0.0 if p.role == "location" else 0.8 for p in self.space.free for _ in range(p.size)
+        ]
+        return [*found, *np.random.default_rng(0).normal(0, spread, (scattered, self.space.size))]
+
+
+def rescaling_centre(parameter: Parameter, coordinates: str) -> float:
+    """The point about which other coordinates stretch a parameter."""
+    if parameter.is_borrowed or parameter.priors[0].support not in (REAL, POSITIVE):
+        raise ValueError(
+            f"coordinates={coordinates!r} needs a prior on {parameter.name} with no bounds of its "
+            "own. Use such a prior, or the natural coordinates."
+        )
+    return parameter.guess if parameter.priors[0].support == REAL else 0.0

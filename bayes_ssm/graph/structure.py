@@ -1,0 +1,92 @@
+"""Components side by side: one state vector, and the way back from it to named paths."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_ssm.components.base import Block, Component, Frame
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.piece import Units
+
+
+class Placed(NamedTuple):
+    """A component's block, and where its states lie among all the states."""
+
+    component: Component
+    block: Block
+    states: range
+    multiplier: Any  # its `times` column, or 1
+
+
+def sample_frame(data: Observations) -> Frame:
+    return Frame(np.arange(len(data.y)), data.columns, data.calendar)
+
+
+def units_for(components: Sequence[Component], y: np.ndarray, columns: Any) -> Units:
+    centred = any(part.has_level and part.multiplier is None for part in components)
+    units = dataclasses.replace(Units.of(y, columns), centred=centred)
+    return dataclasses.replace(units, leverage=sum(part.leverage(units) for part in components))
+
+
+class Structure:
+    """The components of one signal, with their parameters."""
+
+    def __init__(self, components: Sequence[Component], units: Units) -> None:
+        self.components = tuple(components)
+        self.owned = [part.parameters(units.per(part.multiplier)) for part in components]
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [parameter for owned in self.owned for parameter in owned]
+
+    def place(self, values: Mapping[str, Any], frame: Frame) -> Iterator[Placed]:
+        """The blocks at `values`, which are by full name."""
+        top = 0
+        for component, owned in zip(self.components, self.owned, strict=True):
+            own = {p.keyword: values[p.name] for p in owned if p.name in values}
+            block = component.block(own, frame)
+            multiplier = frame.columns[component.multiplier] if component.multiplier else 1.0
+            yield Placed(component, block, range(top, top + len(block.states)), multiplier)
+            top += len(block.states)
+
+    def paths(
+        self, values: Mapping[str, Any], frame: Frame, states: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Named paths (draws, time) and their sum, "signal", from states (draws, time, state).
+
+        Each value is a number or a column (draws, 1). A component with `times` is reported as it
+        is before the multiplication, and after it as `<name>_effect`.
+        """
+        found, signal = {}, np.zeros(states.shape[:2])
+        for component, block, place, multiplier in self.place(values, frame):
+            path = found[component.label] = np.zeros_like(signal)
+            for coefficient, series in block.offset:
+                path += coefficient * series
+            for j, state in zip(place, block.states, strict=True):
+                if state.loading is not None:
+                    path += state.loading.coefficient * state.loading.series * states[:, :, j]
+                if state.path is not None:
+                    found[state.path] = states[:, :, j].copy()
+            if component.multiplier is not None:
+                path = found[f"{component.label}_effect"] = path * multiplier
+            signal += path
+        return found | {"signal": signal}
+
+
+def starting_states(placed: Sequence[Placed], start: Mapping[str, Any], width: int) -> np.ndarray:
+    """The state vector that holds `start`: by component, the values of its first diffuse states."""
+    places = {
+        each.component.label: [each.states[j] for j, s in enumerate(each.block.states) if s.diffuse]
+        for each in placed
+    }
+    first = np.zeros(width)
+    for name, given in start.items():
+        values, place = np.ravel(given), places.get(name, [])
+        if not 0 < len(values) <= len(place):
+            counts = {label: len(states) for label, states in places.items() if states}
+            raise ValueError(f"start takes at most these numbers of values: {counts}.")
+        first[place[: len(values)]] = values
+    return first

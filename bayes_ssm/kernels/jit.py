@@ -1,0 +1,73 @@
+"""How kernels are compiled and cached, and the array types that they take."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import numba
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+Vector = Annotated[NDArray[np.float64], types.float64[::1]]
+Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+Cube = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
+Ints = Annotated[NDArray[np.int64], types.int64[::1]]
+IntMatrix = Annotated[NDArray[np.int64], types.int64[:, ::1]]
+
+# Numba compiles a callee once more for each literal it is given. These are not literals.
+ZERO: Any = np.int64(0)
+YES: Any = np.True_
+NO: Any = np.False_
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Full fastmath would assume that there is no NaN, and a NaN marks a missing observation.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_IMPORT = re.compile(r"^from (bayes_ssm\.kernels\.[\w.]+) import", re.MULTILINE)
+_ROOT = Path(__file__).parents[2]
+
+
+@functools.cache
+def source_hash(module: str) -> str:
+    """A digest of a module and of every kernel that it imports, directly or not."""
+    source = _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_text(encoding="utf-8")
+    source += "".join(source_hash(name) for name in _IMPORT.findall(source))
+    return hashlib.sha256(source.encode()).hexdigest()[:12]
+
+
+def _versioned(function: Function) -> Function:
+    # Numba names its cache files after the function, and misses a change in another file.
+    function.__qualname__ += "_" + source_hash(function.__module__)
+    return function
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls. It is cached on disk and releases the GIL."""
+    return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=True, **_OPTIONS)(
+        _versioned(function)
+    )
+
+
+def c_entry(function: Callable[..., Any], signature: Any) -> Any:
+    """A kernel with a C calling convention, compiled now and cached on disk."""
+    return numba.cfunc(signature, cache=True, **_OPTIONS)(_versioned(function))
+
+
+def kernel(function: Function) -> Function:
+    """A kernel that only other kernels call, and that may allocate."""
+    return numba.njit(_nrt=True, **_INTERNAL)(function)
+
+
+def loop(function: Function) -> Function:
+    """A kernel that allocates nothing, so that it need not count references to arrays."""
+    return numba.njit(_nrt=False, **_INTERNAL)(function)
+
+
+def inline(function: Function) -> Function:
+    """A few lines inside a `loop`."""
+    return numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function)

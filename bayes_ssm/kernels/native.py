@@ -1,0 +1,119 @@
+"""Passing nested tuples of arrays, and functions, through a single pointer.
+
+nutpie hands its log density one pointer, and a PyTensor Op takes only arrays. `pack` turns a
+`NamedTuple` of arrays, numbers and such tuples into one relocatable array, which a kernel reads
+back in place. Because a model is then data and not code, one compiled kernel serves every model.
+"""
+
+from collections.abc import Callable
+from typing import Any, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+from bayes_ssm.kernels.jit import Ints
+
+_WORD = ir.IntType(64)
+
+
+def _numba_type(hint: Any) -> Any:
+    if hasattr(hint, "_fields"):
+        fields = get_type_hints(hint, include_extras=True).values()
+        return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)
+    return {int: types.int64, float: types.float64}.get(hint) or hint.__metadata__[0]
+
+
+def pack(record: Any) -> Ints:
+    """Copy a `NamedTuple` into one array: a header of numbers, offsets and shapes, then data."""
+    leaves: list[np.ndarray] = []
+
+    def flatten(value: Any, kind: Any) -> None:
+        if isinstance(kind, types.BaseTuple):
+            for item, item_kind in zip(value, kind, strict=True):
+                flatten(item, item_kind)
+        else:
+            leaf = np.asarray(value, dtype=str(getattr(kind, "dtype", kind)), order="C")
+            if leaf.ndim != getattr(kind, "ndim", 0):
+                raise TypeError(f"{type(record).__name__} holds {leaf.shape} in place of {kind}")
+            leaves.append(leaf)
+
+    flatten(record, _numba_type(type(record)))
+    header: list[int] = []
+    offset = sum(1 + leaf.ndim for leaf in leaves)
+    for leaf in leaves:
+        if leaf.ndim:
+            header += [offset, *leaf.shape]
+            offset += leaf.size
+        else:
+            header.append(int(leaf.view(np.int64)))
+    data = [leaf.reshape(-1).view(np.int64) for leaf in leaves if leaf.ndim]
+    return np.concatenate([np.array(header, dtype=np.int64), *data])
+
+
+def unpacker(record_class: type) -> Callable[[Any], Any]:
+    """The inverse of `pack`, for kernels. It takes the packed array or a pointer to its data."""
+    record_type = _numba_type(record_class)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = arguments[0]
+        if isinstance(signature.args[0], types.Array):
+            source = context.make_array(signature.args[0])(context, builder, source).data
+        base = builder.bitcast(source, _WORD.as_pointer())
+        words = (builder.load(builder.gep(base, [_WORD(i)])) for i in range(1 << 20))
+
+        def read(kind: Any) -> Any:
+            if isinstance(kind, types.BaseTuple):
+                return context.make_tuple(builder, kind, [read(item) for item in kind])
+            if not isinstance(kind, types.Array):
+                return builder.bitcast(next(words), context.get_value_type(kind))
+            array = context.make_array(kind)(context, builder)
+            data = builder.bitcast(builder.gep(base, [next(words)]), array.data.type)
+            shape = [next(words) for _ in range(kind.ndim)]
+            strides = [_WORD(8)]
+            for length in shape[:0:-1]:
+                strides.insert(0, builder.mul(strides[0], length))
+            populate_array(array, data, shape, strides, _WORD(8), meminfo=None)
+            return array._getvalue()
+
+        return read(record_type)
+
+    @intrinsic
+    def unpack(typing_context: Any, source: Any) -> Any:
+        return record_type(source), generate
+
+    return unpack
+
+
+@intrinsic
+def call(typing_context: Any, address: Any, array: Any) -> Any:
+    """Call the C function `void f(double *)` that lives at `address`, on an array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[1]).data
+        function = ir.FunctionType(ir.VoidType(), [data.type])
+        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [data])
+        return context.get_dummy_value()
+
+    return types.void(types.int64, array), generate
+
+
+@intrinsic
+def view(typing_context: Any, array: Any, start: Any, rows: Any, columns: Any) -> Any:
+    """`array[start:][: rows * columns].reshape(rows, columns)`, which keeps `array` alive."""
+    result = types.Array(array.dtype, 2, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(array)(context, builder, arguments[0])
+        matrix = context.make_array(result)(context, builder)
+        strides = [builder.mul(_WORD(8), arguments[3]), _WORD(8)]
+        data = cgutils.gep(builder, source.data, arguments[1])
+        populate_array(matrix, data, list(arguments[2:]), strides, _WORD(8), source.meminfo)
+        if context.enable_nrt:
+            context.nrt.incref(builder, result, matrix._getvalue())
+        return matrix._getvalue()
+
+    return result(array, types.int64, types.int64, types.int64), generate

@@ -1,0 +1,178 @@
+"""The verbs that every model has."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ssm.data.observations import Observations, prepare, regressors
+from bayes_ssm.graph.problem import Problem
+from bayes_ssm.parameters.stored import Stored
+from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.estimate import Estimate, estimate_groups
+from bayes_ssm.results.fit import Fit, draw_groups
+from bayes_ssm.results.result import Result
+from bayes_ssm.samplers.chains import Chains, Request, concrete_seed
+from bayes_ssm.samplers.likelihood import maximise
+from bayes_ssm.samplers.method import Method
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def warn_of_doubts(result: Result) -> None:
+    for text in result.warnings:
+        warnings.warn(text, FitWarning, stacklevel=3)
+
+
+class Model(Stored, ABC):
+    """An immutable specification with no data in it.
+
+    `y` is a Series, a one-column DataFrame or an array, with NaN for gaps. `X` is a DataFrame
+    whose columns are found by name. `absent` says what a date with no row is: a missing
+    observation ("gaps"), no step at all ("skip"), or a gap unless it is a holiday ("auto").
+    """
+
+    _kind = "model"
+    _fit_class: type[Fit] = Fit
+    _estimate_class: type[Estimate] = Estimate
+
+    @property
+    @abstractmethod
+    def columns(self) -> tuple[str, ...]:
+        """The columns of X that the model reads."""
+
+    @abstractmethod
+    def _bind(self, data: Observations, integrate: Callable[[str], bool] | None = None) -> Problem:
+        """The model on these data. `integrate` picks coefficients to integrate out, if it can."""
+
+    @abstractmethod
+    def _choose(self, problem: Any, method: Method) -> Method:
+        """`method` with each "auto" settled. It raises for one that cannot serve."""
+
+    @abstractmethod
+    def _sample(self, problem: Any, method: Method, request: Request) -> Chains: ...
+
+    @abstractmethod
+    def _graph(self, problem: Any, method: Method) -> None:
+        """Add the model to the PyMC model in context."""
+
+    def fit(
+        self,
+        y: Any,
+        X: Any = None,
+        *,
+        sampler: str = "auto",
+        parameterisation: Any = "auto",
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        seed: Any = None,
+        progress: bool = True,
+        coordinates: str = "auto",
+        target_accept: float | None = None,
+        absent: str = "auto",
+    ) -> Fit:
+        """Sample the posterior. A doubtful fit raises a `FitWarning`, and says why when printed.
+
+        `sampler`, `parameterisation` and `coordinates` choose how the posterior is explored,
+        never which posterior it is. Interrupting keeps the draws made so far.
+        """
+        request = Request(draws, tune, chains, concrete_seed(seed), progress)
+        method = Method.of(sampler, parameterisation, coordinates, target_accept)
+        problem = self._bind(prepare(y, X, self.columns, absent=absent))
+        problem.space.check_own()
+        problem.check()
+        fit = self._fit(problem, self._choose(problem, method), request)
+        warn_of_doubts(fit)
+        return fit
+
+    def _fit(self, problem: Problem, method: Method, request: Request) -> Fit:
+        if problem.space.size:
+            run = self._sample(problem, method, request)
+        else:
+            run = Chains(np.zeros((request.chains, request.draws, 0)), {}, 0.0)
+        record = method.describe() | {
+            "seed": request.seed,
+            "tune": request.tune,
+            "seconds": run.seconds,
+            "priors": problem.space.describe(),
+            "notes": run.notes,
+        }
+        groups = draw_groups(problem.space, run.thetas, run.stats)
+        return self._fit_class(self, problem, groups, record)
+
+    def build(
+        self,
+        y: Any,
+        X: Any = None,
+        *,
+        parameterisation: Any = "auto",
+        coordinates: str = "auto",
+        absent: str = "auto",
+    ) -> "pm.Model":
+        """The model as a plain PyMC model, or added to the one in context.
+
+        There, any parameter may be one of your own variables. To add two models, build each
+        inside a named `pm.Model("name")`.
+        """
+        import pymc as pm
+
+        method = Method.of("nuts", parameterisation, coordinates)
+        problem = self._bind(prepare(y, X, self.columns, absent=absent))
+        problem.check()
+        method = self._choose(problem, method)
+        context = pm.Model.get_context(error_if_none=False)
+        with pm.Model() if context is None else context as model:
+            self._graph(problem, method)
+        return model
+
+    def loglike(
+        self, y: Any, params: Mapping[str, Any], X: Any = None, *, absent: str = "auto"
+    ) -> float:
+        """The log likelihood at `params`, which gives each free parameter by name.
+
+        In a Gaussian `StateSpace`, regression coefficients left out are diffuse, as in `mle`.
+        """
+        data = prepare(y, X, self.columns, absent=absent, allow_constant=True)
+        problem = self._bind(data, lambda name: name not in params)
+        return problem.loglike(problem.space.theta(params))
+
+    def mle(self, y: Any, X: Any = None, *, absent: str = "auto") -> Estimate:
+        """Maximise the likelihood from several starts, ignoring priors but not fixed values."""
+        problem = self._bind(prepare(y, X, self.columns, absent=absent), lambda name: True)
+        problem.check()
+        maximum = maximise(problem)
+        record = {
+            "seed": 0,
+            "loglike": maximum.loglike,
+            "converged": maximum.converged,
+            "notes": [],
+        }
+        estimate = self._estimate_class(self, problem, estimate_groups(problem, maximum), record)
+        warn_of_doubts(estimate)
+        return estimate
+
+    def simulate(
+        self,
+        n: int,
+        params: Mapping[str, Any],
+        X: Any = None,
+        *,
+        seed: Any = None,
+        start: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """A new series `y` and its true components.
+
+        Nonstationary states start at zero, unless `start` gives values by component, as in
+        `{"level": [100, 0.5]}` for a trend's level and slope.
+        """
+        calendar, columns = regressors(n, X, self.columns)
+        problem = self._bind(Observations(np.full(n, np.nan), columns, calendar))
+        theta = problem.space.theta(params)
+        paths = problem.simulate(theta[None], start or {}, np.random.default_rng(seed))
+        del paths["signal"]
+        return pd.DataFrame({name: path[0] for name, path in paths.items()}, calendar.index)

@@ -1,0 +1,15 @@
+"""Opening a saved fit."""
+
+from os import PathLike
+
+from bayes_ssm.results import storage
+from bayes_ssm.results.estimate import Estimate
+from bayes_ssm.results.fit import Fit
+
+
+def load(path: str | PathLike[str]) -> Fit | Estimate:
+    """The fit that `save` wrote, on whichever PyMC it was made. Nothing in the file is executed."""
+    model, data, record, groups = storage.read(path)
+    if "estimates" in groups:
+        return model._estimate_class(model, model._bind(data, lambda name: True), groups, record)
+    return model._fit_class(model, model._bind(data), groups, record)

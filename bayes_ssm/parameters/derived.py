@@ -1,0 +1,104 @@
+"""Priors stated on a function of the parameter, as the literature often states them."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.parameters.expression import Scalar
+from bayes_ssm.parameters.foreign import to_prior
+from bayes_ssm.parameters.prior import Prior
+
+
+@dataclass(frozen=True, repr=False)
+class Derived(Prior):
+    """The law of `value(z)` when z has the law `prior`."""
+
+    prior: Any
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "prior", to_prior(self.prior))
+        low, high = self._domain()
+        if self.prior.support[0] < low or self.prior.support[1] > high:
+            raise ValueError(f"{type(self).__name__} needs a prior within [{low:g}, {high:g}].")
+
+    def _domain(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @abstractmethod
+    def value(self, z: Scalar) -> Scalar:
+        """The parameter. z may be a PyMC variable."""
+
+    @abstractmethod
+    def _inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        """z, and the absolute derivative of z."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        with np.errstate(divide="ignore"):
+            low, high = sorted(float(self.value(np.float64(end))) for end in self.prior.support)
+        return low, high
+
+    def logpdf(self, x: Scalar) -> Scalar:
+        z, slope = self._inverse(x)
+        return self.prior.logpdf(z) + np.log(slope)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.prior})"
+
+
+class OnVariance(Derived):
+    """A prior on the square of a standard deviation: `OnVariance(InverseGamma(2.5, 0.025))`."""
+
+    def value(self, z: Scalar) -> Scalar:
+        return z**0.5
+
+    def _inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        return x * x, 2 * x
+
+
+class OnPrecision(Derived):
+    """A prior on one over the square of a standard deviation."""
+
+    def value(self, z: Scalar) -> Scalar:
+        return z**-0.5
+
+    def _inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        return 1 / (x * x), 2 / x**3
+
+
+class OnLog(Derived):
+    """A prior on the logarithm of a positive parameter."""
+
+    def _domain(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def value(self, z: Scalar) -> Scalar:
+        return math.e**z
+
+    def _inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        return np.log(x), 1 / x
+
+
+@dataclass(frozen=True, repr=False)
+class Stretched(Derived):
+    """A prior stretched from (0, 1): `Stretched(Beta(20, 1.5))` is a Beta on (phi + 1) / 2."""
+
+    lower: float = -1.0
+    upper: float = 1.0
+
+    def _domain(self) -> tuple[float, float]:
+        if not -math.inf < self.lower < self.upper < math.inf:
+            raise ValueError("Stretched needs finite bounds, with lower below upper.")
+        return 0.0, 1.0
+
+    def value(self, z: Scalar) -> Scalar:
+        return self.lower + (self.upper - self.lower) * z
+
+    def _inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
+        return (x - self.lower) / (self.upper - self.lower), 1 / (self.upper - self.lower)
+
+    def __repr__(self) -> str:
+        return f"Stretched({self.prior}, {self.lower:g}, {self.upper:g})"

@@ -1,0 +1,163 @@
+"""A parameter: what its component knows of it, and what the user said."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from bayes_ssm.parameters.foreign import from_pymc, is_symbolic
+from bayes_ssm.parameters.polynomials import to_partials
+from bayes_ssm.parameters.prior import Prior
+
+# What a keyword takes: None (the default prior), a number (fixed), a prior, a sequence of numbers
+# or of priors for a vector, or under `build` a variable of the user's PyMC model.
+Given = Any
+
+REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
+UNIT, CORRELATION = (0.0, 1.0), (-1.0, 1.0)
+
+
+def normalise(given: Given, keyword: str) -> Given:
+    """The immutable form of what the user gave."""
+    if given is None or isinstance(given, Prior | bool):
+        return given
+    if is_symbolic(given):
+        return from_pymc(given)
+    if isinstance(given, numbers.Real):
+        return float(given)
+    if isinstance(given, np.ndarray):
+        return normalise(given.tolist(), keyword)
+    if isinstance(given, list | tuple):
+        items = tuple(normalise(item, keyword) for item in given)
+        if all(isinstance(item, float) for item in items) or all(
+            item is None or isinstance(item, Prior) for item in items
+        ):
+            return items
+        raise TypeError(f"{keyword} should be all numbers or all priors, not {given!r}.")
+    raise TypeError(
+        f"{keyword} should be None, a number, or a prior such as bs.priors.HalfNormal(1) or "
+        f"pm.HalfNormal.dist(1), not {given!r}."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """One named parameter. `default`, `guess` and `scale` may be tuples, one for each element.
+
+    `role` tells the samplers what they may exploit: a "scale" is the standard deviation of some
+    shocks, and a "location" moves the mean of y linearly. The coefficients of an "ar" or "ma"
+    polynomial are kept stationary or invertible, and its default prior is on the partial
+    autocorrelations.
+    """
+
+    name: str
+    keyword: str
+    given: Given
+    default: Any
+    guess: Any
+    bounds: tuple[float, float] = REAL
+    scale: Any = 1.0  # of a plausible change, for a parameter with no bounds
+    role: Literal["scale", "location", "ar", "ma", "other"] = "other"
+    dim: str | None = None
+    labels: tuple[Any, ...] = ()
+    starts: tuple[float, ...] = ()  # more guesses, where the likelihood may have several peaks
+    integrable: bool = False  # whether it can be a diffuse state instead
+    # For other coordinates: the factor that the sampled quantity is multiplied by, as a function
+    # of all the values by name.
+    factors: Mapping[str, Callable[[Mapping[str, Any]], Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.given is True:
+            object.__setattr__(self, "given", None)
+        if self.given is False:
+            raise ValueError(f"{self.name} cannot be switched off. Fix it with a number.")
+        if isinstance(self.given, tuple) and len(self.given) != self.size:
+            raise ValueError(f"{self.name} needs {self.size} values or priors, not {self.given}.")
+        if self.is_fixed:
+            self.check(self.each(self.given))
+        elif not self.is_borrowed:
+            for prior in self.priors:
+                self._check_prior(prior)
+
+    @property
+    def size(self) -> int:
+        return len(self.labels) if self.dim else 1
+
+    @property
+    def is_fixed(self) -> bool:
+        return isinstance(self.each(self.given)[0], float)
+
+    @property
+    def is_borrowed(self) -> bool:
+        """Whether it is a variable of the user's own PyMC model."""
+        return is_symbolic(self.given)
+
+    @property
+    def is_polynomial(self) -> bool:
+        return self.role in ("ar", "ma") and self.size > 1
+
+    @property
+    def sign(self) -> int:
+        """What turns the coefficients into those of an autoregression."""
+        return -1 if self.role == "ma" else 1
+
+    @property
+    def on_partials(self) -> bool:
+        """Whether `priors` are on the partial autocorrelations rather than the coefficients."""
+        return self.is_polynomial and self.given is None
+
+    @property
+    def priors(self) -> tuple[Prior, ...]:
+        pairs = zip(self.each(self.given), self.each(self.default), strict=True)
+        return tuple(default if given is None else given for given, default in pairs)
+
+    @property
+    def element_names(self) -> list[str]:
+        return [f"{self.name}[{label}]" for label in self.labels] if self.dim else [self.name]
+
+    def each(self, value: Any) -> tuple[Any, ...]:
+        return value if isinstance(value, tuple) else (value,) * self.size
+
+    def check(self, values: Any) -> None:
+        """Raise unless these are values that the parameter can take."""
+        low, high = self.bounds
+        if not all(math.isfinite(value) and low <= value <= high for value in values):
+            shown = list(map(float, values)) if self.dim else values[0]
+            raise ValueError(f"{self.name} should lie in [{low:g}, {high:g}], not at {shown}.")
+        if self.role == "ar":
+            with np.errstate(all="ignore"):
+                partials = np.abs(to_partials(list(np.array(values))))
+            if not (partials < 1).all():
+                raise ValueError(
+                    f"{self.name} = {', '.join(map(str, values))} is not stationary. For a unit "
+                    "root, use Level, Trend or the differences of ARIMA."
+                )
+
+    def _check_prior(self, prior: Prior) -> None:
+        (low, high), (start, end) = self.bounds, prior.support
+        if start < low * (1 - math.copysign(1e-12, low)) or end > high:
+            if math.isinf(high):
+                example = "HalfNormal(...)" if low == 0 else f"TruncatedNormal(..., lower={low:g})"
+            else:
+                example = f"TruncatedNormal(..., lower={low:g}, upper={high:g})"
+            raise ValueError(
+                f"The prior {prior} on {self.name} reaches outside its range, [{low:g}, {high:g}]."
+                f" Use a prior within it, such as {example}."
+            )
+        if self.is_polynomial and not self.on_partials and prior.support != REAL:
+            raise ValueError(
+                f"The prior on {self.name} is cut to the stationary region, so give one with no "
+                f"bounds of its own, such as Normal(0, 0.5), not {prior}."
+            )
+
+    def describe(self) -> dict[str, str]:
+        """Each element's prior in words."""
+        if self.is_fixed:
+            texts = [f"fixed at {value:g}" for value in self.each(self.given)]
+        else:
+            kept = " on the partial autocorrelation" if self.on_partials else ", roots kept stable"
+            texts = [f"{prior}{kept if self.is_polynomial else ''}" for prior in self.priors]
+        return dict(zip(self.element_names, texts, strict=True))

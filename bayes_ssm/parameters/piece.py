@@ -1,0 +1,102 @@
+"""What components and families share: keywords that are parameters, and the data's units."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, normalise
+from bayes_ssm.parameters.prior import HalfNormal
+from bayes_ssm.parameters.stored import Stored
+
+
+def _size(x: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(x * x))) if len(x) else 0.0
+
+
+@dataclass(frozen=True)
+class Units:
+    """The few figures of the data from which default priors are scaled."""
+
+    mean: float
+    sd: float
+    step: float  # the root mean square change from one time to the next
+    n: int
+    columns: Mapping[str, np.ndarray]  # at the observed times
+    centred: bool = True  # whether some component takes up the mean of y
+    leverage: float = 0.0  # how far regressors with nonzero means can move an intercept, in sds
+
+    @classmethod
+    def of(cls, y: np.ndarray, columns: Mapping[str, np.ndarray]) -> "Units":
+        seen = np.flatnonzero(~np.isnan(y))
+        values = y[seen] if len(seen) else np.zeros(1)
+        sd = float(np.std(values)) or 1.0
+        step = _size(np.diff(y[seen]) / np.sqrt(np.diff(seen))) or 1.0
+        observed = {name: x[seen] if len(seen) else x for name, x in columns.items()}
+        return cls(float(np.mean(values)), sd, step, len(y), observed)
+
+    @property
+    def reach(self) -> float:
+        """The size of what the components together have to explain."""
+        return self.sd if self.centred else float(np.hypot(self.sd, self.mean))
+
+    def per(self, column: str | None) -> "Units":
+        """The units of something that enters the observation multiplied by `column`."""
+        if column is None:
+            return self
+        size = _size(self.columns[column]) or 1.0
+        sd, step = self.reach / size, self.step / size
+        return dataclasses.replace(self, mean=0.0, sd=sd, step=step, leverage=0.0)
+
+    def coefficient(self, x: np.ndarray) -> float:
+        """The size of a coefficient on x that would explain all of y."""
+        if (spread := float(np.std(x))) <= 1e-12 * _size(x):
+            return float(np.hypot(self.sd, self.mean)) / (_size(x) or 1.0)
+        return self.sd / spread if self.centred else max(self.sd / spread, self.reach / _size(x))
+
+
+@dataclass(frozen=True, repr=False)
+class Piece(Stored):
+    """An immutable part of a model. Its parameters are named `<name>_<keyword>`."""
+
+    _kind = "piece"
+    keywords: ClassVar[tuple[str, ...]] = ()  # the fields that are parameters
+
+    def __post_init__(self) -> None:
+        for keyword in self.keywords:
+            given = normalise(getattr(self, keyword), f"{type(self).__name__}'s {keyword}")
+            object.__setattr__(self, keyword, given)
+
+    @property
+    def label(self) -> str:
+        """The name that its parameters and paths carry."""
+        raise NotImplementedError
+
+    def full_name(self, keyword: str) -> str:
+        return f"{self.label}_{keyword}"
+
+    def parameter(self, keyword: str, **details: Any) -> Parameter:
+        return Parameter(self.full_name(keyword), keyword, getattr(self, keyword), **details)
+
+    def scale(self, keyword: str, size: Any, **details: Any) -> Parameter:
+        """A standard deviation that is unlikely to be much above `size`."""
+        if isinstance(size, tuple):
+            usual: Any = {
+                "default": tuple(map(HalfNormal, size)),
+                "guess": tuple(s / 3 for s in size),
+            }
+        else:
+            usual = {"default": HalfNormal(size), "guess": size / 3}
+        return self.parameter(keyword, bounds=POSITIVE, role="scale", **usual | details)
+
+    def __repr__(self) -> str:
+        shown = []
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if field.default is dataclasses.MISSING:
+                shown.append(repr(value))
+            elif type(value) is not type(field.default) or value != field.default:
+                shown.append(f"{field.name}={value!r}")
+        return f"{type(self).__name__}({', '.join(shown)})"

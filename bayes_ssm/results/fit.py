@@ -1,0 +1,127 @@
+"""A posterior."""
+
+import functools
+import textwrap
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ssm.graph.problem import Problem
+from bayes_ssm.graph.space import Space
+from bayes_ssm.results import diagnostics
+from bayes_ssm.results.intervals import describe
+from bayes_ssm.results.result import Result
+from bayes_ssm.results.storage import data_groups
+
+
+def draw_groups(
+    space: Space, thetas: np.ndarray, stats: Mapping[str, Any]
+) -> dict[str, xr.Dataset]:
+    """ArviZ's groups for draws (chain, draw, parameter) and statistics (chain, draw)."""
+    dims = ("chain", "draw")
+    coords: dict[str, Any] = dict(zip(dims, map(np.arange, thetas.shape), strict=False))
+    draws = space.split(thetas)
+    posterior = {
+        p.name: ((*dims, p.dim) if p.dim else dims, draws[p.name].copy()) for p in space.free
+    }
+    labels = {p.dim: list(p.labels) for p in space.free if p.dim}
+    return {
+        "posterior": xr.Dataset(posterior, coords | labels),
+        "sample_stats": xr.Dataset({name: (dims, each) for name, each in stats.items()}, coords),
+    }
+
+
+class Fit(Result):
+    """The posterior of a model, as `fit` returns it."""
+
+    def __init__(
+        self, model: Any, problem: Problem, groups: dict[str, xr.Dataset], record: Mapping[str, Any]
+    ) -> None:
+        posterior = groups["posterior"]
+        shape = posterior.sizes["chain"], posterior.sizes["draw"]
+        parts = [posterior[p.name].values.reshape(*shape, p.size) for p in problem.space.free]
+        super().__init__(model, problem, np.concatenate([np.zeros((*shape, 0)), *parts], 2), record)
+        self._draw_groups = groups
+
+    @functools.cached_property
+    def idata(self) -> Any:
+        """ArviZ's own container: a DataTree from ArviZ 1 on, and an InferenceData before."""
+        data = self._problem.data
+        time = {"time": data.calendar.index.rename("time")}
+        observed = {name: each.assign_coords(time) for name, each in data_groups(data).items()}
+        groups = {
+            name: each.copy(deep=True) for name, each in (self._draw_groups | observed).items()
+        }
+        if not version("arviz").startswith("0."):
+            return xr.DataTree.from_dict(groups)
+        import arviz as az
+
+        return az.InferenceData(**groups)
+
+    @property
+    def sampler(self) -> str:
+        """The sampler that ran, also where "auto" chose it."""
+        return self._record["sampler"]
+
+    @property
+    def parameterisation(self) -> str | dict[str, str]:
+        """The form that was sampled, also where "auto" chose it."""
+        return self._record["parameterisation"]
+
+    @property
+    def seconds(self) -> float:
+        """The time spent finding a start, tuning and drawing, with no compiling."""
+        return self._record["seconds"]
+
+    @property
+    def priors(self) -> pd.Series:
+        """Each parameter's prior in words, defaults included."""
+        return pd.Series(self._record["priors"], name="prior", dtype=object)
+
+    @property
+    def divergences(self) -> int:
+        return int(self._draw_groups["sample_stats"].get("diverging", np.zeros(1)).sum())
+
+    @functools.cached_property
+    def _convergence(self) -> pd.DataFrame:
+        return diagnostics.convergence(self._thetas, self._problem.space.names)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = diagnostics.doubts(self._convergence, self.divergences, len(self._thetas))
+        return [*self._record["notes"], *found]
+
+    @functools.cached_property
+    def _point(self) -> np.ndarray:
+        _, thetas = self._thinned(None)
+        median = np.median(thetas, axis=0)
+        if all(p.size < 3 for p in self._problem.space.free if p.is_polynomial):
+            return median
+        # From order three the stationary region is not convex, so take the most central draw.
+        return thetas[np.square((thetas - median) / thetas.std(axis=0)).sum(axis=1).argmin()]
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """For each parameter: mean, sd, central interval, Monte Carlo error, ESS and R-hat."""
+        return describe(self._thetas, self._problem.space.names, level).join(self._convergence)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        return self._draw_groups
+
+    def __repr__(self) -> str:
+        chains, draws, _ = self._thetas.shape
+        how = f"Sampler: {self.sampler}, {self.parameterisation}"
+        how += f"; {chains} chains of {draws} draws in {self.seconds:.2f} s; seed {self.seed}."
+        table = self.summary().drop(columns=["median", "mcse_mean", "ess_tail"])
+        table = table.rename(columns={"lower": "2.5%", "upper": "97.5%"})
+        formats: Any = {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format}
+        lines = [*self._heading(), how, ""]
+        if len(table):
+            lines += [table.to_string(float_format="{:.4g}".format, formatters=formats), ""]
+        width = max(map(len, self.priors.index))
+        lines += ["Priors", *(f"  {name:<{width}}  {text}" for name, text in self.priors.items())]
+        lines += ["\n" + textwrap.fill(f"Warning: {text}", 100) for text in self.warnings]
+        return "\n".join(lines)

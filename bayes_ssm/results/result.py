@@ -1,0 +1,181 @@
+"""The verbs that a posterior and a maximum likelihood fit share."""
+
+import math
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ssm import stats
+from bayes_ssm.components.base import Frame, whole_number
+from bayes_ssm.data.observations import future_columns
+from bayes_ssm.graph.problem import Paths, Problem
+from bayes_ssm.results import storage
+from bayes_ssm.results.forecast import Forecast
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PATH_NUMBERS = 20_000_000  # 160 MB: what `components` holds unless it is asked for more
+
+
+class Result(ABC):
+    """A fitted model. Draws made on demand use the fit's own seed unless given another.
+
+    `record` is what is saved beside the draws and the data: plain JSON.
+    """
+
+    def __init__(
+        self, model: Any, problem: Problem, thetas: np.ndarray, record: Mapping[str, Any]
+    ) -> None:
+        self.model = model
+        self._problem, self._thetas, self._record = problem, thetas, dict(record)
+
+    @property
+    def seed(self) -> int:
+        return self._record["seed"]
+
+    @property
+    def y(self) -> pd.Series:
+        """The series as it was modelled, with NaN at gaps."""
+        return self._series(self._problem.data.y, self._problem.data.name)
+
+    @property
+    def calendar(self) -> str:
+        """What was assumed about the dates."""
+        return self._problem.data.calendar.note
+
+    @property
+    @abstractmethod
+    def warnings(self) -> list[str]:
+        """Reasons to doubt this fit, in plain words. Empty for a good one."""
+
+    @property
+    @abstractmethod
+    def _point(self) -> np.ndarray:
+        """The parameters at which residuals are taken."""
+
+    @abstractmethod
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter."""
+
+    @abstractmethod
+    def _groups(self) -> dict[str, xr.Dataset]:
+        """What is saved beside the data."""
+
+    def _series(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, self._problem.data.calendar.index, name=name, copy=True)
+
+    def _rng(self, seed: Any, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, stream] if seed is None else seed)
+
+    def _labelled(self, paths: Paths, kept: np.ndarray, index: pd.Index) -> xr.Dataset:
+        chains = len(self._thetas)
+        arrays = {
+            name: (("chain", "draw", "time"), path.reshape(chains, len(kept), -1))
+            for name, path in paths.items()
+        }
+        coords = {"chain": np.arange(chains), "draw": kept, "time": index.rename("time")}
+        return xr.Dataset(arrays, coords)
+
+    def _thinned(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """Evenly spaced draws of each chain, about `draws` in all, and their parameters."""
+        chains, length, size = self._thetas.shape
+        each = length if draws is None else math.ceil(whole_number(draws, "draws", 1) / chains)
+        kept = np.unique(np.linspace(0, length - 1, min(each, length)).round().astype(int))
+        return kept, self._thetas[:, kept].reshape(chains * len(kept), size)
+
+    def _paths(self, draws: int | None, seed: Any, *, quietly: bool = False) -> xr.Dataset:
+        n, total = len(self._problem.data.y), math.prod(self._thetas.shape[:2])
+        affordable = max(20, PATH_NUMBERS // (n * (len(self.model.components) + 1)))
+        if quietly:
+            draws = min(draws or total, affordable)
+        elif draws is None and affordable < total:
+            draws = affordable
+            warnings.warn(
+                f"To save memory, paths are drawn for about {draws} of the {total} draws. Ask "
+                "for more with draws=.",
+                stacklevel=3,
+            )
+        kept, thetas = self._thinned(draws)
+        paths = self._problem.paths(thetas, self._rng(seed, 1))
+        return self._labelled(paths, kept, self._problem.data.calendar.index)
+
+    def components(self, *, draws: int | None = None, seed: Any = None) -> xr.Dataset:
+        """Joint draws of each component's path, with dims (chain, draw, time). They bridge gaps."""
+        return self._paths(draws, seed).drop_vars("signal")
+
+    def signal(self, *, draws: int | None = None, seed: Any = None) -> xr.DataArray:
+        """The sum of the components in the same draws: the series without its noise."""
+        return self._paths(draws, seed)["signal"]
+
+    def forecast(
+        self, steps: int, X: Any = None, *, draws: int | None = None, seed: Any = None
+    ) -> Forecast:
+        """Joint draws of the next `steps` observations. X holds their regressors.
+
+        Forecasts with one seed share their starting states and shocks, so the difference between
+        two scenarios for X is the effect of X alone.
+        """
+        data = self._problem.data
+        index, columns = future_columns(data, steps, X)
+        frame = Frame(len(data.y) + np.arange(steps), columns, data.calendar)
+        kept, thetas = self._thinned(draws)
+        paths = self._labelled(
+            self._problem.forecast(thetas, frame, self._rng(seed, 2)), kept, index
+        )
+        return Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
+
+    def residuals(self) -> pd.Series:
+        """Standardised one-step errors. NaN at gaps and where a diffuse state was first seen."""
+        return self._series(self._problem.residuals(self._point), "residual")
+
+    def auxiliary_residuals(self) -> pd.DataFrame:
+        """t-values for an outlier ("noise") or a component's break, dated when it first shows."""
+        found = self._problem.auxiliary_residuals(self._point)
+        return pd.DataFrame(found, self._problem.data.calendar.index)
+
+    def residual_tests(self, lags: int | None = None) -> pd.DataFrame:
+        """Tests of the residuals for serial correlation, normality and changing variance."""
+        residuals = self.residuals().to_numpy()
+        dynamic = sum(p.size for p in self._problem.space.free if p.role != "location")
+        tests = {
+            "serial correlation": stats.ljung_box(residuals, lags, fitted=max(0, dynamic - 1)),
+            "normality": stats.normality(residuals),
+            "changing variance": stats.changing_variance(residuals),
+        }
+        rows = {name: [t.name, t.statistic, t.pvalue, t.null] for name, t in tests.items()}
+        columns = ["test", "statistic", "pvalue", "null"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+
+    def plot(self) -> "Figure":
+        """The data with the signal, and each component, with 95% bands."""
+        from bayes_ssm.results import plots
+
+        return plots.components(self._paths(1000, None, quietly=True), self.y)
+
+    def plot_residuals(self) -> "Figure":
+        """The residuals over time, their correlogram and normal plot, and auxiliary residuals."""
+        from bayes_ssm.results import plots
+
+        return plots.residuals(self.residuals(), self.auxiliary_residuals())
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one netCDF file for `bayes_ssm.load`. An old file is replaced whole, or kept."""
+        storage.write(
+            path, storage.Saved(self.model, self._problem.data, self._record, self._groups())
+        )
+
+    def _heading(self) -> list[str]:
+        y = self._problem.data.y
+        seen = int(np.isfinite(y).sum())
+        gaps = f" and {len(y) - seen} missing" if seen < len(y) else ""
+        return [
+            repr(self.model),
+            f"{self._problem.data.name}: {seen} observations{gaps}. {self.calendar}",
+        ]

@@ -1,0 +1,54 @@
+"""What every sampler is asked for, and what it gives back."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.components.base import whole_number
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def concrete_seed(seed: Any) -> int:
+    """An integer for any seed, so that a run with none can be repeated too."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**32))
+    return whole_number(seed, "seed", 0)
+
+
+@dataclass(frozen=True)
+class Request:
+    draws: int
+    tune: int
+    chains: int
+    seed: int
+    progress: bool
+
+    def __post_init__(self) -> None:
+        for name, least in (("draws", 1), ("tune", 1), ("chains", 1)):
+            object.__setattr__(self, name, whole_number(getattr(self, name), name, least))
+
+
+@dataclass
+class Chains:
+    """Draws of theta (chain, draw, parameter), and the sampler's statistics (chain, draw)."""
+
+    thetas: np.ndarray
+    stats: dict[str, np.ndarray]
+    seconds: float  # tuning and drawing, with no compiling
+    notes: list[str] = field(default_factory=list)  # doubts that the draws cannot show
+
+
+def after_interruption(lengths: list[int]) -> tuple[list[int], int]:
+    """The chains to keep, and their common length, so as to keep the most draws."""
+    length = max(lengths, key=lambda size: size * sum(other >= size for other in lengths))
+    if length < 10:
+        raise KeyboardInterrupt
+    return [i for i, size in enumerate(lengths) if size >= length], length
+
+
+INTERRUPTED = "Sampling was interrupted, and the fit holds only the draws made until then."

@@ -1,0 +1,50 @@
+"""Coordinates in which the posterior is roughly a standard normal. Every chain starts there."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssm.graph.chart import Chart
+from bayes_ssm.graph.problem import Problem
+from bayes_ssm.kernels.target import Coordinates
+from bayes_ssm.samplers.chains import Chains
+from bayes_ssm.samplers.peaks import curvature, find_peaks, spread
+
+
+class Laplace(NamedTuple):
+    chart: Chart
+    coordinates: Coordinates
+    rivals: list[np.ndarray]  # other peaks that are about as high
+    seconds: float
+
+    def finish(self, run: Chains) -> Chains:
+        """Turn draws in these coordinates into draws of theta."""
+        u = self.coordinates.origin + run.thetas @ self.coordinates.basis.T
+        notes, low, high = list(run.notes), u.min(axis=(0, 1)), u.max(axis=(0, 1))
+        missed = [i for peak in self.rivals for i in np.flatnonzero((peak < low) | (peak > high))]
+        if missed:
+            notes.append(
+                "The posterior has another peak, which no chain visited, at a different "
+                f"{self.chart.space.names[missed[0]]}. Choose between them with a tighter prior."
+            )
+        return Chains(self.chart.constrain(u), run.stats, run.seconds + self.seconds, notes)
+
+    def scatter(self, rng: np.random.Generator) -> np.ndarray:
+        """A start that is more dispersed than the posterior, so that R-hat means something."""
+        return rng.uniform(-2, 2, self.chart.space.size)
+
+
+def plain(chart: Chart) -> Coordinates:
+    return Coordinates(chart.tape, np.zeros(chart.space.size), np.eye(chart.space.size))
+
+
+def approximate(problem: Problem, coordinates: str = "natural") -> Laplace:
+    chart = Chart(problem.space, coordinates=coordinates)
+    target = problem.target(plain(chart))
+    began = time.perf_counter()
+    best, *others = find_peaks(target, chart.starts(scattered=1))
+    basis = spread(curvature(target, best.point), widest=2.0)
+    rivals = [other.point for other in others if other.value > best.value - 2.5]
+    whitened = Coordinates(chart.tape, best.point, basis)
+    return Laplace(chart, whitened, rivals, time.perf_counter() - began)

@@ -1,0 +1,43 @@
+"""Maximum likelihood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssm.graph.chart import Chart
+from bayes_ssm.graph.problem import Problem
+from bayes_ssm.samplers.laplace import plain
+from bayes_ssm.samplers.peaks import curvature, find_peaks, spread
+
+
+class Maximum(NamedTuple):
+    theta: np.ndarray
+    se: np.ndarray  # NaN for a parameter at the edge of its range
+    loglike: float
+    converged: bool
+
+
+def maximise(problem: Problem, scattered: int = 5) -> Maximum:
+    """Climb from several starts, and polish the best with Newton steps."""
+    chart = Chart(problem.space, with_prior=False)
+    target = problem.target(plain(chart))
+    point, value = find_peaks(target, chart.starts(scattered))[0]
+    for _ in range(30):
+        information = curvature(target, point)
+        basis = spread(information)
+        slope = basis.T @ target(point)[1]  # in standard errors from the peak
+        trials = (point + size * basis @ slope for size in (1.0, 0.3, 0.1))
+        better = next((trial for trial in trials if target(trial)[0] > value), None)
+        if better is None or slope @ slope < 1e-16:
+            break
+        point, value = better, target(better)[0]
+
+    theta, steps = chart.constrain(point), 1e-6 * np.eye(target.size)
+    jacobian = (chart.constrain(point + steps) - chart.constrain(point - steps)).T / 2e-6
+    se = np.linalg.norm(jacobian @ basis, axis=1)
+    for parameter, place in problem.space:
+        room = np.abs(theta[place, None] - parameter.bounds).min(axis=1)
+        edge = room < 1e-5 * (np.array(parameter.guess) if parameter.role == "scale" else 1.0)
+        se[place][edge] = np.nan
+    is_peak = np.linalg.eigvalsh(information).min(initial=0.0) > -1e-3
+    return Maximum(theta, se, value, bool(is_peak and slope @ slope < 1e-4))
