@@ -1,0 +1,38 @@
+"""Forecast from a saved fit.
+
+bayes-ssm forecast out/airline-log_passengers/fit.nc --steps 24
+"""
+
+import argparse
+from pathlib import Path
+
+from bayes_ssm.cli import options
+from bayes_ssm.cli.folder import Folder
+
+STEPS = 12
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    options.add_out(parser, "forecast, beside FIT")
+    options.add_seed(parser)
+    options.add_forecast(parser, "--steps")
+    options.add_reader(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from bayes_ssm import load
+    from bayes_ssm.cli import inputs, outputs
+
+    path = Path(args.fit, "fit.nc") if Path(args.fit).is_dir() else Path(args.fit)
+    fit = load(path)
+    if args.forecast == 0:
+        raise ValueError("--steps should be 1 or more.")
+    if args.forecast is None and args.future is None:
+        args.forecast = STEPS
+    steps, future = inputs.read_future(args, fit._problem.data)
+    folder = Folder(args.out or path.parent / "forecast", outputs.FORECAST_FILES)
+    forecast = outputs.make_forecast(fit, steps, future, args.seed)
+    with folder.writing() as draft:
+        outputs.write_forecast(forecast, draft)
+    print(f"{outputs.forecast_text(forecast)}\n\n{folder}")

@@ -1,0 +1,174 @@
+"""Models written as text. Python's parser reads the syntax, and nothing is evaluated.
+
+Names are looked up among the registered components, families and priors, and their keywords in
+those classes' signatures, so a new class needs no change here.
+"""
+
+import ast
+import difflib
+import inspect
+import itertools
+import math
+import typing
+import warnings
+from collections.abc import Iterable, Sequence
+from types import ModuleType
+from typing import Any
+
+import bayes_ssm
+import bayes_ssm.components
+import bayes_ssm.families
+import bayes_ssm.priors
+from bayes_ssm.parameters.stored import Stored
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 20
+MAX_TERMS = 100
+
+_WORDS = {"true": True, "false": False, "none": None, "inf": math.inf}
+_QUOTE = "Put quotes around a date, or a column name that is not a plain word: '1983-02'."
+
+
+def components(text: str) -> list[Any]:
+    """The components of "level + seasonal(12)". "none" has none."""
+    if text.strip().lower() == "none":
+        return []
+    node, terms = _parse(text), []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+        terms.append(node.right)
+        node = node.left
+    if len(terms) >= MAX_TERMS:
+        raise ValueError(f"The formula has {len(terms) + 1} terms, and the limit is {MAX_TERMS}.")
+    known = _classes(bayes_ssm.components)
+    return [_build(term, known, "component") for term in [node, *reversed(terms)]]
+
+
+def family(text: str) -> Any:
+    """The family of "normal(sigma=0)"."""
+    word = text.strip().replace("-", "_")
+    node = _parse(word if word.isidentifier() else text)
+    known = _classes(bayes_ssm.families)
+    if "StudentT" in known:
+        known["t"] = known["StudentT"]
+    return _build(node, known, "family")
+
+
+def _parse(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"The formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
+    if not text.strip():
+        raise ValueError('The formula is empty. Write one such as "level + seasonal(12)".')
+    too_deep = f"The formula is too long or too deeply nested: the limit is {MAX_DEPTH} levels."
+    if max(itertools.accumulate((c in "([{") - (c in ")]}") for c in text)) > MAX_DEPTH:
+        raise ValueError(too_deep)
+    line = " ".join(text.strip().splitlines())
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(line, mode="eval").body
+    except (RecursionError, MemoryError):
+        raise ValueError(too_deep) from None
+    except SyntaxError as error:
+        at = (error.offset or len(line)) - 1
+        raise ValueError(
+            f"The formula cannot be read near {line[max(0, at - 20) : at + 20]!r}. Join components "
+            f"with +, and close every bracket. {_QUOTE}"
+        ) from None
+
+
+def _classes(module: ModuleType) -> dict[str, Any]:
+    return {name: value for name, value in vars(module).items() if isinstance(value, type)}
+
+
+def _nested_classes() -> dict[str, Any]:
+    """What may be a keyword's value: a prior, or else any other piece of a model."""
+    found: dict[str, Any] = {}
+    for registry in bayes_ssm._REGISTRIES:
+        found |= _classes(bayes_ssm._import(registry))
+    pieces = {k: v for k, v in found.items() if issubclass(v, Stored) and v._kind != "model"}
+    return pieces | _classes(bayes_ssm.priors)
+
+
+def _folded(name: str) -> str:
+    return name.lower().replace("_", "")
+
+
+def _find(name: str, known: Iterable[str], what: str) -> str:
+    table = {_folded(each): each for each in known}
+    if _folded(name) in table:
+        return table[_folded(name)]
+    near = difflib.get_close_matches(_folded(name), table, n=1)
+    hint = f" Did you mean {table[near[0]].lower()}?" if near else ""
+    choices = ", ".join(sorted(each.lower() for each in table.values())) or "none"
+    raise ValueError(f"{name[:60]!r} is not a {what}.{hint} The choices are: {choices}.")
+
+
+def _shown(node: ast.AST) -> str:
+    try:
+        return repr(ast.unparse(node)[:60])
+    except (RecursionError, ValueError):
+        return "a very long expression"
+
+
+def _build(node: ast.expr, known: dict[str, Any], what: str) -> Any:
+    call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
+    if not isinstance(call.func, ast.Name):
+        raise ValueError(
+            f"The formula has {_shown(node)} where a {what} should be. Write a name, with any "
+            "arguments in brackets."
+        )
+    name = call.func.id
+    cls = known[_find(name, known, what)]
+    signature = inspect.signature(cls)
+    fields = signature.parameters
+    nodes = list(call.args)
+    first = next((typing.get_origin(field.annotation) for field in fields.values()), None)
+    if first in (tuple, Sequence) and nodes and not isinstance(nodes[0], ast.List | ast.Tuple):
+        nodes = [ast.Tuple(nodes)]  # regression(a, b) and arima(0, 1, 1) spell out one argument
+    positional, named = [_value(each) for each in nodes], {}
+    for keyword in call.keywords:
+        field = _find(keyword.arg or "**", fields, f"keyword of {name}")
+        if field in named:
+            raise ValueError(f"In {_shown(node)}, {field} is given twice.")
+        named[field] = _value(keyword.value)
+        if field in (*getattr(cls, "keywords", ()), "variance") and isinstance(named[field], str):
+            named[field] = _build(keyword.value, _nested_classes(), "prior")  # it had no brackets
+    try:
+        signature.bind(*positional, **named)
+    except TypeError as error:
+        raise ValueError(f"In {_shown(node)}: {error}. It takes {', '.join(fields)}.") from None
+    try:
+        return cls(*positional, **named)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"In {_shown(node)}: {error}") from None
+
+
+def _value(node: ast.expr) -> Any:
+    match node:
+        case ast.Constant(value=str() | int() | float() | None as constant):
+            return constant
+        case ast.Name(id=word):
+            return _WORDS.get(word.lower(), word)
+        case ast.Attribute(value=ast.Name(id=first), attr=second):  # as R names columns
+            return f"{first}.{second}"
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant() | ast.Name() as operand):
+            if isinstance(number := _value(operand), int | float):
+                return -number
+        case ast.BinOp(
+            left=ast.Constant(value=int() | float() as top),
+            op=ast.Div(),
+            right=ast.Constant(value=int() | float() as bottom),
+        ) if bottom and max(top, bottom) < 1e300:
+            return top / bottom
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [_value(item) for item in items]
+        case ast.Dict(keys=keys, values=values) if all(keys):
+            return {str(_value(k)): _value(v) for k, v in zip(keys, values, strict=True) if k}
+        case ast.Call(func=ast.Name(id=word), args=[column], keywords=[]) if word.lower() == "log":
+            if isinstance(name := _value(column), str):
+                return f"log({name})"  # see `inputs.read_columns`
+        case ast.Call():
+            return _build(node, _nested_classes(), "prior")
+    raise ValueError(
+        f"The formula has {_shown(node)} where a number, a name, a list or a prior should be. "
+        + _QUOTE
+    )

@@ -1,0 +1,179 @@
+"""From files and options to the y and X that models take."""
+
+import argparse
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_ssm.cli import options
+from bayes_ssm.data import datasets, labels
+from bayes_ssm.data.observations import Observations, future_columns
+from bayes_ssm.data.reader import inspect_table, read_table
+
+MAX_LENGTH = 1_000_000
+
+
+class Series(NamedTuple):
+    """y from its first value to its last, and the regressors at those rows and at later ones."""
+
+    y: pd.Series
+    X: pd.DataFrame | None
+    later: pd.DataFrame | None
+
+
+def locate(file: str) -> Path:
+    """A file, or else the bundled data set of that name."""
+    path = Path(file).expanduser()
+    if path.exists() and not path.is_dir():
+        return path
+    if file.lower() in datasets.names():
+        return Path(str(resources.files("bayes_ssm.data") / "bundled" / f"{file.lower()}.csv"))
+    if path.is_dir():
+        raise ValueError(f"{file} is a folder. Name a file in it.")
+    raise ValueError(
+        f"There is no file {file!r} in {os.getcwd()}, and no bundled data set of that name. "
+        f"Those are {', '.join(datasets.names())}."
+    )
+
+
+def unlogged(name: str) -> str | None:
+    """x, if the name is "log(x)"."""
+    found = re.fullmatch(r"log\((.+)\)", name, re.DOTALL)
+    return found[1] if found else None
+
+
+def take_log(values: pd.Series) -> pd.Series:
+    if len(bad := values[values <= 0]):
+        raise ValueError(
+            f"The log of {values.name!r} is undefined: it is {bad.iloc[0]:g} at "
+            f"{labels.show(bad.index[0])}. Model it without the log, or correct the value."
+        )
+    return values.transform(np.log).rename(f"log({values.name})")
+
+
+def read_columns(
+    file: str, names: Sequence[str], reader: dict[str, Any], text: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Columns of numbers, and those in `text` as they are. "log(x)" is the log of the column x."""
+    path, sources = locate(file), {name: unlogged(name) or name for name in names}
+    try:
+        table = read_table(path, columns=[*dict.fromkeys([*sources.values(), *text])], **reader)
+    except ValueError as error:
+        if not any(map(unlogged, names)) or "has no column" not in str(error):
+            raise
+        try:  # the file may have taken the logs itself
+            table = read_table(path, columns=[*dict.fromkeys([*names, *text])], **reader)
+        except ValueError:
+            raise error from None
+        sources = {name: name for name in names}
+    for name, source in sources.items():
+        if table[source].dtype.kind not in "ifb":
+            raise ValueError(f"{file}: the column {source!r} holds text, not numbers.")
+        if name != source:
+            table[name] = take_log(table[source])
+    return table[[*dict.fromkeys([*names, *text])]]
+
+
+def number_columns(args: argparse.Namespace, besides: Sequence[str]) -> list[str]:
+    """The columns that could be a series."""
+    table = inspect_table(locate(args.file), **options.reader(args)).table
+    used = {(unlogged(name) or name).casefold() for name in besides}
+    others = [name for name in table.columns if name.casefold() not in used]
+    return [name for name in others if table[name].dtype.kind in "if"] or others
+
+
+def series_name(args: argparse.Namespace, besides: Sequence[str]) -> str:
+    """The name of y, by --column and --log."""
+    found = number_columns(args, besides) if args.column is None else [args.column]
+    if len(found) != 1:
+        listed = labels.show_some(found, 12) or "none"
+        raise ValueError(f"Say which column to model with --column. {args.file} has: {listed}.")
+    name = f"log({found[0]})" if args.log else found[0]
+    if name.casefold() in map(str.casefold, besides):
+        raise ValueError(f"{name!r} is the series to model, so it cannot be a regressor too.")
+    return name
+
+
+def read_series(args: argparse.Namespace, regressors: Sequence[str] = ()) -> Series:
+    """What the options of `options.add_series` ask for."""
+    name = series_name(args, regressors)
+    table = read_columns(args.file, [name, *regressors], options.reader(args))
+    if table.index.has_duplicates:
+        raise ValueError(
+            f"{args.file} has repeated dates: "
+            f"{labels.show_some(table.index[table.index.duplicated()].unique())}. Keep one row for "
+            "each or, if several series are stacked, use `bayes-ssm fit --by COLUMN`."
+        )
+    series = split(table, name, regressors)
+    if len(series.y) > MAX_LENGTH:
+        raise ValueError(
+            f"The series has {len(series.y):,} rows, and the limit is {MAX_LENGTH:,}. Aggregate "
+            "it to a longer step, or keep the recent part."
+        )
+    if series.later is None and len(series.y) and series.y.index[-1] != table.index[-1]:
+        warnings.warn(
+            f"{name} is empty after {labels.show(series.y.index[-1])}, so the sample ends there.",
+            stacklevel=2,
+        )
+    return series
+
+
+def split(table: pd.DataFrame, name: str, regressors: Sequence[str]) -> Series:
+    seen = np.flatnonzero(table[name].notna())
+    start, end = (seen[0], seen[-1] + 1) if len(seen) else (0, len(table))
+    y, X = table[name].iloc[start:end], table[list(regressors)]
+    if not regressors:
+        return Series(y, None, None)
+    later = X.iloc[end:].dropna(how="all")
+    return Series(y, X.iloc[start:end], later if len(later) else None)
+
+
+def read_future(
+    args: argparse.Namespace, data: Observations, later: pd.DataFrame | None = None
+) -> tuple[int, pd.DataFrame | None]:
+    """The steps to forecast and their regressors, checked so that no fit is wasted."""
+    steps, names = args.forecast or 0, list(data.columns)
+    if args.future is not None:
+        if not names:
+            raise ValueError("The model has no regressors, so it has no use for --future.")
+        later = _future_file(args, names)
+        if args.forecast is None:
+            if labels.is_dated(later.index) and labels.is_dated(data.calendar.index):
+                later = later[later.index > data.calendar.index[-1]]
+            steps = max(1, min(len(later), options.MAX_STEPS))
+    if not steps:
+        return 0, None
+    dates = data.calendar.future(steps)
+    if names and later is None:
+        raise ValueError(
+            f"The forecast needs {', '.join(unlogged(name) or name for name in names)} for "
+            f"{labels.show(dates[0])} to {labels.show(dates[-1])}. Give those {steps} rows in a "
+            "file with --future FILE or, to `fit`, as last rows of the data with the series empty."
+        )
+    try:
+        future_columns(data, steps, later)
+    except ValueError as error:
+        source = args.future or "the last rows of the data"
+        text = re.sub(r", or drop its labels.*", ".", str(error))
+        raise ValueError(re.sub(r"\bX\b", lambda _: source, text)) from None
+    return steps, later
+
+
+def _future_file(args: argparse.Namespace, names: list[str]) -> pd.DataFrame:
+    """The options that describe the data's file may not all suit this one."""
+    reader = options.reader(args)
+    try:
+        return read_columns(args.future, names, reader)
+    except ValueError as error:
+        general = {k: v for k, v in reader.items() if k not in ("time", "sheet", "header")}
+        try:
+            return read_columns(args.future, names, general)
+        except ValueError:
+            raise error from None

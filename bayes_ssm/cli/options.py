@@ -1,0 +1,153 @@
+"""The options that commands share, and what each group of them means."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayes_ssm.models.base import Model
+
+MAX_STEPS = 10_000
+MAX_DRAWS = 1_000_000
+
+
+def whole(least: int, most: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not (text.isdecimal() and len(text) < 30 and least <= int(text) <= most):
+            raise argparse.ArgumentTypeError(
+                f"should be a whole number from {least} to {most:,}, not {text[:30]!r}"
+            )
+        return int(text)
+
+    return convert
+
+
+def _time(text: str) -> str | bool:
+    return False if text.lower() in ("none", "false") else text
+
+
+def _truth(text: str) -> bool:
+    if text.lower() not in ("true", "yes", "false", "no"):
+        raise argparse.ArgumentTypeError(f"should be true or false, not {text!r}")
+    return text.lower() in ("true", "yes")
+
+
+def _sheet(text: str) -> str | int:
+    return int(text) if text.isdecimal() and len(text) < 4 else text  # "2024" is a name
+
+
+# By keyword of `read_table`.
+_READER: dict[str, dict[str, Any]] = {
+    "time": {"type": _time, "metavar": "NAME", "help": "the time column, 'year,month', or none"},
+    "dayfirst": {
+        "type": _truth,
+        "nargs": "?",
+        "const": True,
+        "metavar": "true|false",
+        "help": "whether 01/02/2024 is 1 February",
+    },
+    "date_format": {"metavar": "PATTERN", "help": "a strptime pattern, excel or unix"},
+    "century": {"type": int, "metavar": "YEAR", "help": "of the earliest two-digit year: 1900"},
+    "decimal": {"metavar": "MARK", "help": "the decimal mark: . or ,"},
+    "missing": {"action": "append", "metavar": "MARK", "help": "a further missing mark: -999"},
+    "delimiter": {"metavar": "CHAR", "help": "between columns: a character, tab or space"},
+    "encoding": {"metavar": "NAME", "help": "of the text: cp1250"},
+    "header": {"type": int, "metavar": "LINE", "help": "the line of column names, or 0 for none"},
+    "sheet": {"type": _sheet, "metavar": "NAME", "help": "a workbook's sheet, or its number"},
+}
+# By keyword of `Model.fit`. One that is not given keeps the library's default.
+_SAMPLING: dict[str, dict[str, Any]] = {
+    "seed": {"type": whole(0, 2**64), "metavar": "N", "help": "makes the run repeatable"},
+    "draws": {"type": whole(1, MAX_DRAWS), "metavar": "N", "help": "draws kept of each chain"},
+    "tune": {"type": whole(1, MAX_DRAWS), "metavar": "N", "help": "draws spent on tuning"},
+    "chains": {"type": whole(1, 64), "metavar": "N", "help": "the number of chains"},
+    "sampler": {"metavar": "NAME", "help": "auto, nuts or gibbs"},
+    "parameterisation": {"metavar": "NAME", "help": "auto, marginal, centred, noncentred, ..."},
+    "target_accept": {"type": float, "metavar": "P", "help": "nearer 1 for fewer divergences"},
+}
+_SPELLINGS = {"parameterisation": ["--parameterization"]}
+
+
+def _add(parser: argparse.ArgumentParser, title: str, table: dict[str, dict[str, Any]]) -> None:
+    group = parser.add_argument_group(title)
+    for name, details in table.items():
+        group.add_argument("--" + name.replace("_", "-"), *_SPELLINGS.get(name, []), **details)
+
+
+def _given(args: argparse.Namespace, table: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name in table if (value := getattr(args, name, None)) is not None}
+
+
+def add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="a CSV, TSV, Excel or Parquet file, or a bundled data set"
+    )
+    add_reader(parser)
+
+
+def add_reader(parser: argparse.ArgumentParser) -> None:
+    _add(parser, "reading files (needed only where a message asks)", _READER)
+
+
+def reader(args: argparse.Namespace) -> dict[str, Any]:
+    """Keywords for `read_table`."""
+    return _given(args, _READER)
+
+
+def add_series(parser: argparse.ArgumentParser) -> None:
+    """The options that `inputs.read_series` takes."""
+    group = parser.add_argument_group("the series")
+    group.add_argument("--column", metavar="NAME", help="the column to model, if there are several")
+    group.add_argument("--log", action="store_true", help="model its logarithm")
+    group.add_argument(
+        "--absent",
+        choices=("auto", "gaps", "skip"),
+        default="auto",
+        help="whether a date with no row is a missing observation, or no step at all",
+    )
+    add_file(parser)
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the model")
+    group.add_argument(
+        "--model", metavar="FORMULA", help='such as "trend + seasonal(12)" (default: level)'
+    )
+    group.add_argument("--family", metavar="FORMULA", help='the noise, such as "normal(sigma=0)"')
+
+
+def model(args: argparse.Namespace) -> "Model":
+    import bayes_ssm as bs
+    from bayes_ssm.cli import formula
+
+    family = {} if args.family is None else {"family": formula.family(args.family)}
+    return bs.StateSpace(
+        formula.components("level" if args.model is None else args.model), **family
+    )
+
+
+def add_sampling(parser: argparse.ArgumentParser) -> None:
+    _add(parser, "sampling", _SAMPLING)
+
+
+def sampling(args: argparse.Namespace) -> dict[str, Any]:
+    """Keywords for `Model.fit`."""
+    return _given(args, _SAMPLING) | {"absent": args.absent, "progress": sys.stderr.isatty()}
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", **_SAMPLING["seed"])
+
+
+def add_forecast(parser: argparse.ArgumentParser, *aliases: str) -> None:
+    """The options that `inputs.read_future` takes."""
+    group = parser.add_argument_group("the forecast")
+    group.add_argument(
+        "--forecast", *aliases, type=whole(0, MAX_STEPS), metavar="N", help="steps to forecast"
+    )
+    group.add_argument("--future", metavar="FILE", help="the regressors at those steps")
+
+
+def add_out(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument("--out", metavar="DIR", help=f"the folder for results (default: {default})")

@@ -1,0 +1,133 @@
+"""The tables, figures and text that commands give."""
+
+import argparse
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayes_ssm.cli import inputs, messages
+from bayes_ssm.cli.folder import Folder
+from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.forecast import Forecast
+from bayes_ssm.results.intervals import describe
+from bayes_ssm.results.result import Result
+
+FIT_FILES = ("summary.csv", "components.csv", "fit.nc", "components.png", "residuals.png")
+FORECAST_FILES = ("forecast.csv", "forecast.png")
+
+_FORECAST_NUMBERS = 10_000_000  # of one path's draws
+_FAILURES = {
+    "serial correlation": "They are serially correlated: the model misses some dynamics, such as "
+    "a seasonal, a slope or an autoregression.",
+    "normality": "They are not normal: look for outliers and breaks, or use a heavy-tailed family.",
+    "changing variance": "Their variance changes over the sample: logs, or a model of the "
+    "variance, may fit better.",
+}
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet runs text that starts as a formula does, unless an apostrophe comes first."""
+    if isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r")):
+        return "'" + cell
+    return cell
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """The index is written as the first columns."""
+    flat = table.reset_index(allow_duplicates=True)
+    for j, dtype in enumerate(flat.dtypes):
+        if dtype.kind in "OU":
+            flat.isetitem(j, flat.iloc[:, j].map(_as_text).to_numpy())
+    flat.rename(columns=_as_text).to_csv(path, index=False, lineterminator="\r\n")
+
+
+def write_figure(figure: Figure, path: Path) -> None:
+    figure.savefig(path, dpi=110)
+    plt.close(figure)
+
+
+def show(table: pd.DataFrame, rows: int = 40) -> str:
+    return table.to_string(float_format="{:.5g}".format, max_rows=rows, index_names=False)
+
+
+def make_forecast(fit: Result, steps: int, X: Any, seed: int | None = None) -> Forecast:
+    return fit.forecast(steps, X, draws=max(1000, _FORECAST_NUMBERS // steps), seed=seed)
+
+
+def with_original_units(table: pd.DataFrame, name: object) -> pd.DataFrame:
+    """A summary of a logged series, with its quantiles also in the units before the log."""
+    if inputs.unlogged(str(name)) is None:
+        return table
+    with np.errstate(over="ignore"):
+        return table.assign(**{f"exp_{k}": np.exp(table[k]) for k in ("lower", "median", "upper")})
+
+
+def forecast_table(forecast: Forecast) -> pd.DataFrame:
+    return with_original_units(forecast.summary(), forecast.history.name)
+
+
+def forecast_text(forecast: Forecast) -> str:
+    name = str(forecast.history.name)
+    units = f" (exp_ columns are in the units of {raw})" if (raw := inputs.unlogged(name)) else ""
+    return f"Forecast of {name}, with 95% intervals{units}\n{show(forecast_table(forecast))}"
+
+
+def write_forecast(forecast: Forecast, folder: Path) -> None:
+    write_csv(forecast_table(forecast), folder / "forecast.csv")
+    write_figure(forecast.plot(), folder / "forecast.png")
+
+
+def components_table(fit: Fit) -> pd.DataFrame:
+    """The data, then each component's mean and 95% interval."""
+    columns = {"observed": fit.y}
+    for name, draws in fit.components().data_vars.items():
+        table = describe(draws.values, fit.y.index, 0.95)
+        columns[str(name)] = table["mean"]
+        columns |= {f"{name}_{end}": table[end] for end in ("lower", "upper")}
+    return pd.DataFrame(columns).rename_axis("time")
+
+
+def residual_checks(fit: Fit) -> list[str]:
+    """What the tests of the one-step errors found, a sentence each."""
+    try:
+        tests = fit.residual_tests()
+    except ValueError as error:
+        return [f"They could not be tested. {error}"]
+    found = []
+    for name, test, pvalue in zip(tests.index, tests["test"], tests["pvalue"], strict=True):
+        passed = f"No sign of {'non-' if name == 'normality' else ''}{name}."
+        verdict = _FAILURES.get(name, f"The test of {name} fails.") if pvalue < 0.05 else passed
+        figure = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+        undefined = f"The test of {name} is undefined."
+        found.append(undefined if np.isnan(pvalue) else f"{verdict[:-1]} ({test}, {figure}).")
+    return found
+
+
+def fit_folder(path: str | Path, steps: int) -> Folder:
+    return Folder(path, FIT_FILES + FORECAST_FILES * bool(steps), outdated=FORECAST_FILES)
+
+
+def publish_fit(fit: Fit, steps: int, X: Any, folder: Folder, args: argparse.Namespace) -> None:
+    """Write every result of a fit, and then print the main ones."""
+    forecast = make_forecast(fit, steps, X) if steps else None
+    checks = residual_checks(fit)
+    with folder.writing() as draft:
+        summary = fit.summary().assign(prior=fit.priors)
+        write_csv(summary.rename_axis("parameter"), draft / "summary.csv")
+        write_csv(components_table(fit), draft / "components.csv")
+        fit.save(draft / "fit.nc")
+        write_figure(fit.plot(), draft / "components.png")
+        write_figure(fit.plot_residuals(), draft / "residuals.png")
+        if forecast:
+            write_forecast(forecast, draft)
+    print(messages.for_shell(repr(fit)), "\nResiduals", sep="\n")
+    for check in checks:
+        print(textwrap.fill(check, 100, initial_indent="  ", subsequent_indent="    "))
+    if forecast:
+        print("\n" + forecast_text(forecast))
+    print(f"\n{folder}")
