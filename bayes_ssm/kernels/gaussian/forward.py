@@ -58,6 +58,16 @@ def new_trace(layout: Layout, n: int, kept: int) -> Trace:
 
 
 @loop
+def _is_shaken(Z: Matrix, z: int, Q: Matrix, top: int, m: int) -> bool:
+    """Whether the last shock reaches the cell, which then cannot follow from earlier times."""
+    variance, size = 0.0, 0.0
+    for j in range(m):
+        variance += Z[z, j] * dot(Z, z, Q, top + j)
+        size += Z[z, j] * Z[z, j] * Q[top + j, j]
+    return variance > 1e-10 * size
+
+
+@loop
 def run_filter(system: System, layout: Layout, y: Matrix, trace: Trace) -> tuple[float, int]:
     """The log likelihood, and the number of times before the diffuse start was folded.
 
@@ -92,6 +102,8 @@ def run_filter(system: System, layout: Layout, y: Matrix, trace: Trace) -> tuple
                 if abs(F) <= 1e-13 * largest:
                     if v * v > 1e-11 * largest + 1e-20 * y[t, i] * y[t, i]:
                         return -math.inf, 0
+                    if p == 1 and t > 0 and _is_shaken(Z, z, Q, at(Q, t - 1, m), m):
+                        return -math.inf, 0  # F was lost to rounding, beside a vast start
                     continue
             if not 0.0 < F < math.inf:
                 return -math.inf, 0
