@@ -32,7 +32,7 @@ class Intervention(Dynamic):
         super().__post_init__()
         if self.kind not in ("pulse", "step", "slope"):
             raise ValueError(f"kind should be 'pulse', 'step' or 'slope', not {self.kind!r}.")
-        if isinstance(self.at, datetime.date | pd.Period | np.datetime64):
+        if isinstance(self.at, datetime.date | pd.Timedelta | pd.Period | np.datetime64):
             object.__setattr__(self, "at", str(self.at))  # so that it can be saved
 
     def parameters(self, units: Units) -> list[Parameter]:

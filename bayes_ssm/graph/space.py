@@ -41,7 +41,9 @@ class Space:
     def theta(self, params: Mapping[str, Any]) -> np.ndarray:
         """The vector for values that a user gave by name, checked."""
         wanted = [parameter.name for parameter in self.free]
-        for name in params.keys() - set(wanted):
+        if not hasattr(params, "keys"):
+            raise ValueError(f"params should be a dict that gives each of {wanted} by name.")
+        for name in set(params.keys()) - set(wanted):
             if any(parameter.name == name for parameter in self.parameters):
                 raise ValueError(f"{name} is fixed in the model, so params should leave it out.")
             near = difflib.get_close_matches(str(name), wanted, n=1)
@@ -54,7 +56,10 @@ class Space:
             given = params[parameter.name]
             if hasattr(given, "keys") and set(given.keys()) == set(parameter.labels):
                 given = [given[label] for label in parameter.labels]
-            values = np.ravel(np.asarray(given, dtype=float))
+            try:
+                values = np.ravel(np.asarray(given, dtype=float))
+            except (TypeError, ValueError):
+                raise ValueError(f"{parameter.name} should be numbers, not {given!r}.") from None
             if len(values) != parameter.size:
                 raise ValueError(f"{parameter.name} needs {parameter.size} values, not {given}.")
             parameter.check(values)

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numba
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.transforms import Transform
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
 from bayes_ssm.graph.chart import rescaling_centre
 from bayes_ssm.graph.space import Space
@@ -133,6 +135,29 @@ def add_parameters(space: Space, coordinates: str) -> Any:
     return pt.stack(theta).astype("float64") if theta else pt.zeros(0, "float64")
 
 
+def draw_from_numba(rv_type: type, random: Callable[..., np.ndarray], ndim: int) -> None:
+    """Tell PyTensor's Numba backend how to draw a series, which it would else guess with a warning.
+
+    `random` is a few lines of Python around kernels that are compiled already, so stepping out to
+    it costs microseconds a series, where linking those kernels in would cost seconds of compiling.
+    """
+    array = numba.types.Array(numba.float64, ndim, "C")
+
+    def core(op: Any, node: Any) -> Any:
+        def in_python(theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+            return np.ascontiguousarray(random(theta, rng))
+
+        @numba.njit
+        def draw(rng: Any, theta: Any, _: Any) -> Any:
+            with numba.objmode(series=array):
+                series = in_python(theta, rng)
+            return series
+
+        return draw, None  # no cache key: the function is this model's own
+
+    numba_core_rv_funcify.register(rv_type)(core)
+
+
 def add_series(
     name: str,
     theta: Any,
@@ -150,7 +175,7 @@ def add_series(
         rows = np.array(rows, order="C").reshape(int(np.prod(batch)), theta.shape[-1])
         return draw(rows, rng).reshape(*batch, *shape)
 
-    return pm.CustomDist(
+    series = pm.CustomDist(
         name,
         theta,
         pt.zeros(shape),  # PyMC reads the shape of a series from its parameters
@@ -161,3 +186,5 @@ def add_series(
         observed=None if observed is None else pt.constant(observed),
         **options,
     )
+    draw_from_numba(type(series.owner.op), random, len(shape))
+    return series

@@ -149,8 +149,8 @@ class Result(ABC):
             "normality": stats.normality(residuals),
             "changing variance": stats.changing_variance(residuals),
         }
-        rows = {name: [t.name, t.statistic, t.pvalue, t.null] for name, t in tests.items()}
-        columns = ["test", "statistic", "pvalue", "null"]
+        rows = {name: [t.name, t.statistic, t.pvalue] for name, t in tests.items()}
+        columns = ["test", "statistic", "pvalue"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
     def plot(self) -> "Figure":

@@ -3,6 +3,7 @@
 import json
 import os
 import uuid
+import zlib
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,10 +34,16 @@ def data_groups(data: Observations) -> dict[str, xr.Dataset]:
     return groups
 
 
+def _checksum(text: object) -> int:
+    return zlib.crc32(str(text).encode(errors="replace"))
+
+
 def write(path: str | PathLike[str], saved: Saved) -> None:
     target = Path(os.path.realpath(Path(path).expanduser()))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {path}: its folder does not exist. Make it first.")
+    if target.is_dir():
+        raise IsADirectoryError(f"Cannot save to {path}: it is a folder. Add a file name.")
     tree = xr.DataTree.from_dict(saved.groups | data_groups(saved.data))
     description = {
         "model": encode(saved.model),
@@ -44,8 +51,9 @@ def write(path: str | PathLike[str], saved: Saved) -> None:
         "calendar": saved.data.calendar.to_dict(),
         "record": saved.record,
     }
-    tree.attrs = {"bayes_ssm_format": FORMAT_VERSION, "bayes_ssm": json.dumps(description)}
-    # A checksum on each array turns damage into an error instead of a wrong number.
+    text = json.dumps(description)
+    # Checksums on the text and on each array turn damage into an error instead of a wrong number.
+    tree.attrs = {"bayes_ssm_format": FORMAT_VERSION, "bayes_ssm": text, "crc32": _checksum(text)}
     encoding = {
         node.path: {name: {"fletcher32": True} for name, x in node.data_vars.items() if x.size}
         for node in tree.children.values()
@@ -64,15 +72,16 @@ def read(path: str | PathLike[str]) -> Saved:
     source = Path(path).expanduser()
     if not source.is_file():
         raise FileNotFoundError(f"There is no saved fit at {path}.")
+    damaged = (
+        f"{path} is truncated, damaged, or not a saved fit. Copy it again from its source, or "
+        "refit the model."
+    )
     try:
         with xr.open_datatree(source, engine="h5netcdf") as tree:
             attrs = dict(tree.attrs)
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
     except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise ValueError(
-            f"{path} is truncated, damaged, or not a saved fit. Copy it again from its source, "
-            "or refit the model."
-        ) from error
+        raise ValueError(damaged) from error
     if "bayes_ssm_format" not in attrs:
         raise ValueError(f"{path} is a netCDF file, but not one that `fit.save` wrote.")
     if attrs["bayes_ssm_format"] > FORMAT_VERSION:
@@ -80,6 +89,8 @@ def read(path: str | PathLike[str]) -> Saved:
             f"{path} has format {attrs['bayes_ssm_format']}, and this bayes_ssm reads up to "
             f"{FORMAT_VERSION}. Upgrade bayes_ssm."
         )
+    if attrs.get("crc32") != _checksum(attrs.get("bayes_ssm")):
+        raise ValueError(damaged)
     description = json.loads(attrs["bayes_ssm"])
     columns = {}
     if "constant_data" in groups:

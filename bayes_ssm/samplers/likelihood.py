@@ -17,6 +17,12 @@ class Maximum(NamedTuple):
     converged: bool
 
 
+def _is_ridge(information: np.ndarray) -> bool:
+    """Whether some parameters can change, alone or together, and leave the likelihood as it is."""
+    size = np.sqrt(np.maximum(np.diag(information), 1e-3))
+    return bool(np.linalg.eigvalsh(information / np.outer(size, size)).min(initial=1.0) < 1e-7)
+
+
 def maximise(problem: Problem, scattered: int = 5) -> Maximum:
     """Climb from several starts, and polish the best with Newton steps."""
     chart = Chart(problem.space, with_prior=False)
@@ -39,5 +45,7 @@ def maximise(problem: Problem, scattered: int = 5) -> Maximum:
         room = np.abs(theta[place, None] - parameter.bounds).min(axis=1)
         edge = room < 1e-5 * (np.array(parameter.guess) if parameter.role == "scale" else 1.0)
         se[place][edge] = np.nan
+    inside = np.isfinite(se)
     is_peak = np.linalg.eigvalsh(information).min(initial=0.0) > -1e-3
+    is_peak &= not _is_ridge(information[np.ix_(inside, inside)])
     return Maximum(theta, se, value, bool(is_peak and slope @ slope < 1e-4))

@@ -123,6 +123,7 @@ def test_a_component_in_the_users_own_model(nuts_sampler):
         model.fit(NILE)
 
 
+@pytest.mark.filterwarnings("error:Numba will use object mode")
 def test_predictive_draws_have_the_models_variance():
     model = bs.StateSpace(bs.Level(sigma=P.Uniform(29.9, 30.1)), bs.Normal(100))
     with model.build(GAPPY):
