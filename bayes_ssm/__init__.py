@@ -13,13 +13,22 @@ if TYPE_CHECKING:
     from bayes_ssm.data import datasets as datasets
     from bayes_ssm.data.reader import read_table as read_table
     from bayes_ssm.families import *  # noqa: F403
+    from bayes_ssm.graph.forms import Partial as Partial
     from bayes_ssm.graph.gaussian.distribution import LinearGaussian as LinearGaussian
     from bayes_ssm.models import *  # noqa: F403
     from bayes_ssm.results.diagnostics import FitWarning as FitWarning
     from bayes_ssm.results.estimate import Estimate as Estimate
     from bayes_ssm.results.fit import Fit as Fit
     from bayes_ssm.results.forecast import Forecast as Forecast
+    from bayes_ssm.samplers.steps import GibbsStep as GibbsStep
+    from bayes_ssm.samplers.steps import SimulationSmootherStep as SimulationSmootherStep
     from bayes_ssm.stats import kalman as kalman
+    from bayes_ssm.workflow.backtest import Backtest as Backtest
+    from bayes_ssm.workflow.backtest import backtest as backtest
+    from bayes_ssm.workflow.impact import Impact as Impact
+    from bayes_ssm.workflow.impact import impact as impact
+    from bayes_ssm.workflow.many import ManyFits as ManyFits
+    from bayes_ssm.workflow.many import fit_many as fit_many
 
 _MODULES = {
     "datasets": "data.datasets",
@@ -32,9 +41,18 @@ _NAMES = {
     "Fit": "results.fit",
     "FitWarning": "results.diagnostics",
     "Forecast": "results.forecast",
+    "GibbsStep": "samplers.steps",
+    "Partial": "graph.forms",
+    "SimulationSmootherStep": "samplers.steps",
     "LinearGaussian": "graph.gaussian.distribution",
     "load": "models",
     "read_table": "data.reader",
+    "Backtest": "workflow.backtest",
+    "backtest": "workflow.backtest",
+    "Impact": "workflow.impact",
+    "impact": "workflow.impact",
+    "ManyFits": "workflow.many",
+    "fit_many": "workflow.many",
 }
 _REGISTRIES = ("components", "families", "models")  # every class in these is public
 

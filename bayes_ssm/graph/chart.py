@@ -1,6 +1,7 @@
 """Unconstrained coordinates for the parameters, and their prior density in them."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,18 +74,30 @@ class Chart:
 
     Without `with_prior` the density is flat in u, so the peak is the likelihood's. A standard
     deviation is then |guess * (1 + u)|, which makes a peak at zero an ordinary one.
-    `coordinates` picks among those of Fruehwirth-Schnatter (2004, 7.5.4).
+    `coordinates` picks among those of Fruehwirth-Schnatter (2004, 7.5.4). Parameters named in
+    `held` are someone else's to sample, and pass through as they are.
     """
 
-    def __init__(self, space: Space, *, with_prior: bool = True, coordinates: str = "natural"):
-        self.space = space
-        self.axes = [axis for p in space.free for axis in _axes(p, with_prior)]
+    def __init__(
+        self,
+        space: Space,
+        *,
+        with_prior: bool = True,
+        coordinates: str = "natural",
+        held: Collection[str] = (),
+    ) -> None:
+        self.space, self.held = space, held
+        self.axes = [
+            axis
+            for p in space.free
+            for axis in ([Axis(*REAL, 0, 1)] * p.size if p.name in held else _axes(p, with_prior))
+        ]
         recorder = Recorder(space.size)
         pairs = [axis(u) for axis, u in zip(self.axes, recorder.inputs, strict=True)]
         theta, density = [x for x, _ in pairs], sum(slope for _, slope in pairs)
         stated = list(theta)  # what each prior is stated on
         for parameter, place in space:
-            if parameter.is_polynomial:
+            if parameter.is_polynomial and parameter.name not in held:
                 partials = theta[place]
                 theta[place] = [parameter.sign * phi for phi in from_partials(partials)]
                 if not parameter.on_partials:
@@ -100,8 +113,10 @@ class Chart:
                 stated[i] = theta[i] = centre + factor * (theta[i] - centre)
                 density += np.log(factor)
         if with_prior:
-            priors = [prior for parameter in space.free for prior in parameter.priors]
-            density += sum(prior.logpdf(x) for prior, x in zip(priors, stated, strict=True))
+            for parameter, place in space:
+                if parameter.name not in held:
+                    for prior, x in zip(parameter.priors, stated[place], strict=True):
+                        density += prior.logpdf(x)
         self.tape = recorder.tape([*theta, density if with_prior else 0.0])
 
     def constrain(self, u: np.ndarray) -> np.ndarray:

@@ -41,7 +41,8 @@ class KernelOp(DifferentiableOp):
         raise NotImplementedError
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        for slot, value in zip(outputs, self.wrap(self.kernel)(*inputs), strict=True):
+        values = self.wrap(self.kernel)(*inputs)
+        for slot, value in zip(outputs, values if len(outputs) > 1 else [values], strict=True):
             slot[0] = value
 
 

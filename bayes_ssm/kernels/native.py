@@ -89,16 +89,27 @@ def unpacker(record_class: type) -> Callable[[Any], Any]:
 
 
 @intrinsic
-def call(typing_context: Any, address: Any, array: Any) -> Any:
-    """Call the C function `void f(double *)` that lives at `address`, on an array."""
+def call(typing_context: Any, address: Any, *given: Any) -> Any:
+    """Call the C function at `address`, from pointers and integers to an integer."""
+    kinds = [kind if isinstance(kind, types.Array) else types.int64 for kind in given]
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[1]).data
-        function = ir.FunctionType(ir.VoidType(), [data.type])
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [data])
-        return context.get_dummy_value()
+        values = [
+            context.make_array(kind)(context, builder, value).data if kind != types.int64 else value
+            for kind, value in zip(kinds, cgutils.unpack_tuple(builder, arguments[1]), strict=True)
+        ]
+        function = ir.FunctionType(_WORD, [value.type for value in values])
+        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), values)
 
-    return types.void(types.int64, array), generate
+    return types.int64(types.int64, types.StarArgTuple.from_types(kinds)), generate
+
+
+@intrinsic
+def is_null(typing_context: Any, pointer: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.is_null(builder, arguments[0])
+
+    return types.boolean(pointer), generate
 
 
 @intrinsic

@@ -7,12 +7,13 @@ import numpy as np
 from numba import types
 
 from bayes_ssm.kernels.jit import Matrix, Vector, kernel, loop
+from bayes_ssm.kernels.native import view
 from bayes_ssm.kernels.tape import ADJOINT, VALUE, Tape, run, run_back
 
 _DOUBLES = types.CPointer(types.float64)
 
 # nutpie's convention: (size, point, gradient, log density, data), returning 0 or else a positive
-# code for a point to be rejected.
+# code for a point to be rejected. Where the states are integrated out, the gradient may be null.
 SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
 
 
@@ -28,6 +29,22 @@ class Coordinates(NamedTuple):
 
 
 @kernel
+def room_for(coordinates: Coordinates) -> tuple[Matrix, Vector, Vector]:
+    """The registers, theta and its gradient that `enter` and `leave` need."""
+    k, rows = coordinates.prior.inputs, coordinates.prior.inputs + len(coordinates.prior.code) + 1
+    return view(np.zeros(4 * rows), 0, rows, 4), np.zeros(k), np.zeros(k)
+
+
+@loop
+def log_prior(prior: Tape, u: Vector, registers: Matrix, theta: Vector) -> float:
+    """Fill theta from u, and return the log prior of u."""
+    run(prior, u, registers)
+    for i in range(len(theta)):
+        theta[i] = registers[prior.outputs[i], VALUE]
+    return registers[prior.outputs[len(theta)], VALUE]
+
+
+@kernel
 def enter(coordinates: Coordinates, x: Vector, registers: Matrix, theta: Vector) -> float:
     """Fill `theta` from x, and return the log prior."""
     prior, origin, basis = coordinates
@@ -36,10 +53,7 @@ def enter(coordinates: Coordinates, x: Vector, registers: Matrix, theta: Vector)
         u[i] = origin[i]
         for j in range(len(u)):
             u[i] += basis[i, j] * x[j]
-    run(prior, u, registers)
-    for i in range(len(theta)):
-        theta[i] = registers[prior.outputs[i], VALUE]
-    return registers[prior.outputs[len(theta)], VALUE]
+    return log_prior(prior, u, registers, theta)
 
 
 @loop

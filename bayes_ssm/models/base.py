@@ -1,5 +1,6 @@
 """The verbs that every model has."""
 
+import dataclasses
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -10,12 +11,13 @@ import pandas as pd
 
 from bayes_ssm.data.observations import Observations, prepare, regressors
 from bayes_ssm.graph.problem import Problem
+from bayes_ssm.models import updating
 from bayes_ssm.parameters.stored import Stored
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.estimate import Estimate, estimate_groups
 from bayes_ssm.results.fit import Fit, draw_groups
 from bayes_ssm.results.result import Result
-from bayes_ssm.samplers.chains import Chains, Request, concrete_seed
+from bayes_ssm.samplers.chains import INTERRUPTED, Chains, Request, concrete_seed
 from bayes_ssm.samplers.likelihood import maximise
 from bayes_ssm.samplers.method import Method
 
@@ -87,10 +89,14 @@ class Model(Stored, ABC):
         problem.space.check_own()
         problem.check()
         fit = self._fit(problem, self._choose(problem, method), request)
+        fit._record["absent"] = absent
         warn_of_doubts(fit)
         return fit
 
-    def _fit(self, problem: Problem, method: Method, request: Request) -> Fit:
+    def _update(self, fit: Fit, new_y: Any, X: Any, seed: Any, progress: bool) -> Fit:
+        return updating.update(fit, new_y, X, seed, progress)
+
+    def _fit(self, problem: Problem, method: Method, request: Request, spent: float = 0.0) -> Fit:
         if problem.space.size:
             run = self._sample(problem, method, request)
         else:
@@ -98,12 +104,16 @@ class Model(Stored, ABC):
         record = method.describe() | {
             "seed": request.seed,
             "tune": request.tune,
-            "seconds": run.seconds,
+            "seconds": spent + run.seconds,
             "priors": problem.space.describe(),
             "notes": run.notes,
         }
         groups = draw_groups(problem.space, run.thetas, run.stats)
-        return self._fit_class(self, problem, groups, record)
+        fit = self._fit_class(self, problem, groups, record)
+        if method.on_trial and INTERRUPTED not in run.notes and fit._mixed_badly:
+            nuts = dataclasses.replace(method, sampler="nuts", on_trial=False)
+            return self._fit(problem, nuts, request, run.seconds)
+        return fit
 
     def build(
         self,

@@ -46,6 +46,7 @@ class Fit(Result):
         parts = [posterior[p.name].values.reshape(*shape, p.size) for p in problem.space.free]
         super().__init__(model, problem, np.concatenate([np.zeros((*shape, 0)), *parts], 2), record)
         self._draw_groups = groups
+        self._onward: Any = None  # where `update` left each draw's filter
 
     @functools.cached_property
     def idata(self) -> Any:
@@ -91,6 +92,12 @@ class Fit(Result):
         return diagnostics.convergence(self._thetas, self._problem.space.names)
 
     @property
+    def _mixed_badly(self) -> bool:
+        """Whether the draws are worth much less than NUTS's usually are, however many there are."""
+        ess = self._convergence[["ess_bulk", "ess_tail"]].min(axis=None)
+        return bool(ess < 0.15 * self._thetas.shape[0] * self._thetas.shape[1])
+
+    @property
     def warnings(self) -> list[str]:
         found = diagnostics.doubts(self._convergence, self.divergences, len(self._thetas))
         return [*self._record["notes"], *found]
@@ -107,6 +114,25 @@ class Fit(Result):
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """For each parameter: mean, sd, central interval, Monte Carlo error, ESS and R-hat."""
         return describe(self._thetas, self._problem.space.names, level).join(self._convergence)
+
+    def update(
+        self, new_y: Any, X: Any = None, *, seed: Any = None, progress: bool = True
+    ) -> "Fit":
+        """A new fit that has also seen `new_y`, with the same priors. X holds its regressors.
+
+        The draws are reweighted or, if the weights are too uneven, sampled afresh:
+        `updated_by` says which. Values with no labels are the next steps.
+        """
+        return self.model._update(self, new_y, X, seed, progress)
+
+    @property
+    def updated_by(self) -> str | None:
+        """How `update` made this fit: "reweighting" or "refitting". None for a first fit."""
+        return self._record.get("update", {}).get("method")
+
+    def _heading(self) -> list[str]:
+        step = self._record.get("update")
+        return super()._heading() + ([step["text"]] if step else [])
 
     def _groups(self) -> dict[str, xr.Dataset]:
         return self._draw_groups

@@ -18,9 +18,15 @@ class Laplace(NamedTuple):
     rivals: list[np.ndarray]  # other peaks that are about as high
     seconds: float
 
+    def unwhiten(self, x: np.ndarray) -> np.ndarray:
+        return self.coordinates.origin + x @ self.coordinates.basis.T
+
+    def mode(self) -> np.ndarray:
+        return self.chart.constrain(self.coordinates.origin)
+
     def finish(self, run: Chains) -> Chains:
         """Turn draws in these coordinates into draws of theta."""
-        u = self.coordinates.origin + run.thetas @ self.coordinates.basis.T
+        u = self.unwhiten(run.thetas)
         notes, low, high = list(run.notes), u.min(axis=(0, 1)), u.max(axis=(0, 1))
         missed = [i for peak in self.rivals for i in np.flatnonzero((peak < low) | (peak > high))]
         if missed:
@@ -45,6 +51,8 @@ def approximate(problem: Problem, coordinates: str = "natural") -> Laplace:
     began = time.perf_counter()
     best, *others = find_peaks(target, chart.starts(scattered=1))
     basis = spread(curvature(target, best.point), widest=2.0)
-    rivals = [other.point for other in others if other.value > best.value - 2.5]
+    high = [other.point for other in others if other.value > best.value - 2.5]
+    # Most starts find the best peak again.
+    rivals = [x for x in high if np.linalg.norm(np.linalg.solve(basis, x - best.point)) > 1]
     whitened = Coordinates(chart.tape, best.point, basis)
     return Laplace(chart, whitened, rivals, time.perf_counter() - began)

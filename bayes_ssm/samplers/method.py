@@ -1,13 +1,15 @@
 """The user's choice of how to explore a posterior."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from bayes_ssm.graph.chart import COORDINATES
+from bayes_ssm.graph.forms import FORMS, HYBRIDS, Partial
 
-SAMPLERS = ("nuts",)
+SAMPLERS = ("nuts", "gibbs")
+PARAMETERISATIONS = ("marginal", *FORMS, *HYBRIDS)
 
 
 def choice(value: Any, allowed: Sequence[str], what: str) -> str:
@@ -20,12 +22,27 @@ def choice(value: Any, allowed: Sequence[str], what: str) -> str:
     return name
 
 
+def _parameterisation(given: Any, allowed: Sequence[str] = ("auto", *PARAMETERISATIONS)) -> Any:
+    if isinstance(given, Partial):
+        return given
+    if isinstance(given, Mapping) and "auto" in allowed:
+        return {name: _parameterisation(form, tuple(FORMS)) for name, form in given.items()}
+    return choice(given, allowed, "parameterisation" if "auto" in allowed else "A component's form")
+
+
+def _in_words(form: Any) -> Any:
+    if isinstance(form, dict):
+        return {name: _in_words(each) for name, each in form.items()}
+    return "partial" if isinstance(form, Partial) else form
+
+
 @dataclass(frozen=True)
 class Method:
     sampler: str
     parameterisation: Any
     coordinates: str
     target_accept: float | None
+    on_trial: bool = False  # "auto" chose this sampler, and turns to NUTS if it mixes badly
 
     @classmethod
     def of(
@@ -35,7 +52,7 @@ class Method:
             raise ValueError(f"target_accept should lie between 0 and 1, not {target_accept}.")
         return cls(
             choice(sampler, ("auto", *SAMPLERS), "sampler"),
-            choice(form, ("auto", "marginal"), "parameterisation"),
+            _parameterisation(form),
             choice(coordinates, ("auto", *COORDINATES), "coordinates"),
             target_accept,
         )
@@ -53,5 +70,10 @@ class Method:
             self, **{k: v for k, v in picks.items() if getattr(self, k) == "auto"}
         )
 
+    @property
+    def is_hybrid(self) -> bool:
+        return isinstance(self.parameterisation, str) and self.parameterisation in HYBRIDS
+
     def describe(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        kept = {name: value for name, value in vars(self).items() if name != "on_trial"}
+        return kept | {"parameterisation": _in_words(self.parameterisation)}

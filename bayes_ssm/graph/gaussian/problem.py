@@ -134,14 +134,14 @@ class GaussianProblem(Problem):
         first = starting_states(self.placed, start, self.plan.layout.width)
         return joined(self._run(self.plan, self.frame, thetas, lambda _: first, rng), len(thetas))
 
-    def replicate(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """New series whose diffuse states, having no prior to draw from, start as the data's do."""
-        diffuse = np.isin(np.arange(self.plan.layout.width), self.plan.layout.diffuse)
-
-        def first(batch: np.ndarray) -> np.ndarray:
-            return self.draw_states(batch, rng)[:, 0] * diffuse
-
-        return joined(self._run(self.plan, self.frame, thetas, first, rng), len(thetas))["y"]
+    def replicate(
+        self, thetas: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """New series and their states. Diffuse states have no prior, and start as the data's do."""
+        states, y = self.draw_states(thetas, rng), np.zeros((len(thetas), len(self.y), 1))
+        states[:, 0, self.plan.layout.stationary] = 0
+        _require(entries.forward_draws(self.packed, _NO_PAST, thetas, states, y, rng))
+        return y[:, :, 0], states
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         error, variance = Passes(self.plan, self.y, theta).innovations()

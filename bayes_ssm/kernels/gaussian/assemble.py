@@ -51,7 +51,7 @@ def buffer_for(shapes: np.ndarray) -> np.ndarray:
     return np.zeros((shapes[:, 1] * shapes[:, 2]).sum())
 
 
-def _pattern(nonzero: np.ndarray, changed: np.ndarray, transposed: bool) -> Pattern:
+def pattern(nonzero: np.ndarray, changed: np.ndarray, transposed: bool) -> Pattern:
     if transposed:
         nonzero, changed = nonzero.T, changed.T
     rows = np.flatnonzero(changed.any(axis=1))
@@ -96,8 +96,8 @@ def assemble(
         p,
         padded(m),
         shapes,
-        _pattern(nonzero, changed, transposed=False),
-        _pattern(nonzero, changed, transposed=True),
+        pattern(nonzero, changed, transposed=False),
+        pattern(nonzero, changed, transposed=True),
         np.asarray(diffuse, dtype=np.int64),
         np.asarray(stationary, dtype=np.int64),
         int(free_Z),

@@ -4,12 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 import numba
-import numpy as np
 
 from bayes_ssm.kernels.gaussian.plan import Plan, log_likelihood
 from bayes_ssm.kernels.jit import Matrix
-from bayes_ssm.kernels.native import unpacker, view
-from bayes_ssm.kernels.target import Coordinates, enter, leave
+from bayes_ssm.kernels.native import is_null, unpacker
+from bayes_ssm.kernels.target import Coordinates, enter, leave, room_for
 
 
 class Marginal(NamedTuple):
@@ -24,11 +23,11 @@ _unpack = unpacker(Marginal)
 def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
     """See `kernels.target.SIGNATURE`."""
     coordinates, plan, y = _unpack(data)
-    k, tape = plan.tape.inputs, coordinates.prior
-    rows = tape.inputs + len(tape.code) + 1
-    registers, theta, dtheta = view(np.zeros(4 * rows), 0, rows, 4), np.zeros(k), np.zeros(k)
+    registers, theta, dtheta = room_for(coordinates)
     value = enter(coordinates, numba.carray(x, size), registers, theta)
     if value > -math.inf:
-        value += log_likelihood(plan, y, theta, dtheta)
+        value += log_likelihood(plan, y, theta, dtheta[: 0 if is_null(gradient) else len(dtheta)])
     out[0] = value
+    if is_null(gradient):
+        return 0 if math.isfinite(value) else 1
     return leave(coordinates, value, registers, dtheta, numba.carray(gradient, size))

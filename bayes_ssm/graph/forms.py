@@ -1,0 +1,59 @@
+"""The parameterisations in which a path is sampled, each a choice of missing data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.parameters.parameter import normalise
+
+
+@dataclass(frozen=True)
+class Partial:
+    """The partially noncentred form: x[t] = (state[t] - weights[t] * mean) / sigma ** power.
+
+    `weights` is a number or one for each time. Left as None, the weights follow (7.17) and the
+    power (7.28) of Fruehwirth-Schnatter (2004), at the posterior mode.
+    """
+
+    weights: Any = None
+    power: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("weights", "power"):
+            if (value := getattr(self, name)) is not None:
+                array = np.asarray(value, dtype=float)
+                if array.ndim > (name == "weights") or not ((array >= 0) & (array <= 1)).all():
+                    raise ValueError(f"Partial's {name} should lie between 0 (centred) and 1.")
+                object.__setattr__(self, name, normalise(array, name))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """See `kernels.paths.form`."""
+
+    weights: Any
+    power: float | None
+    is_path: bool  # else x holds the shocks
+
+
+FORMS = {
+    "centred": Choice(0.0, 0.0, is_path=True),
+    "noncentred_location": Choice(1.0, 0.0, is_path=True),
+    "partial": Choice(None, None, is_path=True),
+    "noncentred": Choice(1.0, 1.0, is_path=True),
+    "centred_disturbance": Choice(0.0, 0.0, is_path=False),
+    "disturbance": Choice(1.0, 1.0, is_path=False),
+}
+
+# Gibbs samplers that use two forms: the one that suits a strong signal, and a weak one.
+HYBRIDS = {"random": ("centred", "disturbance"), "interweave": ("centred", "disturbance")}
+
+
+def choice_for(parameterisation: Any, component: str) -> Choice:
+    """The form of one component. Those that a dict leaves out are noncentred."""
+    if isinstance(parameterisation, dict):
+        parameterisation = parameterisation.get(component, "noncentred")
+    if isinstance(parameterisation, Partial):
+        return Choice(parameterisation.weights, parameterisation.power, is_path=True)
+    return FORMS[parameterisation]

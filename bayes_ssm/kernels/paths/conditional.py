@@ -1,0 +1,98 @@
+"""The conditional density of one parameter given the missing data, and its slice update."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssm.kernels.gaussian.plan import Plan, fill
+from bayes_ssm.kernels.gaussian.stationary import start
+from bayes_ssm.kernels.gaussian.system import System
+from bayes_ssm.kernels.jit import NO, Matrix, Vector, kernel
+from bayes_ssm.kernels.paths.form import Form, Path, noise_density, walk
+from bayes_ssm.kernels.tape import Tape
+from bayes_ssm.kernels.target import log_prior
+
+# How a parameter enters the joint density of the data and the missing data.
+HELD = 0  # it is not updated here
+LINEAR = 1  # the residuals and shocks are linear in it
+SIGNED = 2  # the same for a noncentred sigma, whose sign is free
+SCALE = 3  # it is the standard deviation of some centred shocks, or of the noise
+GENERAL = 4
+
+
+class Chain(NamedTuple):
+    """One chain's state and working space."""
+
+    plan: Plan
+    prior: Tape
+    y: Matrix
+    u: Vector
+    theta: Vector
+    x: Vector
+    path: Path
+    system: System  # views of `buffer`
+    buffer: Vector
+    registers: Matrix
+    priors: Matrix  # the registers of `prior`
+
+
+@kernel
+def refresh(chain: Chain, form: Form) -> float:
+    """Bring the system and the path into line with theta and x. Returns log p(x, y | theta)."""
+    layout = chain.plan.layout
+    fill(chain.plan, chain.theta, chain.registers, chain.buffer)
+    if not start(chain.system, layout.stationary):
+        return -math.inf
+    value = walk(chain.system, layout, form, chain.x, chain.path, NO)
+    return value + noise_density(chain.y, chain.path.signal, chain.system.h[0, 0])[0]
+
+
+@kernel
+def _density(chain: Chain, form: Form, i: int, kind: int, first: float, second: float) -> float:
+    value = log_prior(chain.prior, chain.u, chain.priors, chain.theta)
+    theta = chain.theta[i]
+    if not value > -math.inf:
+        return -math.inf
+    if kind == GENERAL:
+        return value + refresh(chain, form)
+    if kind == SCALE:  # `first` shocks, whose squares sum to `second`
+        return value - first * math.log(theta) - 0.5 * second / (theta * theta)
+    if kind == SIGNED:  # both signs are summed
+        second = abs(second)
+        value += math.log1p(math.exp(-2.0 * first * second * theta))
+    return value - 0.5 * first * (theta - second) * (theta - second)  # precision and mean
+
+
+@kernel
+def slice_update(
+    chain: Chain,
+    form: Form,
+    i: int,
+    kind: int,
+    first: float,
+    second: float,
+    width: float,
+    rng: np.random.Generator,
+) -> float:
+    """Update u[i] by Neal's slice sampler, which is exact for any prior. Returns how far it went.
+
+    Except for a GENERAL parameter, `first` and `second` sum up the likelihood, so that each
+    evaluation costs O(1).
+    """
+    u, origin = chain.u, chain.u[i]
+    height = _density(chain, form, i, kind, first, second) + math.log(1.0 - rng.random())
+    low = origin - width * rng.random()
+    high, leftward = low + width, int(50 * rng.random())
+    for side in range(2):
+        for _ in range(49 - leftward if side else leftward):
+            u[i] = high if side else low
+            if not _density(chain, form, i, kind, first, second) > height:
+                break
+            low, high = (low, high + width) if side else (low - width, high)
+    for attempt in range(200):
+        u[i] = origin if attempt == 199 else low + (high - low) * rng.random()
+        if _density(chain, form, i, kind, first, second) > height:
+            break
+        low, high = (u[i], high) if u[i] < origin else (low, u[i])
+    return abs(u[i] - origin)

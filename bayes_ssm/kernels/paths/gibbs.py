@@ -1,0 +1,259 @@
+"""The Gibbs sweep: a path from the simulation smoother, then the parameters given a form's x."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssm.kernels.gaussian.plan import Plan, fill, room
+from bayes_ssm.kernels.gaussian.simulate import draw_states
+from bayes_ssm.kernels.gaussian.stationary import start
+from bayes_ssm.kernels.gaussian.system import matrices
+from bayes_ssm.kernels.jit import YES, ZERO, IntMatrix, Ints, Matrix, Vector, entry, kernel
+from bayes_ssm.kernels.native import unpacker, view
+from bayes_ssm.kernels.paths.conditional import (
+    GENERAL,
+    LINEAR,
+    SCALE,
+    SIGNED,
+    Chain,
+    refresh,
+    slice_update,
+)
+from bayes_ssm.kernels.paths.form import (
+    FIRST,
+    GROUP,
+    START,
+    STRIDE,
+    Form,
+    new_path,
+    noise_density,
+    walk,
+)
+from bayes_ssm.kernels.rows import LANES, copy, dot
+from bayes_ssm.kernels.tape import Tape
+from bayes_ssm.kernels.target import log_prior
+
+ONE_FORM, RANDOM, INTERWEAVE = range(3)
+KIND, OWNS, CONJUGATE = range(3)
+
+
+class Scheme(NamedTuple):
+    """A form, and how each parameter is updated under it."""
+
+    form: Form
+    updates: IntMatrix  # (k, 3): KIND; the group that a sigma OWNS, -1 for noise; if CONJUGATE
+    hyper: Matrix  # (k, 2): a conjugate normal's mean and sd, or inverse gamma's shape and scale
+
+
+class Sweep(NamedTuple):
+    plan: Plan
+    prior: Tape
+    mode: int
+    first: Scheme
+    second: Scheme  # unused under ONE_FORM
+
+
+_unpack = unpacker(Sweep)
+
+
+@kernel
+def _residuals(chain: Chain, form: Form, noise: float, out: Matrix, row: int) -> None:
+    """All that is standard normal under the model, as one row."""
+    path, n, m = chain.path, len(chain.y), chain.plan.layout.m
+    for t in range(n):
+        if chain.y[t, 0] == chain.y[t, 0]:
+            out[row, t] = (chain.y[t, 0] - path.signal[t]) / noise
+        for j in range(m):
+            out[row, n + t * m + j] = path.shock[t, j]
+
+
+@kernel
+def _flip(chain: Chain, form: Form, group: int) -> None:
+    """Change the sign of a group's x, which stands for a change in the sign of its sigma."""
+    for j in chain.plan.layout.stationary:
+        if form.states[j, GROUP] == group:
+            chain.x[form.states[j, START]] *= -1.0
+    for j in form.driven:
+        if form.states[j, GROUP] == group:
+            for t in range(len(chain.y) - 1):
+                chain.x[form.states[j, FIRST] + t * form.states[j, STRIDE]] *= -1.0
+
+
+@kernel
+def _regression(chain: Chain, scheme: Scheme, widths: Vector, rng: np.random.Generator) -> None:
+    """Update the parameters that act as regression coefficients (7.5.2.2 and 7.5.2.3).
+
+    Those with normal priors are drawn jointly and exactly, and the others one at a time.
+    """
+    form, updates, hyper = scheme
+    u, theta, k = chain.u, chain.theta, 0
+    members = np.empty(len(u), np.int64)
+    for conjugate in range(1, -1, -1):
+        for i in range(len(u)):
+            if LINEAR <= updates[i, KIND] <= SIGNED and updates[i, CONJUGATE] == conjugate:
+                members[k] = i
+                k += 1
+    if k == 0:
+        return
+    length = (len(chain.y) * (chain.plan.layout.m + 1) + LANES) // LANES * LANES
+    space = np.zeros((k + 1) * length + (k + 5) * (k + 1))
+    R, G = view(space, 0, k + 1, length), view(space, (k + 1) * length, k + 5, k + 1)
+    old, step, slope, change = k + 1, k + 2, k + 3, k + 4  # rows of G below the cross products
+    noise = math.sqrt(chain.system.h[0, 0])
+    _residuals(chain, form, noise, R, k)
+    for a in range(k):  # the regressor is the fall in the residuals when the parameter rises
+        i = members[a]
+        G[old, a], before = theta[i], u[i]
+        u[i] += -1.0 if u[i] > 0.0 and updates[i, KIND] == LINEAR else 1.0
+        log_prior(chain.prior, u, chain.priors, theta)
+        G[step, a] = theta[i] - G[old, a]
+        G[slope, a] = G[step, a] / (u[i] - before)
+        refresh(chain, form)
+        _residuals(chain, form, noise, R, a)
+        for q in range(length):
+            R[a, q] = (R[k, q] - R[a, q]) / G[step, a]
+        u[i] = before
+    for a in range(k):
+        for b in range(a, k + 1):
+            G[a, b] = G[b, a] = dot(R, a, R, b)
+
+    joint = 0
+    while joint < k and updates[members[joint], CONJUGATE]:
+        joint += 1
+    L = view(np.zeros((joint + 1) * joint), 0, joint + 1, joint)  # with the solve as a last row
+    for b in range(joint):
+        mean, precision = hyper[members[b], 0], 1.0 / (hyper[members[b], 1] * hyper[members[b], 1])
+        for a in range(b, joint + 1):
+            rest = G[b, a] if a < joint else G[b, k] + precision * (mean - G[old, b])
+            for q in range(b):
+                rest -= L[a, q] * L[b, q]
+            L[a, b] = math.sqrt(rest + precision) if a == b else rest / L[b, b]
+    for a in range(joint - 1, -1, -1):
+        rest = L[joint, a] + rng.standard_normal()
+        for b in range(a + 1, joint):
+            rest -= L[b, a] * G[change, b]
+        G[change, a] = rest / L[a, a]
+
+    for a in range(k):
+        i, kind = members[a], updates[members[a], KIND]
+        if a < joint:
+            value = G[old, a] + G[change, a]
+            u[i] += (
+                math.log(abs(value) / G[old, a]) if kind == SIGNED else G[change, a] / G[slope, a]
+            )
+        else:
+            rest = G[a, k]
+            for b in range(a):
+                rest -= G[a, b] * G[change, b]
+            mean = G[old, a] + rest / G[a, a] if G[a, a] > 0.0 else 0.0
+            slice_update(chain, form, i, kind, G[a, a], mean, widths[i], rng)
+            value = theta[i]
+            if (
+                kind == SIGNED
+                and rng.random() * (1.0 + math.exp(2.0 * G[a, a] * mean * value)) < 1.0
+            ):
+                value = -value
+            G[change, a] = value - G[old, a]
+        if kind == SIGNED and value < 0.0:
+            _flip(chain, form, updates[i, OWNS])
+    log_prior(chain.prior, u, chain.priors, theta)
+    refresh(chain, form)
+
+
+@kernel
+def _squares(chain: Chain, form: Form, group: int) -> tuple[float, float]:
+    """How many shocks a group has, and the sum of their squares. Group -1 is the noise."""
+    path = chain.path
+    if group < 0:
+        _, squares, seen = noise_density(chain.y, path.signal, 1.0)
+        return float(seen), squares
+    count, squares = 0.0, 0.0
+    for j in chain.plan.layout.stationary:
+        if form.states[j, GROUP] == group:
+            count += 1.0
+            squares += path.shock[0, j] * path.shock[0, j]
+    for j in form.driven:
+        if form.states[j, GROUP] == group:
+            count += len(chain.y) - 1
+            for t in range(1, len(chain.y)):
+                squares += path.shock[t, j] * path.shock[t, j]
+    return count, squares * path.scales[0, group] * path.scales[0, group]
+
+
+@kernel
+def _update(
+    chain: Chain, scheme: Scheme, widths: Vector, rate: float, rng: np.random.Generator
+) -> None:
+    """Take the states into a form, and update every parameter with its x held fixed."""
+    form, updates, hyper = scheme
+    u, theta = chain.u, chain.theta
+    walk(chain.system, chain.plan.layout, form, chain.x, chain.path, YES)
+    _regression(chain, scheme, widths, rng)
+    for i in range(len(u)):  # these leave the states as they are
+        if updates[i, KIND] == SCALE:
+            count, squares = _squares(chain, form, updates[i, OWNS])
+            if updates[i, CONJUGATE]:
+                variance = (hyper[i, 1] + 0.5 * squares) / rng.standard_gamma(
+                    hyper[i, 0] + 0.5 * count
+                )
+                u[i] += 0.5 * math.log(variance) - math.log(theta[i])
+            else:
+                slice_update(
+                    chain,
+                    form,
+                    i,
+                    updates[i, KIND],
+                    count,
+                    squares,
+                    4.0 / math.sqrt(count + 1.0),
+                    rng,
+                )
+    for i in range(len(u)):
+        if updates[i, KIND] == GENERAL:
+            moved = slice_update(chain, form, i, updates[i, KIND], 0.0, 0.0, widths[i], rng)
+            widths[i] += rate * (4.0 * moved - widths[i])
+    log_prior(chain.prior, u, chain.priors, theta)
+    fill(chain.plan, theta, chain.registers, chain.buffer)
+    start(chain.system, chain.plan.layout.stationary)
+
+
+@entry
+def sweeps(
+    packed: Ints,
+    y: Matrix,
+    u: Vector,
+    widths: Matrix,
+    rate: float,
+    out: Matrix,
+    states: Matrix,
+    rng: np.random.Generator,
+) -> bool:
+    """Move u through one sweep for each row of `out`, and record it there. False on failure.
+
+    `widths` (2, k) are the slices' under each form, and adapt at `rate`. If `states` has rows it
+    is left holding the last path.
+    """
+    plan, prior, mode, first, second = _unpack(packed)
+    layout, rows = plan.layout, prior.inputs + len(prior.code) + 1
+    registers, buffer = room(plan)
+    system, path = matrices(buffer, layout.shapes), new_path(layout, len(y))
+    theta, priors = np.zeros(len(u)), view(np.zeros(4 * rows), 0, rows, 4)
+    chain = Chain(
+        plan, prior, y, u, theta, np.zeros(first.form.size), path, system, buffer, registers, priors
+    )
+    log_prior(prior, u, priors, theta)
+    fill(plan, theta, registers, buffer)
+    if not start(system, layout.stationary):
+        return False
+    for row in range(len(out)):
+        if not draw_states(system, layout, y, path.a, rng):
+            return False
+        pick = int(rng.random() < 0.5) if mode == RANDOM else ZERO
+        for which in range(pick, 2 if mode == INTERWEAVE else pick + 1):
+            _update(chain, second if which else first, widths[which], rate, rng)
+        for i in range(len(u)):
+            out[row, i] = u[i]
+    if len(states):
+        copy(states, 0, path.a, 0, len(y))
+    return True

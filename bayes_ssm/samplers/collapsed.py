@@ -1,0 +1,47 @@
+"""The collapsed Gibbs sampler: parameters with the states integrated out, and paths on demand."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.graph.problem import Problem
+from bayes_ssm.graph.target import Target
+from bayes_ssm.kernels import metropolis
+from bayes_ssm.samplers.chains import Chains, Request
+from bayes_ssm.samplers.driver import run_chains
+from bayes_ssm.samplers.laplace import approximate
+from bayes_ssm.samplers.method import Method
+
+
+class Collapsed:
+    """One chain, in coordinates where the posterior is roughly a standard normal."""
+
+    def __init__(self, target: Target, x: np.ndarray, rng: np.random.Generator, jumps: int = 3):
+        self.target, self.point, self.rng, self.jumps = target, x, rng, jumps
+        self.centre, self.root = np.zeros(len(x)), np.eye(len(x))
+        self.walks, self.steps = len(x), np.full(len(x), 2.4)
+        self.taken = self.offered = 0
+
+    def advance(self, out: np.ndarray, tuning: bool) -> bool:
+        density: Any = self.target.function.address, self.target.data
+        proposals: Any = self.centre, self.root, self.jumps, self.walks, self.steps, 0.05 * tuning
+        taken = metropolis.sweeps(*density, self.point, *proposals, out, self.rng)
+        self.taken, self.offered = self.taken + taken, self.offered + self.jumps * len(out)
+        return taken >= 0 or tuning
+
+    def learn(self, draws: np.ndarray) -> None:
+        if len(draws) > 10 * len(self.point):
+            self.centre = draws.mean(axis=0)
+            covariance = np.atleast_2d(np.cov(draws.T)) + 0.02 * np.eye(len(self.point))
+            self.root = np.ascontiguousarray(np.linalg.cholesky(covariance))
+            rate = (self.taken + 1) / self.offered
+            self.jumps = min(10, round(1.6 / rate))
+            self.walks = 1 if rate > 0.15 else len(self.point)
+            self.taken = self.offered = 0
+
+
+def sample(problem: Problem, method: Method, request: Request) -> Chains:
+    laplace = approximate(problem, method.coordinates)
+    target = problem.target(laplace.coordinates)
+    run = run_chains(lambda rng: Collapsed(target, laplace.scatter(rng), rng), target.size, request)
+    return laplace.finish(run)
