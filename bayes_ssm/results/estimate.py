@@ -23,12 +23,29 @@ def reported(problem: Problem) -> Space:
     return Space([*problem.space.free, *problem.integrated])
 
 
+def _integrated(problem: Problem, maximum: Maximum) -> np.ndarray:
+    """The estimates and standard errors (2, size) of the parameters that were integrated out.
+
+    The smoother takes an intercept, mean or drift as known, so the errors of those are added.
+    """
+
+    def smoothed(theta: np.ndarray) -> np.ndarray:
+        return np.hstack([np.zeros((2, 0)), *problem.integrated_values(theta).values()])
+
+    mean, sd = smoothed(maximum.theta)
+    moved = np.zeros((len(mean), problem.space.size))
+    for parameter, place in problem.space:
+        if parameter.role == "location":
+            for i in range(place.start, place.stop):
+                step = maximum.se[i] * np.eye(problem.space.size)[i]
+                slope = (smoothed(maximum.theta + step)[0] - mean) / step[i]
+                moved += np.outer(slope, maximum.root[i])
+    return np.array([mean, np.hypot(sd, np.linalg.norm(moved, axis=1))])
+
+
 def estimate_groups(problem: Problem, maximum: Maximum) -> dict[str, xr.Dataset]:
-    smoothed = problem.integrated_values(maximum.theta).values()
-    columns = {
-        "estimate": ("parameter", np.concatenate([maximum.theta, *(mean for mean, _ in smoothed)])),
-        "se": ("parameter", np.concatenate([maximum.se, *(sd for _, sd in smoothed)])),
-    }
+    estimate, se = np.hstack([[maximum.theta, maximum.se], _integrated(problem, maximum)])
+    columns = {"estimate": ("parameter", estimate), "se": ("parameter", se)}
     names = np.array(reported(problem).names, dtype=str)
     return {"estimates": xr.Dataset(columns, {"parameter": names})}
 
@@ -91,10 +108,15 @@ class Estimate(Result):
         return self._thetas[0, 0]
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """For each parameter: the estimate, its standard error and a Wald interval."""
+        """For each parameter: the estimate, its standard error and a Wald interval in its range."""
         table = self._table.to_dataframe().rename_axis(None)
         reach = NormalDist().inv_cdf(tails(level)[1]) * table["se"]
-        return table.assign(lower=table["estimate"] - reach, upper=table["estimate"] + reach)
+        bounds = [p.bounds for p in reported(self._problem).free for _ in range(p.size)]
+        low, high = np.reshape(bounds, (-1, 2)).T
+        return table.assign(
+            lower=np.maximum(table["estimate"] - reach, low),
+            upper=np.minimum(table["estimate"] + reach, high),
+        )
 
     def _groups(self) -> dict[str, xr.Dataset]:
         return {"estimates": self._table}

@@ -15,6 +15,7 @@ class Maximum(NamedTuple):
     se: np.ndarray  # NaN for a parameter at the edge of its range
     loglike: float
     converged: bool
+    root: np.ndarray  # root @ root.T is the covariance of the estimates
 
 
 def _is_ridge(information: np.ndarray) -> bool:
@@ -40,7 +41,8 @@ def maximise(problem: Problem, scattered: int = 5) -> Maximum:
 
     theta, steps = chart.constrain(point), 1e-6 * np.eye(target.size)
     jacobian = (chart.constrain(point + steps) - chart.constrain(point - steps)).T / 2e-6
-    se = np.linalg.norm(jacobian @ basis, axis=1)
+    root = jacobian @ basis
+    se = np.linalg.norm(root, axis=1)
     for parameter, place in problem.space:
         room = np.abs(theta[place, None] - parameter.bounds).min(axis=1)
         edge = room < 1e-5 * (np.array(parameter.guess) if parameter.role == "scale" else 1.0)
@@ -48,4 +50,4 @@ def maximise(problem: Problem, scattered: int = 5) -> Maximum:
     inside = np.isfinite(se)
     is_peak = np.linalg.eigvalsh(information).min(initial=0.0) > -1e-3
     is_peak &= not _is_ridge(information[np.ix_(inside, inside)])
-    return Maximum(theta, se, value, bool(is_peak and slope @ slope < 1e-4))
+    return Maximum(theta, se, value, bool(is_peak and slope @ slope < 1e-4), root)

@@ -70,6 +70,14 @@ def test_seasonal_arima(order, seasonal):
     assert_allclose(table["sd"], theirs.se_mean, rtol=4.5 / (2 * draws) ** 0.5)
 
 
+def test_a_coefficient_shares_the_intercepts_uncertainty():
+    y, year = bs.datasets.load("nile").flow.to_numpy(float), np.arange(1871.0, 1971)
+    ours = bs.StateSpace(bs.Intercept() + bs.Regression("year")).mle(y, {"year": year})
+    theirs, table = sm.OLS(y, sm.add_constant(year)).fit(), ours.summary().drop("noise_sigma")
+    assert_allclose(table["estimate"], theirs.params, rtol=1e-6)
+    assert_allclose(table["se"] / ours.params["noise_sigma"], theirs.bse / theirs.scale**0.5, 1e-5)
+
+
 def test_standard_errors_are_the_observed_informations():
     y = np.log(bs.datasets.load("lynx").lynx.to_numpy(float))
     ours = bs.StateSpace(bs.AR(2, mean=True), bs.Normal(0)).mle(y)

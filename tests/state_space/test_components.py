@@ -231,6 +231,11 @@ def test_period_twelve_has_eleven_states(form):
     assert estimate.residuals().isna().sum() == 11 + np.isnan(Y).sum()
 
 
+def test_a_component_prints_as_the_call_that_makes_it():
+    event = bs.Intervention("1983-02", "pulse", name="law")
+    assert repr(event) == "Intervention('1983-02', kind='pulse', name='law')"
+
+
 def test_named_states_are_reported():
     parts = bs.Trend(smooth=True, slope_sigma=0.1) + bs.AR(1, 2, phi=0.5, sigma=1, times="z")
     parts += bs.Regression("x", varying=True, sigma=0.1)

@@ -78,10 +78,10 @@ def test_clark(reference):
 
 
 def test_roots_too_near_one_to_compute_are_not_a_peak():
-    """Beside a starting variance of 1e13, every later variance is lost to rounding."""
+    """Beside a starting variance of 1e14, every later variance is lost to rounding."""
     y = 100 * np.log(bs.datasets.load("us_macro").gdp)
     model = bs.StateSpace(bs.Level(drift=True) + bs.AR(2), NO_NOISE)
-    best, r = model.mle(y), 1 - 1e-7
+    best, r = model.mle(y), 1 - 2e-8
     assert best.converged
     assert model.loglike(y, best.params | {"ar_phi": [r + r * r, -r]}) < best.loglike
 

@@ -130,6 +130,16 @@ def test_an_unidentified_estimate_says_so():
     assert not found.converged
 
 
+def test_one_peak_is_not_reported_as_two():
+    with pytest.warns(bs.FitWarning, match="too few"):
+        assert len(LEVEL.fit(NILE, draws=1, chains=1, **QUIET).warnings) == 1
+
+
+def test_intervals_stay_within_range():
+    table = bs.StateSpace(bs.Level() + bs.Cycle()).mle(NILE).summary()
+    assert (table.lower["cycle_period"], table.upper["cycle_rho"]) == (2, 1)
+
+
 def test_a_variance_at_zero_has_no_standard_error():
     found = bs.StateSpace(bs.Level() + bs.Intervention(1899)).mle(NILE)
     assert found.converged
