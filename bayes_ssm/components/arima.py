@@ -10,6 +10,7 @@ from bayes_ssm.components.base import (
     State,
     Term,
     Values,
+    drive_of,
     is_on,
     whole_number,
 )
@@ -35,9 +36,10 @@ class ARIMA(Dynamic):
     seasonal_phi: Given = None
     seasonal_theta: Given = None
     sigma: Given = None
+    kappa: Given = None
 
     default_name = "arima"
-    keywords = ("mean", "phi", "theta", "seasonal_phi", "seasonal_theta", "sigma")
+    keywords = ("mean", "phi", "theta", "seasonal_phi", "seasonal_theta", "sigma", "kappa")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,7 +81,7 @@ class ARIMA(Dynamic):
             found.append(self.location("mean", 0.0, units.step * self._seasonal[3]))
         elif is_on(self.mean):
             found.append(self.mean_parameter("mean", units))
-        return [*found, self.scale("sigma", 2 * units.step if self._sizes[1] else units.reach)]
+        return [*found, self.drive(units, 2 * units.step if self._sizes[1] else units.reach)]
 
     def block(self, values: Values, frame: Frame) -> Block:
         # The states are a pure autoregression x and its lags, then the lags of the component.
@@ -97,7 +99,7 @@ class ARIMA(Dynamic):
         states = [
             State(
                 Term(loadings[j]) if j in loadings else None,
-                drive=values["sigma"] if j == 0 else 0.0,
+                drive=drive_of(values) if j == 0 else 0.0,
                 constant=mean if j == size else 0.0,
                 diffuse=j >= size,
             )

@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,9 +11,9 @@ import numpy as np
 
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.parameters.expression import Scalar
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter, normalise
 from bayes_ssm.parameters.piece import Piece, Units
-from bayes_ssm.parameters.prior import Normal
+from bayes_ssm.parameters.prior import HalfNormal, Normal
 
 Values = Mapping[str, Any]  # by keyword; a vector parameter is a list
 
@@ -37,10 +37,12 @@ class State(NamedTuple):
     """One element of the state. Shocks are independent, so each state has at most its own."""
 
     loading: Term | None = None  # how it enters the observation
-    drive: Scalar = 0.0  # the standard deviation of its shock
+    drive: Scalar = 0.0  # the standard deviation of its shock, or its gain on the score
     constant: Scalar = 0.0  # added at each step
     diffuse: bool = False  # else it starts at its stationary law
     path: str | None = None  # a name under which it is reported by itself
+    direction: Any = 1.0  # a known series that multiplies its gain
+    leverage: Scalar = 0.0  # its gain on sign(-error) * (score + 1)
 
 
 @dataclass
@@ -88,8 +90,8 @@ class Component(Piece, ABC):
         """Whether it takes up the mean of what it explains."""
         return False
 
-    def leverage(self, units: Units) -> float:
-        """See `Units.leverage`."""
+    def slack(self, units: Units) -> float:
+        """See `Units.slack`."""
         return 0.0
 
     def distinction(self, place: int) -> str:
@@ -115,7 +117,7 @@ class Component(Piece, ABC):
         )
 
     def mean_parameter(self, keyword: str, units: Units, **details: Any) -> Parameter:
-        return self.location(keyword, units.mean, units.sd * (1 + units.leverage), **details)
+        return self.location(keyword, units.mean, units.sd * (1 + units.slack), **details)
 
     def __add__(self, other: "Component | Sum") -> "Sum":
         return Sum((self,)) + other
@@ -123,18 +125,54 @@ class Component(Piece, ABC):
 
 @dataclass(frozen=True, repr=False)
 class Dynamic(Component):
-    """A component with states. `times="z"` multiplies it by the column z in the observation."""
+    """A component with states. `times="z"` multiplies it by the column z in the observation.
+
+    In `StateSpace` shocks move it, with standard deviation `sigma`. In `ScoreDriven` the score
+    does, with gain `kappa`, and `start` is the parameter that starts its nonstationary states.
+    """
 
     times: str | None = field(default=None, kw_only=True)
+    start: Given = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "start", normalise(self.start, "start"))
         if not isinstance(self.times, str | None):
             raise TypeError("times should be the name of a column of X.")
 
     @property
     def multiplier(self) -> str | None:
         return self.times
+
+    def drive(
+        self, units: Units, shock: Any, share: Any = 1.0, part: str = "", **details: Any
+    ) -> Parameter:
+        """`<part>sigma`, of about the size `shock`, or `<part>kappa`, `share` of a usual gain."""
+        if units.gain is None:
+            return self.scale(part + "sigma", shock, **details)
+        sizes = (units.gain * np.atleast_1d(share)).tolist()
+        usual: Any = {
+            "default": tuple(map(HalfNormal, sizes)),
+            "guess": tuple(s / 4 for s in sizes),
+        }
+        usual |= {"scale": tuple(sizes), "role": "gain", "bounds": POSITIVE}
+        return self.parameter(part + "kappa", **usual | details)
+
+    def check_keywords(self, units: Units, owned: Sequence[Parameter]) -> None:
+        """Raise for a keyword that this kind of model would ignore."""
+        kind, other = ("StateSpace", "ScoreDriven")[:: 1 if units.gain is None else -1]
+        used = {parameter.keyword for parameter in owned} | ({"start"} if units.gain else set())
+        for keyword in (*self.keywords, "start"):
+            if keyword not in used and not any(getattr(self, keyword) is x for x in (None, False)):
+                raise ValueError(
+                    f"{type(self).__name__}'s {keyword} belongs to {other}. In {kind}, "
+                    f"{units.drive} says how fast a component moves."
+                )
+
+
+def drive_of(values: Values, part: str = "") -> Any:
+    """The sigma or the kappa among `values`, whichever the model has."""
+    return values.get(part + "sigma", values.get(part + "kappa", 0.0))
 
 
 def is_on(switch: Given) -> bool:

@@ -5,7 +5,16 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, whole_number
+from bayes_ssm.components.base import (
+    Block,
+    Dynamic,
+    Frame,
+    State,
+    Term,
+    Values,
+    drive_of,
+    whole_number,
+)
 from bayes_ssm.parameters.derived import OnLog
 from bayes_ssm.parameters.parameter import UNIT, Given, Parameter
 from bayes_ssm.parameters.piece import Units
@@ -25,9 +34,10 @@ class Cycle(Dynamic):
     period: Given = None
     rho: Given = None
     sigma: Given = None
+    kappa: Given = None
 
     default_name = "cycle"
-    keywords = ("period", "rho", "sigma")
+    keywords = ("period", "rho", "sigma", "kappa")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -38,6 +48,8 @@ class Cycle(Dynamic):
         return 2 * self.order
 
     def parameters(self, units: Units) -> list[Parameter]:
+        if units.gain is not None and self.order > 1:
+            raise ValueError("A score-driven cycle has order 1. Use StateSpace for a higher one.")
         longest = max(units.n, 4)
         return [
             self.parameter(
@@ -48,13 +60,16 @@ class Cycle(Dynamic):
                 starts=tuple(np.geomspace(2.3, longest / 1.5, 14)),
             ),
             self.parameter("rho", default=Beta(2, 1), guess=0.8, bounds=UNIT, role="ar"),
-            self.scale("sigma", units.step),
+            self.drive(units, units.step),
         ]
 
     def block(self, values: Values, frame: Frame) -> Block:
         angle = 2 * np.pi / values["period"]
         cos, sin = values["rho"] * np.cos(angle), values["rho"] * np.sin(angle)
-        block = Block([State(None, values["sigma"])] * 2 + [State()] * (self.size - 2))
+        drive = drive_of(values)
+        # A score corrects the present value, which then turns with the cycle.
+        drives = [drive * cos, -drive * sin] if "kappa" in values else [drive, drive]
+        block = Block([State(None, each) for each in drives] + [State()] * (self.size - 2))
         block.states[-2] = block.states[-2]._replace(loading=Term(1.0))
         for i in range(0, self.size, 2):
             block.transition |= {

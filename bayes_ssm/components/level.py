@@ -2,27 +2,28 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, is_on
+from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of, is_on
 from bayes_ssm.parameters.parameter import Given, Parameter
 from bayes_ssm.parameters.piece import Units
 
 
 @dataclass(frozen=True, repr=False)
 class Level(Dynamic):
-    """A random walk with shocks of size `sigma`. `drift` (True, a number or a prior) adds one."""
+    """A random walk. `drift` (True, a number or a prior) adds a constant to each step."""
 
     drift: Given = False
     _: KW_ONLY
     sigma: Given = None
+    kappa: Given = None
 
     default_name = "level"
-    keywords = ("drift", "sigma")
+    keywords = ("drift", "sigma", "kappa")
     size = 1
     has_level = True
 
     def parameters(self, units: Units) -> list[Parameter]:
         drift = [self.location("drift", 0.0, units.step)] if is_on(self.drift) else []
-        return [self.scale("sigma", units.step), *drift]
+        return [self.drive(units, units.step), *drift]
 
     def block(self, values: Values, frame: Frame) -> Block:
-        return Block([State(Term(1.0), values["sigma"], values.get("drift", 0.0), diffuse=True)])
+        return Block([State(Term(1.0), drive_of(values), values.get("drift", 0.0), diffuse=True)])

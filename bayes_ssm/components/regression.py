@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values
+from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of
 from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import Given, Parameter
 from bayes_ssm.parameters.piece import Units
@@ -33,9 +33,10 @@ class Regression(Dynamic):
     varying: bool = False
     beta: Given = None
     sigma: Given = None
+    kappa: Given = None
 
     default_name = "regression"
-    keywords = ("beta", "sigma")
+    keywords = ("beta", "sigma", "kappa")
 
     def __post_init__(self) -> None:
         columns = (self.columns,) if isinstance(self.columns, str) else tuple(self.columns)
@@ -50,8 +51,8 @@ class Regression(Dynamic):
                     raise ValueError(f"{keyword} names {unknown}, which is not in {list(columns)}.")
                 object.__setattr__(self, keyword, [given.get(name) for name in columns])
         super().__post_init__()
-        if self.sigma is not None and not self.varying:
-            raise ValueError("sigma belongs to coefficients that move. Add varying=True.")
+        if not self.varying and not (self.sigma is None and self.kappa is None):
+            raise ValueError("sigma and kappa are for coefficients that move. Add varying=True.")
         if self.beta is not None and self.varying:
             raise ValueError("Coefficients that vary start diffuse, and have no beta.")
 
@@ -63,7 +64,7 @@ class Regression(Dynamic):
     def size(self) -> int:
         return len(self.columns) * self.varying
 
-    def leverage(self, units: Units) -> float:
+    def slack(self, units: Units) -> float:
         columns = [units.columns[name] for name in self.columns]
         return float(sum(abs(x.mean()) * units.coefficient(x) for x in columns)) / units.sd
 
@@ -71,16 +72,17 @@ class Regression(Dynamic):
         dim = "regressor" if self.name is None else f"{self.name}_regressor"
         vector: dict[str, Any] = {"dim": dim, "labels": tuple(self.columns)}
         if self.varying:
-            return [self.scale("sigma", tuple(units.per(x).step for x in self.columns), **vector)]
+            shocks = tuple(units.per(x).step for x in self.columns)
+            shares = [0.2 * (shock / units.step) ** 2 for shock in shocks]
+            return [self.drive(units, shocks, shares, **vector)]
         sizes = tuple(units.coefficient(units.columns[name]) for name in self.columns)
         return [self.location("beta", 0.0, sizes, integrable=True, **vector)]
 
     def block(self, values: Values, frame: Frame) -> Block:
         if not self.varying:
             return effects(values.get("beta"), [frame.columns[name] for name in self.columns])
-        return Block(
-            [
-                State(Term(1.0, frame.columns[x]), sigma, diffuse=True, path=self.full_name(x))
-                for x, sigma in zip(self.columns, values["sigma"], strict=True)
-            ]
-        )
+        states = []
+        for name, drive in zip(self.columns, drive_of(values), strict=True):
+            x, path = frame.columns[name], self.full_name(name)
+            states.append(State(Term(1.0, x), drive, diffuse=True, path=path, direction=x))
+        return Block(states)

@@ -7,7 +7,16 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, whole_number
+from bayes_ssm.components.base import (
+    Block,
+    Dynamic,
+    Frame,
+    State,
+    Term,
+    Values,
+    drive_of,
+    whole_number,
+)
 from bayes_ssm.parameters.parameter import Given, Parameter
 from bayes_ssm.parameters.piece import Units
 
@@ -20,6 +29,8 @@ class Seasonal(Dynamic):
       `harmonics` keeps only the first few, or those listed.
     - "dummy": the last `period` effects sum to a shock.
     - "balanced": each season's effect is a random walk, with shocks that sum to zero.
+
+    A score moves the season at hand, and the last two forms are then the same.
     """
 
     period: float
@@ -27,9 +38,10 @@ class Seasonal(Dynamic):
     harmonics: int | Sequence[int] | None = None
     _: KW_ONLY
     sigma: Given = None
+    kappa: Given = None
 
     default_name = "seasonal"
-    keywords = ("sigma",)
+    keywords = ("sigma", "kappa")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,11 +76,13 @@ class Seasonal(Dynamic):
 
     def parameters(self, units: Units) -> list[Parameter]:
         waves = len(self._harmonics) if self.form == "trig" else 1
-        return [self.scale("sigma", units.step / 4 / math.sqrt(waves))]
+        return [self.drive(units, units.step / 4 / math.sqrt(waves), 0.5 / waves)]
 
     def block(self, values: Values, frame: Frame) -> Block:
-        drive = values["sigma"]
-        if self.form == "dummy":
+        drive = drive_of(values)
+        if "kappa" in values and self.form != "trig":  # the season at hand then gains kappa
+            drive = drive * (self.period / (self.period - 1))
+        if self.form == "dummy" and "sigma" in values:
             states = [State(Term(1.0), drive, diffuse=True)]
             states += [State(diffuse=True)] * (self.size - 1)
             transition = {(0, j): -1.0 for j in range(self.size)}
@@ -79,6 +93,6 @@ class Seasonal(Dynamic):
             angle = 2 * np.pi * (j * frame.steps % self.period) / self.period
             pair = [np.cos(angle)] if 2 * j == self.period else [np.cos(angle), np.sin(angle)]
             # Scaled so, the waves are an orthonormal basis of the patterns that sum to zero.
-            norm = math.sqrt(len(pair) / self.period) if self.form == "balanced" else 1.0
+            norm = math.sqrt(len(pair) / self.period) if self.form != "trig" else 1.0
             waves += [norm * np.where(np.abs(wave) < 1e-14, 0.0, wave) for wave in pair]
-        return Block([State(Term(1.0, wave), drive, diffuse=True) for wave in waves])
+        return Block([State(Term(1.0, x), drive, diffuse=True, direction=x) for x in waves])

@@ -2,7 +2,8 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values
+from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of
+from bayes_ssm.parameters.derived import Stretched
 from bayes_ssm.parameters.parameter import UNIT, Given, Parameter
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.prior import Beta
@@ -12,8 +13,9 @@ from bayes_ssm.parameters.prior import Beta
 class Trend(Dynamic):
     """A level that moves by a slope, each with its own shocks.
 
-    `smooth=True` leaves the level no shock (an integrated random walk). `damped=True` pulls the
-    slope towards zero by the factor `slope_phi` at each step.
+    `smooth=True` leaves the level no shock (an integrated random walk), or ties the slope's gain
+    to the level's as that model would. `damped=True` pulls the slope
+    towards zero by the factor `slope_phi` at each step.
     """
 
     damped: bool = False
@@ -21,10 +23,12 @@ class Trend(Dynamic):
     smooth: bool = False
     level_sigma: Given = None
     slope_sigma: Given = None
+    level_kappa: Given = None
+    slope_kappa: Given = None
     slope_phi: Given = None
 
     default_name = "level"
-    keywords = ("level_sigma", "slope_sigma", "slope_phi")
+    keywords = ("level_sigma", "slope_sigma", "level_kappa", "slope_kappa", "slope_phi")
     size = 2
     has_level = True
 
@@ -34,24 +38,31 @@ class Trend(Dynamic):
             raise TypeError("damped should be True or False. Give its factor as slope_phi.")
         if self.slope_phi is not None and not self.damped:
             raise ValueError("slope_phi belongs to a damped trend. Add damped=True.")
-        if self.smooth and self.level_sigma is not None:
-            raise ValueError("A smooth trend has no level_sigma. Give one or the other.")
+        if self.smooth and not (self.level_sigma is None and self.slope_kappa is None):
+            raise ValueError("A smooth trend has no level_sigma or slope_kappa. Drop smooth=True.")
 
     def full_name(self, keyword: str) -> str:
         return f"{self.name}_{keyword}" if self.name else keyword
 
     def parameters(self, units: Units) -> list[Parameter]:
-        found = [] if self.smooth else [self.scale("level_sigma", units.step)]
-        found.append(self.scale("slope_sigma", units.step / (2 if self.smooth else 5)))
+        if not self.smooth:
+            found = [self.drive(units, units.step, 1.0, "level_")]
+            found.append(self.drive(units, units.step / 5, 0.1, "slope_"))
+        elif units.gain is None:
+            found = [self.drive(units, units.step / 2, part="slope_")]
+        else:
+            tied = {"default": Stretched(Beta(1, 3), 0, 2), "bounds": (0.0, 2.0)}
+            found = [self.drive(units, None, 1.0, "level_", **tied)]
         if self.damped:
             details = {"default": Beta(8, 2), "guess": 0.8, "bounds": UNIT, "role": "ar"}
             found.append(self.parameter("slope_phi", **details))
         return found
 
     def block(self, values: Values, frame: Frame) -> Block:
-        level = State(Term(1.0), values.get("level_sigma", 0.0), diffuse=True)
-        slope = State(
-            None, values["slope_sigma"], diffuse=not self.damped, path=self.full_name("slope")
-        )
+        level_drive, slope_drive = drive_of(values, "level_"), drive_of(values, "slope_")
+        if self.smooth and "level_kappa" in values:  # Harvey and Luati (2014), 6.3
+            slope_drive = level_drive * level_drive / (2 - level_drive)
+        level = State(Term(1.0), level_drive, diffuse=True)
+        slope = State(None, slope_drive, diffuse=not self.damped, path=self.full_name("slope"))
         transition = {(0, 0): 1.0, (0, 1): 1.0, (1, 1): values.get("slope_phi", 1.0)}
         return Block([level, slope], transition)

@@ -1,19 +1,33 @@
 """Gaussian noise."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from bayes_ssm.families.base import Family
-from bayes_ssm.parameters.parameter import Given, Parameter
-from bayes_ssm.parameters.piece import Units
+import numpy as np
+from scipy import special
+
+from bayes_ssm.families.law import Known, LocationScale
+from bayes_ssm.parameters.expression import Scalar
+from bayes_ssm.parameters.parameter import Given
+from bayes_ssm.parameters.special import (
+    LOG_ROOT_2PI,
+)
 
 
 @dataclass(frozen=True, repr=False)
-class Normal(Family):
+class Normal(LocationScale):
     """Gaussian noise with standard deviation `sigma`. `Normal(sigma=0)` is no noise."""
 
     sigma: Given = None
 
-    keywords = ("sigma",)
+    def standard_logpdf(self, z: Scalar, given: Known) -> Scalar:
+        return -0.5 * (z * z) - LOG_ROOT_2PI
 
-    def parameters(self, units: Units) -> list[Parameter]:
-        return [self.scale("sigma", units.reach, guess=min(units.step, units.sd) / 2)]
+    def standard_cdf(self, z: np.ndarray, given: Known) -> np.ndarray:
+        return special.ndtr(z)
+
+    def standard_draws(self, rng: np.random.Generator, given: Known, size: Any) -> np.ndarray:
+        return rng.standard_normal(size)
+
+    def standard_variance(self, given: Known) -> np.ndarray:
+        return np.ones(())

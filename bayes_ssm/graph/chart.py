@@ -1,7 +1,8 @@
 """Unconstrained coordinates for the parameters, and their prior density in them."""
 
+import dataclasses
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, REAL, Paramete
 from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian
 
 COORDINATES = ("natural", "conditional", "unconditional")
+_KNEE = math.log(math.e - 1)  # where softplus is one
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Axis:
     high: float
     guess: float
     scale: float
+    soft: bool = False  # a half line is reached by softplus, not by exp
 
     @classmethod
     def within(cls, bounds: tuple[float, float], guess: float, scale: float) -> "Axis":
@@ -44,6 +47,9 @@ class Axis:
             return self.guess + self.scale * u, math.log(self.scale)
         if math.isinf(width):
             reach = self.guess - self._end
+            if self.soft:
+                size = softplus(u + _KNEE)
+                return self._end + reach * size, u + _KNEE - size + math.log(abs(reach))
             return self._end + reach * np.exp(u), u + math.log(abs(reach))
         z = u + math.log((self.guess - self.low) / (self.high - self.guess))
         log_share = -softplus(-z)
@@ -52,7 +58,8 @@ class Axis:
     def inverse(self, x: float) -> float:
         if math.isinf(self._end):
             return (x - self.guess) / self.scale
-        u = math.log((x - self._end) / (self.guess - self._end))
+        size = (x - self._end) / (self.guess - self._end)
+        u = size + math.log(-math.expm1(-size)) - _KNEE if self.soft else math.log(size)
         if math.isinf(self.high - self.low):
             return u
         return u - math.log((self.high - x) / (self.high - self.guess))
@@ -73,7 +80,8 @@ class Chart:
     """A tape from u to theta and the log prior of u.
 
     Without `with_prior` the density is flat in u, so the peak is the likelihood's. A standard
-    deviation is then |guess * (1 + u)|, which makes a peak at zero an ordinary one.
+    deviation is then |guess * (1 + u)|, and a gain a square, which makes a peak at zero an
+    ordinary one.
     `coordinates` picks among those of Fruehwirth-Schnatter (2004, 7.5.4). Parameters named in
     `held` are someone else's to sample, and pass through as they are.
     """
@@ -85,9 +93,10 @@ class Chart:
         with_prior: bool = True,
         coordinates: str = "natural",
         held: Collection[str] = (),
+        axes: Sequence[Axis] = (),
     ) -> None:
-        self.space, self.held = space, held
-        self.axes = [
+        self.space, self.held, self.coordinates = space, held, coordinates
+        self.axes = list(axes) or [
             axis
             for p in space.free
             for axis in ([Axis(*REAL, 0, 1)] * p.size if p.name in held else _axes(p, with_prior))
@@ -106,6 +115,9 @@ class Chart:
             elif parameter.role == "scale" and not with_prior:
                 for i in range(place.start, place.stop):
                     theta[i] = abs(self.axes[i].guess * (1 + recorder.inputs[i]))
+            elif parameter.role == "gain" and parameter.bounds == POSITIVE and not with_prior:
+                for i in range(place.start, place.stop):
+                    theta[i] = self.axes[i].guess * (1 + recorder.inputs[i] / 2) ** 2
         for parameter, place in space:
             if coordinates in parameter.factors:
                 i, factor = place.start, parameter.factors[coordinates](space.values(theta))
@@ -118,6 +130,20 @@ class Chart:
                     for prior, x in zip(parameter.priors, stated[place], strict=True):
                         density += prior.logpdf(x)
         self.tape = recorder.tape([*theta, density if with_prior else 0.0])
+
+    def softened(self, u: np.ndarray) -> tuple["Chart", np.ndarray]:
+        """A chart in which sigmas and gains are linear above their values at u, and u in it.
+
+        On the log scale, one that may be zero has a long tail on the left and a wall on the right,
+        where NUTS diverges.
+        """
+        axes, moved = list(self.axes), u.copy()
+        for parameter, place in self.space:
+            for i in range(place.start, place.stop):
+                if parameter.role in ("scale", "gain") and (axes[i].low, axes[i].high) == POSITIVE:
+                    axes[i] = dataclasses.replace(axes[i], guess=axes[i](u[i])[0], soft=True)
+                    moved[i] = 0.0
+        return Chart(self.space, coordinates=self.coordinates, axes=axes), moved
 
     def constrain(self, u: np.ndarray) -> np.ndarray:
         """theta for each u along the last axis."""

@@ -41,7 +41,7 @@ def check_length(y: np.ndarray, starts: int, space: Space) -> None:
         )
 
 
-def _responses(placed: Placed, n: int) -> tuple[np.ndarray, np.ndarray]:
+def responses(placed: Placed, n: int) -> tuple[np.ndarray, np.ndarray]:
     """With no shocks: y's response (n, states) to each starting value, and y from a zero start."""
     block, m = placed.block, len(placed.states)
     T = np.eye(m + 1)  # the last state is a constant one
@@ -77,7 +77,7 @@ def mean_columns(structure: Structure, space: Space, frame: Frame) -> list[tuple
     late: list[tuple[str, np.ndarray]] = []
     for index, placed in enumerate(structure.place(space.values(theta), frame)):
         component, owned = placed.component, structure.owned[index]
-        starts, level = _responses(placed, n)
+        starts, level = responses(placed, n)
         names = [f"the {component.label} component"] * len(placed.states)
         for parameter in owned:
             if parameter.integrable and parameter not in space.parameters:
@@ -89,7 +89,7 @@ def mean_columns(structure: Structure, space: Space, frame: Frame) -> list[tuple
             if parameter.role == "location" and parameter in owned and not parameter.is_borrowed:
                 for i, size in enumerate(parameter.each(parameter.scale), place.start):
                     moved = space.values(theta + np.eye(space.size)[i] * (size + abs(theta[i])))
-                    _, shifted = _responses(list(structure.place(moved, frame))[index], n)
+                    _, shifted = responses(list(structure.place(moved, frame))[index], n)
                     late.append((space.names[i], shifted - level))
     return columns + late
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_ssm.components.base import Block, Component, Frame
+from bayes_ssm.components.base import Block, Component, Dynamic, Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
@@ -28,15 +28,31 @@ def sample_frame(data: Observations) -> Frame:
 def units_for(components: Sequence[Component], y: np.ndarray, columns: Any) -> Units:
     centred = any(part.has_level and part.multiplier is None for part in components)
     units = dataclasses.replace(Units.of(y, columns), centred=centred)
-    return dataclasses.replace(units, leverage=sum(part.leverage(units) for part in components))
+    return dataclasses.replace(units, slack=sum(part.slack(units) for part in components))
+
+
+def _prefixed(parameter: Parameter, prefix: str) -> Parameter:
+    def within(factor: Any) -> Any:
+        return lambda values: factor(
+            {name.removeprefix(prefix): x for name, x in values.items() if name.startswith(prefix)}
+        )
+
+    factors = {name: within(factor) for name, factor in parameter.factors.items()}
+    dim = parameter.dim and prefix + parameter.dim
+    return dataclasses.replace(parameter, name=prefix + parameter.name, dim=dim, factors=factors)
 
 
 class Structure:
-    """The components of one signal, with their parameters."""
+    """The components of one signal, with their parameters. `prefix` goes before every name."""
 
-    def __init__(self, components: Sequence[Component], units: Units) -> None:
-        self.components = tuple(components)
-        self.owned = [part.parameters(units.per(part.multiplier)) for part in components]
+    def __init__(self, components: Sequence[Component], units: Units, prefix: str = "") -> None:
+        self.components, self.units, self.prefix = tuple(components), units, prefix
+        self.owned: list[list[Parameter]] = []
+        for part in components:
+            owned = part.parameters(units.per(part.multiplier))
+            if isinstance(part, Dynamic):
+                part.check_keywords(units, owned)
+            self.owned.append([_prefixed(p, prefix) for p in owned] if prefix else owned)
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -73,7 +89,7 @@ class Structure:
             if component.multiplier is not None:
                 path = found[f"{component.label}_effect"] = path * multiplier
             signal += path
-        return found | {"signal": signal}
+        return {self.prefix + name: path for name, path in (found | {"signal": signal}).items()}
 
 
 def starting_states(placed: Sequence[Placed], start: Mapping[str, Any], width: int) -> np.ndarray:

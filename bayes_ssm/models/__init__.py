@@ -1,4 +1,5 @@
 """The model classes, which wire the pieces together. Importing them all lets `load` find them."""
 
 from bayes_ssm.models.loading import load as load
+from bayes_ssm.models.score_driven import ScoreDriven as ScoreDriven
 from bayes_ssm.models.state_space import StateSpace as StateSpace

@@ -110,10 +110,15 @@ class Model(Stored, ABC):
         }
         groups = draw_groups(problem.space, run.thetas, run.stats)
         fit = self._fit_class(self, problem, groups, record)
-        if method.on_trial and INTERRUPTED not in run.notes and fit._mixed_badly:
-            nuts = dataclasses.replace(method, sampler="nuts", on_trial=False)
-            return self._fit(problem, nuts, request, run.seconds)
-        return fit
+        if not method.on_trial or INTERRUPTED in run.notes:
+            return fit
+        if fit.divergences:
+            method = dataclasses.replace(method, target_accept=0.98, on_trial=False)
+        elif method.sampler != "nuts" and fit._mixed_badly:
+            method = dataclasses.replace(method, sampler="nuts")
+        else:
+            return fit
+        return self._fit(problem, method, request, fit.seconds)
 
     def build(
         self,

@@ -57,8 +57,7 @@ class StateSpace(Model):
         if method.parameterisation in ("auto", "marginal"):
             # In a few dimensions independent proposals beat gradients several times over.
             few = problem.space.size <= 8 and method.target_accept is None
-            method = dataclasses.replace(method, on_trial=few and method.sampler == "auto")
-            return method.settled("gibbs" if few else "nuts", "marginal")
+            return method.tried().settled("gibbs" if few else "nuts", "marginal")
         check_form(problem, "centred" if method.is_hybrid else method.parameterisation)
         return method.settled("gibbs", method.parameterisation)
 

@@ -53,23 +53,23 @@ class Expression:
         return self if power == 1 else self * self ** (power - 1)
 
     def __abs__(self) -> "Expression":
-        return self._with(ops.ABS, self, self)
+        return self.recorder.apply(ops.ABS, self)
 
     # NumPy looks for these names on objects that it does not know.
     def exp(self) -> "Expression":
-        return self._with(ops.EXP, self, self)
+        return self.recorder.apply(ops.EXP, self)
 
     def log(self) -> "Expression":
-        return self._with(ops.LOG, self, self)
+        return self.recorder.apply(ops.LOG, self)
 
     def sqrt(self) -> "Expression":
-        return self._with(ops.SQRT, self, self)
+        return self.recorder.apply(ops.SQRT, self)
 
     def sin(self) -> "Expression":
-        return self._with(ops.SIN, self, self)
+        return self.recorder.apply(ops.SIN, self)
 
     def cos(self) -> "Expression":
-        return self._with(ops.COS, self, self)
+        return self.recorder.apply(ops.COS, self)
 
 
 def is_number(value: Scalar, number: float) -> bool:
@@ -79,7 +79,7 @@ def is_number(value: Scalar, number: float) -> bool:
 
 def softplus(x: Scalar) -> Scalar:
     if isinstance(x, Expression):
-        return x.recorder.apply(ops.SOFTPLUS, x, x)
+        return x.recorder.apply(ops.SOFTPLUS, x)
     return np.logaddexp(0.0, x)
 
 
@@ -102,8 +102,12 @@ class Recorder:
             value = self._write((ops.CONSTANT, 0, 0, 0), float(value))
         return value.register
 
-    def apply(self, operation: int, left: Scalar, right: Scalar, address: int = 0) -> Expression:
-        return self._write((operation, self.register(left), self.register(right), address))
+    def apply(self, operation: int, *operands: Scalar, address: int = 0) -> Expression:
+        if operation > ops.CALL:
+            raise TypeError("Only a traced step can use this function, not a prior or a matrix.")
+        return self._write(
+            (operation, self.register(operands[0]), self.register(operands[-1]), address)
+        )
 
     def tape(self, outputs: Sequence[Scalar] = ()) -> Tape:
         registers = np.array([self.register(value) for value in outputs], dtype=np.int64)

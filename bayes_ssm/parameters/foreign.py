@@ -108,7 +108,7 @@ class General(Prior):
     def logpdf(self, x: Scalar) -> Scalar:
         if isinstance(x, Expression):
             address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
-            return x.recorder.apply(CALL, x, x, address)
+            return x.recorder.apply(CALL, x, address=address)
         return np.vectorize(lambda point: float(self._density(point)[0]))(x)
 
     def stand_in(self) -> Described:

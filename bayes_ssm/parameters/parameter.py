@@ -48,7 +48,8 @@ class Parameter:
     """One named parameter. `default`, `guess` and `scale` may be tuples, one for each element.
 
     `role` tells the samplers what they may exploit: a "scale" is the standard deviation of some
-    shocks, and a "location" moves the mean of y linearly. The coefficients of an "ar" or "ma"
+    shocks, a "gain" cannot be negative, and a "location" moves the mean of y linearly.
+    The coefficients of an "ar" or "ma"
     polynomial are kept stationary or invertible, and its default prior is on the partial
     autocorrelations.
     """
@@ -60,7 +61,7 @@ class Parameter:
     guess: Any
     bounds: tuple[float, float] = REAL
     scale: Any = 1.0  # of a plausible change, for a parameter with no bounds
-    role: Literal["scale", "location", "ar", "ma", "other"] = "other"
+    role: Literal["scale", "gain", "location", "ar", "ma", "other"] = "other"
     dim: str | None = None
     labels: tuple[Any, ...] = ()
     starts: tuple[float, ...] = ()  # more guesses, where the likelihood may have several peaks

@@ -26,7 +26,9 @@ class Units:
     n: int
     columns: Mapping[str, np.ndarray]  # at the observed times
     centred: bool = True  # whether some component takes up the mean of y
-    leverage: float = 0.0  # how far regressors with nonzero means can move an intercept, in sds
+    slack: float = 0.0  # how far regressors with nonzero means can move an intercept, in sds
+    gain: float | None = None  # a usual gain, if scores drive the components and not shocks
+    is_scale: bool = False  # whether the components make up a log scale
 
     @classmethod
     def of(cls, y: np.ndarray, columns: Mapping[str, np.ndarray]) -> "Units":
@@ -36,6 +38,11 @@ class Units:
         step = _size(np.diff(y[seen]) / np.sqrt(np.diff(seen))) or 1.0
         observed = {name: x[seen] if len(seen) else x for name, x in columns.items()}
         return cls(float(np.mean(values)), sd, step, len(y), observed)
+
+    @property
+    def drive(self) -> str:
+        """The keyword of what moves a component."""
+        return "sigma" if self.gain is None else "kappa"
 
     @property
     def reach(self) -> float:
@@ -48,7 +55,8 @@ class Units:
             return self
         size = _size(self.columns[column]) or 1.0
         sd, step = self.reach / size, self.step / size
-        return dataclasses.replace(self, mean=0.0, sd=sd, step=step, leverage=0.0)
+        gain = self.gain and self.gain / size**2
+        return dataclasses.replace(self, mean=0.0, sd=sd, step=step, slack=0.0, gain=gain)
 
     def coefficient(self, x: np.ndarray) -> float:
         """The size of a coefficient on x that would explain all of y."""

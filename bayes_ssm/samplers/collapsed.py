@@ -1,7 +1,5 @@
 """The collapsed Gibbs sampler: parameters with the states integrated out, and paths on demand."""
 
-from typing import Any
-
 import numpy as np
 
 from bayes_ssm.graph.problem import Problem
@@ -23,9 +21,9 @@ class Collapsed:
         self.taken = self.offered = 0
 
     def advance(self, out: np.ndarray, tuning: bool) -> bool:
-        density: Any = self.target.function.address, self.target.data
-        proposals: Any = self.centre, self.root, self.jumps, self.walks, self.steps, 0.05 * tuning
-        taken = metropolis.sweeps(*density, self.point, *proposals, out, self.rng)
+        address, data = self.target.function.address, self.target.data
+        proposals = self.centre, self.root, self.jumps, self.walks, self.steps, 0.05 * tuning
+        taken = metropolis.sweeps(address, data, self.point, *proposals, out, self.rng)
         self.taken, self.offered = self.taken + taken, self.offered + self.jumps * len(out)
         return taken >= 0 or tuning
 
@@ -41,7 +39,7 @@ class Collapsed:
 
 
 def sample(problem: Problem, method: Method, request: Request) -> Chains:
-    laplace = approximate(problem, method.coordinates)
+    laplace = approximate(problem, method.coordinates, soft=True)
     target = problem.target(laplace.coordinates)
     run = run_chains(lambda rng: Collapsed(target, laplace.scatter(rng), rng), target.size, request)
     return laplace.finish(run)

@@ -9,13 +9,13 @@ from bayes_ssm.graph.chart import Chart
 from bayes_ssm.graph.problem import Problem
 from bayes_ssm.kernels.target import Coordinates
 from bayes_ssm.samplers.chains import Chains
-from bayes_ssm.samplers.peaks import curvature, find_peaks, spread
+from bayes_ssm.samplers.peaks import climb, curvature, find_peaks, spread
 
 
 class Laplace(NamedTuple):
     chart: Chart
     coordinates: Coordinates
-    rivals: list[np.ndarray]  # other peaks that are about as high
+    rivals: list[np.ndarray]  # theta at other peaks that are about as high
     seconds: float
 
     def unwhiten(self, x: np.ndarray) -> np.ndarray:
@@ -26,15 +26,15 @@ class Laplace(NamedTuple):
 
     def finish(self, run: Chains) -> Chains:
         """Turn draws in these coordinates into draws of theta."""
-        u = self.unwhiten(run.thetas)
-        notes, low, high = list(run.notes), u.min(axis=(0, 1)), u.max(axis=(0, 1))
+        thetas = self.chart.constrain(self.unwhiten(run.thetas))
+        notes, low, high = list(run.notes), thetas.min(axis=(0, 1)), thetas.max(axis=(0, 1))
         missed = [i for peak in self.rivals for i in np.flatnonzero((peak < low) | (peak > high))]
         if missed:
             notes.append(
                 "The posterior has another peak, which no chain visited, at a different "
                 f"{self.chart.space.names[missed[0]]}. Choose between them with a tighter prior."
             )
-        return Chains(self.chart.constrain(u), run.stats, run.seconds + self.seconds, notes)
+        return Chains(thetas, run.stats, run.seconds + self.seconds, notes)
 
     def scatter(self, rng: np.random.Generator) -> np.ndarray:
         """A start that is more dispersed than the posterior, so that R-hat means something."""
@@ -45,14 +45,23 @@ def plain(chart: Chart) -> Coordinates:
     return Coordinates(chart.tape, np.zeros(chart.space.size), np.eye(chart.space.size))
 
 
-def approximate(problem: Problem, coordinates: str = "natural") -> Laplace:
+def approximate(problem: Problem, coordinates: str = "natural", *, soft: bool = False) -> Laplace:
+    """For `soft`, see `Chart.softened`."""
     chart = Chart(problem.space, coordinates=coordinates)
     target = problem.target(plain(chart))
     began = time.perf_counter()
     best, *others = find_peaks(target, chart.starts(scattered=1))
-    basis = spread(curvature(target, best.point), widest=2.0)
+    point, basis = best.point, spread(curvature(target, best.point), widest=2.0)
     high = [other.point for other in others if other.value > best.value - 2.5]
     # Most starts find the best peak again.
-    rivals = [x for x in high if np.linalg.norm(np.linalg.solve(basis, x - best.point)) > 1]
-    whitened = Coordinates(chart.tape, best.point, basis)
-    return Laplace(chart, whitened, rivals, time.perf_counter() - began)
+    rivals = [
+        chart.constrain(x) for x in high if np.linalg.norm(np.linalg.solve(basis, x - point)) > 1
+    ]
+    if soft:
+        chart, point = chart.softened(point)
+        target = problem.target(plain(chart))
+        point = climb(target, point).point
+        basis = spread(curvature(target, point), widest=2.0)
+    return Laplace(
+        chart, Coordinates(chart.tape, point, basis), rivals, time.perf_counter() - began
+    )

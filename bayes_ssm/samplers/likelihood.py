@@ -46,8 +46,11 @@ def maximise(problem: Problem, scattered: int = 5) -> Maximum:
     for parameter, place in problem.space:
         room = np.abs(theta[place, None] - parameter.bounds).min(axis=1)
         edge = room < 1e-5 * (np.array(parameter.guess) if parameter.role == "scale" else 1.0)
+        if parameter.role == "other" and np.isinf(parameter.bounds).sum() == 1:
+            edge |= theta[place] > 1e3 * np.array(parameter.guess)  # such as a t that is normal
         se[place][edge] = np.nan
     inside = np.isfinite(se)
+    slope = spread(information[np.ix_(inside, inside)]).T @ target(point)[1][inside]
     is_peak = np.linalg.eigvalsh(information).min(initial=0.0) > -1e-3
     is_peak &= not _is_ridge(information[np.ix_(inside, inside)])
     return Maximum(theta, se, value, bool(is_peak and slope @ slope < 1e-4), root)

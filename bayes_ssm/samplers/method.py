@@ -42,7 +42,9 @@ class Method:
     parameterisation: Any
     coordinates: str
     target_accept: float | None
-    on_trial: bool = False  # "auto" chose this sampler, and turns to NUTS if it mixes badly
+    # The user left the choice open, so a run that mixes badly is repeated with NUTS, and one that
+    # diverges with smaller steps.
+    on_trial: bool = False
 
     @classmethod
     def of(
@@ -69,6 +71,9 @@ class Method:
         return dataclasses.replace(
             self, **{k: v for k, v in picks.items() if getattr(self, k) == "auto"}
         )
+
+    def tried(self) -> "Method":
+        return dataclasses.replace(self, on_trial=self.sampler == "auto" and not self.target_accept)
 
     @property
     def is_hybrid(self) -> bool:

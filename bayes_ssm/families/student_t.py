@@ -1,0 +1,50 @@
+"""Student's t."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from bayes_ssm.families.law import Known, LocationScale
+from bayes_ssm.parameters import prior as priors
+from bayes_ssm.parameters.expression import Scalar
+from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.recursion import log1p
+from bayes_ssm.parameters.special import LOG_ROOT_2PI, log_rising
+
+
+def t_logpdf(z: Scalar, nu: Scalar) -> Scalar:
+    return log_rising(nu / 2, 0.5) - LOG_ROOT_2PI - (nu + 1) / 2 * log1p(z * z / nu)
+
+
+def t_variance(nu: Any) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return nu / np.maximum(nu - 2, 0.0)
+
+
+@dataclass(frozen=True, repr=False)
+class StudentT(LocationScale):
+    """Student's t with scale `sigma` and `nu` degrees of freedom. Its score trims outliers."""
+
+    nu: Given = None
+
+    keywords: ClassVar[tuple[str, ...]] = ("sigma", "nu")
+
+    def shapes(self) -> list[Parameter]:
+        return [self.parameter("nu", default=priors.Gamma(2, 0.1), guess=7.0, bounds=POSITIVE)]
+
+    def standard_logpdf(self, z: Scalar, given: Known) -> Scalar:
+        return t_logpdf(z, given["nu"])
+
+    def gain(self, given: Known) -> Scalar:
+        return given["nu"] / (given["nu"] + 1)
+
+    def standard_cdf(self, z: np.ndarray, given: Known) -> np.ndarray:
+        return special.stdtr(given["nu"], z)
+
+    def standard_draws(self, rng: np.random.Generator, given: Known, size: Any) -> np.ndarray:
+        return rng.standard_t(given["nu"], size)
+
+    def standard_variance(self, given: Known) -> np.ndarray:
+        return t_variance(given["nu"])

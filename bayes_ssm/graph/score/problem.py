@@ -1,0 +1,268 @@
+"""A score-driven model bound to its data."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.components.base import Component, Frame
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.families.law import Law
+from bayes_ssm.graph import checks
+from bayes_ssm.graph.problem import Paths, Problem, batches, joined
+from bayes_ssm.graph.score.dynamics import Dynamics, family_values
+from bayes_ssm.graph.score.starts import find_starts
+from bayes_ssm.graph.score.units import location_units, rough_signal, scale_units
+from bayes_ssm.graph.space import Space
+from bayes_ssm.graph.structure import Structure, sample_frame
+from bayes_ssm.graph.target import Target
+from bayes_ssm.kernels.target import Coordinates
+from bayes_ssm.kernels.traced import entries
+from bayes_ssm.kernels.traced.program import Program
+from bayes_ssm.parameters.expression import Scalar, is_number
+from bayes_ssm.parameters.recursion import Recursion, Step
+
+FILTERED = ("signal", "log_scale", "logpdf", "score", "scale_score")
+
+
+class ScoreProblem(Problem):
+    """With `from_first`, the location starts so as to fit the first few observations exactly.
+
+    Those then count for nothing in the likelihood.
+    """
+
+    def __init__(
+        self,
+        location: Sequence[Component],
+        scale: Sequence[Component],
+        family: Law,
+        scaling: str,
+        from_first: bool,
+        data: Observations,
+    ) -> None:
+        checks.check_size([*location, *scale], len(data.y))
+        family.check(data)
+        self.data, self.family, self.scaling, self.frame = data, family, scaling, sample_frame(data)
+        self.rough = rough_signal(family, data)
+        units = location_units(location, family, scaling, self.rough, data)
+        self.structures = (
+            Structure(location, units),
+            Structure(scale, scale_units(scale, location, units), "scale_"),
+        )
+        own = family.parameters(units)
+        if self.structures[1].units.centred:  # that component's mean is then the mean log scale
+            if getattr(family, "sigma", None) is not None:
+                raise ValueError("`scale` has a mean of its own, so the family takes no sigma.")
+            own = [parameter for parameter in own if parameter.keyword != "sigma"]
+        elif is_number(getattr(family, "sigma", None), 0):
+            raise ValueError("A score-driven model's only randomness is its noise. Free sigma.")
+        self.starts = [
+            find_starts(s, self.frame, x)
+            for s, x in zip(self.structures, (self.rough, None), strict=True)
+        ]
+        self.counts = np.isfinite(data.y)
+        self.used = np.flatnonzero(self.counts)[: self.starts[0].design.shape[1] * from_first]
+        self.counts[self.used] = False
+        self.from_first = from_first
+        if from_first and any(p.given is not None for p in self.starts[0].parameters):
+            raise ValueError(
+                "start='first' sets the starts from the data. Drop the component's own."
+            )
+        starts = [p for each in self.starts[from_first:] for p in each.parameters]
+        self.space = Space([p for s in self.structures for p in s.parameters] + own + starts)
+
+    def check(self) -> None:
+        checks.check_length(self.data.y, len(self.used), self.space)
+        for structure in self.structures:
+            columns = checks.mean_columns(structure, Space(structure.parameters), self.frame)
+            checks.check_collinearity(columns, self.data.y)
+
+    def _start_values(self, values: Mapping[str, Any], which: int) -> list[Scalar]:
+        if which == 0 and self.from_first and np.isfinite(self.data.y).any():
+            return self._interpolated(values)
+        found = (
+            values.get(p.name, [0.0] * p.size if p.dim else 0.0)
+            for p in self.starts[which].parameters
+        )
+        return [x for value in found for x in (value if isinstance(value, list) else [value])]
+
+    def _interpolated(self, values: Mapping[str, Any]) -> list[Scalar]:
+        """The starts that fit the first observations, less what the location parameters add."""
+        design = self.starts[0].design[self.used]
+        if len(design) < design.shape[1] or (len(design) and np.linalg.cond(design) > 1e8):
+            raise ValueError(
+                "The first observations do not settle the start. Use start='estimate'."
+            )
+        space = Space(self.structures[0].parameters)
+        guess = space.guess()
+
+        def level(theta: np.ndarray) -> Any:
+            placed = self.structures[0].place(space.values(theta), self.frame)
+            return sum(checks.responses(each, len(self.counts))[1][self.used] for each in placed)
+
+        starts = list(np.linalg.solve(design, self.rough[self.used] - level(guess)))
+        for parameter, place in space:
+            if parameter.role == "location":
+                given = values[parameter.name] if parameter.dim else [values[parameter.name]]
+                for i, value, size in zip(
+                    range(place.start, place.stop),
+                    given,
+                    parameter.each(parameter.scale),
+                    strict=True,
+                ):
+                    change = level(guess + size * np.eye(space.size)[i]) - level(guess)
+                    slopes = np.linalg.solve(design, change / size)
+                    starts = [
+                        x - (value - guess[i]) * k for x, k in zip(starts, slopes, strict=True)
+                    ]
+        return starts
+
+    def _trace(self, recursion: Recursion, frame: Frame) -> tuple[Dynamics, list[Scalar]]:
+        values = self.space.values(recursion.theta[: self.space.size])
+        dynamics = Dynamics(recursion, self.structures, self.family, self.scaling, values, frame)
+        first = dynamics.location.first(self._start_values(values, 0))
+        return dynamics, first + dynamics.scale.first(self._start_values(values, 1))
+
+    def _over_sample(self, keeping: bool) -> tuple[Program, np.ndarray]:
+        """The filter, which either keeps FILTERED and the states, or has a gradient."""
+        recursion, y = Recursion(self.space.size), self.data.y
+        valid = np.nan_to_num(y, nan=np.nanmin(y) if np.isfinite(y).any() else 1.0)
+        observed, counts = recursion.series(valid), recursion.series(self.counts)
+        dynamics, first = self._trace(recursion, self.frame)
+        following, scores = dynamics.move(observed, 1.0 if self.counts.all() else counts)
+        outputs = [dynamics.signal, dynamics.given["log_scale"], *scores, *dynamics.states]
+        step = Step(following, scores.logpdf, outputs if keeping else ())
+        return recursion.compile(first, step, gradient=not keeping), recursion.table()
+
+    @functools.cached_property
+    def likelihood(self) -> tuple[Program, np.ndarray]:
+        return self._over_sample(keeping=False)
+
+    @functools.cached_property
+    def _filter(self) -> tuple[Program, np.ndarray]:
+        return self._over_sample(keeping=True)
+
+    @property
+    def _sizes(self) -> list[int]:
+        return [sum(part.size for part in s.components) for s in self.structures]
+
+    def record(self) -> entries.Filter:
+        program, series = self.likelihood
+        return entries.Filter(program.address, program.width, sum(self._sizes), series)
+
+    def target(self, coordinates: Coordinates) -> Target:
+        return Target(
+            entries.density, entries.Posterior(coordinates, self.record()), self.space.size
+        )
+
+    def _run(
+        self, program: Program, series: np.ndarray, theta: np.ndarray, work: Any = None
+    ) -> np.ndarray:
+        """The log likelihood and then the last state."""
+        result = np.zeros(1 + sum(self._sizes))
+        work = np.empty((len(series), program.width)) if work is None else work
+        program(np.array(theta, dtype=float), series, work, result, None)
+        return result
+
+    def loglike(self, theta: np.ndarray) -> float:
+        value = self._run(*self.likelihood, theta)[0]
+        return float(value) if np.isfinite(value) else -np.inf
+
+    def _kept(self, thetas: np.ndarray) -> np.ndarray:
+        program, series = self._filter
+        out = np.empty((len(thetas), len(series), program.width))
+        for theta, work in zip(thetas, out, strict=True):
+            self._run(program, series, theta, work)
+        return out
+
+    def filtered(self, thetas: np.ndarray, names: Sequence[str] = FILTERED) -> Paths:
+        """Those of FILTERED that are named, (draws, time). The last three are zero at gaps."""
+        parts = map(self._kept, batches(thetas, len(self.counts) * self._filter[0].width))
+        return joined(
+            ({name: kept[:, :, FILTERED.index(name)] for name in names} for kept in parts),
+            len(thetas),
+        )
+
+    def given(self, thetas: np.ndarray, frame: Frame | None = None) -> dict[str, Any]:
+        """What the family's functions take, as columns (draws, 1), but for a dynamic log scale."""
+        values = self.space.values(thetas.T[:, :, None])
+        return family_values(self.family, values, (frame or self.frame).columns)
+
+    def _named(
+        self, thetas: np.ndarray, frame: Frame, log_scale: np.ndarray, states: np.ndarray
+    ) -> Paths:
+        values, (location, scale) = self.space.values(thetas.T[:, :, None]), self.structures
+        found = location.paths(values, frame, states)
+        if scale.components:
+            found |= scale.paths(values, frame, states[:, :, self._sizes[0] :])
+            del found["scale_signal"]
+            found["scale"] = np.exp(log_scale)
+        return found
+
+    def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
+        def named(batch: np.ndarray) -> Paths:
+            kept = self._kept(batch)
+            return self._named(batch, self.frame, kept[:, :, 1], kept[:, :, len(FILTERED) :])
+
+        return joined(
+            map(named, batches(thetas, len(self.counts) * self._filter[0].width)), len(thetas)
+        )
+
+    def _draw(
+        self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator, after: bool
+    ) -> Paths:
+        """Run disturbances through the filter, from its start or from `after` the sample."""
+        steps, k = len(frame.steps), self.space.size
+        recursion = Recursion(k + after * sum(self._sizes))
+        kinds = len(
+            self.family.disturbances(
+                np.random.default_rng(0), self.given(thetas[:1], frame), (1, 1)
+            )
+        )
+        shocks = [recursion.series(np.zeros(steps)) for _ in range(kinds)]
+        dynamics, first = self._trace(recursion, frame)
+        y = self.family.observe(shocks, dynamics.signal, dynamics.given)
+        step = Step(
+            dynamics.move(y, 1.0).following, 0.0, [y, dynamics.given["log_scale"], *dynamics.states]
+        )
+        program, series = (
+            recursion.compile(recursion.theta[k:] if after else first, step),
+            recursion.table(),
+        )
+
+        def named(batch: np.ndarray) -> Paths:
+            noise = self.family.disturbances(rng, self.given(batch, frame), (len(batch), steps))
+            out = np.empty((len(batch), steps, program.width))
+            for i, theta in enumerate(batch):
+                series[:, :kinds] = np.column_stack([each[i] for each in noise])
+                last: Any = self._run(*self.likelihood, theta)[1:] if after else []
+                self._run(program, series, np.r_[theta, last], out[i])
+            return {"y": out[:, :, 0]} | self._named(batch, frame, out[:, :, 1], out[:, :, 2:])
+
+        return joined(map(named, batches(thetas, steps * program.width)), len(thetas))
+
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        return self._draw(thetas, frame, rng, after=True)
+
+    def simulate(
+        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
+    ) -> Paths:
+        if start:
+            raise ValueError("Here starts are parameters: give them in params, as 'level_start'.")
+        return self._draw(thetas, self.frame, rng, after=False)
+
+    def pit(self, thetas: np.ndarray) -> np.ndarray:
+        """Each y's place in its one-step law (draws, time), drawn within the step for a count."""
+        found, y = self.filtered(thetas, FILTERED[:2]), np.where(self.counts, self.data.y, np.nan)
+        given = self.given(thetas) | {"log_scale": found["log_scale"]}
+        upper = self.family.cdf(y, found["signal"], given)
+        if not self.family.is_discrete:
+            return upper
+        lower = self.family.cdf(y - 1, found["signal"], given)
+        return lower + (upper - lower) * np.random.default_rng(0).random(len(y))
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtri
+
+        return ndtri(np.clip(self.pit(theta[None])[0], 1e-16, 1 - 1e-16))

@@ -1,0 +1,63 @@
+"""A traced likelihood as the functions that PyTensor and the samplers call."""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from bayes_ssm.kernels.jit import Ints, Matrix, Vector, entry, kernel
+from bayes_ssm.kernels.native import call, is_null, unpacker
+from bayes_ssm.kernels.target import Coordinates, enter, leave, room_for
+
+
+class Filter(NamedTuple):
+    """A compiled `Program` with its data. The address comes first, where an Op can renew it."""
+
+    address: int
+    width: int
+    states: int
+    series: Matrix  # y, with any valid value at a gap; 1 where y counts and else 0; the rest
+
+
+class Posterior(NamedTuple):
+    coordinates: Coordinates
+    filter: Filter
+
+
+_unpack_filter, _unpack_posterior = unpacker(Filter), unpacker(Posterior)
+
+
+@kernel
+def _log_likelihood(filter: Filter, theta: Vector, dtheta: Vector, with_gradient: bool) -> float:
+    address, width, states, series = filter
+    n = len(series)
+    result, work = np.empty(1 + states), np.empty(n * width)
+    if with_gradient:
+        call(address, theta, series, n, work, result, dtheta)
+    else:
+        call(address, theta, series, n, work, result, 0)
+    return result[0] if math.isfinite(result[0]) else -math.inf
+
+
+@entry
+def likelihood(packed: Ints, y: Matrix, theta: Vector, dtheta: Vector) -> float:
+    """The log likelihood and its gradient. y is written into `packed`."""
+    filter = _unpack_filter(packed)
+    for t in range(len(y)):
+        if y[t, 0] == y[t, 0]:
+            filter.series[t, 0] = y[t, 0]
+        else:
+            filter.series[t, 1] = 0.0
+    return _log_likelihood(filter, theta, dtheta, len(dtheta) > 0)
+
+
+def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
+    """See `kernels.target.SIGNATURE`."""
+    coordinates, filter = _unpack_posterior(data)
+    registers, theta, dtheta = room_for(coordinates)
+    value = enter(coordinates, numba.carray(x, size), registers, theta)
+    out[0] = value = value + _log_likelihood(filter, theta, dtheta, not is_null(gradient))
+    if is_null(gradient):
+        return 0 if math.isfinite(value) else 1
+    return leave(coordinates, value, registers, dtheta, numba.carray(gradient, size))
