@@ -103,7 +103,8 @@ def test_the_calendar_reaches_results_files_and_plots(name, tmp_path):
     assert_allclose(fit.plot().axes[1].lines[0].get_xydata()[:, 0], shown[:40], rtol=1e-12)
 
 
-def test_a_daily_series_with_two_seasons():
+@pytest.fixture
+def daily():
     parts = bs.Trend() + bs.Seasonal(7) + bs.Seasonal(365.25, harmonics=6)
     truth = {"level_sigma": 0.2, "slope_sigma": 0.005, "noise_sigma": 1.0}
     truth |= {"seasonal_7_sigma": 0.03, "seasonal_365_sigma": 0.005}
@@ -111,6 +112,18 @@ def test_a_daily_series_with_two_seasons():
     model = bs.StateSpace(parts)
     made = model.simulate(1100, truth, seed=1, start=start)
     made.index = pd.date_range("2019-01-01", periods=1100)
+    return model, truth, made
+
+
+def test_the_posterior_of_a_daily_series_covers_the_truth(daily):
+    model, truth, made = daily
+    table = model.fit(made.y, chains=2, draws=500, tune=500, **QUIET).summary()
+    assert (abs(table["mean"] - pd.Series(truth)[table.index]) < 4 * table["sd"]).all()
+    assert table.r_hat.max() < 1.05
+
+
+def test_a_daily_series_with_two_seasons(daily):
+    model, truth, made = daily
     found = model.mle(made.y)
     assert found.converged
     assert 0 < 2 * (found.loglike - model.loglike(made.y, truth)) < 30  # chi-squared on 5
