@@ -24,6 +24,15 @@ def _is_ridge(information: np.ndarray) -> bool:
     return bool(np.linalg.eigvalsh(information / np.outer(size, size)).min(initial=1.0) < 1e-7)
 
 
+def _is_exact(problem: Problem, inside: np.ndarray) -> bool:
+    """Whether the noise and every shock vanished, so that the likelihood has no bound."""
+    space = problem.space
+    if any(p.role == "scale" and p.is_fixed and any(p.each(p.given)) for p in space.parameters):
+        return False
+    left = any(inside[place].any() for p, place in space if p.role != "location")
+    return "noise_sigma" in space.names and not left
+
+
 def maximise(problem: Problem, scattered: int = 5) -> Maximum:
     """Climb from several starts, and polish the best with Newton steps."""
     chart = Chart(problem.space, with_prior=False)
@@ -52,5 +61,5 @@ def maximise(problem: Problem, scattered: int = 5) -> Maximum:
     inside = np.isfinite(se)
     slope = spread(information[np.ix_(inside, inside)]).T @ target(point)[1][inside]
     is_peak = np.linalg.eigvalsh(information).min(initial=0.0) > -1e-3
-    is_peak &= not _is_ridge(information[np.ix_(inside, inside)])
+    is_peak &= not (_is_ridge(information[np.ix_(inside, inside)]) or _is_exact(problem, inside))
     return Maximum(theta, se, value, bool(is_peak and slope @ slope < 1e-4), root)
