@@ -19,9 +19,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        import bayes_ssm
-
-        print("bayes-ssm", bayes_ssm.__version__)
+        print(messages.version())
         parser.exit()
 
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,16 +16,9 @@ from bayes_ssm.cli import options
 from bayes_ssm.data import datasets, labels
 from bayes_ssm.data.observations import Observations, future_columns
 from bayes_ssm.data.reader import inspect_table, read_table
+from bayes_ssm.workflow.panel import Series, split
 
 MAX_LENGTH = 1_000_000
-
-
-class Series(NamedTuple):
-    """y from its first value to its last, and the regressors at those rows and at later ones."""
-
-    y: pd.Series
-    X: pd.DataFrame | None
-    later: pd.DataFrame | None
 
 
 def locate(file: str) -> Path:
@@ -125,16 +118,6 @@ def read_series(args: argparse.Namespace, regressors: Sequence[str] = ()) -> Ser
     return series
 
 
-def split(table: pd.DataFrame, name: str, regressors: Sequence[str]) -> Series:
-    seen = np.flatnonzero(table[name].notna())
-    start, end = (seen[0], seen[-1] + 1) if len(seen) else (0, len(table))
-    y, X = table[name].iloc[start:end], table[list(regressors)]
-    if not regressors:
-        return Series(y, None, None)
-    later = X.iloc[end:].dropna(how="all")
-    return Series(y, X.iloc[start:end], later if len(later) else None)
-
-
 def read_future(
     args: argparse.Namespace, data: Observations, later: pd.DataFrame | None = None
 ) -> tuple[int, pd.DataFrame | None]:
@@ -143,7 +126,7 @@ def read_future(
     if args.future is not None:
         if not names:
             raise ValueError("The model has no regressors, so it has no use for --future.")
-        later = _future_file(args, names)
+        later = future_file(args, names)
         if args.forecast is None:
             if labels.is_dated(later.index) and labels.is_dated(data.calendar.index):
                 later = later[later.index > data.calendar.index[-1]]
@@ -166,14 +149,16 @@ def read_future(
     return steps, later
 
 
-def _future_file(args: argparse.Namespace, names: list[str]) -> pd.DataFrame:
+def future_file(
+    args: argparse.Namespace, names: Sequence[str], text: Sequence[str] = ()
+) -> pd.DataFrame:
     """The options that describe the data's file may not all suit this one."""
     reader = options.reader(args)
     try:
-        return read_columns(args.future, names, reader)
+        return read_columns(args.future, names, reader, text)
     except ValueError as error:
         general = {k: v for k, v in reader.items() if k not in ("time", "sheet", "header")}
         try:
-            return read_columns(args.future, names, general)
+            return read_columns(args.future, names, general, text)
         except ValueError:
             raise error from None

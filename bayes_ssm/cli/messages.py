@@ -16,6 +16,15 @@ _OPTION = "time|dayfirst|date_format|century|decimal|missing|delimiter|encoding|
 _OPTIONS = re.compile(rf"\boptions? ({_OPTION})\b((, | and | or )({_OPTION})\b)*")
 
 
+def version() -> str:
+    from importlib import metadata
+
+    try:
+        return f"bayes-ssm {metadata.version('bayes-ssm')}"
+    except metadata.PackageNotFoundError:  # run from a checkout
+        return "bayes-ssm, not installed"
+
+
 def _flag(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
@@ -42,6 +51,8 @@ def shown_warnings() -> Iterator[list[str]]:
     seen: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        if category.__name__ == "FitWarning":  # a result prints its own doubts
+            return
         if (text := for_shell(str(message))) not in seen:
             seen.append(text)
             print(f"Warning: {text}", file=sys.stderr)

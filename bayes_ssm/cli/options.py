@@ -1,8 +1,10 @@
 """The options that commands share, and what each group of them means."""
 
 import argparse
+import contextlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -10,6 +12,7 @@ if TYPE_CHECKING:
 
 MAX_STEPS = 10_000
 MAX_DRAWS = 1_000_000
+CONNECT_SECONDS = 10
 
 
 def whole(least: int, most: int) -> Callable[[str], int]:
@@ -109,10 +112,13 @@ def add_series(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
+def add_model(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     group = parser.add_argument_group("the model")
     group.add_argument(
-        "--model", metavar="FORMULA", help='such as "trend + seasonal(12)" (default: level)'
+        "--model",
+        action="append" if several else "store",
+        metavar="FORMULA",
+        help='such as "trend + seasonal(12)" (default: level)' + "; may be repeated" * several,
     )
     group.add_argument("--family", metavar="FORMULA", help='the noise, such as "normal(sigma=0)"')
 
@@ -133,7 +139,11 @@ def add_sampling(parser: argparse.ArgumentParser) -> None:
 
 def sampling(args: argparse.Namespace) -> dict[str, Any]:
     """Keywords for `Model.fit`."""
-    return _given(args, _SAMPLING) | {"absent": args.absent, "progress": sys.stderr.isatty()}
+    return _given(args, _SAMPLING) | {"absent": args.absent, "progress": shows_progress()}
+
+
+def shows_progress() -> bool:
+    return sys.stderr.isatty()
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
@@ -147,6 +157,43 @@ def add_forecast(parser: argparse.ArgumentParser, *aliases: str) -> None:
         "--forecast", *aliases, type=whole(0, MAX_STEPS), metavar="N", help="steps to forecast"
     )
     group.add_argument("--future", metavar="FILE", help="the regressors at those steps")
+
+
+def _fit_path(text: str) -> Path:
+    path = Path(text).expanduser()
+    return path / "fit.nc" if path.is_dir() else path
+
+
+def add_fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fit", type=_fit_path, metavar="FIT", help="a fit.nc, or its folder")
+
+
+def add_place(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("where many fits run").add_mutually_exclusive_group()
+    group.add_argument(
+        "--workers", type=whole(1, 1024), metavar="N", help="local processes (default: one a core)"
+    )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="that of a Dask cluster")
+
+
+@contextlib.contextmanager
+def place(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """The keyword `workers` or `client`, for the functions that run many fits."""
+    if args.scheduler is None:
+        yield {"workers": args.workers}
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("--scheduler needs Dask: pip install 'bayes-ssm[dask]'.") from None
+    try:
+        client = Client(args.scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise ValueError(f"No Dask scheduler answers at {args.scheduler}.") from None
+    with client:
+        if not client.nthreads():
+            print("The cluster has no workers yet. Waiting for one.", file=sys.stderr)
+        yield {"client": client}
 
 
 def add_out(parser: argparse.ArgumentParser, default: str) -> None:

@@ -1,6 +1,7 @@
 """The tables, figures and text that commands give."""
 
 import argparse
+import shlex
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,20 @@ from matplotlib.figure import Figure
 
 from bayes_ssm.cli import inputs, messages
 from bayes_ssm.cli.folder import Folder
+from bayes_ssm.cli.report import write_report
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.intervals import describe
 from bayes_ssm.results.result import Result
 
-FIT_FILES = ("summary.csv", "components.csv", "fit.nc", "components.png", "residuals.png")
+FIT_FILES = (
+    "report.html",
+    "summary.csv",
+    "components.csv",
+    "fit.nc",
+    "components.png",
+    "residuals.png",
+)
 FORECAST_FILES = ("forecast.csv", "forecast.png")
 
 _FORECAST_NUMBERS = 10_000_000  # of one path's draws
@@ -125,6 +134,10 @@ def publish_fit(fit: Fit, steps: int, X: Any, folder: Folder, args: argparse.Nam
         write_figure(fit.plot_residuals(), draft / "residuals.png")
         if forecast:
             write_forecast(forecast, draft)
+        table = forecast_table(forecast) if forecast else None
+        seed = ["--seed", str(fit.seed)] if args.seed is None else []
+        command = shlex.join(["bayes-ssm", *args.words, *seed])
+        write_report(draft, fit, table, checks, args.warnings, command)
     print(messages.for_shell(repr(fit)), "\nResiduals", sep="\n")
     for check in checks:
         print(textwrap.fill(check, 100, initial_indent="  ", subsequent_indent="    "))

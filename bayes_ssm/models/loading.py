@@ -2,6 +2,7 @@
 
 from os import PathLike
 
+from bayes_ssm.models.updating import bind_with_first_priors
 from bayes_ssm.results import storage
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
@@ -12,4 +13,4 @@ def load(path: str | PathLike[str]) -> Fit | Estimate:
     model, data, record, groups = storage.read(path)
     if "estimates" in groups:
         return model._estimate_class(model, model._bind(data, lambda name: True), groups, record)
-    return model._fit_class(model, model._bind(data), groups, record)
+    return model._fit_class(model, bind_with_first_priors(model, data, record), groups, record)

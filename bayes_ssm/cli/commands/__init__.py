@@ -7,6 +7,10 @@ Anything slow to import is imported inside `run`.
 COMMANDS = (
     "fit",
     "forecast",
+    "update",
+    "backtest",
+    "impact",
+    "mixing",
     "inspect",
     "datasets",
 )

@@ -6,7 +6,6 @@ bayes-ssm fit airline --log --model "trend + seasonal(12, sigma=0)" --forecast 2
 """
 
 import argparse
-import warnings
 from pathlib import Path
 
 from bayes_ssm.cli import options
@@ -17,20 +16,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_out(parser, "out/FILE-COLUMN")
     options.add_model(parser)
     options.add_forecast(parser)
+    many = parser.add_argument_group("many series").add_mutually_exclusive_group()
+    many.add_argument("--by", metavar="COLUMN", help="the column that names each row's series")
+    many.add_argument("--wide", action="store_true", help="each column of numbers is a series")
+    options.add_place(parser)
     options.add_sampling(parser)
     options.add_series(parser)
 
 
-def run(args: argparse.Namespace) -> None:
-    from bayes_ssm import FitWarning
-    from bayes_ssm.cli import inputs, outputs
+def run(args: argparse.Namespace) -> int:
+    from bayes_ssm.cli import batch, inputs, outputs
     from bayes_ssm.data.observations import prepare
 
     model = options.model(args)
+    if args.by is not None or args.wide:
+        return batch.fit_each(args, model)
+    if args.workers or args.scheduler:
+        raise ValueError("--workers and --scheduler are for many series. Add --by or --wide.")
     y, X, later = inputs.read_series(args, model.columns)
     steps, future = inputs.read_future(
         args, prepare(y, X, model.columns, absent=args.absent), later
     )
     folder = outputs.fit_folder(args.out or default_path(Path(args.file).stem, str(y.name)), steps)
-    warnings.simplefilter("ignore", FitWarning)  # they are printed with the fit
     outputs.publish_fit(model.fit(y, X, **options.sampling(args)), steps, future, folder, args)
+    return 0

@@ -4,7 +4,6 @@ bayes-ssm forecast out/airline-log_passengers/fit.nc --steps 24
 """
 
 import argparse
-from pathlib import Path
 
 from bayes_ssm.cli import options
 from bayes_ssm.cli.folder import Folder
@@ -13,7 +12,7 @@ STEPS = 12
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    options.add_fit(parser)
     options.add_out(parser, "forecast, beside FIT")
     options.add_seed(parser)
     options.add_forecast(parser, "--steps")
@@ -24,14 +23,13 @@ def run(args: argparse.Namespace) -> None:
     from bayes_ssm import load
     from bayes_ssm.cli import inputs, outputs
 
-    path = Path(args.fit, "fit.nc") if Path(args.fit).is_dir() else Path(args.fit)
-    fit = load(path)
+    fit = load(args.fit)
     if args.forecast == 0:
         raise ValueError("--steps should be 1 or more.")
     if args.forecast is None and args.future is None:
         args.forecast = STEPS
     steps, future = inputs.read_future(args, fit._problem.data)
-    folder = Folder(args.out or path.parent / "forecast", outputs.FORECAST_FILES)
+    folder = Folder(args.out or args.fit.parent / "forecast", outputs.FORECAST_FILES)
     forecast = outputs.make_forecast(fit, steps, future, args.seed)
     with folder.writing() as draft:
         outputs.write_forecast(forecast, draft)

@@ -1,0 +1,47 @@
+"""Compare how well each sampler and parameterisation explores a posterior.
+
+bayes-ssm mixing nile
+bayes-ssm mixing airline --log --model "trend + seasonal(12)" \\
+    --sampler gibbs --parameterisation centred,disturbance,marginal --draws 5000
+
+--sampler and --parameterisation take lists with commas. Left out, they are all that the model has.
+"""
+
+import argparse
+from pathlib import Path
+
+from bayes_ssm.cli import options
+from bayes_ssm.cli.folder import Folder, default_path
+
+FILES = ("mixing.csv", "ranking.csv", "agreement.csv", "efficiency.png", "autocorrelation.png")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_out(parser, "out/FILE-COLUMN-mixing")
+    options.add_model(parser)
+    options.add_sampling(parser)
+    for name in ("sampler", "parameterisation"):  # as `compare_mixing` spells them
+        parser.add_argument(f"--{name}s", dest=name, help=argparse.SUPPRESS)
+    options.add_series(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from bayes_ssm import compare_mixing
+    from bayes_ssm.cli import inputs, messages, outputs
+
+    model, keywords = options.model(args), options.sampling(args)
+    for name in ("sampler", "parameterisation"):
+        if name in keywords:
+            keywords[f"{name}s"] = keywords.pop(name).replace(",", " ").split()
+    y, X, _ = inputs.read_series(args, model.columns)
+    folder = Folder(args.out or default_path(Path(args.file).stem, str(y.name), "mixing"), FILES)
+    mixing = compare_mixing(model, y, X, **keywords)
+    named = {side: mixing.agreement[side].map(" ".join) for side in ("first", "second")}
+    agreement = mixing.agreement.assign(**named).set_index(list(named))
+    with folder.writing() as draft:
+        outputs.write_csv(mixing.table, draft / "mixing.csv")
+        outputs.write_csv(mixing.ranking, draft / "ranking.csv")
+        outputs.write_csv(agreement, draft / "agreement.csv")
+        outputs.write_figure(mixing.plot(), draft / "efficiency.png")
+        outputs.write_figure(mixing.plot_autocorrelation(), draft / "autocorrelation.png")
+    print(messages.for_shell(repr(mixing)), f"\n{folder}", sep="\n")

@@ -1,0 +1,43 @@
+"""Fitting the start of a series, and forecasting the rest."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.models.base import Model
+from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.forecast import Forecast
+from bayes_ssm.samplers.chains import Request
+from bayes_ssm.samplers.method import Method
+
+
+def check_fit(model: Any, options: dict[str, Any]) -> None:
+    """Raise now what each of many fits would raise."""
+    if not isinstance(model, Model):
+        raise TypeError(f"Expected a model, such as bs.StateSpace(bs.Level()), not {model!r}.")
+    call = inspect.signature(model.fit).bind(None, None, **options)
+    call.apply_defaults()
+    given = call.arguments
+    Request(given["draws"], given["tune"], given["chains"], 0, False)
+    Method.of(*(given[k] for k in ("sampler", "parameterisation", "coordinates", "target_accept")))
+
+
+def _regressors(model: Model, data: Observations, rows: slice) -> dict[str, np.ndarray] | None:
+    # A regressor is unknown only at a gap, where nothing reads it.
+    return {name: np.nan_to_num(data.columns[name][rows]) for name in model.columns} or None
+
+
+def fit_and_forecast(
+    model: Model, data: Observations, n: int, options: dict[str, Any]
+) -> tuple[Fit, Forecast]:
+    """A fit that has seen the first n steps alone, and its forecast of all the others."""
+    index = data.calendar.index
+    y = pd.Series(data.y[:n], index[:n], name=data.name)
+    fit = model.fit(y, _regressors(model, data, slice(n)), absent="skip", **options)
+    forecast = fit.forecast(len(index) - n, _regressors(model, data, slice(n, None)))
+    time = {"time": index[n:].rename("time")}  # the true dates, which skip holidays
+    draws, parts = forecast.draws.assign_coords(time), forecast.components.assign_coords(time)
+    return fit, Forecast(draws, parts, forecast.history)

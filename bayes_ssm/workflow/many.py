@@ -1,0 +1,226 @@
+"""One model fitted to many series."""
+
+import hashlib
+import json
+import tempfile
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_ssm.components.base import whole_number
+from bayes_ssm.data import labels
+from bayes_ssm.data.observations import future_columns, prepare
+from bayes_ssm.models import load
+from bayes_ssm.models.base import Model
+from bayes_ssm.parameters.stored import encode
+from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.fit import Fit
+from bayes_ssm.samplers.chains import concrete_seed
+from bayes_ssm.workflow.executors import Task, check_place, run_tasks, task_seed
+from bayes_ssm.workflow.holdout import check_fit
+from bayes_ssm.workflow.panel import Panel, Series
+from bayes_ssm.workflow.store import Store
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What is done to each series."""
+
+    model: Model
+    steps: int
+    seed: int
+    options: dict[str, Any]
+
+    def fit(self, name: Any, series: Series) -> Fit:
+        seed = task_seed(self.seed, name)
+        return self.model.fit(series.y, series.X, seed=seed, progress=False, **self.options)
+
+    def fingerprint(self, series: Series) -> str:
+        """A digest of all that the results depend on. It raises for data that cannot be used."""
+        absent = self.options.get("absent", "auto")
+        data = prepare(series.y, series.X, self.model.columns, absent=absent)
+        later = future_columns(data, self.steps, series.later)[1] if self.steps else {}
+        job = [encode(self.model), self.steps, self.seed, self.options, data.calendar.to_dict()]
+        digest = hashlib.sha256(
+            json.dumps([*job, data.name], sort_keys=True, default=repr).encode()
+        )
+        for values in (data.y, *data.columns.values(), *later.values()):
+            digest.update(values.tobytes())
+        return digest.hexdigest()
+
+    def run(self, name: Any, series: Series, keep: bool) -> tuple[dict[str, Any], bytes]:
+        """The tables as JSON, and the saved fit: a cluster need not share a disk with its user."""
+        fit = self.fit(name, series)
+        record = {"summary": fit.summary().to_dict("split"), "warnings": fit.warnings}
+        if fit.calendar.startswith("Irregular") and self.options.get("absent") != "skip":
+            record["warnings"] = [*fit.warnings, fit.calendar]
+        if self.steps:
+            table = fit.forecast(self.steps, series.later).summary()
+            times = [labels.numbers(table.index).tolist(), labels.describe_type(table.index)]
+            record["forecast"] = table.to_dict("split") | {"index": times}
+        if not keep:
+            return record, b""
+        with tempfile.TemporaryDirectory() as folder:
+            fit.save(path := Path(folder, "fit.nc"))
+            return record, path.read_bytes()
+
+
+class ManyFits:
+    """What `fit_many` returns. It holds tables and no draws: `many[name]` gets a series' `Fit`."""
+
+    def __init__(
+        self,
+        job: _Job,
+        panel: Panel,
+        store: Store | None,
+        records: dict[Any, dict[str, Any]],
+        failures: dict[Any, str],
+        resumed: set[Any],
+    ) -> None:
+        self._job, self._panel, self._store, self._resumed = job, panel, store, resumed
+        self._records = {name: records[name] for name in panel.names if name in records}
+        self.failures = {name: failures[name] for name in panel.names if name in failures}
+        self.seed = job.seed
+
+    def _stacked(self, tables: dict[Any, pd.DataFrame], inner: str) -> pd.DataFrame:
+        if not tables:
+            return pd.DataFrame(index=pd.MultiIndex.from_arrays([[], []], names=["series", inner]))
+        keys = pd.Index(list(tables), tupleize_cols=False)
+        return pd.concat(list(tables.values()), keys=keys, names=["series", inner])
+
+    def summary(self) -> pd.DataFrame:
+        """Each fit's `summary`, by series and parameter."""
+        tables = {name: pd.DataFrame(**each["summary"]) for name, each in self._records.items()}
+        return self._stacked(tables, "parameter")
+
+    def forecasts(self) -> pd.DataFrame:
+        """Each forecast's `summary`, by series and time."""
+        if not self._job.steps:
+            raise ValueError("Nothing was forecast. Pass steps= to fit_many.")
+        stored = {name: record["forecast"] for name, record in self._records.items()}
+        tables = {
+            name: pd.DataFrame(each["data"], labels.build(*each["index"]), each["columns"])
+            for name, each in stored.items()
+        }
+        return self._stacked(tables, "time")
+
+    def status(self) -> pd.DataFrame:
+        """For each series: "fitted", "resumed" or "failed", and its error or warnings."""
+        rows = [
+            ("failed", self.failures[name])
+            if name in self.failures
+            else (
+                "resumed" if name in self._resumed else "fitted",
+                " ".join(self._records[name]["warnings"]),
+            )
+            for name in self._panel.names
+        ]
+        index = pd.Index(self._panel.names, name="series", tupleize_cols=False)
+        return pd.DataFrame(rows, index, ["status", "message"])
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    def __iter__(self) -> Iterator[Any]:
+        """The names of the series that have a fit."""
+        return iter(self._records)
+
+    def __getitem__(self, name: Any) -> Fit:
+        """The fit, read from `out` or, if there was none, made again from the same seed."""
+        if name not in self._records:
+            raise KeyError(f"{name!r} has no fit. {self.failures.get(name, 'It is not a series.')}")
+        series = self._panel[name]
+        if self._store and self._store.get(name, self._job.fingerprint(series)):
+            return load(self._store.fit_path(name))  # type: ignore[return-value]
+        return self._job.fit(name, series)
+
+    def _doubts(self) -> list[str]:
+        shaky = {name: r["warnings"][0] for name, r in self._records.items() if r["warnings"]}
+        return [
+            f"{len(found):,} of {len(self._panel.names):,} series {verb}. The first was "
+            "{!r}: {}".format(*next(iter(found.items())))
+            for verb, found in (("failed", self.failures), ("had doubtful fits", shaky))
+            if found
+        ]
+
+    def __repr__(self) -> str:
+        resumed = f", {len(self._resumed):,} of them by an earlier run" if self._resumed else ""
+        lines = [repr(self._job.model), f"{len(self):,} series fitted{resumed}; seed {self.seed}."]
+        return "\n".join(lines + [f"Warning: {text}" for text in self._doubts()])
+
+
+def fit_many(
+    model: Model,
+    data: Any,
+    X: Any = None,
+    *,
+    by: str | None = None,
+    column: str | None = None,
+    time: str | None = None,
+    steps: int = 0,
+    out: str | PathLike[str] | None = None,
+    seed: Any = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+    **options: Any,
+) -> ManyFits:
+    """Fit the model to each series. One that fails is reported, and the others go on.
+
+    A series' seed depends only on `seed` and its name.
+
+    Args:
+        data: A wide table with a column a series, a long table with `by`, or a dict of series.
+        X: Regressors that all share. Without it, they are columns of `data`.
+        by: The column of a long table that names each row's series.
+        column: The column of a long table with the values, if there are several.
+        time: The column of dates, if they are not the index.
+        steps: To forecast. The regressors must run that far past each series' last value.
+        out: A folder where each fit is saved as it finishes. A rerun fits only what is missing
+            or has changed.
+        workers: Local processes. By default, one a core if the work is long enough.
+        client: A Dask `Client` to run on instead.
+        options: For `fit`, such as `draws`.
+    """
+    check_fit(model, options)
+    check_place(workers, client)
+    steps, panel = whole_number(steps, "steps", 0), Panel(data, X, by, column, time, model.columns)
+    store = None if out is None else Store(out)
+    seed = concrete_seed(store.last_seed() if store and seed is None else seed)
+    job = _Job(model, steps, seed, options)
+    if store:
+        store.begin(seed)
+
+    records, failures, waiting = {}, {}, {}
+    for name in panel.names:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # the fit's record has them
+                fingerprint = job.fingerprint(panel[name])
+        except (ValueError, TypeError) as error:
+            failures[name] = str(error)
+            continue
+        if store and (record := store.get(name, fingerprint)):
+            records[name] = record
+        else:
+            waiting[name] = fingerprint
+    resumed = set(records)
+
+    tasks: Iterator[Task] = ((name, (name, panel[name], out is not None)) for name in waiting)
+    place = {"workers": workers, "client": client, "progress": progress}
+    for name, value, problem in run_tasks(job.run, tasks, len(waiting), **place):
+        if problem is not None:
+            failures[name] = problem
+            continue
+        records[name], saved = value
+        if store:
+            store.put(name, waiting[name], records[name], saved)
+
+    many = ManyFits(job, panel, store, records, failures, resumed)
+    for text in many._doubts():
+        warnings.warn(text, FitWarning, stacklevel=2)
+    return many

@@ -1,0 +1,33 @@
+"""Proper scores of forecasts. Smaller is better, and the last axis is the horizon."""
+
+import numpy as np
+from scipy import special, stats
+
+
+def crps(draws: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """E|Y - y| - E|Y - Y'| / 2, from draws (draw, horizon), with no bias from their number."""
+    n = len(draws)
+    errors = np.sort(draws - y, axis=0)
+    ranks = 2 * np.arange(1, n + 1) - n - 1
+    return np.abs(errors).mean(axis=0) - ranks @ errors / max(n * (n - 1), 1)
+
+
+def normal_crps(mean: np.ndarray, sd: np.ndarray, y: np.ndarray) -> np.ndarray:
+    z = (y - mean) / sd
+    return sd * (z * special.erf(z / np.sqrt(2)) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi))
+
+
+def smoothed_log_score(draws: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Minus the log of a kernel estimate of the density, or for counts of the probability.
+
+    The kernel is a t, so that a value beyond every draw is not given an absurd score.
+    """
+    n, (low, high) = len(draws), np.quantile(draws, [0.25, 0.75], axis=0)
+    spread = np.where(high > low, (high - low) / 1.349, draws.std(axis=0))
+    kernel = stats.t(5, loc=0.0, scale=np.where(spread > 0, spread, 1.0) * 0.6 * n**-0.2)
+    if (draws == np.round(draws)).all():
+        gap = np.abs(draws - y)
+        near = (kernel.sf(gap - 0.5) - kernel.sf(gap + 0.5)).mean(axis=0)
+        hits = (gap == 0).sum(axis=0)
+        return -np.log((hits + 10 * near) / (n + 10))  # the kernel counts only where hits are few
+    return np.log(n) - special.logsumexp(kernel.logpdf(y - draws), axis=0)
