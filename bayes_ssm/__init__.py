@@ -29,6 +29,10 @@ if TYPE_CHECKING:
     from bayes_ssm.workflow.impact import impact as impact
     from bayes_ssm.workflow.many import ManyFits as ManyFits
     from bayes_ssm.workflow.many import fit_many as fit_many
+    from bayes_ssm.workflow.mixing.comparison import Mixing as Mixing
+    from bayes_ssm.workflow.mixing.comparison import compare_mixing as compare_mixing
+    from bayes_ssm.workflow.mixing.study import MixingStudy as MixingStudy
+    from bayes_ssm.workflow.mixing.study import study_mixing as study_mixing
 
 _MODULES = {
     "datasets": "data.datasets",
@@ -53,6 +57,10 @@ _NAMES = {
     "impact": "workflow.impact",
     "ManyFits": "workflow.many",
     "fit_many": "workflow.many",
+    "Mixing": "workflow.mixing.comparison",
+    "compare_mixing": "workflow.mixing.comparison",
+    "MixingStudy": "workflow.mixing.study",
+    "study_mixing": "workflow.mixing.study",
 }
 _REGISTRIES = ("components", "families", "models")  # every class in these is public
 

@@ -4,7 +4,7 @@ import functools
 import textwrap
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from bayes_ssm.results import diagnostics
 from bayes_ssm.results.intervals import describe
 from bayes_ssm.results.result import Result
 from bayes_ssm.results.storage import data_groups
+
+if TYPE_CHECKING:
+    from bayes_ssm.results.variation import Variation
 
 
 def draw_groups(
@@ -114,6 +117,17 @@ class Fit(Result):
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """For each parameter: mean, sd, central interval, Monte Carlo error, ESS and R-hat."""
         return describe(self._thetas, self._problem.space.names, level).join(self._convergence)
+
+    def variation(
+        self, name: str | None = None, *, draws: int = 4000, seed: Any = None
+    ) -> "Variation":
+        """Does a component vary at all? Its sigma's signed posterior, and the Bayes factor.
+
+        `name` is the component or its sigma. `draws` sets the work spent on the Bayes factor.
+        """
+        from bayes_ssm.results.variation import variation
+
+        return variation(self, name, draws, seed)
 
     def update(
         self, new_y: Any, X: Any = None, *, seed: Any = None, progress: bool = True

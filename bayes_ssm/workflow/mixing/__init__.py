@@ -1,0 +1,1 @@
+"""The mixing laboratory: one posterior explored in many ways, and the evidence on which is best."""

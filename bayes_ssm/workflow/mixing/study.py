@@ -1,0 +1,192 @@
+"""Mixing on simulated series, over a grid of true parameters."""
+
+import dataclasses
+import itertools
+import textwrap
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ssm.components.base import whole_number
+from bayes_ssm.models.base import Model
+from bayes_ssm.parameters.parameter import normalise
+from bayes_ssm.parameters.piece import Piece
+from bayes_ssm.samplers.chains import Request, concrete_seed
+from bayes_ssm.samplers.method import Method
+from bayes_ssm.workflow.executors import Task, check_place, run_tasks, task_seed
+from bayes_ssm.workflow.mixing import runs, theory
+from bayes_ssm.workflow.mixing.runs import PAIR, Pair
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MEASURES = {"inefficiency": 1, "ess_per_second": -1}  # the sign that makes less better
+
+
+class MixingStudy:
+    """What `study_mixing` found.
+
+    - `table`: a row for each point of the grid, replication and run, by its slowest parameter.
+    - `failures`: a row for each run that gave no draws, with the reason.
+    """
+
+    def __init__(self, rows: list[dict[str, Any]], predicted: pd.DataFrame, seed: int) -> None:
+        self._axes, self._predicted, self.seed = list(predicted.index.names), predicted, seed
+        self._all = pd.DataFrame(rows).set_index([*self._axes, "replication", *PAIR])
+        failed = self._all.pop("error")
+        self.table, self.failures = self._all[failed.isna()], failed.dropna().to_frame()
+
+    def summary(self) -> pd.DataFrame:
+        """Geometric means over the replications, and the share of them that converged."""
+        by = [*self._axes, *PAIR]
+        logs = self._all[list(MEASURES)].transform(np.log).groupby(by, sort=False).mean()
+        share = self._all.converged.groupby(by, sort=False).mean()
+        return logs.transform(np.exp).assign(converged=share)
+
+    def winners(self, by: str = "inefficiency") -> pd.DataFrame:
+        """The best run at each point of the grid, `by` "inefficiency" or "ess_per_second".
+
+        A winner converged in more than half of the replications. `margin` is the factor by which
+        it beat the next run, converged or not. For an AR(1) the theory stands beside it.
+        """
+        if by not in MEASURES:
+            raise ValueError(f"by should be 'inefficiency' or 'ess_per_second', not {by!r}.")
+        rows = []
+        for _, cell in self.summary().groupby(self._axes, sort=False):
+            cell = cell.droplevel(self._axes)
+            cost, row = cell[by] ** MEASURES[by], [None, None, np.nan, np.nan]
+            if len(sound := cost[cell.converged > 0.5]):
+                best: Any = sound.idxmin()
+                row = [*best, cell[by][best], cost[cost.index != best].min() / cost[best]]
+            rows.append(row)
+        found = pd.DataFrame(rows, self._predicted.index, [*PAIR, by, "margin"])
+        return found.join(self._predicted)
+
+    def plot(self, by: str = "inefficiency") -> "Figure":
+        """The map of which run wins where and, for an AR(1), the theory's map beside it."""
+        from bayes_ssm.workflow.mixing import plots
+
+        return plots.winners(self.winners(by), by)
+
+    def __repr__(self) -> str:
+        table, count = self.winners(), len(self._all.index.unique("replication"))
+        lines = [
+            f"The lowest inefficiency factor over {count} replications; seed {self.seed}.",
+            "",
+            table.fillna(dict.fromkeys(PAIR, "-"))
+            .reset_index()
+            .to_string(index=False, float_format="{:.3g}".format, na_rep="-"),
+        ]
+        if table.sampler.isna().any():
+            lines += ["", "Where there is no winner, no run converged. Ask for more draws."]
+        if len(self.failures):
+            text = f"{len(self.failures)} runs failed. The first: {self.failures.error.iloc[0]}"
+            lines += ["", textwrap.fill(text, 100)]
+        return "\n".join(lines)
+
+
+def _fixed(thing: Any, values: Mapping[str, Any]) -> Any:
+    """A model, or any part of one, with these parameters fixed."""
+    if type(thing) is tuple:
+        return tuple(_fixed(each, values) for each in thing)
+    if not isinstance(thing, Model | Piece):
+        return thing
+    spec: Any = thing
+    changes = {f.name: _fixed(getattr(spec, f.name), values) for f in dataclasses.fields(spec)}
+    for keyword in getattr(spec, "keywords", ()):
+        if (name := spec.full_name(keyword)) in values:
+            changes[keyword] = normalise(values[name], name)
+    return dataclasses.replace(spec, **changes)
+
+
+def _points(grid: Mapping[str, Sequence[float]]) -> list[tuple[float, ...]]:
+    if not isinstance(grid, Mapping) or len(grid) not in (1, 2):
+        raise ValueError("grid should list values for one or two parameters: {'ar_phi': [0, 0.9]}.")
+    for name, values in grid.items():
+        array = np.asarray(values)
+        if (
+            array.ndim != 1
+            or array.dtype.kind not in "iuf"
+            or not 0 < len(set(array)) == len(array)
+        ):
+            raise ValueError(f"grid[{name!r}] should list different numbers, not {values!r}.")
+    return list(itertools.product(*(sorted(map(float, values)) for values in grid.values())))
+
+
+def _replicate(
+    model: Model, y: pd.Series, X: Any, methods: Mapping[Pair, Method], request: Request
+) -> dict[Pair, dict[str, Any]]:
+    outcomes = runs.run_each(model, runs.bind(model, y, X), methods, request)
+    return {pair: {"error": why} | (run.worst() if run else {}) for pair, run, why in outcomes}
+
+
+def study_mixing(
+    model: Model,
+    n: int,
+    params: Mapping[str, Any],
+    X: Any = None,
+    *,
+    grid: Mapping[str, Sequence[float]],
+    known: Collection[str] = (),
+    replications: int = 5,
+    samplers: Any = None,
+    parameterisations: Any = None,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    seed: Any = None,
+    progress: bool = True,
+    coordinates: str = "auto",
+    workers: int | None = None,
+    client: Any = None,
+) -> MixingStudy:
+    """Simulate series of length n at each point of a grid, and compare the mixing on each.
+
+    `grid` lists the true values of one or two parameters, and `params` gives the others. Those
+    named in `known` are held at their true values in the fits. The work runs on `workers` local
+    processes or a Dask `client`, and the draws do not depend on where.
+    """
+    request = Request(draws, tune, chains, concrete_seed(seed), False)
+    runs.check_length(request)
+    check_place(workers, client)
+    whole_number(replications, "replications", 1)
+    points, known = _points(grid), [known] if isinstance(known, str) else list(known)
+    if unknown := [name for name in known if name not in params and name not in grid]:
+        raise ValueError(f"known names {unknown}, to which neither params nor grid gives a value.")
+
+    def case(point: tuple[float, ...], copy: int) -> tuple[dict[str, Any], Model, pd.Series]:
+        truth = {**params, **dict(zip(grid, point, strict=True))}
+        y = model.simulate(n, truth, X, seed=task_seed(request.seed, ("y", point, copy))).y
+        return truth, _fixed(model, {name: truth[name] for name in known}), y
+
+    methods, predictions = {}, []
+    for point in points:  # bad input is found here, before any sampling
+        truth, fitted, y = case(point, 0)
+        problem = runs.bind(fitted, y, X)
+        if free := [p.name for p in problem.space.free if p.name in known]:
+            raise ValueError(f"{free[0]} cannot be held by known. Fix it in the model instead.")
+        methods[point] = runs.choose(fitted, problem, samplers, parameterisations, coordinates)
+        predictions.append(theory.predict(model, runs.bind(model, y, X), truth))
+    keys = list(itertools.product(points, range(replications)))
+
+    def tasks() -> Iterator[Task]:
+        for key in keys:
+            own = dataclasses.replace(request, seed=task_seed(request.seed, key))
+            yield key, (*case(*key)[1:], X, methods[key[0]], own)
+
+    place: Any = {"workers": workers, "client": client, "progress": progress}
+    outcomes = {each.key: each for each in run_tasks(_replicate, tasks(), len(keys), **place)}
+    rows = []
+    for point, copy in keys:
+        _, found, error = outcomes[point, copy]
+        for pair in methods[point]:
+            names = zip([*grid, "replication", *PAIR], [*point, copy, *pair], strict=True)
+            rows.append(
+                dict(names) | {"converged": False} | (found[pair] if found else {"error": error})
+            )
+    if all(row["error"] is not None for row in rows):
+        raise ValueError(f"Every run failed. The first: {rows[0]['error']}")
+    index = pd.MultiIndex.from_tuples(points, names=list(grid))
+    return MixingStudy(rows, pd.DataFrame(predictions, index), request.seed)
