@@ -45,6 +45,18 @@ def test_the_scores_are_those_of_the_exact_forecast():
         assert row.coverage == (row.lower < row.observed < row.upper)
 
 
+def test_a_score_driven_log_score_one_step_ahead_is_the_filters_own():
+    y = bs.datasets.load("seatbelts").VanKilled
+    model = bs.ScoreDriven(bs.Level(kappa=0), family=bs.Poisson())
+    result = bs.backtest(model, y, horizon=2, origins=1, chains=1, seed=1)
+    # With no gain the counts are independent, and their predictive law is negative binomial.
+    law = stats.nbinom(y[:-2].sum(), 190 / 191)
+    scored = result.scores.log_score["model"].to_numpy()
+    assert scored[0] == pytest.approx(-law.logpmf(y.iloc[-2]), abs=LIMIT * 0.1 / 300**0.5)
+    p = law.pmf(y.iloc[-1])
+    assert scored[1] == pytest.approx(-np.log(p), abs=LIMIT / (1000 * p) ** 0.5)
+
+
 def test_the_naive_forecast_repeats_the_last_value_seen_in_the_season():
     y = AIR.copy()
     y["1958-03-01"] = y["1959-05-01"] = np.nan

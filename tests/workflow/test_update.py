@@ -50,6 +50,20 @@ def test_a_shock_leads_to_a_refit_with_the_first_priors_even_after_saving(tmp_pa
     assert_same_means(updated.summary(), refit.summary())
 
 
+def test_a_score_driven_update_agrees_with_a_refit():
+    model = bs.ScoreDriven(bs.Level(), family=bs.Poisson())
+    old = model.fit(BELTS.VanKilled[:-6], seed=1, progress=False)
+    updated = old.update(BELTS.VanKilled[-6:])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bayes_ssm.models.updating.LEAST_SHARE", 2)
+        refit = old.update(BELTS.VanKilled[-6:], seed=2, progress=False)
+    assert (updated.updated_by, refit.updated_by) == ("reweighting", "refitting")
+    assert refit.priors.equals(old.priors)
+    assert_same_means(updated.summary(), refit.summary())
+    with pytest.raises(ValueError, match="counts"):
+        old.update([-1.5])
+
+
 def test_steps_and_saving_do_not_change_the_weights(tmp_path):
     fit = LEVEL.fit(NILE[:-4], **QUICK)
     fit.update(NILE[-4:-3]).update(NILE[-3:-1]).save(tmp_path / "fit.nc")
