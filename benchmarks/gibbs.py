@@ -77,7 +77,7 @@ def sweeps(peer, quick):
     rows, means = [], []
     for form in ("pybuc", *FORMS):
         # pybuc keeps every filtered covariance, a quarter of a megabyte a sweep.
-        draws, tune = (40, 20) if quick else (4000, 500) if form == "pybuc" else (20_000, 2500)
+        draws, tune = (40, 20) if quick else (3200, 400) if form == "pybuc" else (20_000, 2500)
         job = {"form": form, "draws": draws, "tune": tune}
         found = harness.in_process(__file__, job, python=peer if form == "pybuc" else None)
         sigmas = np.array(found["sigmas"])
@@ -92,30 +92,37 @@ def sweeps(peer, quick):
 
 
 def smoother(quick):
-    """Both get the same matrices, and an exactly diffuse start."""
+    """Each draw runs the filter afresh."""
     import numpy as np
     from statsmodels.tsa.statespace.simulation_smoother import SIMULATION_STATE
     from statsmodels.tsa.statespace.structural import UnobservedComponents
 
     import bayes_ssm as bs
 
-    y, repeats = series(), 1 if quick else 7
-    peer = UnobservedComponents(y, "lltrend", seasonal=12, use_exact_diffuse=True)
-    peer.update([3e-3, 1e-3, 1e-6, 1e-5])
+    y, rng, rows = series(), np.random.default_rng(0), []
+    variances = np.array([1e-3, 1e-6, 1e-5, 3e-3])  # level, slope, seasonal, noise
+
+    def microseconds(function, *arguments):
+        return 1e6 * harness.seconds_a_call(lambda: function(*arguments), 1 if quick else 5)
+
+    # statsmodels' trigonometric seasonal has a twelfth state that is never observed. An exactly
+    # diffuse start would then never end, so there it has its default, which is faster.
+    seasonals = {"trig": {"freq_seasonal": [{"period": 12}]}, "dummy": {"seasonal": 12}}
+    for form, seasonal in seasonals.items():
+        peer = UnobservedComponents(y, "lltrend", use_exact_diffuse=form == "dummy", **seasonal)
+        peer.update(np.roll(variances, 1))
+        theirs = microseconds(peer.simulation_smoother(simulation_output=SIMULATION_STATE).simulate)
+        model = bs.StateSpace(bs.Trend() + bs.Seasonal(12, form))
+        problem = model._bind(model._prepare(y, None, "auto"))
+        ours = microseconds(problem.draw_states, variances[None] ** 0.5, rng)
+        rows.append([f"StateSpace, {form} seasonal", ours, theirs, theirs / ours])
     names = {"Z": "design", "T": "transition", "R": "selection", "Q": "state_cov", "H": "obs_cov"}
-    system = bs.kalman.System(
-        **{k: np.array(peer[name]) for k, name in names.items()}, diffuse=True
-    )
-    simulator = peer.simulation_smoother(simulation_output=SIMULATION_STATE)
-    theirs = 1e6 * harness.seconds_a_call(simulator.simulate, repeats)
-    rows = []
-    for count in (1, 100):  # each draw runs the filter afresh, but a call sets up only once
-        seconds = harness.seconds_a_call(
-            lambda count=count: bs.kalman.simulation_smoother(system, y, count), repeats
-        )
-        rows.append([count, 1e6 * seconds / count, theirs, theirs * count / (1e6 * seconds)])
-    header = ["draws a call", "microseconds a path", "statsmodels", "times faster"]
-    harness.print_table(header, rows)
+    matrices = {letter: np.array(peer[name]) for letter, name in names.items()}
+    system = bs.kalman.System(**matrices, diffuse=True)
+    for count in (1, 100):  # a call checks and packs the matrices once
+        ours = microseconds(bs.kalman.simulation_smoother, system, y, count) / count
+        rows.append([f"bs.kalman, dummy seasonal, {count} a call", ours, theirs, theirs / ours])
+    harness.print_table(["one path", "microseconds", "statsmodels", "times faster"], rows)
 
 
 if __name__ == "__main__":

@@ -100,8 +100,8 @@ def _find(space: Space, name: str | None) -> tuple[str, Prior]:
         return found[0], priors[found[0]]
     if fixed := [p.name for p in space.parameters if p.is_fixed and p.name in wanted]:
         raise ValueError(f"{fixed[0]} is fixed in the model. Free it, and fit again.")
-    if not priors:
-        raise ValueError("This model has no free standard deviation that could be zero.")
+    if not priors.keys() - {"noise_sigma"}:
+        raise ValueError("No component of this model has shocks with a free standard deviation.")
     given = "" if name is None else f", not {name!r}"
     raise ValueError(f"Name one of the standard deviations {list(priors)}{given}.")
 

@@ -189,3 +189,21 @@ def test_the_command_writes_what_the_function_finds(tmp_path, capsys):
     assert (tmp_path / "autocorrelation.png").read_bytes().startswith(b"\x89PNG")
     assert main([*words, "--parameterisation", "centre"]) == 2
     assert "should be one of" in capsys.readouterr().err
+
+
+def test_a_score_driven_model_has_two_forms():
+    model = bs.ScoreDriven(bs.AR(1, mean=True))
+    y = np.log(bs.datasets.load("lynx"))
+    mixing = bs.compare_mixing(model, y, draws=100, tune=100, chains=1, **QUIET)
+    assert list(mixing.fits) == [("nuts", "centred"), ("nuts", "noncentred")]
+    with pytest.raises(ValueError, match="gibbs cannot run"):
+        bs.compare_mixing(model, y, samplers="gibbs")
+
+
+def test_a_regression_has_its_own_forms_and_rows():
+    data, model = bs.datasets.load("mcycle"), bs.NonparametricRegression("times")
+    mixing = bs.compare_mixing(
+        model, data.accel, data, samplers="gibbs", draws=100, tune=50, **QUIET
+    )
+    assert {("gibbs", "marginal"), ("gibbs", "centred")} <= set(mixing.fits)
+    assert not mixing.failures

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.data.observations import prepare
 from bayes_ssm.graph.forms import Partial
 from bayes_ssm.graph.problem import Problem
 from bayes_ssm.models.base import Model
@@ -40,7 +39,7 @@ def label(form: Any) -> str:
 def bind(model: Model, y: Any, X: Any, absent: str = "auto") -> Problem:
     if not isinstance(model, Model):
         raise TypeError(f"model should be one such as bs.StateSpace(bs.Level()), not {model!r}.")
-    problem = model._bind(prepare(y, X, model.columns, absent=absent))
+    problem = model._bind(model._prepare(y, X, absent))
     problem.space.check_own()
     problem.check()
     if not problem.space.size:
@@ -96,7 +95,7 @@ class Run(NamedTuple):
         fit, found = self.fit, []
         table, chains = fit._convergence, len(fit._thetas)
         if diagnostics.doubts(table, fit.divergences, chains):
-            least = table[["ess_bulk", "ess_tail"]].min(axis=None)
+            least = table[["ess_bulk", "ess_tail"]].to_numpy().min()
             found += ["R-hat"] * (not (table.r_hat <= diagnostics.R_HAT_LIMIT).all())
             found += ["ESS"] * bool(least < diagnostics.ESS_PER_CHAIN * max(chains, 2))
             found += ["divergences"] * bool(fit.divergences)
@@ -124,7 +123,7 @@ class Run(NamedTuple):
     def worst(self) -> dict[str, Any]:
         """The run as its slowest parameter sees it."""
         table = self.measures()
-        slowest = table.ess_bulk.fillna(0).idxmin()
+        slowest = str(table.ess_bulk.fillna(0).idxmin())
         return {
             "converged": not self.flaws,
             "slowest": slowest,
