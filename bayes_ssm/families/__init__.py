@@ -8,6 +8,8 @@ from bayes_ssm.families.ged import GED as GED
 from bayes_ssm.families.negative_binomial import NegativeBinomial as NegativeBinomial
 from bayes_ssm.families.normal import Normal as Normal
 from bayes_ssm.families.poisson import Poisson as Poisson
+from bayes_ssm.families.probit import Probit as Probit
 from bayes_ssm.families.skew_t import SkewT as SkewT
 from bayes_ssm.families.student_t import StudentT as StudentT
+from bayes_ssm.families.tobit import Tobit as Tobit
 from bayes_ssm.families.weibull import Weibull as Weibull

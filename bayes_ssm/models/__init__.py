@@ -1,5 +1,6 @@
 """The model classes, which wire the pieces together. Importing them all lets `load` find them."""
 
 from bayes_ssm.models.loading import load as load
+from bayes_ssm.models.nonparametric import NonparametricRegression as NonparametricRegression
 from bayes_ssm.models.score_driven import ScoreDriven as ScoreDriven
 from bayes_ssm.models.state_space import StateSpace as StateSpace

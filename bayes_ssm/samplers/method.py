@@ -8,7 +8,7 @@ from typing import Any
 from bayes_ssm.graph.chart import COORDINATES
 from bayes_ssm.graph.forms import FORMS, HYBRIDS, Partial
 
-SAMPLERS = ("nuts", "gibbs")
+SAMPLERS = ("nuts", "gibbs", "importance", "independent")
 PARAMETERISATIONS = ("marginal", *FORMS, *HYBRIDS)
 
 

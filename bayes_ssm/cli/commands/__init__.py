@@ -11,6 +11,7 @@ COMMANDS = (
     "backtest",
     "impact",
     "mixing",
+    "smooth",
     "inspect",
     "datasets",
 )

@@ -1,0 +1,1 @@
+"""Nonparametric regression: curves in columns of X, bound to data."""

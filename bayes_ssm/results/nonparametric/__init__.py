@@ -1,0 +1,1 @@
+"""What a nonparametric regression returns."""

@@ -1,0 +1,1 @@
+"""Ways to learn eta: by quadrature, by Markov chains, and by maximising."""
