@@ -3,6 +3,7 @@
 The data are x cos(4 pi x) in noise with sd 0.3. `--part` runs one of the three tables.
 """
 
+import functools
 import time
 import warnings
 
@@ -42,42 +43,39 @@ def length(n):
 
 
 def dense(n):
-    """One eta: (8.9) to (8.13) by Cholesky, with W'W formed beforehand, against our calls."""
+    """(8.9) to (8.13) by Cholesky, with W'W formed beforehand, against our public calls."""
     import numpy as np
     from scipy.linalg import cho_factor, cho_solve
+    from scipy.optimize import minimize_scalar
 
     import bayes_ssm as bs
 
-    (y, X), eta, W = data(n, even=True), 0.01, np.tril(np.ones((n, n)))
-    cross, precision = W.T @ W, np.r_[0.1, np.full(n - 1, 1 / eta)]
+    (y, X), W = data(n, even=True), np.tril(np.ones((n, n)))
+    cross = W.T @ W
 
-    def theirs(bands):
+    def solve(eta):
+        precision = np.r_[0.1, np.full(n - 1, 1 / eta)]
         factor = cho_factor(cross + np.diag(precision), check_finite=False)
         theta = cho_solve(factor, W.T @ y, check_finite=False)
         squares = np.sum((y - W @ theta) ** 2) + precision @ theta**2
         logs = np.log(precision).sum() / 2 - np.log(np.diag(factor[0])).sum()
-        spread = (W * cho_solve(factor, W.T, check_finite=False).T).sum(axis=1) if bands else None
-        return W @ theta, spread, logs - n / 2 * np.log(squares)
+        return logs - n / 2 * np.log(squares), factor, theta
 
-    model = bs.NonparametricRegression("x", 1, eta=eta, first=(0, 10))
-    grid = np.geomspace(1e-4, 10, 50)
+    def theirs(eta):
+        if eta is None:
+            eta = np.exp(minimize_scalar(lambda x: -solve(np.exp(x))[0], bounds=(-12, 2)).x)
+        _, factor, theta = solve(eta)
+        return W @ theta, (W * cho_solve(factor, W.T, check_finite=False).T).sum(axis=1)
 
-    def ours():
-        return model.empirical_bayes(y, X).predict(X).summary()["mean"].to_numpy()
+    def ours(eta):
+        found = bs.NonparametricRegression("x", 1, eta=eta, first=(0, 10)).empirical_bayes(y, X)
+        return found.predict(X).summary()["mean"].to_numpy()
 
-    assert np.abs(ours() - theirs(False)[0]).max() < 1e-8
-    cases = {
-        "the curve and its band at one eta": (lambda: theirs(True), ours, 1),
-        "the marginal likelihood at 50 etas": (
-            lambda: theirs(False),
-            lambda: model.log_marginal(y, X, eta=grid),
-            len(grid),
-        ),
-    }
+    assert np.abs(ours(0.01) - theirs(0.01)[0]).max() < 1e-8
     rows = []
-    for name, (slow, fast, repeats) in cases.items():
-        seconds = repeats * harness.seconds_a_call(slow, 3), harness.seconds_a_call(fast, 3)
-        rows.append([name, 1e3 * seconds[0], 1e3 * seconds[1], seconds[0] / seconds[1]])
+    for name, eta in (("empirical Bayes, curve and band", None), ("the same at a given eta", 0.01)):
+        slow, fast = (harness.seconds_a_call(functools.partial(f, eta), 2) for f in (theirs, ours))
+        rows.append([name, 1e3 * slow, 1e3 * fast, slow / fast])
     harness.report(rows=rows)
 
 
@@ -130,7 +128,7 @@ def sampling(method, n, draws, seed):
 def print_sampling(quick):
     seeds, rows = [1] if quick else [1, 2, 3], []
     job = {"part": "sampling", "n": 200 if quick else 2000, "draws": 50 if quick else 500}
-    for method in ("HSGP", 2, "cubic", 3):
+    for method in ("HSGP", 3, 2):
         runs = [harness.in_process(__file__, job | {"method": method, "seed": s}) for s in seeds]
         seconds, ess, error = (
             sum(r[k] for r in runs) / len(runs) for k in ("seconds", "ess", "rmse")
