@@ -220,6 +220,12 @@ def variation(fit: "Fit", name: str | None, draws: int, seed: Any) -> Variation:
     sigma = fit._thetas[..., i]
     at_zero = _log_density_at_zero(name, prior, float(np.median(sigma)))
     kept, thetas = fit._thinned(count)
+    try:
+        problem.loglike(thetas[0])
+    except ValueError as error:
+        raise ValueError(
+            f"There is no Bayes factor here. {error} Compare forecasts with {name} fixed at 0."
+        ) from None
     if len(kept) < 16 or len(np.unique(thetas, axis=0)) < max(100, 10 * problem.space.size):
         raise ValueError("There are too few distinct draws for a Bayes factor. Ask for more.")
     chart = Chart(problem.space)

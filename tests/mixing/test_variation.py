@@ -162,3 +162,12 @@ def test_a_question_with_no_answer_is_refused(part, name, message):
     fit = fitted(bs.StateSpace(part), level_series(0), sampler="gibbs", draws=10, tune=10)
     with pytest.raises(ValueError, match=message):
         fit.variation(name)
+
+
+def test_counts_can_be_compared_but_have_no_exact_factor():
+    model = bs.StateSpace(bs.Level(), bs.Poisson())
+    y = model.simulate(30, {"level_sigma": 0.1}, seed=1, start={"level": [2]}).y
+    size = {"draws": 50, "tune": 50, "chains": 1, "seed": 1, "progress": False}
+    mixing = bs.compare_mixing(model, y, samplers="gibbs", parameterisations="marginal", **size)
+    with pytest.raises(ValueError, match="needs an exact likelihood"):
+        mixing.fits["gibbs", "marginal"].variation()
