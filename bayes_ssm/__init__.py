@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bayes_ssm.data import datasets as datasets
     from bayes_ssm.data.reader import read_table as read_table
     from bayes_ssm.families import *  # noqa: F403
+    from bayes_ssm.graph.egb2 import EGB2Distribution as EGB2Distribution
     from bayes_ssm.graph.forms import Partial as Partial
     from bayes_ssm.graph.gaussian.distribution import LinearGaussian as LinearGaussian
     from bayes_ssm.models import *  # noqa: F403
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from bayes_ssm.stats import kalman as kalman
     from bayes_ssm.workflow.backtest import Backtest as Backtest
     from bayes_ssm.workflow.backtest import backtest as backtest
+    from bayes_ssm.workflow.compare_models import compare_models as compare_models
     from bayes_ssm.workflow.impact import Impact as Impact
     from bayes_ssm.workflow.impact import impact as impact
     from bayes_ssm.workflow.many import ManyFits as ManyFits
@@ -41,6 +43,7 @@ _MODULES = {
     "stats": "stats",
 }
 _NAMES = {
+    "EGB2Distribution": "graph.egb2",
     "Estimate": "results.estimate",
     "Fit": "results.fit",
     "FitWarning": "results.diagnostics",
@@ -53,6 +56,7 @@ _NAMES = {
     "read_table": "data.reader",
     "Backtest": "workflow.backtest",
     "backtest": "workflow.backtest",
+    "compare_models": "workflow.compare_models",
     "Impact": "workflow.impact",
     "impact": "workflow.impact",
     "ManyFits": "workflow.many",

@@ -120,7 +120,17 @@ def add_model(parser: argparse.ArgumentParser, *, several: bool = False) -> None
         metavar="FORMULA",
         help='such as "trend + seasonal(12)" (default: level)' + "; may be repeated" * several,
     )
-    group.add_argument("--family", metavar="FORMULA", help='the noise, such as "normal(sigma=0)"')
+    group.add_argument("--family", metavar="FORMULA", help='the noise: "t", "normal(sigma=0)"')
+    group.add_argument(
+        "--kind",
+        choices=("state-space", "score-driven"),
+        help="what moves the components: shocks (the default) or scores",
+    )
+    group.add_argument(
+        "--scale",
+        metavar="FORMULA",
+        help='a score-driven log scale, such as "ar(1, mean=true)"; --model then defaults to none',
+    )
 
 
 def model(args: argparse.Namespace) -> "Model":
@@ -128,9 +138,14 @@ def model(args: argparse.Namespace) -> "Model":
     from bayes_ssm.cli import formula
 
     family = {} if args.family is None else {"family": formula.family(args.family)}
-    return bs.StateSpace(
-        formula.components("level" if args.model is None else args.model), **family
-    )
+    usual = "level" if args.scale is None else "none"
+    components = formula.components(usual if args.model is None else args.model)
+    if args.scale is None and args.kind != "score-driven":
+        return bs.StateSpace(components, **family)
+    if args.kind == "state-space":
+        raise ValueError("--scale belongs to score-driven models. Use --kind score-driven.")
+    scale = None if args.scale is None else formula.components(args.scale)
+    return bs.ScoreDriven(components, scale=scale, **family)
 
 
 def add_sampling(parser: argparse.ArgumentParser) -> None:

@@ -19,10 +19,23 @@ from bayes_ssm.parameters.special import (
 )
 
 
+def egb2_spread(xi: Scalar, zeta: Scalar) -> Scalar:
+    """h, the standard deviation of the log odds of a Beta(xi, zeta)."""
+    return np.sqrt(trigamma(xi) + trigamma(zeta))
+
+
+def egb2_logpdf(z: Scalar, xi: Scalar, zeta: Scalar, softplus: Any = softplus) -> Scalar:
+    h = egb2_spread(xi, zeta)
+    both, right = xi + zeta, softplus(h * z)
+    # The beta function by Stirling, so that its large terms cancel before they are rounded.
+    rest = stirling(both) - stirling(xi) - stirling(zeta) - LOG_ROOT_2PI
+    constant = np.log(h * np.sqrt(xi * zeta / both)) + rest
+    return constant - xi * (right - h * z - log1p(zeta / xi)) - zeta * (right - log1p(xi / zeta))
+
+
 def _shapes(given: Known) -> tuple[Scalar, Scalar, Scalar]:
-    """xi, zeta, and h, the standard deviation of the log odds of a Beta(xi, zeta)."""
     xi, zeta = given["xi"], given.get("zeta", given["xi"])
-    return xi, zeta, np.sqrt(trigamma(xi) + trigamma(zeta))
+    return xi, zeta, egb2_spread(xi, zeta)
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,14 +70,11 @@ class EGB2(LocationScale):
         return (digamma(xi) - digamma(zeta)) / h
 
     def standard_logpdf(self, z: Scalar, given: Known) -> Scalar:
+        return egb2_logpdf(z, *_shapes(given)[:2])
+
+    def standard_mode(self, given: Known) -> Scalar:
         xi, zeta, h = _shapes(given)
-        both, right = xi + zeta, softplus(h * z)
-        # The beta function by Stirling, so that its large terms cancel before they are rounded.
-        rest = stirling(both) - stirling(xi) - stirling(zeta) - LOG_ROOT_2PI
-        constant = np.log(h * np.sqrt(xi * zeta / both)) + rest
-        return (
-            constant - xi * (right - h * z - log1p(zeta / xi)) - zeta * (right - log1p(xi / zeta))
-        )
+        return np.log(xi / zeta) / h
 
     def standard_cdf(self, z: np.ndarray, given: Known) -> np.ndarray:
         xi, zeta, h = _shapes(given)

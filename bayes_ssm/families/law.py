@@ -79,6 +79,7 @@ class LocationScale(Law):
     """y = signal + scale * z. A subclass states the law of the standardised z."""
 
     sigma: Given = field(default=None, kw_only=True)
+    variance: Any = field(default=None, kw_only=True)  # SV() or GARCH(), in a StateSpace
 
     keywords: ClassVar[tuple[str, ...]] = ("sigma",)
 
@@ -100,6 +101,9 @@ class LocationScale(Law):
 
     @abstractmethod
     def standard_variance(self, given: Known) -> np.ndarray: ...
+
+    def standard_mode(self, given: Known) -> Scalar:
+        return 0.0
 
     def shift(self, given: Known) -> Scalar:
         """What is taken off z: its mean, in the martingale difference form of a skewed law."""

@@ -43,6 +43,7 @@ class Problem(ABC):
     space: Space
     integrated: tuple[Parameter, ...] = ()  # parameters that are diffuse states instead
     n_diffuse: int = 0
+    has_likelihood = True  # else it can only be estimated, and samplers carry the states along
 
     @abstractmethod
     def check(self) -> None:
@@ -72,6 +73,10 @@ class Problem(ABC):
     @abstractmethod
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         """One-step errors that are standard normal under the model, NaN where undefined."""
+
+    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
+        """Each y's log density given those before it (draws, time), NaN where it has none."""
+        raise NotImplementedError("No exact filter gives its one-step densities. Use `backtest`.")
 
     def auxiliary_residuals(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         """For each time, the t-value of an outlier there ("noise"), and of a break in a state."""

@@ -7,7 +7,7 @@ import numpy as np
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayes_ssm.graph.ops import Likelihood
-from bayes_ssm.kernels.traced import entries
+from bayes_ssm.kernels.traced.entries import likelihood as filter_likelihood
 from bayes_ssm.kernels.traced.program import Program, linked_address
 
 
@@ -16,8 +16,8 @@ class TracedLikelihood(Likelihood):
 
     __props__ = (*Likelihood.__props__, "program")  # type: ignore[assignment]
 
-    def __init__(self, program: Program) -> None:
-        super().__init__(entries.likelihood)
+    def __init__(self, program: Program, kernel: Any = filter_likelihood) -> None:
+        super().__init__(kernel)
         self.program = program
 
     def __str__(self) -> str:

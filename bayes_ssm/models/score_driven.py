@@ -1,17 +1,23 @@
 """Score-driven (dynamic conditional score) models."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from bayes_ssm.components.base import Sum, named_parts
-from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.observations import Observations, regressors
 from bayes_ssm.families import Normal
 from bayes_ssm.families.law import Law, LocationScale
 from bayes_ssm.graph.score.dynamics import SCALINGS
 from bayes_ssm.graph.score.problem import ScoreProblem
+from bayes_ssm.graph.score.starts import with_starts
 from bayes_ssm.models.base import Model
+from bayes_ssm.results.score_estimate import ScoreEstimate
+from bayes_ssm.results.score_fit import ScoreFit
 from bayes_ssm.samplers import marginal
 from bayes_ssm.samplers.chains import Chains, Request
 from bayes_ssm.samplers.method import Method, choice
@@ -39,6 +45,9 @@ class ScoreDriven(Model):
     start: str = "estimate"
     scaling: str = "plain"
 
+    _fit_class = ScoreFit
+    _estimate_class = ScoreEstimate
+
     def __post_init__(self) -> None:
         checked = {
             "components": named_parts(self.components),
@@ -56,6 +65,10 @@ class ScoreDriven(Model):
         if isinstance(self.family, LocationScale) and self.scaling != "plain":
             raise ValueError(
                 f"scaling is for counts and durations. {self.family} has the papers' u."
+            )
+        if getattr(self.family, "variance", None) is not None:
+            raise ValueError(
+                "variance= belongs to StateSpace. Here, give scale=bs.AR(1, mean=True)."
             )
         if self.scale and not isinstance(self.family, LocationScale):
             raise ValueError(f"{self.family} has no separate scale. Give those as the components.")
@@ -93,10 +106,36 @@ class ScoreDriven(Model):
     def _sample(self, problem: ScoreProblem, method: Method, request: Request) -> Chains:
         return marginal.sample(problem, method, request)
 
+    def _retry(self, method: Method, fit: Any) -> Method | None:
+        # No step is small enough for a cusp, and trying one takes minutes.
+        return None if fit._has_cusps else super()._retry(method, fit)
+
     def _graph(self, problem: ScoreProblem, method: Method) -> None:
-        from bayes_ssm.graph.score.build import add_model
+        from bayes_ssm.graph.traced_build import add_model
 
         add_model(problem, method.coordinates)
+
+    def simulate(
+        self,
+        n: int,
+        params: Mapping[str, Any],
+        X: Any = None,
+        *,
+        seed: Any = None,
+        start: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """A new series `y` and its true components.
+
+        Nonstationary states start at zero, unless `params` has their starts or `start` gives
+        values by component, as in `{"level": [100, 0.5], "scale_level": -1}`.
+        """
+        model = dataclasses.replace(self, start="estimate")
+        if hasattr(params, "keys"):
+            calendar, columns = regressors(n, X, self.columns)
+            problem = model._bind(Observations(np.full(n, np.nan), columns, calendar))
+            starts = [p for each in problem.starts for p in each.parameters]
+            params = with_starts(starts, params, start or {})
+        return Model.simulate(model, n, params, X, seed=seed)
 
     def __repr__(self) -> str:
         shown = [repr(Sum(self.components))] if self.components else []

@@ -60,11 +60,16 @@ class Fit(Result):
         groups = {
             name: each.copy(deep=True) for name, each in (self._draw_groups | observed).items()
         }
+        groups |= self._derived_groups()
         if not version("arviz").startswith("0."):
             return xr.DataTree.from_dict(groups)
         import arviz as az
 
         return az.InferenceData(**groups)
+
+    def _derived_groups(self) -> dict[str, xr.Dataset]:
+        """What `idata` holds beside the draws and the data. It is not saved."""
+        return {}
 
     @property
     def sampler(self) -> str:

@@ -83,7 +83,7 @@ def correlogram(ax: Axes, values: np.ndarray) -> None:
     ax.set_xlabel("lag")
 
 
-def _stems(ax: Axes, series: pd.Series, heading: str) -> None:
+def stems(ax: Axes, series: pd.Series, heading: str) -> None:
     x, values = time_axis(ax, series.index), series.to_numpy()
     ax.vlines(x, 0, np.nan_to_num(values), color=np.where(abs(values) > 3, RED, BLUE), lw=1)
     ax.axhspan(-1.96, 1.96, color=INK, alpha=0.1, lw=0)
@@ -93,7 +93,7 @@ def _stems(ax: Axes, series: pd.Series, heading: str) -> None:
 def residuals(standardised: pd.Series, auxiliary: pd.DataFrame) -> Figure:
     layout = [[0, 0], [1, 2], *([name, name] for name in auxiliary)]
     fig, axes = figure(layout, (9, 2 * len(layout)))
-    _stems(axes[0], standardised, "Standardised residuals")
+    stems(axes[0], standardised, "Standardised residuals")
     correlogram(axes[1], standardised.to_numpy())
     title(axes[1], "Autocorrelation")
     ordered = np.sort(standardised.dropna().to_numpy())
@@ -104,5 +104,5 @@ def residuals(standardised: pd.Series, auxiliary: pd.DataFrame) -> Figure:
     title(axes[2], "Against the normal")
     for name in auxiliary:
         kind = "Outliers" if name == "noise" else f"Breaks in {name}"
-        _stems(axes[name], auxiliary[name], f"{kind} (t-values)")
+        stems(axes[name], auxiliary[name], f"{kind} (t-values)")
     return fig

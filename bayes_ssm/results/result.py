@@ -90,9 +90,13 @@ class Result(ABC):
         kept = np.unique(np.linspace(0, length - 1, min(each, length)).round().astype(int))
         return kept, self._thetas[:, kept].reshape(chains * len(kept), size)
 
+    @property
+    def _path_count(self) -> int:
+        return len(self.model.components) + 1
+
     def _paths(self, draws: int | None, seed: Any, *, quietly: bool = False) -> xr.Dataset:
         n, total = len(self._problem.data.y), math.prod(self._thetas.shape[:2])
-        affordable = max(20, PATH_NUMBERS // (n * (len(self.model.components) + 1)))
+        affordable = max(20, PATH_NUMBERS // (n * self._path_count))
         if quietly:
             draws = min(draws or total, affordable)
         elif draws is None and affordable < total:
@@ -105,6 +109,9 @@ class Result(ABC):
         kept, thetas = self._thinned(draws)
         paths = self._problem.paths(thetas, self._rng(seed, 1))
         return self._labelled(paths, kept, self._problem.data.calendar.index)
+
+    def _future(self, kept: np.ndarray, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        return self._problem.forecast(thetas, frame, rng)
 
     def components(self, *, draws: int | None = None, seed: Any = None) -> xr.Dataset:
         """Joint draws of each component's path, with dims (chain, draw, time). They bridge gaps."""
@@ -127,7 +134,7 @@ class Result(ABC):
         frame = Frame(len(data.y) + np.arange(steps), columns, data.calendar)
         kept, thetas = self._thinned(draws)
         paths = self._labelled(
-            self._problem.forecast(thetas, frame, self._rng(seed, 2)), kept, index
+            self._future(kept, thetas, frame, self._rng(seed, 2)), kept, index
         )
         return Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
 

@@ -134,6 +134,12 @@ class GaussianProblem(Problem):
         first = starting_states(self.placed, start, self.plan.layout.width)
         return joined(self._run(self.plan, self.frame, thetas, lambda _: first, rng), len(thetas))
 
+    def draw_starts(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """First states (draws, W): from the stationary law, and zero where they are diffuse."""
+        states, y = np.zeros((len(thetas), 1, self.plan.layout.width)), np.zeros((len(thetas), 1, 1))
+        _require(entries.forward_draws(self.packed, _NO_PAST, np.array(thetas, order="C"), states, y, rng))
+        return states[:, 0]
+
     def replicate(
         self, thetas: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -146,6 +152,10 @@ class GaussianProblem(Problem):
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         error, variance = Passes(self.plan, self.y, theta).innovations()
         return (error / np.sqrt(variance))[:, 0]
+
+    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
+        pairs = (Passes(self.plan, self.y, theta).innovations() for theta in thetas)
+        return np.array([-0.5 * (np.log(2 * np.pi * f) + v * v / f)[:, 0] for v, f in pairs])
 
     def auxiliary_residuals(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         grad = Passes(self.plan, self.y, theta, times=("d", "h", "c", "Q")).gradient

@@ -7,8 +7,9 @@ import numpy as np
 
 from bayes_ssm.components.base import Frame
 from bayes_ssm.families.law import Known, Law, Scores
+from bayes_ssm.graph.signal import Signal
 from bayes_ssm.graph.structure import Structure
-from bayes_ssm.parameters.expression import Expression, Scalar
+from bayes_ssm.parameters.expression import Expression, Scalar, is_number
 from bayes_ssm.parameters.recursion import Recursion, sign
 
 SCALINGS = ("plain", "inverse", "root")
@@ -25,50 +26,30 @@ def family_values(
     return given | {"log_scale": np.log(given["sigma"]) if "sigma" in given else 0.0}
 
 
-class Signal:
-    """The states of one structure, and their sum at the current time."""
+def drives(
+    family: Law, scaling: str, y: Expression, signal: Expression, given: Known, counts: Scalar = 1.0
+) -> tuple[Scores, Scalar]:
+    """The scores, as the gains take them, and the term that a leverage multiplies."""
+    logpdf, u, u_scale = family.scores(y, signal, given)
+    if scaling != "plain":
+        information = family.information(signal, given) + 1e-300
+        u = u / (information if scaling == "inverse" else np.sqrt(information))
+    return Scores(logpdf, u, u_scale), (counts * sign(signal - y)) * (u_scale + 1)
 
-    def __init__(self, recursion: Recursion, structure: Structure, values: Known, frame: Frame):
-        self.placed, self._recursion = list(structure.place(values, frame)), recursion
-        self._known: dict[int, tuple[Any, Expression]] = {}
-        self.states = recursion.state(sum(len(each.states) for each in self.placed))
-        self.value: Scalar = 0.0
-        for _, block, place, multiplier in self.placed:
-            own = sum(coefficient * self._series(series) for coefficient, series in block.offset)
-            for j, state in zip(place, block.states, strict=True):
-                if state.loading is not None:
-                    own += (
-                        state.loading.coefficient
-                        * self._series(state.loading.series)
-                        * self.states[j]
-                    )
-            self.value += own * self._series(multiplier)
 
-    def _series(self, series: Any) -> Scalar:
-        if np.ndim(series) == 0:
-            return float(series)
-        if id(series) not in self._known:
-            self._known[id(series)] = series, self._recursion.series(np.nan_to_num(series))
-        return self._known[id(series)][1]
-
+class ScoredSignal(Signal):
     def first(self, starts: Sequence[Scalar]) -> list[Scalar]:
         """Stationary states start at zero, since their means are among the offsets."""
         given = iter(starts)
-        return [
-            next(given) if s.diffuse else 0.0 for each in self.placed for s in each.block.states
-        ]
+        return [next(given) if spec.diffuse else 0.0 for spec in self.specs]
 
     def following(self, u: Scalar, leverage: Scalar = 0.0) -> list[Scalar]:
-        found = []
+        found = self.predict(self.states)
         for _, block, place, multiplier in self.placed:
-            own = self.states[place.start : place.stop]
-            for i, state in enumerate(block.states):
-                row = [value * own[j] for (at, j), value in block.transition.items() if at == i]
-                gain = state.drive * self._series(state.direction) * self._series(multiplier)
-                moved = (sum(row) if row else own[i]) + state.constant + gain * u
-                if isinstance(state.leverage, Expression) or state.leverage:
-                    moved += state.leverage * self._series(multiplier) * leverage
-                found.append(moved)
+            for j, state in zip(place, block.states, strict=True):
+                found[j] += state.drive * self.series(state.direction) * self.series(multiplier) * u
+                if not is_number(state.leverage, 0):
+                    found[j] += state.leverage * self.series(multiplier) * leverage
         return found
 
 
@@ -90,7 +71,7 @@ class Dynamics:
         frame: Frame,
     ) -> None:
         self.family, self.scaling = family, scaling
-        self.location, self.scale = (Signal(recursion, s, values, frame) for s in structures)
+        self.location, self.scale = (ScoredSignal(recursion, s, values, frame) for s in structures)
         columns = {
             name: recursion.series(np.nan_to_num(frame.columns[name], nan=1.0))
             for name in family.roles.values()
@@ -101,12 +82,8 @@ class Dynamics:
         self.states = self.location.states + self.scale.states
 
     def move(self, y: Expression, counts: Scalar) -> Moved:
-        logpdf, u, u_scale = self.family.scores(y, self.signal, self.given)
-        if self.scaling != "plain":
-            information = self.family.information(self.signal, self.given) + 1e-300
-            u = u / (information if self.scaling == "inverse" else np.sqrt(information))
-        leverage = (counts * sign(self.signal - y)) * (u_scale + 1)
-        scores = Scores(logpdf * counts, u * counts, u_scale * counts)
+        found, leverage = drives(self.family, self.scaling, y, self.signal, self.given, counts)
+        scores = Scores(*(x * counts for x in found))
         return Moved(
             self.location.following(scores.signal) + self.scale.following(scores.scale, leverage),
             scores,

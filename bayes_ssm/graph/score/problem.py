@@ -12,7 +12,7 @@ from bayes_ssm.families.law import Law
 from bayes_ssm.graph import checks
 from bayes_ssm.graph.problem import Paths, Problem, batches, joined
 from bayes_ssm.graph.score.dynamics import Dynamics, family_values
-from bayes_ssm.graph.score.starts import find_starts
+from bayes_ssm.graph.score.starts import find_starts, interpolate, known_part
 from bayes_ssm.graph.score.units import location_units, rough_signal, scale_units
 from bayes_ssm.graph.space import Space
 from bayes_ssm.graph.structure import Structure, sample_frame
@@ -80,56 +80,39 @@ class ScoreProblem(Problem):
 
     def _start_values(self, values: Mapping[str, Any], which: int) -> list[Scalar]:
         if which == 0 and self.from_first and np.isfinite(self.data.y).any():
-            return self._interpolated(values)
+            return interpolate(
+                self.structures[0], self.starts[0], self.frame, self.used, self.rough, values
+            )
         found = (
             values.get(p.name, [0.0] * p.size if p.dim else 0.0)
             for p in self.starts[which].parameters
         )
         return [x for value in found for x in (value if isinstance(value, list) else [value])]
 
-    def _interpolated(self, values: Mapping[str, Any]) -> list[Scalar]:
-        """The starts that fit the first observations, less what the location parameters add."""
-        design = self.starts[0].design[self.used]
-        if len(design) < design.shape[1] or (len(design) and np.linalg.cond(design) > 1e8):
-            raise ValueError(
-                "The first observations do not settle the start. Use start='estimate'."
-            )
-        space = Space(self.structures[0].parameters)
-        guess = space.guess()
+    def unmoved(self, theta: np.ndarray, which: int) -> np.ndarray:
+        """The path of the location (0) or the log scale (1), were there no scores."""
+        values = self.space.values(theta)
+        starts = self.starts[which].design @ np.array(self._start_values(values, which))
+        return starts + known_part(self.structures[which], values, self.frame)
 
-        def level(theta: np.ndarray) -> Any:
-            placed = self.structures[0].place(space.values(theta), self.frame)
-            return sum(checks.responses(each, len(self.counts))[1][self.used] for each in placed)
-
-        starts = list(np.linalg.solve(design, self.rough[self.used] - level(guess)))
-        for parameter, place in space:
-            if parameter.role == "location":
-                given = values[parameter.name] if parameter.dim else [values[parameter.name]]
-                for i, value, size in zip(
-                    range(place.start, place.stop),
-                    given,
-                    parameter.each(parameter.scale),
-                    strict=True,
-                ):
-                    change = level(guess + size * np.eye(space.size)[i]) - level(guess)
-                    slopes = np.linalg.solve(design, change / size)
-                    starts = [
-                        x - (value - guess[i]) * k for x, k in zip(starts, slopes, strict=True)
-                    ]
-        return starts
-
-    def _trace(self, recursion: Recursion, frame: Frame) -> tuple[Dynamics, list[Scalar]]:
+    def trace(self, recursion: Recursion, frame: Frame) -> tuple[Dynamics, list[Scalar]]:
         values = self.space.values(recursion.theta[: self.space.size])
         dynamics = Dynamics(recursion, self.structures, self.family, self.scaling, values, frame)
         first = dynamics.location.first(self._start_values(values, 0))
         return dynamics, first + dynamics.scale.first(self._start_values(values, 1))
 
+    @property
+    def filled(self) -> np.ndarray:
+        """y, with a value at each gap that the family allows."""
+        y = self.data.y
+        least = np.nanmin(y) if np.isfinite(y).any() else 1.0
+        return np.nan_to_num(y, nan=0.0 if self.family.is_discrete else least)
+
     def _over_sample(self, keeping: bool) -> tuple[Program, np.ndarray]:
         """The filter, which either keeps FILTERED and the states, or has a gradient."""
-        recursion, y = Recursion(self.space.size), self.data.y
-        valid = np.nan_to_num(y, nan=np.nanmin(y) if np.isfinite(y).any() else 1.0)
-        observed, counts = recursion.series(valid), recursion.series(self.counts)
-        dynamics, first = self._trace(recursion, self.frame)
+        recursion = Recursion(self.space.size)
+        observed, counts = recursion.series(self.filled), recursion.series(self.counts)
+        dynamics, first = self.trace(recursion, self.frame)
         following, scores = dynamics.move(observed, 1.0 if self.counts.all() else counts)
         outputs = [dynamics.signal, dynamics.given["log_scale"], *scores, *dynamics.states]
         step = Step(following, scores.logpdf, outputs if keeping else ())
@@ -144,12 +127,12 @@ class ScoreProblem(Problem):
         return self._over_sample(keeping=True)
 
     @property
-    def _sizes(self) -> list[int]:
+    def sizes(self) -> list[int]:
         return [sum(part.size for part in s.components) for s in self.structures]
 
     def record(self) -> entries.Filter:
         program, series = self.likelihood
-        return entries.Filter(program.address, program.width, sum(self._sizes), series)
+        return entries.Filter(program.address, program.width, sum(self.sizes), series)
 
     def target(self, coordinates: Coordinates) -> Target:
         return Target(
@@ -160,7 +143,7 @@ class ScoreProblem(Problem):
         self, program: Program, series: np.ndarray, theta: np.ndarray, work: Any = None
     ) -> np.ndarray:
         """The log likelihood and then the last state."""
-        result = np.zeros(1 + sum(self._sizes))
+        result = np.zeros(1 + sum(self.sizes))
         work = np.empty((len(series), program.width)) if work is None else work
         program(np.array(theta, dtype=float), series, work, result, None)
         return result
@@ -195,7 +178,7 @@ class ScoreProblem(Problem):
         values, (location, scale) = self.space.values(thetas.T[:, :, None]), self.structures
         found = location.paths(values, frame, states)
         if scale.components:
-            found |= scale.paths(values, frame, states[:, :, self._sizes[0] :])
+            found |= scale.paths(values, frame, states[:, :, self.sizes[0] :])
             del found["scale_signal"]
             found["scale"] = np.exp(log_scale)
         return found
@@ -214,14 +197,14 @@ class ScoreProblem(Problem):
     ) -> Paths:
         """Run disturbances through the filter, from its start or from `after` the sample."""
         steps, k = len(frame.steps), self.space.size
-        recursion = Recursion(k + after * sum(self._sizes))
+        recursion = Recursion(k + after * sum(self.sizes))
         kinds = len(
             self.family.disturbances(
                 np.random.default_rng(0), self.given(thetas[:1], frame), (1, 1)
             )
         )
         shocks = [recursion.series(np.zeros(steps)) for _ in range(kinds)]
-        dynamics, first = self._trace(recursion, frame)
+        dynamics, first = self.trace(recursion, frame)
         y = self.family.observe(shocks, dynamics.signal, dynamics.given)
         step = Step(
             dynamics.move(y, 1.0).following, 0.0, [y, dynamics.given["log_scale"], *dynamics.states]
@@ -248,9 +231,13 @@ class ScoreProblem(Problem):
     def simulate(
         self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
     ) -> Paths:
-        if start:
-            raise ValueError("Here starts are parameters: give them in params, as 'level_start'.")
+        """The starts are among the parameters here."""
         return self._draw(thetas, self.frame, rng, after=False)
+
+    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
+        found = self.filtered(thetas, ["logpdf"])["logpdf"]
+        found[:, ~self.counts] = np.nan
+        return found
 
     def pit(self, thetas: np.ndarray) -> np.ndarray:
         """Each y's place in its one-step law (draws, time), drawn within the step for a count."""
@@ -260,7 +247,7 @@ class ScoreProblem(Problem):
         if not self.family.is_discrete:
             return upper
         lower = self.family.cdf(y - 1, found["signal"], given)
-        return lower + (upper - lower) * np.random.default_rng(0).random(len(y))
+        return lower + (upper - lower) * np.random.default_rng([0, 4]).random(len(y))
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         from scipy.special import ndtri

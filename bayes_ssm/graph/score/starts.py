@@ -1,6 +1,7 @@
 """The starting values of a score-driven filter's nonstationary states."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from bayes_ssm.components.base import Frame
 from bayes_ssm.graph.checks import responses
 from bayes_ssm.graph.space import Space
 from bayes_ssm.graph.structure import Structure
+from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.prior import Normal
 
@@ -73,3 +75,55 @@ def find_starts(structure: Structure, frame: Frame, rough: np.ndarray | None) ->
             )
         )
     return Starts(parameters, design)
+
+
+def known_part(structure: Structure, values: Mapping[str, Any], frame: Frame) -> np.ndarray:
+    """The signal from a start of zero, were there no scores."""
+    n = len(frame.steps)
+    return sum((responses(each, n)[1] for each in structure.place(values, frame)), np.zeros(n))
+
+
+def interpolate(
+    structure: Structure,
+    starts: Starts,
+    frame: Frame,
+    used: np.ndarray,
+    rough: np.ndarray,
+    values: Mapping[str, Any],
+) -> list[Scalar]:
+    """The starts that fit `rough` at the `used` times, less what the location parameters add."""
+    design = starts.design[used]
+    norms = np.linalg.norm(design, axis=0) + 1e-300
+    if len(design) < design.shape[1] or (len(design) and np.linalg.cond(design / norms) > 1e8):
+        raise ValueError("The first observations do not settle the start. Use start='estimate'.")
+    space = Space(structure.parameters)
+    guess = space.guess()
+    level = known_part(structure, space.values(guess), frame)[used]
+    found = list(np.linalg.solve(design, rough[used] - level))
+    for parameter, place in space:
+        if parameter.role == "location":
+            given = values[parameter.name] if parameter.dim else [values[parameter.name]]
+            sizes = parameter.each(parameter.scale)
+            for i, (value, size) in enumerate(zip(given, sizes, strict=True), place.start):
+                moved = space.values(guess + size * np.eye(space.size)[i])
+                slopes = np.linalg.solve(design, known_part(structure, moved, frame)[used] - level)
+                change = (value - guess[i]) / size
+                found = [x - change * k for x, k in zip(found, slopes, strict=True)]
+    return found
+
+
+def with_starts(
+    starts: list[Parameter], params: Mapping[str, Any], start: Mapping[str, Any]
+) -> dict[str, Any]:
+    """`params` with every free start: as given there, or by component in `start`, or else zero."""
+    free = {p.name.removesuffix("_start"): p for p in starts if not p.is_fixed}
+    found = {p.name: np.zeros(p.size) for p in free.values()} | dict(params)
+    for name, given in start.items():
+        values = np.ravel(given)
+        if name not in free or not 0 < len(values) <= free[name].size:
+            counts = {label: p.size for label, p in free.items()}
+            raise ValueError(f"start takes at most these numbers of values: {counts}.")
+        if free[name].name in params:
+            raise ValueError(f"The start of {name} is in both params and start. Give it once.")
+        found[free[name].name] = np.r_[values, np.zeros(free[name].size - len(values))]
+    return found

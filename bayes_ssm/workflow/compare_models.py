@@ -1,0 +1,100 @@
+"""Fitted models side by side, on their one-step predictive densities."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.estimate import Estimate
+from bayes_ssm.results.result import Result
+
+LARGEST_PENALTY = 2.0  # of one observation: beyond this, WAIC's expansion is poor
+
+
+def _named(fits: Any) -> dict[str, Result]:
+    listed = list(fits.values() if isinstance(fits, Mapping) else fits) if np.iterable(fits) else []
+    if not listed or not all(isinstance(fit, Result) for fit in listed):
+        raise TypeError("compare_models takes a dict or a list of what `fit` or `mle` returns.")
+    names = list(fits) if isinstance(fits, Mapping) else [repr(fit.model) for fit in listed]
+    if len(set(names)) < len(names):
+        raise ValueError("Two of the fits have the same model. Name them, in a dict.")
+    return dict(zip(names, listed, strict=True))
+
+
+def _pointwise(name: str, fit: Result, draws: int) -> pd.DataFrame:
+    try:
+        values = fit._problem.pointwise(fit._thinned(1 if isinstance(fit, Estimate) else draws)[1])
+    except NotImplementedError as reason:
+        raise ValueError(f"{name} cannot be compared. {reason}") from None
+    density = logsumexp(values, axis=0) - math.log(len(values))
+    penalty = values.var(axis=0, ddof=min(1, len(values) - 1))
+    return fit.y.to_frame("y").assign(density=density, penalty=penalty).dropna(subset="density")
+
+
+def _shared(tables: Mapping[str, pd.DataFrame]) -> pd.Index:
+    (first, table), *others = tables.items()
+    times = table.index
+    for name, other in others:
+        times = times[times.isin(other.index)]
+        if len(times) < 2:
+            raise ValueError(
+                f"{name} shares too few times with the others. Fit them to one series."
+            )
+        if not np.allclose(other["y"][times], table["y"][times], rtol=1e-12, atol=0):
+            raise ValueError(
+                f"{first} and {name} were fitted to different values, so their densities cannot "
+                "be compared. Fit them to one series, in the same units and transformation."
+            )
+    return times
+
+
+def compare_models(
+    fits: Mapping[str, Result] | Sequence[Result], *, draws: int = 1000
+) -> pd.DataFrame:
+    """A row for each fit or estimate, best first, over the observations that all of them predict.
+
+    `log_score` sums the one-step log densities, each averaged over `draws` of a posterior. The
+    parameters have seen those observations, so `elpd` takes off a `penalty`: WAIC's for a
+    posterior, and the number of parameters for an estimate. `se` is that of the `difference` in
+    `elpd` from the best. `aic` and `bic` are for estimates, over the same observations.
+
+    >>> compare_models({"normal": StateSpace(Level()).fit(y), "t": robust.fit(y)})
+    """
+    named = _named(fits)
+    families = [getattr(fit.model, "family", None) for fit in named.values()]
+    if len({getattr(family, "is_discrete", False) for family in families}) > 1:
+        raise ValueError(
+            "A count's probability cannot be compared with a density. Compare such models on "
+            "their forecasts, with `backtest`."
+        )
+    tables = {name: _pointwise(name, fit, draws) for name, fit in named.items()}
+    times = _shared(tables)
+    n, rows, each = len(times), {}, {}
+    for name, fit in named.items():
+        density, penalty = tables[name]["density"][times], tables[name]["penalty"][times]
+        score, aic, bic = density.sum(), np.nan, np.nan
+        if isinstance(fit, Estimate):
+            # Diffuse states are not counted: the observations that settled them are left out.
+            k = fit._problem.space.size
+            penalty, aic, bic = penalty + k / n, 2 * (k - score), k * math.log(n) - 2 * score
+        elif penalty.max() > LARGEST_PENALTY:
+            warnings.warn(
+                f"The posterior of {name} rests heavily on the observation at {penalty.idxmax()}, "
+                "so its penalty is rough. `backtest` compares models without one.",
+                FitWarning,
+                stacklevel=2,
+            )
+        each[name] = density - penalty
+        rows[name] = [n, score, penalty.sum(), each[name].sum(), aic, bic]
+    columns = ["observations", "log_score", "penalty", "elpd", "aic", "bic"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    table = table.sort_values("elpd", ascending=False)
+    behind = pd.DataFrame(each).sub(each[table.index[0]], axis=0)
+    table.insert(4, "difference", behind.sum())
+    table.insert(5, "se", behind.std() * math.sqrt(n))
+    return table
