@@ -30,7 +30,8 @@ from bayes_ssm.samplers.nonparametric.choice import CRITERIA, EMPIRICAL_BAYES, L
 
 
 def _names(given: Any, what: str) -> tuple[str, ...]:
-    names = tuple(given) if isinstance(given, list | tuple | pd.Index) else (given,)
+    given = () if given is None else given
+    names = tuple(given) if isinstance(given, list | tuple | pd.Index | np.ndarray) else (given,)
     if not all(isinstance(name, str) for name in names):
         raise TypeError(f"{what} takes names of columns of X, such as 'age' or ['age', 'income'].")
     if len(set(names)) < len(names):
@@ -61,7 +62,7 @@ class NonparametricRegression(Model):
     _estimate_class = CurveEstimate
 
     def __post_init__(self) -> None:
-        smooth, linear = _names(self.smooth, "smooth"), _names(self.linear or (), "linear")
+        smooth, linear = _names(self.smooth, "smooth"), _names(self.linear, "linear")
         if not smooth:
             raise ValueError("smooth should name at least one column of X.")
         if isinstance(self.order, bool) or self.order not in (1, 2, 3, 4, "cubic"):

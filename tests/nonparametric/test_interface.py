@@ -115,6 +115,7 @@ BAD = [
     (Smooth("x", family=bs.Tobit()), DATA.y, DATA, "beyond the limits"),
     (Smooth("x", family=bs.Tobit()), np.r_[1, 2, np.zeros(58)], DATA, "not censored"),
     (Smooth("x", family=bs.Normal(0)), DATA.y, DATA, "needs noise"),
+    (Smooth("x", 4, eta=1e30), DATA.y, DATA, "too large"),
     (Smooth("x", eta=-1), DATA.y, DATA, "eta should lie"),
     (Smooth("x"), 2 * DATA.x, DATA, "exactly on a straight line"),
     (Smooth("x"), DATA.y[:3], DATA[:3], "too short"),
@@ -171,6 +172,8 @@ def test_doubtful_estimates_say_so():
     walk = np.sin(np.arange(60) / 9)
     with pytest.warns(bs.FitWarning, match="passes through every"):
         Smooth("x", 1).mle(walk, {"x": np.arange(60)})
+    with pytest.warns(bs.FitWarning, match="no interior mode"):
+        Smooth("x", eta=Gamma(0.5, 0.5)).empirical_bayes(np.arange(60) % 2, {"x": np.arange(60)})
     with pytest.warns(bs.FitWarning, match="bound of its prior"):
         assert_allclose(Smooth("x", eta=Uniform(5, 6)).empirical_bayes(DATA.y, DATA).eta, 5)
 

@@ -32,6 +32,13 @@ def check_design(problem: "CurveProblem") -> None:
             )
         columns.append(legendre.legvander(2 * (x - x.min()) / np.ptp(x) - 1, m - 1)[:, 1:])
         names += [f"the curve in {axis.name!r}"] * (m - 1)
+    if problem.eta.is_fixed and m > 1:
+        for axis, eta in zip(problem.axes, problem.eta.each(problem.eta.given), strict=True):
+            if eta > (most := np.exp(axis.limits()[1])):
+                raise ValueError(
+                    f"eta={eta:g} is too large to compute with. At {most:.0e} the curve already "
+                    "passes through every point, so choose less."
+                )
     design = np.hstack([*columns, problem.linear[exact]])
     names += [f"the linear term {name!r}" for name in model.linear]
     if len(design) < design.shape[1] + 2:

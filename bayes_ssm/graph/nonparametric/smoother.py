@@ -98,6 +98,7 @@ class Smoother:
             columns[:, self.m : -1] -= linear
         mean, root = found.coefficients()
         variance += np.square(columns[:, :-1] @ root).sum(axis=1)
+        variance = np.maximum(variance, 0.0)  # rounding, where the curve is known all but exactly
         per_unit = axis.unit**-derivative
         return (columns[:, -1] - columns[:, :-1] @ mean) * per_unit, variance * per_unit**2
 

@@ -143,6 +143,11 @@ def estimate(problem: CurveProblem, method: str) -> tuple[np.ndarray, dict[str, 
 def _doubts(smoother: Smoother, eta: float, edge: int, prior: Prior | None) -> list[str]:
     if prior is not None and np.isclose(eta, prior.support, rtol=1e-9, atol=0).any():
         return ["eta is at a bound of its prior, so the prior and not the data chose it."]
+    if edge < 0 and prior is not None:
+        return [
+            "p(eta | y) has no interior mode, so the curve is the polynomial that its order leaves "
+            "free. If the prior on eta is infinite at zero, try another of the three priors."
+        ]
     if edge > 0:
         return [
             "eta has no interior maximum: the curve passes through every distinct point, and "
