@@ -9,3 +9,6 @@ from bayes_ssm.components.level import Level as Level
 from bayes_ssm.components.regression import Regression as Regression
 from bayes_ssm.components.seasonal import Seasonal as Seasonal
 from bayes_ssm.components.trend import Trend as Trend
+from bayes_ssm.components.variance import ARCH as ARCH
+from bayes_ssm.components.variance import GARCH as GARCH
+from bayes_ssm.components.variance import SV as SV

@@ -13,7 +13,7 @@ from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter, normalise
 from bayes_ssm.parameters.piece import Piece, Units
-from bayes_ssm.parameters.prior import HalfNormal, Normal
+from bayes_ssm.parameters.prior import Gamma, HalfNormal, Normal
 
 Values = Mapping[str, Any]  # by keyword; a vector parameter is a list
 
@@ -129,10 +129,12 @@ class Dynamic(Component):
 
     In `StateSpace` shocks move it, with standard deviation `sigma`. In `ScoreDriven` the score
     does, with gain `kappa`, and `start` is the parameter that starts its nonstationary states.
+    In `StateSpace`, `variance=SV()` or `GARCH()` makes the variance of its first shock move.
     """
 
     times: str | None = field(default=None, kw_only=True)
     start: Given = field(default=None, kw_only=True)
+    variance: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -158,11 +160,18 @@ class Dynamic(Component):
         usual |= {"scale": tuple(sizes), "role": "gain", "bounds": POSITIVE}
         return self.parameter(part + "kappa", **usual | details)
 
+    def tails(self, units: Units, keyword: str) -> list[Parameter]:
+        """The degrees of freedom of Student-t shocks, if `keyword` asks for them."""
+        if units.gain or not is_on(getattr(self, keyword)):
+            return []
+        return [self.parameter(keyword, default=Gamma(2, 0.25), guess=5.0, bounds=POSITIVE)]
+
     def check_keywords(self, units: Units, owned: Sequence[Parameter]) -> None:
         """Raise for a keyword that this kind of model would ignore."""
         kind, other = ("StateSpace", "ScoreDriven")[:: 1 if units.gain is None else -1]
         used = {parameter.keyword for parameter in owned} | ({"start"} if units.gain else set())
-        for keyword in (*self.keywords, "start"):
+        used |= set() if units.gain else {"variance"}
+        for keyword in (*self.keywords, "start", "variance"):
             if keyword not in used and not any(getattr(self, keyword) is x for x in (None, False)):
                 raise ValueError(
                     f"{type(self).__name__}'s {keyword} belongs to {other}. In {kind}, "

@@ -15,7 +15,7 @@ class Trend(Dynamic):
 
     `smooth=True` leaves the level no shock (an integrated random walk), or ties the slope's gain
     to the level's as that model would. `damped=True` pulls the slope
-    towards zero by the factor `slope_phi` at each step.
+    towards zero by the factor `slope_phi` at each step. `nu` gives its first shock t tails.
     """
 
     damped: bool = False
@@ -26,9 +26,10 @@ class Trend(Dynamic):
     level_kappa: Given = None
     slope_kappa: Given = None
     slope_phi: Given = None
+    nu: Given = False
 
     default_name = "level"
-    keywords = ("level_sigma", "slope_sigma", "level_kappa", "slope_kappa", "slope_phi")
+    keywords = ("level_sigma", "slope_sigma", "level_kappa", "slope_kappa", "slope_phi", "nu")
     size = 2
     has_level = True
 
@@ -42,6 +43,8 @@ class Trend(Dynamic):
             raise ValueError("A smooth trend has no level_sigma or slope_kappa. Drop smooth=True.")
 
     def full_name(self, keyword: str) -> str:
+        if keyword == "nu":
+            return super().full_name(keyword)
         return f"{self.name}_{keyword}" if self.name else keyword
 
     def parameters(self, units: Units) -> list[Parameter]:
@@ -56,7 +59,7 @@ class Trend(Dynamic):
         if self.damped:
             details = {"default": Beta(8, 2), "guess": 0.8, "bounds": UNIT, "role": "ar"}
             found.append(self.parameter("slope_phi", **details))
-        return found
+        return found + self.tails(units, "nu")
 
     def block(self, values: Values, frame: Frame) -> Block:
         level_drive, slope_drive = drive_of(values, "level_"), drive_of(values, "slope_")

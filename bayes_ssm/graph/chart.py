@@ -12,7 +12,7 @@ from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.tape import evaluate
 from bayes_ssm.parameters.expression import Recorder, Scalar, softplus
 from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, REAL, Parameter
-from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian
+from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian, to_partials
 
 COORDINATES = ("natural", "conditional", "unconditional")
 _KNEE = math.log(math.e - 1)  # where softplus is one
@@ -118,7 +118,15 @@ class Chart:
             elif parameter.role == "gain" and parameter.bounds == POSITIVE and not with_prior:
                 for i in range(place.start, place.stop):
                     theta[i] = self.axes[i].guess * (1 + recorder.inputs[i] / 2) ** 2
+        left: dict[str | None, Scalar] = {}
+        for parameter in space.parameters:
+            spent = sum(parameter.each(parameter.given)) if parameter.is_fixed else 0.0
+            left[parameter.budget] = left.get(parameter.budget, 1.0) - spent
         for parameter, place in space:
+            for i in range(place.start, place.stop) if parameter.budget else ():
+                density += np.log(left[parameter.budget])
+                stated[i] = theta[i] = theta[i] * left[parameter.budget]
+                left[parameter.budget] -= theta[i]
             if coordinates in parameter.factors:
                 i, factor = place.start, parameter.factors[coordinates](space.values(theta))
                 centre = rescaling_centre(parameter, coordinates)
@@ -130,6 +138,7 @@ class Chart:
                     for prior, x in zip(parameter.priors, stated[place], strict=True):
                         density += prior.logpdf(x)
         self.tape = recorder.tape([*theta, density if with_prior else 0.0])
+        self._packed = pack(self.tape)
 
     def softened(self, u: np.ndarray) -> tuple["Chart", np.ndarray]:
         """A chart in which sigmas and gains are linear above their values at u, and u in it.
@@ -149,8 +158,16 @@ class Chart:
         """theta for each u along the last axis."""
         rows = np.array(u, dtype=float, order="C").reshape(math.prod(u.shape[:-1]), self.space.size)
         out = np.empty((len(rows), self.space.size + 1))
-        evaluate(pack(self.tape), rows, out)
+        evaluate(self._packed, rows, out)
         return out[:, :-1].reshape(u.shape)
+
+    def unconstrain(self, theta: np.ndarray) -> np.ndarray:
+        """The inverse of `constrain`, for a chart with a prior and in natural coordinates."""
+        values = list(theta)
+        for parameter, place in self.space:
+            if parameter.is_polynomial and parameter.name not in self.held:
+                values[place] = to_partials(list(parameter.sign * theta[place]))
+        return np.array([axis.inverse(x) for axis, x in zip(self.axes, values, strict=True)])
 
     def starts(self, scattered: int) -> list[np.ndarray]:
         """Points from which to look for peaks. They are the same on every call."""

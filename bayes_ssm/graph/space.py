@@ -10,10 +10,10 @@ from bayes_ssm.parameters.parameter import Parameter
 
 
 class Space:
-    """Translates between theta and values by name."""
+    """Translates between theta and values by name. `derived` are functions of the other values."""
 
-    def __init__(self, parameters: Sequence[Parameter]) -> None:
-        self.parameters = tuple(parameters)
+    def __init__(self, parameters: Sequence[Parameter], derived: Mapping[str, Any] | None = None):
+        self.parameters, self.derived = tuple(parameters), dict(derived or {})
         self.free = tuple(parameter for parameter in parameters if not parameter.is_fixed)
         names = [parameter.name for parameter in parameters]
         if repeated := [name for name in names if names.count(name) > 1]:
@@ -32,7 +32,8 @@ class Space:
         """Every parameter by name, a list if it is a vector. theta is indexed on its first axis."""
         found = {p.name: list(p.each(p.given)) for p in self.parameters if p.is_fixed}
         found |= {parameter.name: list(theta[place]) for parameter, place in self}
-        return {p.name: found[p.name] if p.dim else found[p.name][0] for p in self.parameters}
+        values = {p.name: found[p.name] if p.dim else found[p.name][0] for p in self.parameters}
+        return values | {name: function(values) for name, function in self.derived.items()}
 
     def split(self, thetas: np.ndarray) -> dict[str, np.ndarray]:
         """The free parameters by name, from an array whose last axis is theta."""

@@ -1,5 +1,6 @@
 """Components side by side: one state vector, and the way back from it to named paths."""
 
+import copy
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -53,6 +54,12 @@ class Structure:
             if isinstance(part, Dynamic):
                 part.check_keywords(units, owned)
             self.owned.append([_prefixed(p, prefix) for p in owned] if prefix else owned)
+
+    def only(self, chosen: slice) -> "Structure":
+        """Some of the components, with the very same parameters."""
+        part = copy.copy(self)
+        part.components, part.owned = self.components[chosen], self.owned[chosen]
+        return part
 
     @property
     def parameters(self) -> list[Parameter]:

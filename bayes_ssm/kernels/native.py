@@ -128,3 +128,18 @@ def view(typing_context: Any, array: Any, start: Any, rows: Any, columns: Any) -
         return matrix._getvalue()
 
     return result(array, types.int64, types.int64, types.int64), generate
+
+
+def opened(packed: Ints, record_class: type) -> Any:
+    """The record in a packed array, with its arrays as views: writing to them changes it."""
+    words = iter(packed[:4096].tolist())
+
+    def read(kind: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            return kind.instance_class(*map(read, kind))
+        if not isinstance(kind, types.Array):
+            return np.int64(next(words)).view(str(kind)).item()
+        start, shape = next(words), [next(words) for _ in range(kind.ndim)]
+        return packed[start : start + int(np.prod(shape))].view(str(kind.dtype)).reshape(shape)
+
+    return read(_numba_type(record_class))

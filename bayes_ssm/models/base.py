@@ -62,6 +62,9 @@ class Model(Stored, ABC):
     def _graph(self, problem: Any, method: Method) -> None:
         """Add the model to the PyMC model in context."""
 
+    def _prepare(self, y: Any, X: Any, absent: str, allow_constant: bool = False) -> Observations:
+        return prepare(y, X, self.columns, absent=absent, allow_constant=allow_constant)
+
     def fit(
         self,
         y: Any,
@@ -85,7 +88,7 @@ class Model(Stored, ABC):
         """
         request = Request(draws, tune, chains, concrete_seed(seed), progress)
         method = Method.of(sampler, parameterisation, coordinates, target_accept)
-        problem = self._bind(prepare(y, X, self.columns, absent=absent))
+        problem = self._bind(self._prepare(y, X, absent))
         problem.space.check_own()
         problem.check()
         fit = self._fit(problem, self._choose(problem, method), request)
@@ -97,7 +100,7 @@ class Model(Stored, ABC):
         return updating.update(fit, new_y, X, seed, progress)
 
     def _fit(self, problem: Problem, method: Method, request: Request, spent: float = 0.0) -> Fit:
-        if problem.space.size:
+        if problem.space.size or not problem.has_likelihood:
             run = self._sample(problem, method, request)
         else:
             run = Chains(np.zeros((request.chains, request.draws, 0)), {}, 0.0)
@@ -108,17 +111,18 @@ class Model(Stored, ABC):
             "priors": problem.space.describe(),
             "notes": run.notes,
         }
-        groups = draw_groups(problem.space, run.thetas, run.stats)
+        groups = draw_groups(problem.space, run.thetas, run.stats) | run.groups
         fit = self._fit_class(self, problem, groups, record)
-        if not method.on_trial or INTERRUPTED in run.notes:
-            return fit
+        again = method.on_trial and INTERRUPTED not in run.notes and self._retry(method, fit)
+        return self._fit(problem, again, request, fit.seconds) if again else fit
+
+    def _retry(self, method: Method, fit: Fit) -> Method | None:
+        """A method that should do better than one on trial did, if that did badly."""
         if fit.divergences:
-            method = dataclasses.replace(method, target_accept=0.98, on_trial=False)
-        elif method.sampler != "nuts" and fit._mixed_badly:
-            method = dataclasses.replace(method, sampler="nuts")
-        else:
-            return fit
-        return self._fit(problem, method, request, fit.seconds)
+            return dataclasses.replace(method, target_accept=0.98, on_trial=False)
+        if method.sampler != "nuts" and fit._mixed_badly:
+            return dataclasses.replace(method, sampler="nuts")
+        return None
 
     def build(
         self,
@@ -137,7 +141,7 @@ class Model(Stored, ABC):
         import pymc as pm
 
         method = Method.of("nuts", parameterisation, coordinates)
-        problem = self._bind(prepare(y, X, self.columns, absent=absent))
+        problem = self._bind(self._prepare(y, X, absent))
         problem.check()
         method = self._choose(problem, method)
         context = pm.Model.get_context(error_if_none=False)
@@ -152,13 +156,13 @@ class Model(Stored, ABC):
 
         In a Gaussian `StateSpace`, regression coefficients left out are diffuse, as in `mle`.
         """
-        data = prepare(y, X, self.columns, absent=absent, allow_constant=True)
+        data = self._prepare(y, X, absent, allow_constant=True)
         problem = self._bind(data, lambda name: name not in params)
         return problem.loglike(problem.space.theta(params))
 
     def mle(self, y: Any, X: Any = None, *, absent: str = "auto") -> Estimate:
         """Maximise the likelihood from several starts, ignoring priors but not fixed values."""
-        problem = self._bind(prepare(y, X, self.columns, absent=absent), lambda name: True)
+        problem = self._bind(self._prepare(y, X, absent), lambda name: True)
         problem.check()
         maximum = maximise(problem)
         record = {

@@ -1,23 +1,33 @@
 """Unobserved components models."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bayes_ssm.components.base import Sum, named_parts
-from bayes_ssm.data.observations import Observations
-from bayes_ssm.families import Normal
-from bayes_ssm.families.base import Family
+from bayes_ssm.components.base import Sum, named_parts, whole_number
+from bayes_ssm.components.variance import GARCH
+from bayes_ssm.data.observations import Observations, prepare
+from bayes_ssm.families import Normal, StudentT
+from bayes_ssm.families.law import Law, LocationScale
+from bayes_ssm.graph.forward import IN_MEAN
 from bayes_ssm.graph.gaussian.augmented import check_form
 from bayes_ssm.graph.gaussian.problem import GaussianProblem
-from bayes_ssm.models.base import Model
+from bayes_ssm.graph.latent.problem import LatentProblem
+from bayes_ssm.graph.problem import Problem
+from bayes_ssm.graph.sources import has_tails, variances
+from bayes_ssm.graph.starch.problem import StarchProblem
+from bayes_ssm.models import latent
+from bayes_ssm.models.base import Model, warn_of_doubts
+from bayes_ssm.results.estimate import Estimate
+from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.latent import LatentEstimate, LatentFit
 from bayes_ssm.samplers import collapsed, marginal, paths
-from bayes_ssm.samplers.chains import Chains, Request
+from bayes_ssm.samplers.chains import Chains, Request, concrete_seed
 from bayes_ssm.samplers.laplace import approximate
-from bayes_ssm.samplers.method import Method
+from bayes_ssm.samplers.method import Method, choice
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,55 +37,157 @@ class StateSpace(Model):
     Nonstationary states start exactly diffuse, and stationary ones at their stationary law.
 
     >>> fit = StateSpace(Level() + Seasonal(12)).fit(y)
+    >>> counts = StateSpace(Level(), family=Poisson())
+    >>> volatility = StateSpace(family=Normal(variance=SV()))
     """
 
     components: Any = None
-    family: Family = dataclasses.field(default_factory=Normal)
+    family: Law = dataclasses.field(default_factory=Normal)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "components", named_parts(self.components))
         if self.family is None:
             object.__setattr__(self, "family", Normal())
-        if not isinstance(self.family, Normal):
-            raise TypeError(f"StateSpace takes family=bs.Normal(...), not {self.family!r}.")
+        if not isinstance(self.family, Law):
+            raise TypeError(f"StateSpace takes a family such as bs.Poisson(), not {self.family!r}.")
+        if isinstance(self.family, LocationScale) and type(self.family) not in (Normal, StudentT):
+            raise TypeError(
+                f"{self.family} is for ScoreDriven. For heavy tails here, use StudentT."
+            )
+        garch = [isinstance(each, GARCH) for each in variances(self.components, self.family)]
+        if any(garch) and not (all(garch) and self._is_normal):
+            raise ValueError("A GARCH variance needs normal noise and shocks, and no SV beside it.")
+
+    @property
+    def _is_normal(self) -> bool:
+        return isinstance(self.family, Normal) and not any(map(has_tails, self.components))
+
+    @property
+    def _problem_class(self) -> Any:
+        moving = variances(self.components, self.family)
+        if moving and isinstance(moving[0], GARCH):
+            return StarchProblem
+        return GaussianProblem if self._is_normal and not moving else LatentProblem
+
+    @property
+    def _fit_class(self) -> type[Fit]:  # type: ignore[override]
+        return LatentFit if self._problem_class is LatentProblem else Fit
+
+    @property
+    def _estimate_class(self) -> type[Estimate]:  # type: ignore[override]
+        return LatentEstimate if self._problem_class is LatentProblem else Estimate
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for part in self.components for name in part.needs))
+        needs = [name for part in self.components for name in part.needs]
+        if isinstance(getattr(self.family, "variance", None), GARCH):
+            needs = [name for name in needs if name != IN_MEAN]
+        return tuple(dict.fromkeys([*needs, *self.family.roles.values()]))
 
-    def _bind(
-        self, data: Observations, integrate: Callable[[str], bool] | None = None
-    ) -> GaussianProblem:
-        return GaussianProblem(self.components, self.family, data, integrate)
+    def _bind(self, data: Observations, integrate: Callable[[str], bool] | None = None) -> Problem:
+        return self._problem_class(self.components, self.family, data, integrate)
 
-    def _choose(self, problem: GaussianProblem, method: Method) -> Method:
+    def _choose(self, problem: Any, method: Method) -> Method:
+        served = ["auto", "nuts", "gibbs", *["importance"] * isinstance(problem, LatentProblem)]
+        if method.sampler not in served:
+            raise ValueError(
+                f"sampler={method.sampler!r} cannot serve this model. Use one of {served}."
+            )
+        if isinstance(problem, LatentProblem):
+            return latent.choose(problem, method)
+        if method.parameterisation in ("auto", "marginal"):
+            # In a few dimensions independent proposals beat gradients several times over.
+            few = problem.space.size <= 8 and method.target_accept is None
+            return method.tried().settled("gibbs" if few else "nuts", "marginal")
+        if isinstance(problem, StarchProblem):
+            raise ValueError(
+                "A GARCH filter has no path to sample. Use parameterisation='marginal'."
+            )
         if method.is_hybrid and method.sampler == "nuts":
             raise ValueError(
                 f"{method.parameterisation!r} switches forms between Gibbs updates, so it has no "
                 "one graph for NUTS. Use sampler='gibbs', or give it to a GibbsStep."
             )
-        if method.parameterisation in ("auto", "marginal"):
-            # In a few dimensions independent proposals beat gradients several times over.
-            few = problem.space.size <= 8 and method.target_accept is None
-            return method.tried().settled("gibbs" if few else "nuts", "marginal")
         check_form(problem, "centred" if method.is_hybrid else method.parameterisation)
         return method.settled("gibbs", method.parameterisation)
 
-    def _sample(self, problem: GaussianProblem, method: Method, request: Request) -> Chains:
+    def _sample(self, problem: Any, method: Method, request: Request) -> Chains:
+        if isinstance(problem, LatentProblem):
+            return latent.sample(problem, method, request)
         if method.parameterisation == "marginal":
             sample: Any = marginal.sample if method.sampler == "nuts" else collapsed.sample
         else:
             sample = paths.sample_nuts if method.sampler == "nuts" else paths.sample_gibbs
         return sample(problem, method, request)
 
-    def _graph(self, problem: GaussianProblem, method: Method) -> None:
+    def _retry(self, method: Method, fit: Fit) -> Method | None:
+        if isinstance(fit._problem, LatentProblem) and method.sampler != "nuts":
+            return latent.retry(fit._problem, method, fit)
+        return super()._retry(method, fit)
+
+    def _graph(self, problem: Any, method: Method) -> None:
+        from bayes_ssm.graph import traced_build
         from bayes_ssm.graph.gaussian.build import add_model
 
         def typical() -> np.ndarray:
             borrowed = any(parameter.is_borrowed for parameter in problem.space.free)
             return problem.space.guess() if borrowed else approximate(problem).mode()
 
-        add_model(problem, method.parameterisation, method.coordinates, typical)
+        if isinstance(problem, LatentProblem):
+            latent.add_graph(problem, method)
+        elif isinstance(problem, StarchProblem):
+            traced_build.add_model(problem, method.coordinates)
+        else:
+            add_model(problem, method.parameterisation, method.coordinates, typical)
+
+    def _is_simulated(self, method: str) -> bool:
+        method = choice(method, ("auto", "importance", "quasi"), "method")
+        if self._problem_class is StarchProblem and method == "importance":
+            raise ValueError("A GARCH variance has only its quasi-likelihood. Leave method out.")
+        return self._problem_class is LatentProblem or method == "importance"
+
+    def loglike(
+        self,
+        y: Any,
+        params: Mapping[str, Any],
+        X: Any = None,
+        *,
+        absent: str = "auto",
+        method: str = "auto",
+        draws: int = 500,
+        seed: Any = 0,
+    ) -> float:
+        """The log likelihood at `params`. Regression coefficients left out are diffuse, as in `mle`.
+
+        A non-Gaussian model's is estimated by "importance" sampling, from `draws` paths and three
+        antithetics of each. For plain SV, "quasi" is the Gaussian likelihood of the log squares.
+        """
+        if not self._is_simulated(method):
+            return super().loglike(y, params, X, absent=absent)
+        data = prepare(y, X, self.columns, absent=absent, allow_constant=True)
+        problem = LatentProblem(self.components, self.family, data, lambda name: name not in params)
+        options = method == "quasi", whole_number(draws, "draws", 10), concrete_seed(seed)
+        return latent.loglike(problem, problem.space.theta(params), *options)
+
+    def mle(
+        self,
+        y: Any,
+        X: Any = None,
+        *,
+        absent: str = "auto",
+        method: str = "auto",
+        draws: int = 100,
+        seed: Any = 0,
+    ) -> Estimate:
+        """Maximise the likelihood, ignoring priors but not fixed values. See `loglike`."""
+        if not self._is_simulated(method) or self._problem_class is GaussianProblem:
+            return super().mle(y, X, absent=absent)
+        problem: Any = self._bind(prepare(y, X, self.columns, absent=absent), lambda name: True)
+        problem.check()
+        options = method == "quasi", whole_number(draws, "draws", 10), concrete_seed(seed)
+        estimate = LatentEstimate(self, problem, *latent.estimate(problem, *options))
+        warn_of_doubts(estimate)
+        return estimate
 
     def __repr__(self) -> str:
         parts = [repr(Sum(self.components))] if self.components else []

@@ -65,6 +65,7 @@ class Parameter:
     dim: str | None = None
     labels: tuple[Any, ...] = ()
     starts: tuple[float, ...] = ()  # more guesses, where the likelihood may have several peaks
+    budget: str | None = None  # shared by parameters in (0, 1) whose sum is below one
     integrable: bool = False  # whether it can be a diffuse state instead
     # For other coordinates: the factor that the sampled quantity is multiplied by, as a function
     # of all the values by name.

@@ -23,14 +23,14 @@ def reported(problem: Problem) -> Space:
     return Space([*problem.space.free, *problem.integrated])
 
 
-def _integrated(problem: Problem, maximum: Maximum) -> np.ndarray:
+def _integrated(problem: Problem, maximum: Maximum, smoother: Any) -> np.ndarray:
     """The estimates and standard errors (2, size) of the parameters that were integrated out.
 
     The smoother takes an intercept, mean or drift as known, so the errors of those are added.
     """
 
     def smoothed(theta: np.ndarray) -> np.ndarray:
-        return np.hstack([np.zeros((2, 0)), *problem.integrated_values(theta).values()])
+        return np.hstack([np.zeros((2, 0)), *smoother(theta).values()])
 
     mean, sd = smoothed(maximum.theta)
     moved = np.zeros((len(mean), problem.space.size))
@@ -43,8 +43,12 @@ def _integrated(problem: Problem, maximum: Maximum) -> np.ndarray:
     return np.array([mean, np.hypot(sd, np.linalg.norm(moved, axis=1))])
 
 
-def estimate_groups(problem: Problem, maximum: Maximum) -> dict[str, xr.Dataset]:
-    estimate, se = np.hstack([[maximum.theta, maximum.se], _integrated(problem, maximum)])
+def estimate_groups(
+    problem: Problem, maximum: Maximum, smoother: Any = None
+) -> dict[str, xr.Dataset]:
+    """`smoother` stands in for the problem's `integrated_values`."""
+    integrated = _integrated(problem, maximum, smoother or problem.integrated_values)
+    estimate, se = np.hstack([[maximum.theta, maximum.se], integrated])
     columns = {"estimate": ("parameter", estimate), "se": ("parameter", se)}
     names = np.array(reported(problem).names, dtype=str)
     return {"estimates": xr.Dataset(columns, {"parameter": names})}

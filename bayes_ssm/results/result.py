@@ -110,7 +110,9 @@ class Result(ABC):
         paths = self._problem.paths(thetas, self._rng(seed, 1))
         return self._labelled(paths, kept, self._problem.data.calendar.index)
 
-    def _future(self, kept: np.ndarray, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+    def _future(
+        self, kept: np.ndarray, thetas: np.ndarray, frame: Frame, rng: np.random.Generator
+    ) -> Paths:
         return self._problem.forecast(thetas, frame, rng)
 
     def components(self, *, draws: int | None = None, seed: Any = None) -> xr.Dataset:
@@ -133,9 +135,7 @@ class Result(ABC):
         index, columns = future_columns(data, steps, X)
         frame = Frame(len(data.y) + np.arange(steps), columns, data.calendar)
         kept, thetas = self._thinned(draws)
-        paths = self._labelled(
-            self._future(kept, thetas, frame, self._rng(seed, 2)), kept, index
-        )
+        paths = self._labelled(self._future(kept, thetas, frame, self._rng(seed, 2)), kept, index)
         return Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
 
     def residuals(self) -> pd.Series:

@@ -41,6 +41,7 @@ class Chains:
     stats: dict[str, np.ndarray]
     seconds: float  # tuning and drawing, with no compiling
     notes: list[str] = field(default_factory=list)  # doubts that the draws cannot show
+    groups: dict[str, Any] = field(default_factory=dict)  # more Datasets for the fit to keep
 
 
 def after_interruption(lengths: list[int]) -> tuple[list[int], int]:

@@ -1,6 +1,6 @@
 """Maximum likelihood."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,11 +33,19 @@ def _is_exact(problem: Problem, inside: np.ndarray) -> bool:
     return "noise_sigma" in space.names and not left
 
 
-def maximise(problem: Problem, scattered: int = 5) -> Maximum:
-    """Climb from several starts, and polish the best with Newton steps."""
+def maximise(
+    problem: Problem, scattered: int = 5, *, objective: Any = None, rough: Any = None
+) -> Maximum:
+    """Climb from several starts, and polish the best with Newton steps.
+
+    `objective` makes a target from coordinates, in place of the problem's own. With `rough`, a
+    cheaper one, that does the search.
+    """
     chart = Chart(problem.space, with_prior=False)
-    target = problem.target(plain(chart))
-    point, value = find_peaks(target, chart.starts(scattered))[0]
+    target, starts = (objective or problem.target)(plain(chart)), chart.starts(scattered)
+    if rough is not None:
+        starts = [find_peaks(rough(plain(chart)), starts)[0].point]
+    point, value = find_peaks(target, starts)[0]
     for _ in range(30):
         information = curvature(target, point)
         basis = spread(information)

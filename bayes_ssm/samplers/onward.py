@@ -66,6 +66,8 @@ def is_exact(problem: Problem) -> bool:
     """Whether `loglike` is the very likelihood that was sampled, and not an estimate of it."""
     if type(problem) is GaussianProblem:
         return True
+    if not problem.has_likelihood:
+        return False
     chart = Chart(problem.space, with_prior=False)
     target, point = problem.target(plain(chart)), np.zeros(problem.space.size)
     if target.size != len(point):  # it samples the states too

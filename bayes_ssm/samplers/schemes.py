@@ -61,11 +61,16 @@ def scheme(augmented: Augmented, held: Collection[str]) -> gibbs.Scheme:
 
 
 def packed_sweep(
-    problem: GaussianProblem, parameterisation: Any, chart: Chart, typical: Callable[[], np.ndarray]
+    problem: GaussianProblem,
+    parameterisation: Any,
+    chart: Chart,
+    typical: Callable[[], np.ndarray],
+    *,
+    reversible: bool = False,
 ) -> np.ndarray:
     """What `kernels.paths.gibbs.sweeps` takes."""
     name = parameterisation if isinstance(parameterisation, str) else ""
     forms = HYBRIDS.get(name, [parameterisation])
     schemes = [scheme(Augmented(problem, form, typical), chart.held) for form in forms]
     mode = _MODES.get(name, gibbs.ONE_FORM)
-    return pack(gibbs.Sweep(problem.plan, chart.tape, mode, schemes[0], schemes[-1]))
+    return pack(gibbs.Sweep(problem.plan, chart.tape, mode, schemes[0], schemes[-1], reversible))

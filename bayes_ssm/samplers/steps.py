@@ -89,9 +89,7 @@ class _Update:
         if self.chain is None:
             self._start(theta, rng)
         self.chain.rng, u = rng, np.zeros((1, len(theta)))
-        self.chain.point[:] = [
-            axis.inverse(x) for axis, x in zip(self.chart.axes, theta, strict=True)
-        ]
+        self.chain.point[:] = self.chart.unconstrain(theta)
         if not self.chain.advance(u, tuning):
             raise RuntimeError("A Gibbs sweep failed numerically. Leave these variables to NUTS.")
         theta, plain_values = self.chart.constrain(u[0]), []

@@ -34,8 +34,8 @@ def built_in(model: pm.Model) -> list[Built]:
     return vars(model.root).setdefault("_bayes_ssm", [])
 
 
-def _add_component(
-    augmented: Augmented, placed: Placed, theta: Any, start: np.ndarray
+def add_component(
+    augmented: Augmented, placed: Placed, theta: Any, start: np.ndarray, replicate: Any
 ) -> tuple[Any, Any]:
     """A component's missing data, if it has states, and what it adds to the signal."""
     problem, label = augmented.problem, placed.component.label
@@ -48,7 +48,7 @@ def _add_component(
     place = augmented.places[label]
 
     def draw(thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        pairs = zip(thetas, problem.replicate(thetas, rng)[1], strict=True)
+        pairs = zip(thetas, replicate(thetas, rng)[1], strict=True)
         return np.array([augmented.missing_data(*pair)[place] for pair in pairs])
 
     x = add_series(
@@ -90,7 +90,7 @@ def add_model(
         start = augmented.draw(problem.space.guess(), np.random.default_rng(0))
         signal, seen = pt.zeros(len(data)), np.isfinite(data)
         for placed in problem.placed:
-            x, effect = _add_component(augmented, placed, theta, start)
+            x, effect = add_component(augmented, placed, theta, start, problem.replicate)
             signal += pt.specify_shape(effect, data.shape)
             paths |= {} if x is None else {placed.component.label: x}
         signal = pm.Deterministic("signal", signal, dims=time)

@@ -19,6 +19,7 @@ class Matrices:
         self.m = max(1, sum(len(each.states) for each in placed))  # the kernels need a state
         self.diffuse: list[int] = []
         self.stationary: list[int] = []
+        self.varying: set[str] = set()  # laid out for every time, whether they vary or not
         self._cells: list[tuple[str, int, int, Scalar, Any]] = []
         for _, block, states, multiplier in placed:
             for coefficient, series in block.offset:
@@ -43,7 +44,7 @@ class Matrices:
 
     def plan(self, recorder: Recorder) -> Plan:
         m, square = self.m, ("T", "Q", "P1")
-        varying = {matrix for matrix, *_, series in self._cells if len(series) > 1}
+        varying = self.varying | {matrix for matrix, *_, series in self._cells if len(series) > 1}
         known = {
             name: np.zeros(
                 (

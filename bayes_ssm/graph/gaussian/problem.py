@@ -136,8 +136,15 @@ class GaussianProblem(Problem):
 
     def draw_starts(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """First states (draws, W): from the stationary law, and zero where they are diffuse."""
-        states, y = np.zeros((len(thetas), 1, self.plan.layout.width)), np.zeros((len(thetas), 1, 1))
-        _require(entries.forward_draws(self.packed, _NO_PAST, np.array(thetas, order="C"), states, y, rng))
+        states, y = (
+            np.zeros((len(thetas), 1, self.plan.layout.width)),
+            np.zeros((len(thetas), 1, 1)),
+        )
+        _require(
+            entries.forward_draws(
+                self.packed, _NO_PAST, np.array(thetas, order="C"), states, y, rng
+            )
+        )
         return states[:, 0]
 
     def replicate(

@@ -63,9 +63,8 @@ def transform(
     if len(cotangents):
         dbuffer = np.zeros(len(buffer))
         grad = matrices(dbuffer, layout.shapes)
-        walk_back(
-            system, layout, form, x, path, cotangents, cotangents[n], grad, gradient[len(theta) :]
-        )
+        dx = gradient[len(theta) :]
+        walk_back(system, layout, form, x, path, cotangents, path.a[:0], cotangents[n], grad, dx)
         start_back(system, layout.stationary, grad)
         fill_back(plan, registers, dbuffer, gradient[: len(theta)])
     return value
@@ -92,7 +91,7 @@ def density(size: int, point: Any, gradient: Any, out: Any, data: Any) -> int:
     for t in range(n):
         if y[t, 0] == y[t, 0]:
             dsignal[t] = (y[t, 0] - path.signal[t]) / variance
-    walk_back(system, layout, form, x[k:], path, dsignal, 1.0, grad, dx[k:])
+    walk_back(system, layout, form, x[k:], path, dsignal, path.a[:0], 1.0, grad, dx[k:])
     start_back(system, layout.stationary, grad)
     fill_back(plan, registers, dbuffer, dtheta)
     out[0] = value + loglike

@@ -123,10 +123,8 @@ def walk(system: System, layout: Layout, form: Form, x: Vector, path: Path, back
                 row += 1
             state, e = state + c[0, j], 0.0
             if states[j, STRIDE]:
-                place, W = (
-                    states[j, FIRST] + (t - 1) * states[j, STRIDE],
-                    form.weights[at(form.weights, t, 1), j],
-                )
+                place = states[j, FIRST] + (t - 1) * states[j, STRIDE]
+                W = form.weights[at(form.weights, t, 1), j]
                 known = W * departure + (1 - W) * state if states[j, IS_PATH] else (1 - W) * c[0, j]
                 if back:
                     e = a[t, j] - state
@@ -192,19 +190,19 @@ def walk_back(
     x: Vector,
     path: Path,
     dsignal: Vector,
+    dpath: Matrix,
     weight: float,
     grad: System,
     dx: Vector,
 ) -> None:
-    """The gradient of dsignal @ signal + weight * log prior, after `walk` has filled `path`."""
+    """The gradient of dsignal @ signal + weight * log prior, after `walk` has filled `path`.
+
+    Unless it is empty, `dpath` (2 n, W) adds cotangents for the states and then the shocks.
+    """
     Z, T = system.Z, system.T
     a, deviation, shock, _, _, scales, spare = path
-    states, da, ddeviation, dlog_sigma = (
-        form.states,
-        ZERO + 1,
-        ZERO + 2,
-        ZERO + 3,
-    )  # rows of `spare`
+    states, n = form.states, len(a)
+    da, ddeviation, dlog_sigma = ZERO + 1, ZERO + 2, ZERO + 3  # rows of `spare`
     clear(spare, da)
     clear(spare, ddeviation)
     clear(spare, dlog_sigma)
@@ -212,16 +210,17 @@ def walk_back(
         grad.d[at(grad.d, t, 1), 0] += dsignal[t]
         add(grad.Z, at(Z, t, 1), dsignal[t], a, t, 1)
         add(spare, da, dsignal[t], Z, at(Z, t, 1), 1)
+        if len(dpath):
+            add(spare, da, 1.0, dpath, t, 1)
         if t == 0:
             break
         for j in form.driven:
-            place, W = (
-                states[j, FIRST] + (t - 1) * states[j, STRIDE],
-                form.weights[at(form.weights, t, 1), j],
-            )
-            de = spare[da, j] + spare[ddeviation, j] - weight * shock[t, j] / scales[0, j]
+            place = states[j, FIRST] + (t - 1) * states[j, STRIDE]
+            W = form.weights[at(form.weights, t, 1), j]
+            dshock = (dpath[n + t, j] if len(dpath) else 0.0) - weight * shock[t, j]
+            de = spare[da, j] + spare[ddeviation, j] + dshock / scales[0, j]
             dx[place] = de * scales[1, j]
-            spare[dlog_sigma, j] += weight * (shock[t, j] * shock[t, j] - 1)
+            spare[dlog_sigma, j] -= dshock * shock[t, j] + weight
             spare[dlog_sigma, j] += form.power[j] * (dx[place] * x[place] + weight)
             if states[j, IS_PATH]:
                 spare[da, j] -= (1 - W) * de

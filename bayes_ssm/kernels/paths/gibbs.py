@@ -52,6 +52,8 @@ class Sweep(NamedTuple):
     mode: int
     first: Scheme
     second: Scheme  # unused under ONE_FORM
+    # Updates are then picked at random, so that the sweep can serve as a Metropolis proposal.
+    reversible: int = 0
 
 
 _unpack = unpacker(Sweep)
@@ -81,7 +83,9 @@ def _flip(chain: Chain, form: Form, group: int) -> None:
 
 
 @kernel
-def _regression(chain: Chain, scheme: Scheme, widths: Vector, rng: np.random.Generator) -> None:
+def _regression(
+    chain: Chain, scheme: Scheme, only: int, widths: Vector, rng: np.random.Generator
+) -> None:
     """Update the parameters that act as regression coefficients (7.5.2.2 and 7.5.2.3).
 
     Those with normal priors are drawn jointly and exactly, and the others one at a time.
@@ -92,8 +96,10 @@ def _regression(chain: Chain, scheme: Scheme, widths: Vector, rng: np.random.Gen
     for conjugate in range(1, -1, -1):
         for i in range(len(u)):
             if LINEAR <= updates[i, KIND] <= SIGNED and updates[i, CONJUGATE] == conjugate:
-                members[k] = i
-                k += 1
+                together = conjugate and updates[only, CONJUGATE] and updates[only, KIND] <= SIGNED
+                if only < 0 or i == only or together:
+                    members[k] = i
+                    k += 1
     if k == 0:
         return
     length = (len(chain.y) * (chain.plan.layout.m + 1) + LANES) // LANES * LANES
@@ -183,33 +189,26 @@ def _squares(chain: Chain, form: Form, group: int) -> tuple[float, float]:
 
 @kernel
 def _update(
-    chain: Chain, scheme: Scheme, widths: Vector, rate: float, rng: np.random.Generator
+    chain: Chain, scheme: Scheme, only: int, widths: Vector, rate: float, rng: np.random.Generator
 ) -> None:
-    """Take the states into a form, and update every parameter with its x held fixed."""
+    """Take the states into a form, and with its x held fixed update one parameter, or (-1) all."""
     form, updates, hyper = scheme
     u, theta = chain.u, chain.theta
     walk(chain.system, chain.plan.layout, form, chain.x, chain.path, YES)
-    _regression(chain, scheme, widths, rng)
-    for i in range(len(u)):  # these leave the states as they are
-        if updates[i, KIND] == SCALE:
+    _regression(chain, scheme, only, widths, rng)
+    low, high = (0, len(u)) if only < 0 else (only, only + 1)
+    for i in range(low, high):  # these leave the states as they are
+        kind = updates[i, KIND]
+        if kind == SCALE:
             count, squares = _squares(chain, form, updates[i, OWNS])
             if updates[i, CONJUGATE]:
-                variance = (hyper[i, 1] + 0.5 * squares) / rng.standard_gamma(
-                    hyper[i, 0] + 0.5 * count
+                precision = rng.standard_gamma(hyper[i, 0] + 0.5 * count)
+                u[i] += 0.5 * math.log((hyper[i, 1] + 0.5 * squares) / precision) - math.log(
+                    theta[i]
                 )
-                u[i] += 0.5 * math.log(variance) - math.log(theta[i])
             else:
-                slice_update(
-                    chain,
-                    form,
-                    i,
-                    updates[i, KIND],
-                    count,
-                    squares,
-                    4.0 / math.sqrt(count + 1.0),
-                    rng,
-                )
-    for i in range(len(u)):
+                slice_update(chain, form, i, kind, count, squares, 4 / math.sqrt(count + 1), rng)
+    for i in range(low, high):
         if updates[i, KIND] == GENERAL:
             moved = slice_update(chain, form, i, updates[i, KIND], 0.0, 0.0, widths[i], rng)
             widths[i] += rate * (4.0 * moved - widths[i])
@@ -234,7 +233,7 @@ def sweeps(
     `widths` (2, k) are the slices' under each form, and adapt at `rate`. If `states` has rows it
     is left holding the last path.
     """
-    plan, prior, mode, first, second = _unpack(packed)
+    plan, prior, mode, first, second, reversible = _unpack(packed)
     layout, rows = plan.layout, prior.inputs + len(prior.code) + 1
     registers, buffer = room(plan)
     system, path = matrices(buffer, layout.shapes), new_path(layout, len(y))
@@ -250,8 +249,12 @@ def sweeps(
         if not draw_states(system, layout, y, path.a, rng):
             return False
         pick = int(rng.random() < 0.5) if mode == RANDOM else ZERO
-        for which in range(pick, 2 if mode == INTERWEAVE else pick + 1):
-            _update(chain, second if which else first, widths[which], rate, rng)
+        turns = 2 if mode == INTERWEAVE else 1
+        for turn in range(turns * 2 * len(u) if reversible else turns):
+            only = int(len(u) * rng.random()) if reversible else ZERO - 1
+            if mode == INTERWEAVE:
+                pick = int(rng.random() < 0.5) if reversible else turn
+            _update(chain, second if pick else first, only, widths[pick], rate, rng)
         for i in range(len(u)):
             out[row, i] = u[i]
     if len(states):

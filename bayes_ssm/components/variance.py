@@ -1,0 +1,132 @@
+"""Variances that move, for the `variance=` of a family or a component in a `StateSpace`."""
+
+import dataclasses
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from bayes_ssm.components.autoregression import AR
+from bayes_ssm.components.base import Block, Frame, Values, is_on, whole_number
+from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, UNIT, Given, Parameter
+from bayes_ssm.parameters.piece import Piece, Units
+from bayes_ssm.parameters.prior import HalfNormal, Uniform
+
+
+@dataclass(frozen=True, repr=False)
+class LogVariance(AR):
+    """The component that an `SV` stands for. It is reported, but is no part of the signal."""
+
+    size_of_shocks: float = 1.0
+
+    is_signal: bool = False  # as it is in the Gaussian model that its sampler works with
+
+    has_level = False
+
+    def parameters(self, units: Units) -> list[Parameter]:
+        own = Units(
+            2 * math.log(self.size_of_shocks), 0.5, 0.2, units.n, {}, slack=2.0, is_scale=True
+        )
+        return super().parameters(own)
+
+    def block(self, values: Values, frame: Frame) -> Block:
+        block = super().block(values, frame)
+        if not self.is_signal:
+            block.states[0] = block.states[0]._replace(loading=None, path=self.label)
+        return block
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class SV(Piece):
+    """Stochastic volatility: the log variance is an AR(1) with this `mean`, `phi` and `sigma`.
+
+    On normal noise, `leverage` (True, a number or a prior) is the correlation between the noise
+    and the log variance's next shock.
+    """
+
+    mean: Given = None
+    phi: Given = None
+    sigma: Given = None
+    leverage: Given = False
+
+    keywords = ("mean", "phi", "sigma", "leverage")
+
+    def component(self, owner: str, size: float) -> LogVariance:
+        given: Any = {"phi": self.phi, "sigma": self.sigma, "name": f"{owner}_sv"}
+        return LogVariance(1, self.mean, size_of_shocks=size, **given)
+
+    def correlation(self, owner: str) -> list[Parameter]:
+        details: Any = {"default": Uniform(-1, 1), "guess": 0.0, "bounds": CORRELATION}
+        name = f"{owner}_sv_leverage"
+        return (
+            [Parameter(name, "leverage", self.leverage, **details)] if is_on(self.leverage) else []
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class GARCH(Piece):
+    """variance = `omega` + `alpha` (p lagged squared shocks) + `beta` (q lagged variances).
+
+    The shocks are not observed, so the filter uses the expectations of their squares (Harvey, Ruiz
+    and Sentana 1992). `naive=True` uses the squares of their expectations. The variance starts at
+    its unconditional value, and the sum of `alpha` and `beta` is kept below one.
+    """
+
+    p: int = 1
+    q: int = 1
+    _: KW_ONLY
+    omega: Given = None
+    alpha: Given = None
+    beta: Given = None
+    naive: bool = False
+
+    keywords = ("omega", "alpha", "beta")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole_number(self.p, "The ARCH order p", 1)
+        if whole_number(self.q, "The GARCH order q", 0) == 0 and self.beta is not None:
+            raise ValueError("beta needs a lagged variance. Use GARCH(p, q) with q of 1 or more.")
+
+    def prefix(self, owner: str) -> str:
+        return f"{owner}_{type(self).__name__.lower()}"
+
+    def parameters(self, owner: str, size: float) -> list[Parameter]:
+        prefix, variance = self.prefix(owner), size * size
+        guess = variance * (0.03 if self.q else 0.3)
+        found = [
+            Parameter(
+                f"{prefix}_omega",
+                "omega",
+                self.omega,
+                HalfNormal(variance),
+                guess,
+                POSITIVE,
+                role="gain",
+            )
+        ]
+        for keyword, order, share in (("alpha", self.p, 0.15), ("beta", self.q, 0.85)):
+            if order:
+                name, given = f"{prefix}_{keyword}", getattr(self, keyword)
+                lags: Any = (
+                    {"dim": f"{name}_lag", "labels": tuple(range(1, order + 1))}
+                    if order > 1
+                    else {}
+                )
+                plain = Parameter(name, keyword, given, Uniform(0, 1), share / order, UNIT, **lags)
+                found.append(dataclasses.replace(plain, budget=prefix, starts=(0.5,)))
+        for parameter in found[1:]:
+            own = not (parameter.is_fixed or parameter.is_borrowed)
+            if own and any(prior.support != UNIT for prior in parameter.priors):
+                raise ValueError(
+                    f"The prior on {parameter.name} should span (0, 1), as a Beta does."
+                )
+        if sum(sum(p.each(p.given)) for p in found[1:] if p.is_fixed) >= 1:
+            raise ValueError(f"The alpha and beta of {prefix} should sum to less than one.")
+        return found
+
+
+@dataclass(frozen=True, repr=False)
+class ARCH(GARCH):
+    """`GARCH` with no lagged variances."""
+
+    q: int = dataclasses.field(default=0, kw_only=True)

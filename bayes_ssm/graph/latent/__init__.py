@@ -1,0 +1,1 @@
+"""The non-Gaussian `StateSpace`: other families, Student-t shocks and stochastic volatility."""

@@ -1,0 +1,1 @@
+"""Structural ARCH: a `StateSpace` whose noise or shocks have GARCH variances."""

@@ -1,0 +1,24 @@
+"""A model whose likelihood is a traced filter, as a PyMC graph."""
+
+from bayes_ssm.graph.ops import shared_record
+from bayes_ssm.graph.score.problem import ScoreProblem
+from bayes_ssm.graph.starch.problem import StarchProblem
+from bayes_ssm.graph.traced_ops import TracedLikelihood
+from bayes_ssm.graph.variables import add_dim, add_parameters, add_series
+
+
+def add_model(problem: ScoreProblem | StarchProblem, coordinates: str) -> None:
+    theta, y = add_parameters(problem.space, coordinates), problem.data.y
+    packed, likelihood = (
+        shared_record(problem.record(), "filter"),
+        TracedLikelihood(problem.likelihood[0]),
+    )
+    add_series(
+        "y",
+        theta,
+        y.shape,
+        lambda value, theta: likelihood(packed, value[:, None], theta)[0],
+        lambda thetas, rng: problem.simulate(thetas, {}, rng)["y"],
+        y,
+        dims=add_dim("time", problem.data.calendar.index),
+    )

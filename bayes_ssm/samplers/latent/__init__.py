@@ -1,0 +1,1 @@
+"""Samplers for the non-Gaussian `StateSpace`."""
