@@ -34,7 +34,7 @@ class ScoreForecast(Forecast):
         if beyond < TAIL_DRAWS:
             warnings.warn(
                 f"Only about {beyond:.0f} paths lie beyond this level, so the figures are rough. "
-                f"Forecast with draws={round(20 * TAIL_DRAWS / (1 - level))}.",
+                f"Forecast with {20 * TAIL_DRAWS / beyond:.0f} times as many, by `repeats`.",
                 FitWarning,
                 stacklevel=2,
             )

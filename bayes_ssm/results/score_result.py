@@ -63,16 +63,23 @@ class ScoreResult(Result):
         return self._over_time("volatility", self._deviation(thetas, scale), kept)
 
     def forecast(
-        self, steps: int, X: Any = None, *, draws: int | None = None, seed: Any = None
+        self,
+        steps: int,
+        X: Any = None,
+        *,
+        draws: int | None = None,
+        seed: Any = None,
+        repeats: int = 1,
     ) -> ScoreForecast:
         """Joint draws of the next `steps` observations. X holds their regressors.
 
-        `draws` may be more than the fit has, which measures of risk often need.
+        `repeats` is the number of paths for each draw. Measures of risk often need several.
         """
-        source, total = self, math.prod(self._thetas.shape[:2])
-        if draws is not None and whole_number(draws, "draws", 1) > total:
+        source = self
+        if whole_number(repeats, "repeats", 1) > 1:
             source = copy.copy(self)
-            source._thetas = np.repeat(self._thetas, math.ceil(draws / total), axis=1)
+            chosen = self._thetas[:, self._thinned(draws)[0]]
+            source._thetas, draws = np.repeat(chosen, repeats, axis=1), None
         found, volatility = Result.forecast(source, steps, X, draws=draws, seed=seed), None
         if isinstance(self._problem.family, LocationScale):
             scale = (

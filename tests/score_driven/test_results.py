@@ -89,7 +89,7 @@ def test_forecasts_and_their_risk():
     estimate = EGARCH.mle(GROWTH)
     last, u = np.log(estimate.components(draws=1)["scale"].values[0, 0, -1]), estimate.scores()
     scale, n = np.exp(0.02 + 0.9 * last + 0.1 * u["scale"].iloc[-1]), 100_000
-    forecast = estimate.forecast(3, draws=n, seed=1)
+    forecast = estimate.forecast(3, repeats=25, seed=1)
     assert forecast.draws.shape == forecast.volatility.shape == (1, n, 3)
     assert_allclose(forecast.volatility[..., 0], scale * np.sqrt(5 / 3))
     standard = (forecast.draws / forecast.components["scale"]).values.ravel()
@@ -102,10 +102,16 @@ def test_forecasts_and_their_risk():
     assert abs(risk["expected_shortfall"] - density * (5 + q * q) / 4 / 0.01) < 4.5 * error
     total = forecast.risk(0.9, cumulative=True)["value_at_risk"].iloc[-1]
     assert (forecast.draws.sum("time") < -total).mean() == pytest.approx(0.1, abs=2 / n)
-    with pytest.warns(bs.FitWarning, match="draws=500000"):
+    with pytest.warns(bs.FitWarning, match="125 times as many"):
         estimate.forecast(1).risk(0.999)
-    with pytest.raises(ValueError, match="such as 0.99"):
+    with pytest.raises(ValueError, match="chance of a smaller loss"):
         forecast.risk(0.01)
+
+
+def test_each_path_starts_from_its_own_draws_state(fit):
+    first = fit.forecast(1, draws=8).components["ar"].values
+    assert len(np.unique(first)) == 8
+    assert_allclose(fit.forecast(1, draws=8, repeats=3).components["ar"], first.repeat(3, axis=1))
 
 
 def test_a_forecast_carries_on_the_seasons_and_regressors():
@@ -145,7 +151,7 @@ def test_counts():
         (bs.EGB2(), bs.EGB2(True, xi=1, sigma=1), "symmetry_test"),
     ],
 )
-def test_likelihood_ratio_tests_do_not_reject_too_often(family, truth, test):
+def test_likelihood_ratio_tests_have_their_size(family, truth, test):
     series = (bs.ScoreDriven(family=truth).simulate(500, {}, seed=i)["y"] for i in range(200))
     model = bs.ScoreDriven(bs.Intercept(), family)
     rejected = sum(getattr(model.mle(y), test)().pvalue < 0.2 for y in series)

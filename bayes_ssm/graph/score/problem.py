@@ -216,10 +216,11 @@ class ScoreProblem(Problem):
 
         def named(batch: np.ndarray) -> Paths:
             noise = self.family.disturbances(rng, self.given(batch, frame), (len(batch), steps))
-            out = np.empty((len(batch), steps, program.width))
+            out, last = np.empty((len(batch), steps, program.width)), np.zeros(0)
             for i, theta in enumerate(batch):
                 series[:, :kinds] = np.column_stack([each[i] for each in noise])
-                last: Any = self._run(*self.likelihood, theta)[1:] if after else []
+                if after and (i == 0 or (theta != batch[i - 1]).any()):
+                    last = self._run(*self.likelihood, theta)[1:]
                 self._run(program, series, np.r_[theta, last], out[i])
             return {"y": out[:, :, 0]} | self._named(batch, frame, out[:, :, 1], out[:, :, 2:])
 
