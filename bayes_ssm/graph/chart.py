@@ -13,6 +13,7 @@ from bayes_ssm.kernels.tape import evaluate
 from bayes_ssm.parameters.expression import Recorder, Scalar, softplus
 from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, REAL, Parameter
 from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian, to_partials
+from bayes_ssm.parameters.prior import HalfNormal
 
 COORDINATES = ("natural", "conditional", "unconditional")
 _KNEE = math.log(math.e - 1)  # where softplus is one
@@ -26,7 +27,7 @@ class Axis:
     high: float
     guess: float
     scale: float
-    soft: bool = False  # a half line is reached by softplus, not by exp
+    link: str = "exp"  # how a half line is reached: by "exp", "softplus" or "abs"
 
     @classmethod
     def within(cls, bounds: tuple[float, float], guess: float, scale: float) -> "Axis":
@@ -47,7 +48,9 @@ class Axis:
             return self.guess + self.scale * u, math.log(self.scale)
         if math.isinf(width):
             reach = self.guess - self._end
-            if self.soft:
+            if self.link == "abs":
+                return self._end + reach * abs(1 + u), math.log(abs(reach) / 2)
+            if self.link == "softplus":
                 size = softplus(u + _KNEE)
                 return self._end + reach * size, u + _KNEE - size + math.log(abs(reach))
             return self._end + reach * np.exp(u), u + math.log(abs(reach))
@@ -56,10 +59,11 @@ class Axis:
         return self.low + width * np.exp(log_share), 2 * log_share - z + math.log(width)
 
     def inverse(self, x: float) -> float:
+        """For the "exp" link."""
         if math.isinf(self._end):
             return (x - self.guess) / self.scale
         size = (x - self._end) / (self.guess - self._end)
-        u = size + math.log(-math.expm1(-size)) - _KNEE if self.soft else math.log(size)
+        u = math.log(size)
         if math.isinf(self.high - self.low):
             return u
         return u - math.log((self.high - x) / (self.high - self.guess))
@@ -140,17 +144,20 @@ class Chart:
         self.tape = recorder.tape([*theta, density if with_prior else 0.0])
         self._packed = pack(self.tape)
 
-    def softened(self, u: np.ndarray) -> tuple["Chart", np.ndarray]:
+    def softened(self, u: np.ndarray, signed: bool) -> tuple["Chart", np.ndarray]:
         """A chart in which sigmas and gains are linear above their values at u, and u in it.
 
         On the log scale, one that may be zero has a long tail on the left and a wall on the right,
-        where NUTS diverges.
+        where NUTS diverges. With `signed`, a half normal one is the size of a signed number, which
+        also opens the corner between two that can stand in for each other.
         """
         axes, moved = list(self.axes), u.copy()
         for parameter, place in self.space:
             for i in range(place.start, place.stop):
                 if parameter.role in ("scale", "gain") and (axes[i].low, axes[i].high) == POSITIVE:
-                    axes[i] = dataclasses.replace(axes[i], guess=axes[i](u[i])[0], soft=True)
+                    even = isinstance(parameter.priors[i - place.start], HalfNormal)
+                    link = "abs" if signed and even and parameter.role == "scale" else "softplus"
+                    axes[i] = dataclasses.replace(axes[i], guess=axes[i](u[i])[0], link=link)
                     moved[i] = 0.0
         return Chart(self.space, coordinates=self.coordinates, axes=axes), moved
 

@@ -1,6 +1,7 @@
 """The verbs that every model has."""
 
 import dataclasses
+import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -114,15 +115,22 @@ class Model(Stored, ABC):
         groups = draw_groups(problem.space, run.thetas, run.stats) | run.groups
         fit = self._fit_class(self, problem, groups, record)
         again = method.on_trial and INTERRUPTED not in run.notes and self._retry(method, fit)
-        return self._fit(problem, again, request, fit.seconds) if again else fit
+        if not again:
+            return fit
+        later = self._fit(problem, again, request, fit.seconds)
+        fit._record["seconds"] = later.seconds
+        return later if fit.divergences or later._efficiency >= fit._efficiency else fit
 
     def _retry(self, method: Method, fit: Fit) -> Method | None:
         """A method that should do better than one on trial did, if that did badly."""
-        if fit.divergences:
-            return dataclasses.replace(method, target_accept=0.98, on_trial=False)
-        if method.sampler != "nuts" and fit._mixed_badly:
-            return dataclasses.replace(method, sampler="nuts")
-        return None
+        if not (fit.divergences or (fit._mixed_badly and method.parameterisation == "marginal")):
+            return None
+        if method.sampler == "gibbs" and method.sweeps == 1 and fit._efficiency > 0.01:
+            return dataclasses.replace(method, sweeps=math.ceil(0.25 / max(fit._efficiency, 0.025)))
+        careful = 0.98 if fit.divergences else 0.95
+        return dataclasses.replace(
+            method, sampler="nuts", target_accept=careful, signed=True, on_trial=False
+        )
 
     def build(
         self,

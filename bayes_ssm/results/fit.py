@@ -100,10 +100,14 @@ class Fit(Result):
         return diagnostics.convergence(self._thetas, self._problem.space.names)
 
     @property
+    def _efficiency(self) -> float:
+        """The smallest effective sample size, as a share of the draws."""
+        ess = self._convergence[["ess_bulk", "ess_tail"]].to_numpy().min(initial=np.inf)
+        return float(ess) / (self._thetas.shape[0] * self._thetas.shape[1])
+
+    @property
     def _mixed_badly(self) -> bool:
-        """Whether the draws are worth much less than NUTS's usually are, however many there are."""
-        ess = self._convergence[["ess_bulk", "ess_tail"]].min(axis=None)
-        return bool(ess < 0.15 * self._thetas.shape[0] * self._thetas.shape[1])
+        return self._efficiency < 0.12
 
     @property
     def warnings(self) -> list[str]:

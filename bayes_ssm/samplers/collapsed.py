@@ -19,12 +19,15 @@ class Collapsed:
         self.centre, self.root = np.zeros(len(x)), np.eye(len(x))
         self.walks, self.steps = len(x), np.full(len(x), 2.4)
         self.taken = self.offered = 0
+        self.sweeps = 1  # for each draw
 
     def advance(self, out: np.ndarray, tuning: bool) -> bool:
+        every = np.empty((len(out) * self.sweeps, out.shape[1]))
         address, data = self.target.function.address, self.target.data
         proposals = self.centre, self.root, self.jumps, self.walks, self.steps, 0.05 * tuning
-        taken = metropolis.sweeps(address, data, self.point, *proposals, out, self.rng)
-        self.taken, self.offered = self.taken + taken, self.offered + self.jumps * len(out)
+        taken = metropolis.sweeps(address, data, self.point, *proposals, every, self.rng)
+        out[:] = every[self.sweeps - 1 :: self.sweeps]
+        self.taken, self.offered = self.taken + taken, self.offered + self.jumps * len(every)
         return taken >= 0 or tuning
 
     def learn(self, draws: np.ndarray) -> None:
@@ -34,12 +37,19 @@ class Collapsed:
             self.root = np.ascontiguousarray(np.linalg.cholesky(covariance))
             rate = (self.taken + 1) / self.offered
             self.jumps = min(10, round(1.6 / rate))
-            self.walks = 1 if rate > 0.15 else len(self.point)
+            self.walks = 1 if rate > 0.5 else len(self.point)
             self.taken = self.offered = 0
 
 
 def sample(problem: Problem, method: Method, request: Request) -> Chains:
     laplace = approximate(problem, method.coordinates, soft=True)
     target = problem.target(laplace.coordinates)
-    run = run_chains(lambda rng: Collapsed(target, laplace.scatter(rng), rng), target.size, request)
+
+    def new_chain(rng: np.random.Generator) -> Collapsed:
+        chain = Collapsed(target, laplace.scatter(rng), rng)
+        chain.sweeps = method.sweeps
+        return chain
+
+    run = run_chains(new_chain, target.size, request)
+    run.stats = {"sweeps": np.full(run.thetas.shape[:2], method.sweeps)}
     return laplace.finish(run)

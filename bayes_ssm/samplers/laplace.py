@@ -45,8 +45,10 @@ def plain(chart: Chart) -> Coordinates:
     return Coordinates(chart.tape, np.zeros(chart.space.size), np.eye(chart.space.size))
 
 
-def approximate(problem: Problem, coordinates: str = "natural", *, soft: bool = False) -> Laplace:
-    """For `soft`, see `Chart.softened`."""
+def approximate(
+    problem: Problem, coordinates: str = "natural", *, soft: bool = False, signed: bool = False
+) -> Laplace:
+    """For `soft` and `signed`, see `Chart.softened`."""
     chart = Chart(problem.space, coordinates=coordinates)
     target = problem.target(plain(chart))
     began = time.perf_counter()
@@ -58,10 +60,11 @@ def approximate(problem: Problem, coordinates: str = "natural", *, soft: bool = 
         chart.constrain(x) for x in high if np.linalg.norm(np.linalg.solve(basis, x - point)) > 1
     ]
     if soft:
-        chart, point = chart.softened(point)
+        chart, point = chart.softened(point, signed)
         target = problem.target(plain(chart))
-        point = climb(target, point).point
-        basis = spread(curvature(target, point), widest=2.0)
+        if not signed:  # whose peak may be at zero, where the curvature says little
+            point = climb(target, point).point
+            basis = spread(curvature(target, point), widest=2.0)
     return Laplace(
         chart, Coordinates(chart.tape, point, basis), rivals, time.perf_counter() - began
     )

@@ -8,7 +8,7 @@ from bayes_ssm.samplers.method import Method
 
 
 def sample(problem: Problem, method: Method, request: Request) -> Chains:
-    laplace = approximate(problem, method.coordinates, soft=True)
+    laplace = approximate(problem, method.coordinates, soft=True, signed=method.signed)
     target = problem.target(laplace.coordinates)
     run = nuts.sample(target, target.size, laplace.scatter, request, method.target_accept or 0.85)
     return laplace.finish(run)

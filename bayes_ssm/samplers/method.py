@@ -42,9 +42,11 @@ class Method:
     parameterisation: Any
     coordinates: str
     target_accept: float | None
-    # The user left the choice open, so a run that mixes badly is repeated with NUTS, and one that
-    # diverges with smaller steps.
+    # The user left the choice open, so a run that mixes badly or diverges is repeated with
+    # more care.
     on_trial: bool = False
+    sweeps: int = 1  # of the collapsed sampler, for each draw
+    signed: bool = False  # see `Chart.softened`
 
     @classmethod
     def of(
@@ -80,5 +82,9 @@ class Method:
         return isinstance(self.parameterisation, str) and self.parameterisation in HYBRIDS
 
     def describe(self) -> dict[str, Any]:
-        kept = {name: value for name, value in vars(self).items() if name != "on_trial"}
+        kept = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("on_trial", "signed", "sweeps")
+        }
         return kept | {"parameterisation": _in_words(self.parameterisation)}
