@@ -160,6 +160,8 @@ def test_refusals_say_what_would_work():
         Smooth("x", family=bs.StudentT()).fit(DATA.y, DATA, sampler="independent")
     with pytest.raises(ValueError, match="These work"):
         Smooth("x").fit(DATA.y, DATA, parameterisation="partial")
+    with pytest.raises(ValueError, match="These work"):
+        Smooth("x").fit(DATA.y, DATA, sampler="importance")
     with pytest.raises(ValueError, match="gibbs"):
         bs.StateSpace(bs.Level()).fit(DATA.y, sampler="independent")
     with pytest.raises(ValueError, match="no derivative"):

@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +10,9 @@ import numpy as np
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.normal import Normal
-from bayes_ssm.families.probit import Probit
 from bayes_ssm.graph.nonparametric.axis import Axis, degree
 from bayes_ssm.graph.nonparametric.checks import check_design
+from bayes_ssm.graph.nonparametric.dummies import beta_parameter, model_dummies
 from bayes_ssm.graph.nonparametric.noise import observe
 from bayes_ssm.graph.nonparametric.smoother import Smoother, log_volume
 from bayes_ssm.graph.problem import Paths, Problem
@@ -21,29 +20,10 @@ from bayes_ssm.graph.space import Space
 from bayes_ssm.graph.target import Target
 from bayes_ssm.kernels.nonparametric import likelihood
 from bayes_ssm.kernels.target import Coordinates
-from bayes_ssm.parameters.expression import Scalar
-from bayes_ssm.parameters.parameter import POSITIVE, REAL, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter
 from bayes_ssm.parameters.piece import Units
-from bayes_ssm.parameters.prior import Prior
 
 NO_FUTURE = "A regression has no next steps to forecast. Use predict(X), at any values of X."
-
-
-@dataclass(frozen=True, repr=False)
-class InDummies(Prior):
-    """Stands for the linear coefficients' prior, which the kernels get from `dummies`."""
-
-    words: str
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return REAL
-
-    def logpdf(self, x: Scalar) -> Scalar:
-        return 0.0
-
-    def __repr__(self) -> str:
-        return self.words
 
 
 class Values(NamedTuple):
@@ -70,13 +50,13 @@ class CurveProblem(Problem):
             self.rows = seen[np.lexsort([key[seen] for key in keys])]
         self.y, self.linear = data.y[self.rows], self.linear_terms(data.columns)[self.rows]
         self.axes = [Axis(x, data.columns[x][self.rows], model.order) for x in model.smooth]
-        self.dummies = self._dummies()
+        self.dummies = model_dummies(self)
 
         self.eta, noise = self._eta(), model.family.parameters(Units.of(self.y, {}))
         self.noise = {parameter.keyword: parameter for parameter in noise}
         if any(p.is_fixed and p.given == 0 for p in noise):
             raise ValueError("A regression needs noise: its sigma and nu must be above zero.")
-        beta = (self._beta(),) if model.linear else ()
+        beta = (beta_parameter(self),) if model.linear else ()
         self.integrated = beta if integrate and integrate("regression_beta") else ()
         self.space = Space([self.eta, *noise, *(() if self.integrated else beta)])
         self.has_likelihood = self.is_conjugate
@@ -92,43 +72,6 @@ class CurveProblem(Problem):
             )
         starts = tuple(guesses[0] * k ** (2 * self.m) for k in (4, 16))
         return Parameter("eta", "eta", given, priors[0], guesses[0], POSITIVE, starts=starts)
-
-    def _beta(self) -> Parameter:
-        words = ["flat"] * len(self.model.linear)
-        if isinstance(self.model.family, Probit):
-            words = [f"Normal(mu=0, sigma={2.5 / (sd or 1):.4g})" for sd in self.linear.std(axis=0)]
-        default, labels = tuple(map(InDummies, words)), self.model.linear
-        details: Any = {"role": "location", "dim": "regressor", "labels": labels}
-        return Parameter("regression_beta", "beta", None, default, 0.0, **details)
-
-    def vague_dummies(self, centre: float, width: float, linear_width: float) -> np.ndarray:
-        """A proper prior on the level, and on what each other term adds across its column.
-
-        The widths are standard deviations over sigma. The level is that of the first rows, with the
-        linear terms at their means.
-        """
-        m, p = self.m, self.linear.shape[1]
-        reach = [a.span**k / math.factorial(k) / width for a in self.axes for k in range(m)]
-        spread = np.where(np.ptp(self.linear, axis=0) > 0, self.linear.std(axis=0), 1.0)
-        rows = np.diag([*reach, *(spread / linear_width), 0.0])[:-1]
-        levels = np.arange(0, len(reach), m)
-        rows[0, levels] = 1 / width
-        rows[0, -p - 1 :] = np.r_[self.linear.mean(axis=0), centre] / width
-        return np.delete(rows, levels[1:], axis=0)
-
-    def _dummies(self) -> np.ndarray:
-        """The prior of each curve's first state and the linear coefficients, as observations."""
-        if isinstance(self.model.family, Probit):  # flat, it would be improper under separation
-            rows = self.vague_dummies(0.0, 10.0, 2.5)
-            steepness = np.tile(10.0 ** np.arange(self.m), len(self.axes))
-            rows[:, : len(steepness)] /= steepness  # a wavy curve starts steeply
-        else:
-            rows = np.zeros((0, self.m * len(self.axes) + self.linear.shape[1] + 1))
-        if self.model.first is not None:
-            first = np.zeros((1, rows.shape[1]))
-            first[0, [0, -1]] = np.array([1, self.model.first[0]]) / math.sqrt(self.model.first[1])
-            rows = np.vstack([first, rows[1:]])
-        return rows
 
     def linear_terms(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
         n = len(columns[self.model.smooth[0]])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ssm.graph.nonparametric.dummies import vague_dummies
 from bayes_ssm.graph.nonparametric.problem import CurveProblem
 from bayes_ssm.graph.nonparametric.smoother import Smoother
 from bayes_ssm.parameters import prior as priors
@@ -93,7 +94,7 @@ def bayes_factor(curve: CurveProblem, line: CurveProblem, width: float) -> Bayes
     noise = math.sqrt(line.smoother.regress(0.0).squares / line.smoother.count)
     relative, evidence = width * curve.y.std() / noise, []
     for problem, eta in ((curve, curve.eta), (line, replace(line.eta, given=0.0))):
-        dummies = problem.vague_dummies(problem.y.mean(), relative, relative)
+        dummies = vague_dummies(problem, problem.y.mean(), relative, relative)
         dummies[: len(problem.dummies)] = problem.dummies
         smoother = Smoother(problem.axes[0], problem.linear, problem.y, dummies)
         evidence.append(Posterior(smoother, eta, curve.noise["sigma"]).log_evidence())

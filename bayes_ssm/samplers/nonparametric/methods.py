@@ -13,10 +13,10 @@ from bayes_ssm.samplers.nonparametric.chains import GIBBS_FORMS, NUTS_FORMS
 
 _WHY = {
     "independent": "Independent draws need the curve integrated out, with one smooth column and "
-    "normal noise.",
-    "gibbs": "A curve has no mean to centre on, and to Gibbs its shocks and its path are the same.",
+    "normal noise. ",
+    "gibbs": "A curve has no mean to centre on, and to Gibbs its shocks are its path. ",
     "nuts": "A curve has no mean to centre on, NUTS needs one graph, and the marginal graph needs "
-    "one smooth column and normal noise.",
+    "one smooth column and normal noise. ",
 }
 
 
@@ -30,7 +30,7 @@ def choose(problem: CurveProblem, method: Method) -> Method:
     if method.sampler == "auto":
         samplers = list(forms) if method.target_accept is None else ["nuts", "gibbs"]
     for sampler in samplers:
-        for form in forms[sampler]:
+        for form in forms.get(sampler, ()):
             if method.parameterisation in ("auto", form):
                 if form != "marginal" and problem.eta.is_fixed and not np.all(problem.eta.given):
                     raise ValueError("With eta at zero there is no path. Use 'marginal'.")
@@ -38,7 +38,7 @@ def choose(problem: CurveProblem, method: Method) -> Method:
     working = "; ".join(f"{k!r} with {', '.join(v)}" for k, v in forms.items() if v)
     raise ValueError(
         f"sampler={method.sampler!r} with parameterisation={method.parameterisation!r} cannot "
-        f"serve this regression. {_WHY.get(method.sampler, _WHY['gibbs'])} These work: {working}."
+        f"serve this regression. {_WHY.get(method.sampler, '')}These work: {working}."
     )
 
 
