@@ -108,9 +108,14 @@ def slope(function: Callable[[Scalar], Scalar], x: Expression) -> tuple[Scalar, 
     """A function's value at x, and its derivative there."""
     tracer = x.recorder
     assert isinstance(tracer, Tracer)
-    x = tracer.apply(program.SAME, x)  # a register of its own, which no rewriting looks through
+    x = _whole(x)
     value = function(x)
     return value, tracer.pull_back([(value, 1.0)], lambda i: i == x.register).get(x.register, 0.0)
+
+
+def _whole(x: Scalar) -> Scalar:
+    """x in a register of its own, which no rewriting looks through."""
+    return x.recorder.apply(program.SAME, x) if isinstance(x, Expression) else x
 
 
 def sign(x: Scalar) -> Scalar:
@@ -165,6 +170,18 @@ class Recursion:
             lambda i: i in inputs or nodes[i].depends == PARAMETERS,
         )
         fixed = [i for i in slopes if i not in inputs and not is_number(slopes[i], 0)]
+        if len(after) <= 2:
+            # The forward pass has time to spare for the step's Jacobian, which cuts the backward
+            # pass's chain of dependent operations to one.
+            own = {x.register for x in self._state}
+            rows = [
+                tracer.pull_back([(x, 1.0)], own.__contains__)
+                for x in (step.value, *step.following)
+            ]
+            slopes = dict(slopes)
+            for i in own:
+                pairs = zip(rows, [1.0, *after], strict=True)
+                slopes[i] = sum(_whole(row[i]) * weight for row, weight in pairs if i in row)
         totals = tracer.new(len(first) + len(fixed), TOTALS)
         sources = [*first, *(Expression(tracer, i) for i in fixed)]
         theta = tracer.pull_back(zip(sources, totals, strict=True), lambda i: i < len(self.theta))

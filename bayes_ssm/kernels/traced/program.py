@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bayes_ssm.kernels import tape as ops
+from bayes_ssm.kernels.traced import elementary
 
 LOG1P, SIGN, COUNT, SAME, INPUT = range(ops.CALL + 1, ops.CALL + 6)  # beyond the interpreter's
 
@@ -23,7 +24,8 @@ PARAMETERS, TIME, ADJOINTS, TOTALS = 1, 2, 4, 8
 _DOUBLE, _WORD = ir.DoubleType(), ir.IntType(64)
 _ARRAY = _DOUBLE.as_pointer()
 _ARITHMETIC = {ops.ADD: "fadd", ops.SUBTRACT: "fsub", ops.MULTIPLY: "fmul", ops.DIVIDE: "fdiv"}
-_LIBRARY = {ops.EXP: "exp", ops.LOG: "log", ops.SIN: "sin", ops.COS: "cos"}
+_INLINE = {ops.EXP: elementary.exp, ops.LOG: elementary.log, LOG1P: elementary.log1p}
+_LIBRARY = {ops.SIN: "sin", ops.COS: "cos"}
 _LIBRARY |= {ops.SQRT: "llvm.sqrt.f64", ops.ABS: "llvm.fabs.f64", COUNT: "bayes_ssm_count"}
 
 
@@ -84,20 +86,14 @@ class _Writer:
         kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(values))
         return self.builder.call(cgutils.get_or_insert_function(self.module, kind, name), values)
 
-    def _log1p(self, x: Any) -> Any:
-        """log(1 + x) with its rounding error put back. The C library's own is much slower."""
-        b, one = self.builder, _DOUBLE(1.0)
-        u = b.fadd(one, x)
-        return b.fadd(self._call("log", u), b.fdiv(b.fsub(x, b.fsub(u, one)), u))
-
     def _write(self, node: Node, values: list[Any]) -> Any:
         b, zero = self.builder, _DOUBLE(0.0)
         if node.operation == ops.CONSTANT:
             return _DOUBLE(node.constant)
         if node.operation in _ARITHMETIC:
             return getattr(b, _ARITHMETIC[node.operation])(*values, flags=("contract",))
-        if node.operation == LOG1P:
-            return self._log1p(*values)
+        if node.operation in _INLINE:
+            return _INLINE[node.operation](b, *values)
         if node.operation in _LIBRARY:
             return self._call(_LIBRARY[node.operation], *values)
         (x,) = values
@@ -106,7 +102,7 @@ class _Writer:
         above = b.fcmp_ordered(">", x, zero)
         if node.operation == SIGN:
             return b.fsub(b.uitofp(above, _DOUBLE), b.uitofp(b.fcmp_ordered("<", x, zero), _DOUBLE))
-        rest = self._log1p(self._call("exp", b.select(above, b.fneg(x), x)))
+        rest = elementary.log1p(b, elementary.exp(b, b.select(above, b.fneg(x), x)))
         return b.fadd(b.select(above, x, zero), rest)  # softplus
 
     def compute(self, known: dict[int, Any], roots: Sequence[int]) -> list[Any]:
