@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayes_ssm.graph.egb2 import EGB2Distribution as EGB2Distribution
     from bayes_ssm.graph.forms import Partial as Partial
     from bayes_ssm.graph.gaussian.distribution import LinearGaussian as LinearGaussian
+    from bayes_ssm.graph.starch.lm import arch_tests as arch_tests
     from bayes_ssm.models import *  # noqa: F403
     from bayes_ssm.results.diagnostics import FitWarning as FitWarning
     from bayes_ssm.results.estimate import Estimate as Estimate
@@ -52,6 +53,7 @@ _NAMES = {
     "Partial": "graph.forms",
     "SimulationSmootherStep": "samplers.steps",
     "LinearGaussian": "graph.gaussian.distribution",
+    "arch_tests": "graph.starch.lm",
     "load": "models",
     "read_table": "data.reader",
     "Backtest": "workflow.backtest",

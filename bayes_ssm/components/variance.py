@@ -104,7 +104,10 @@ class GARCH(Piece):
                 role="gain",
             )
         ]
-        for keyword, order, share in (("alpha", self.p, 0.15), ("beta", self.q, 0.85)):
+        for keyword, order, share in (
+            ("alpha", self.p, 0.1 if self.q else 0.15),
+            ("beta", self.q, 0.85),
+        ):
             if order:
                 name, given = f"{prefix}_{keyword}", getattr(self, keyword)
                 lags: Any = (
@@ -120,9 +123,10 @@ class GARCH(Piece):
                 raise ValueError(
                     f"The prior on {parameter.name} should span (0, 1), as a Beta does."
                 )
-        if sum(sum(p.each(p.given)) for p in found[1:] if p.is_fixed) >= 1:
+        left = 1 - sum(sum(p.each(p.given)) for p in found[1:] if p.is_fixed)
+        if left <= 0:
             raise ValueError(f"The alpha and beta of {prefix} should sum to less than one.")
-        return found
+        return [found[0], *(dataclasses.replace(p, guess=left * p.guess) for p in found[1:])]
 
 
 @dataclass(frozen=True, repr=False)

@@ -37,9 +37,10 @@ class Memory:
     def unconditional(self) -> Scalar:
         return self.omega / (1 - sum(self.alpha) - sum(self.beta))
 
-    def following(self, square: Scalar) -> list[Scalar]:
-        held = max(1, len(self.beta))
-        variances, squares = self.state[:held], [square, *self.state[held:]]
+    def following(self, square: Scalar, state: Sequence[Scalar] = ()) -> list[Scalar]:
+        """The memory after `square`, from the current one unless another `state` is given."""
+        held, state = max(1, len(self.beta)), state or self.state
+        variances, squares = state[:held], [square, *state[held:]]
         terms = zip([*self.alpha, *self.beta], [*squares, *variances], strict=False)
         return [self.omega + sum(a * x for a, x in terms), *variances[:-1], *squares[:-1]]
 
@@ -48,10 +49,20 @@ def memory_size(variance: GARCH) -> int:
     return max(1, variance.q) + variance.p - 1
 
 
-class Forward:
-    """A start is the components' states, and then the `Memory` of each GARCH source.
+def _first_state(start: Sequence[Scalar], m: int, memories: dict[Any, Memory]) -> list[Scalar]:
+    rest = iter(start[m:])
+    held = {j: [next(rest) for _ in memory.state] for j, memory in memories.items()}
+    for j, memory in memories.items():
+        if j is not None:
+            held[j] = memory.following(next(rest) ** 2, held[j])
+    return [*(x for state in held.values() for x in state), *start[:m]]
 
-    A component's GARCH memory starts with the variance of the shock that leaves the first time.
+
+class Forward:
+    """A start is the components' states, the `Memory` of each GARCH source, and the GARCH shocks.
+
+    Those are the shocks that led to the starting states, and a component's memory starts with the
+    variance of its own, as in the filter. From then on it holds that of the shock to come.
     """
 
     def __init__(
@@ -62,20 +73,16 @@ class Forward:
         sources: Sequence[Source],
         frame: Frame,
     ) -> None:
-        self.structure, self.space, self.family, self.sources, self.frame = (
-            structure,
-            space,
-            family,
-            sources,
-            frame,
-        )
+        self.structure, self.space, self.family = structure, space, family
+        self.sources, self.frame = sources, frame
         garch = [source for source in sources if isinstance(source.variance, GARCH)]
         m = sum(part.size for part in structure.components)
         if len(space.parameters) < len(structure.parameters):  # coefficients may be states
             m = sum(
                 len(each.states) for each in structure.place(space.values(space.guess()), frame)
             )
-        recursion = Recursion(space.size + m + sum(memory_size(s.variance) for s in garch))
+        remembered = sum(memory_size(s.variance) + (s.state is not None) for s in garch)
+        recursion = Recursion(space.size + m + remembered)
         values, blank = space.values(recursion.theta), np.zeros(len(frame.steps))
         self.kinds = len(self._noise(space.guess()[None], np.random.default_rng(0)))
         noise, shocks = (
@@ -104,7 +111,7 @@ class Forward:
         if "noise_sv_leverage" in values:
             rho, j = (
                 values["noise_sv_leverage"],
-                list(spec.path for spec in signal.specs).index("noise_sv"),
+                [spec.path for spec in signal.specs].index("noise_sv"),
             )
             shocks[j] = rho * noise[0] + np.sqrt(1 - rho * rho) * shocks[j]
         y = family.observe(noise, signal.value + 0 * noise[0], given)
@@ -119,12 +126,9 @@ class Forward:
         step = Step(
             following, 0.0, [y, *(memory.variance for memory in memories.values()), *signal.states]
         )
-        start = recursion.theta[space.size :]
-        self.program, self.series = (
-            recursion.compile([*start[m:], *start[:m]], step),
-            recursion.table(),
-        )
-        self.m, self.size = m, len(start)
+        first = _first_state(recursion.theta[space.size :], m, memories)
+        self.program, self.series = recursion.compile(first, step), recursion.table()
+        self.m, self.size = m, m + remembered
 
     def _noise(self, thetas: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
         given = family_values(

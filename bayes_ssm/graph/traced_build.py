@@ -2,13 +2,14 @@
 
 from bayes_ssm.graph.ops import shared_record
 from bayes_ssm.graph.score.problem import ScoreProblem
+from bayes_ssm.graph.starch.build import within_budgets
 from bayes_ssm.graph.starch.problem import StarchProblem
 from bayes_ssm.graph.traced_ops import TracedLikelihood
 from bayes_ssm.graph.variables import add_dim, add_parameters, add_series
 
 
 def add_model(problem: ScoreProblem | StarchProblem, coordinates: str) -> None:
-    theta, y = add_parameters(problem.space, coordinates), problem.data.y
+    theta, y = add_parameters(within_budgets(problem.space), coordinates), problem.data.y
     packed, likelihood = (
         shared_record(problem.record(), "filter"),
         TracedLikelihood(problem.likelihood[0]),

@@ -83,22 +83,23 @@ def trace(
     noise = memories[None].variance if None in memories else values["noise_sigma"] ** 2
     (M, F), (M_open, F_open) = spread(P), spread(open_)
     v, F, regular = observed - signal.value, F + noise + (1 - seen), seen * (1 - first_sight)
-    weight, sharp = regular / F, first_sight / (F_open + (1 - first_sight)) if any(flat) else 0.0
+    weight = regular / (F + first_sight)  # with no noise, F is zero at a first sight
+    sharp = first_sight / (F_open + (1 - first_sight)) if any(flat) else 0.0
     K = [x * weight + x_open * sharp for x, x_open in zip(M, M_open, strict=True)]
     logpdf = regular * (-LOG_ROOT_2PI - 0.5 * np.log(F + first_sight)) - 0.5 * v * v * weight
     if any(flat):
         logpdf -= 0.5 * np.log(first_sight * F_open + (1 - first_sight))
 
     following, usual = [], [spec.drive * spec.drive for spec in signal.specs]
-    shocks, arrived = list(usual), recursion.series(np.arange(len(y)) > 0)
+    shocks = list(usual)
     for source in sources:
         if source.variance is not None:
             j, memory = source.state, memories[source.state]
             # The covariance of y with this time's disturbance: the noise, or the last shock.
-            link = memory.variance * (1.0 if j is None else signal.loadings[j] * arrived)
+            link = memory.variance * (1.0 if j is None else signal.loadings[j])
             square = (link * v * weight) ** 2
             if source.variance.naive:
-                square += (1 - regular * (1.0 if j is None else arrived)) * memory.variance
+                square += (1 - regular) * memory.variance
             else:
                 square += memory.variance - link * link * weight
             following += (later := memory.following(square))
@@ -111,7 +112,8 @@ def trace(
     following += _folded(
         [[P[i][j] + (shocks[i] if i == j else 0.0) for j in range(m)] for i in range(m)]
     )
-    start = [memory.unconditional for memory in memories.values() for _ in memory.state]
+    # The square of a root is NaN, which fails the filter, if borrowed coefficients sum above one.
+    start = [np.sqrt(each.unconditional) ** 2 for each in memories.values() for _ in each.state]
     a1, P1 = _stationary(signal, usual)
     start += [*a1, *_folded(P1)]
     if any(flat):

@@ -2,11 +2,12 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from bayes_ssm.components.autoregression import coefficients
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.normal import Normal
@@ -31,12 +32,12 @@ from bayes_ssm.parameters.recursion import Recursion
 MOST_STATES, MOST_STATIONARY = 20, 4  # the traced step grows as their square and their cube
 
 
+def _persistence(prefix: str, values: Mapping[str, Any]) -> Any:
+    return sum(x for key in ("alpha", "beta") for x in coefficients(values, f"{prefix}_{key}"))
+
+
 def _unconditional_sd(prefix: str, values: Mapping[str, Any]) -> Any:
-    spent = (
-        sum(x) if isinstance(x := values.get(f"{prefix}_{key}", 0.0), list) else x
-        for key in ("alpha", "beta")
-    )
-    return np.sqrt(values[f"{prefix}_omega"] / (1 - sum(spent)))
+    return np.sqrt(values[f"{prefix}_omega"] / (1 - _persistence(prefix, values)))
 
 
 class StarchProblem(Problem):
@@ -83,11 +84,21 @@ class StarchProblem(Problem):
             raise ValueError(
                 f"A GARCH variance allows {MOST_STATIONARY} stationary states. Use SV()."
             )
+        self.diffuse, self.n_diffuse = self._first_sights(self.frame), sum(flags)
+        if self.in_mean:  # the variance cannot move until the diffuse states are settled
+            still = self.frame._replace(columns={**self.frame.columns, IN_MEAN: np.ones(n)})
+            if (self._first_sights(still) != self.diffuse).any():
+                raise ValueError(
+                    f"{IN_MEAN} starts out constant, so a diffuse coefficient on it cannot be told "
+                    "from a level. Make one of them an AR, an Intercept or a Regression."
+                )
+
+    def _first_sights(self, frame: Frame) -> np.ndarray:
+        n, values = len(frame.steps), self.space.values(self.space.guess())
+        placed = list(self.structure.place(values, frame))
+        flags = np.array([state.diffuse for each in placed for state in each.block.states], bool)
         design = np.hstack([np.zeros((n, 0)), *(checks.responses(each, n)[0] for each in placed)])
-        self.diffuse, self.n_diffuse = (
-            _first_sights(design[:, np.array(flags, bool)], data.y),
-            sum(flags),
-        )
+        return _new_ranks(design[:, flags], self.data.y)
 
     def _with_variance(self, frame: Frame, size: float = 1.0) -> Frame:
         """With a stand-in for the variance in the mean, of its size and like no other column."""
@@ -130,7 +141,18 @@ class StarchProblem(Problem):
         program(np.array(theta, dtype=float), series, out, result, None)
         return result, out.T
 
+    def _check_persistence(self, thetas: np.ndarray) -> None:
+        values = Space(self.space.parameters).values(thetas.T)
+        for prefix in (s.variance.prefix(s.owner) for s in self.garch):
+            if np.any(_persistence(prefix, values) >= 1):
+                raise ValueError(f"The alpha and beta of {prefix} should sum to less than one.")
+
+    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
+        densities = [self.run(theta)[1][KEPT.index("logpdf")].copy() for theta in thetas]
+        return np.where(self.regular, densities, np.nan)
+
     def loglike(self, theta: np.ndarray) -> float:
+        self._check_persistence(theta)
         value = self.run(theta)[0][0]
         return float(value) if np.isfinite(value) else -np.inf
 
@@ -164,64 +186,56 @@ class StarchProblem(Problem):
                 k: np.tile(x, (count, 1)) for k, x in named.items()
             }
 
-        changes = np.flatnonzero(np.r_[True, np.diff(thetas, axis=0).any(axis=1), True])
-        return joined(map(one, thetas[changes[:-1]], np.diff(changes)), len(thetas))
+        return joined((one(*run) for run in _runs(thetas)), len(thetas))
 
     def _forward(self, frame: Frame) -> Forward:
         return Forward(self.structure, self.space, self.family, self.sources, frame)
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         m, starts, (rows, columns) = self.m, [], np.tril_indices(self.m)
-        for theta, normals in zip(thetas, rng.standard_normal((len(thetas), m)), strict=True):
-            sizes = [memory_size(source.variance) for source in self.garch]
-            *memories, a, cells = np.split(self.run(theta)[0][1:], np.cumsum([*sizes, m]))
+        ends = np.cumsum([0, *(memory_size(source.variance) for source in self.garch)])
+        driven = [s.state for s in self.garch if s.state is not None]
+        newest = ends[:-1][[s.state is not None for s in self.garch]]
+        for theta, count in _runs(thetas):
+            memory, a, cells = np.split(self.run(theta)[0][1:], [ends[-1], ends[-1] + m])
+            # The shocks into the first future time are drawn apart, as they move later variances.
             P = np.zeros((m, m))
             P[rows, columns] = cells[: len(rows)]
+            P[driven, driven] -= memory[newest]
             values, vectors = np.linalg.eigh(P)
-            state = a + vectors @ (np.sqrt(np.maximum(values, 0)) * normals)
-            starts.append(
-                np.concatenate(
-                    [state, *map(self._next_memory, self.garch, memories, [theta] * len(sizes))]
-                )
-            )
-        return self._forward(self._with_variance(frame)).paths(thetas, np.array(starts), rng)
-
-    def _next_memory(self, source: Any, memory: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        """The filter's memory of a shock stops at the one into the first future time, so step on."""
-        if source.state is None:
-            return memory
-        values, prefix, held = (
-            self.space.values(theta),
-            source.variance.prefix(source.owner),
-            max(1, source.variance.q),
-        )
-        alpha, beta = (np.ravel(values.get(f"{prefix}_{key}", [0.0])) for key in ("alpha", "beta"))
-        squares = np.r_[memory[0], memory[held:]]
-        return np.r_[
-            values[f"{prefix}_omega"] + alpha @ squares + beta @ memory[:held],
-            memory[: held - 1],
-            squares[:-1],
-        ]
+            normals = rng.standard_normal((count, m + len(driven)))
+            states = a + (np.sqrt(np.maximum(values, 0)) * normals[:, :m]) @ vectors.T
+            shocks = np.sqrt(memory[newest]) * normals[:, m:]
+            states[:, driven] += shocks
+            starts.append(np.hstack([states, np.tile(memory, (count, 1)), shocks]))
+        return self._forward(self._with_variance(frame)).paths(thetas, np.vstack(starts), rng)
 
     def simulate(
         self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
     ) -> Paths:
+        self._check_persistence(thetas)
         data = dataclasses.replace(self.data, columns=dict(self.frame.columns))
         usual = Pseudo(self.structure, self.space, data)
         first = usual.draw_starts(thetas, rng)
         first += starting_states(usual.placed, start, first.shape[1])
         values = self.space.values(thetas.T[:, :, None])
-        memories = [
-            np.ones((len(thetas), memory_size(s.variance)))
-            * _unconditional_sd(s.variance.prefix(s.owner), values) ** 2
-            for s in self.garch
-        ]
-        return self._forward(self.frame).paths(
-            thetas, np.hstack([first[:, : self.m], *memories]), rng
-        )
+        ones = np.ones((len(thetas), 1))
+        sizes = {
+            s: ones * _unconditional_sd(s.variance.prefix(s.owner), values) for s in self.garch
+        }
+        memories = [np.tile(x * x, memory_size(s.variance)) for s, x in sizes.items()]
+        shocks = [x for s, x in sizes.items() if s.state is not None]
+        starts = np.hstack([first[:, : self.m], *memories, *shocks])
+        return self._forward(self.frame).paths(thetas, starts, rng)
 
 
-def _first_sights(design: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _runs(thetas: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
+    """Each row with the number of times that it repeats, so that an estimate is filtered once."""
+    changes = np.flatnonzero(np.r_[True, np.diff(thetas, axis=0).any(axis=1), True])
+    return zip(thetas[changes[:-1]], np.diff(changes).tolist(), strict=True)
+
+
+def _new_ranks(design: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The observed times at which `design` gains a rank."""
     found, basis = np.zeros(len(y), bool), np.zeros((0, design.shape[1]))
     scaled = design / np.maximum(np.abs(np.nan_to_num(design)).max(axis=0), 1e-300)
@@ -232,7 +246,8 @@ def _first_sights(design: np.ndarray, y: np.ndarray) -> np.ndarray:
         if (size := np.linalg.norm(rest)) > 1e-9:
             if size < 1e-5 * np.linalg.norm(scaled[t]):
                 raise ValueError(
-                    "The first observations barely tell the diffuse states apart, as with a slow harmonic, which a GARCH filter cannot bear. Use SV()."
+                    "The first observations barely tell the diffuse states apart, as with a slow "
+                    "harmonic, which a GARCH filter cannot bear. Use SV()."
                 )
             found[t], basis = True, np.vstack([basis, rest / size])
     return found
