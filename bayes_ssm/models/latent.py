@@ -92,6 +92,10 @@ def estimate(
     """The groups and the record of a maximum likelihood fit."""
     maximum, groups, notes = likelihood.estimate(problem, quasi, draws, seed)
     smoother = Approximation(problem).integrated_values
-    record = {"seed": seed, "loglike": maximum.loglike, "converged": maximum.converged}
+    record: dict[str, Any] = {
+        "seed": seed,
+        "loglike": maximum.loglike,
+        "converged": maximum.converged,
+    }
     record |= {"notes": notes, "method": "quasi" if quasi else "importance"}
     return estimate_groups(problem, maximum, smoother) | groups, record

@@ -41,7 +41,7 @@ class KeptStates(Result):
         return self._problem.forecast_from(thetas, last, frame, rng)
 
     def residuals(self) -> pd.Series:
-        """The noise in one draw of the states, on the normal scale: independent N(0, 1) if all is well."""
+        """The noise in one draw of the states, as independent N(0, 1) if the model is right."""
         theta, states = (
             self._thetas[0, int(self._states["kept"][-1])],
             self._states["path"].values[0, -1],
@@ -49,7 +49,7 @@ class KeptStates(Result):
         return self._series(self._problem.disturbances(theta, states), "residual")
 
     def auxiliary_residuals(self) -> pd.DataFrame:
-        """None are defined for this model. Student-t noise and shocks absorb outliers and breaks."""
+        """None are defined here. Student-t noise and shocks absorb outliers and breaks."""
         return pd.DataFrame(index=self._problem.data.calendar.index)
 
     def _heading(self) -> list[str]:

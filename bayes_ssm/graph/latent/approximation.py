@@ -150,7 +150,7 @@ class Approximation:
     def _squares(
         self, before: np.random.Generator, after: np.random.Generator, count: int
     ) -> tuple[np.ndarray, int]:
-        """The sum of squares of the normals behind each draw, and their number, by drawing them again."""
+        """The sum of squares of each draw's normals, and their number, by drawing them again."""
         specs = [state for each in self.gaussian.placed for state in each.block.states]
         driven, n = sum(state.drive != 0 for state in specs), len(self._seen)
         size = n + (n - 1) * driven + sum(not state.diffuse for state in specs)
@@ -178,7 +178,7 @@ class Approximation:
         return match.loglike + float(special.logsumexp(found)) - np.log(found.size), found
 
     def integrated_values(self, theta: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """The mean and sd of the diffuse regression coefficients, from draws balanced for location."""
+        """The mean and sd of the diffuse coefficients, from draws balanced for location."""
         if not self.problem.integrated:
             return {}
         match, rng = self.match(theta), np.random.default_rng(0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_ssm.graph.chart import Chart
 from bayes_ssm.graph.gaussian.pseudo import Pseudo, Weighting
-from bayes_ssm.graph.latent.observer import Observer
+from bayes_ssm.graph.latent.observer import SIGNAL, Observer
 from bayes_ssm.graph.target import Target
 from bayes_ssm.kernels.gaussian import conditional
 from bayes_ssm.kernels.gaussian.plan import Plan
@@ -95,7 +95,11 @@ class GaussianBlock(Block):
             return self._advance(tuning)
         # Repeats of one reversible step are reversible, as a sequence of different ones is not.
         walking = self.rng.random() < (0.5 if tuning else 0.1)
-        jumps, chain.jumps, chain.walks = chain.jumps, chain.jumps * (not walking), int(walking)
+        jumps, chain.jumps, chain.walks = (
+            chain.jumps,
+            min(chain.jumps, 3) * (not walking),
+            int(walking),
+        )
         for _ in range(len(chain.point) if walking else 1):
             self._advance(tuning)
         chain.jumps = jumps
@@ -141,12 +145,28 @@ class FamilyBlock(Block):
         self.series = opened(target.data, entries.Posterior).filter.series
         self.chain = Collapsed(target, rng.uniform(-0.5, 0.5, target.size), rng)
         self.theta = self._chart.constrain(self.chain.point).copy()
+        self._stride = 3 / np.sqrt(len(self.series))
 
     def update(self, tuning: bool) -> None:
         if self._row.size:
             self._advance(tuning)
             self.theta = self._chart.constrain(self.chain.point).copy()
             self._remember(tuning)
+
+    def slide(self, tuning: bool) -> float:
+        """Move a gamma's shape with its mean held. The result is the signal's change."""
+        chain, signal = self.chain, self.series[:, SIGNAL]
+        point = chain.point + self._stride * chain.rng.standard_normal()
+        theta, before = self._chart.constrain(point).copy(), chain.target(chain.point)[0]
+        shift = float(np.log(self.theta[0] / theta[0]))
+        signal += shift
+        accepted = chain.target(point)[0] - before > -chain.rng.standard_exponential()
+        self._stride *= np.exp(0.1 * tuning * (accepted - 0.44))
+        if not accepted:
+            signal -= shift
+            return 0.0
+        chain.point[:], self.theta = point, theta
+        return shift
 
     def value(self, keyword: str) -> float:
         space = self.observer.space

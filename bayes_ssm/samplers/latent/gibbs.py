@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssm.graph.latent.approximation import Approximation
+from bayes_ssm.components import Level, Trend
+from bayes_ssm.families import Gamma
+from bayes_ssm.graph.latent.approximation import Approximation, Match
 from bayes_ssm.graph.latent.observer import SIGNAL
 from bayes_ssm.graph.latent.problem import LatentProblem
 from bayes_ssm.samplers.chains import Chains, Request
@@ -36,6 +38,13 @@ class Setup:
         multipliers = {s.state: np.full(n, s.size**2 if s.variance else 1.0) for s in shocks}
         if not problem.is_mixture:
             self._match()
+        # A gamma's shape trades off against its log scale, which a diffuse level moves at no cost.
+        levels = [
+            each.states[0]
+            for each in self.model.placed
+            if isinstance(each.component, Level | Trend) and each.component.times is None
+        ]
+        self.ridge = levels[:1] if isinstance(problem.family, Gamma) else []
         self.laplace = first_approximation(
             self.model, self.y, self.z, self.form == "marginal", multipliers
         )
@@ -75,6 +84,30 @@ class Setup:
             theta[problem.places(approximation.observer.space)] = family.theta
         self.match = approximation.match(theta)
         self.y, self.z, self.observer = self.match.y, self.match.z, approximation.observer
+        self._slope = self._expand(theta[problem.places(self.observer.space)], 0.0)[0].sum()
+
+    def _expand(self, theta: np.ndarray, shift: float) -> np.ndarray:
+        series = self.observer.series.copy()
+        series[:, SIGNAL] = self.match.mode + shift
+        return self.observer.expand(theta, series, SIGNAL)
+
+    def follow(self, theta: np.ndarray) -> Match:
+        """The approximating model moved to these parameters of the family, with no smoothing.
+
+        The mode shifts as a whole, as a gamma's log scale must when its shape changes.
+        """
+        shift = 0.0
+        for _ in range(8):
+            first, second = self._expand(theta, shift)
+            step = (self._slope - first.sum()) / second.sum()
+            if not abs(step) > 0.05:
+                break
+            shift += min(1.0, max(-1.0, step))
+        else:
+            return self.match
+        curvature = np.maximum(-second, 1e-2 * self.z**2)
+        y = np.where(np.isfinite(self.y), self.match.mode + shift + first / curvature, np.nan)
+        return self.match._replace(y=y, z=np.sqrt(curvature))
 
 
 class Sweep:
@@ -115,21 +148,26 @@ class Sweep:
         for each in (signal, self.mean.draw.signal if self.mean.draw else signal):
             family.series[:, SIGNAL] = each
             weights.append(
-                family.observer.loglike(family.theta, family.series)
-                - self.setup.match.density(each)
+                family.observer.loglike(family.theta, family.series) - self.match.density(each)
             )
         return weights[0] - weights[1]
 
     def sweep(self, tuning: bool) -> None:
         setup, mean, errors = self.setup, self.mean, self.setup.y
-        if setup.has_mean or mean.draw is None:
-            mean.update(
-                setup.y, self.z, self.multipliers, tuning, self._gain if self.family else None
-            )
+        if self.family:
+            follows = self.family.theta.size and mean.draw
+            self.match = setup.follow(self.family.theta) if follows else setup.match
+            mean.update(self.match.y, self.match.z, self.multipliers, tuning, self._gain)
+        elif setup.has_mean or mean.draw is None:
+            mean.update(setup.y, self.z, self.multipliers, tuning)
             errors = setup.y - mean.draw.signal
         if self.family:
             self.family.series[:, SIGNAL] = mean.draw.signal
             self.family.update(tuning)
+            if setup.ridge and self.family.theta.size:
+                shift = self.family.slide(tuning)
+                mean.draw.signal[:] += shift
+                mean.draw.states[:, setup.ridge] += shift
         values, multipliers = setup.model.space.values(mean.theta), []
         for mixture in self.mixtures:
             source = mixture.mixing.source
@@ -176,7 +214,7 @@ def _inefficiency(draws: np.ndarray) -> float:
 
 def sample(problem: LatentProblem, form: Any, request: Request, thins: bool) -> Chains:
     setup = Setup(problem, form)
-    kept, made = kept_draws(problem, request.chains, request.draws), []
+    kept, made = kept_draws(problem, request.chains, request.draws), list[Sweep]()
     paths = np.zeros((request.chains, len(kept), len(problem.data.y), problem.m))
     last = np.full((request.chains, request.draws, problem.m), np.nan)
     slots, done = {draw: slot for slot, draw in enumerate(kept)}, [0] * request.chains

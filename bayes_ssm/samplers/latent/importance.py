@@ -55,7 +55,7 @@ class Differenced:
 
 
 def pareto_k(log_weights: np.ndarray) -> float:
-    """The shape of the weights' tail (Vehtari and others 2024). Above 0.7 their mean is unreliable."""
+    """The shape of the weights' tail (Vehtari and others 2024). Above 0.7 it is too heavy."""
     from scipy.stats import genpareto
 
     weights = np.sort(np.exp(np.ravel(log_weights) - np.max(log_weights)))
@@ -85,7 +85,7 @@ def resample(log_weights: np.ndarray, count: int, rng: np.random.Generator) -> n
 
 
 def sample(problem: LatentProblem, request: Request) -> Chains:
-    """Parameters from a t about their mode, states from the model matched to each; then resampled."""
+    """Parameters from a t about their mode, states from the model matched to each; resampled."""
     approximation, chart, rng = (
         Approximation(problem),
         Chart(problem.space),

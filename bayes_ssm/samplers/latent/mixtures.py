@@ -28,7 +28,7 @@ def first_approximation(
 
 
 class Mixing:
-    """What the chains share for one source. `errors` are a first guess, NaN where there are none."""
+    """What the chains share for one source. `errors` are a first guess, with NaN at gaps."""
 
     def __init__(
         self, problem: LatentProblem, source: Source, errors: np.ndarray, form: Any
