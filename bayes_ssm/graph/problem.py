@@ -74,6 +74,10 @@ class Problem(ABC):
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         """One-step errors that are standard normal under the model, NaN where undefined."""
 
+    def is_regular(self, theta: np.ndarray) -> bool:
+        """Whether a peak of the likelihood here would mean anything."""
+        return True
+
     def pointwise(self, thetas: np.ndarray) -> np.ndarray:
         """Each y's log density given those before it (draws, time), NaN where it has none."""
         raise NotImplementedError("No exact filter gives its one-step densities. Use `backtest`.")

@@ -13,7 +13,7 @@ from bayes_ssm.families import EGB2, GED, Normal, SkewT
 from bayes_ssm.graph.score import theory
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.estimate import Estimate
-from bayes_ssm.results.score_result import ROUNDING, ScoreResult
+from bayes_ssm.results.score_result import ScoreResult
 from bayes_ssm.samplers.likelihood import maximise
 from bayes_ssm.stats import TestResult
 
@@ -26,7 +26,7 @@ class ScoreEstimate(ScoreResult, Estimate):
 
     @functools.cached_property
     def _outside_theory(self) -> list[str]:
-        if not (b := self.stability().get("b", 0.0)) > 1 + ROUNDING:
+        if not (b := self.stability().get("b", 0.0)) > 1 + theory.ROUNDING:
             return []
         return [
             f"b is {b:.3g}, and the asymptotic theory needs it below one, so the standard errors "

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,8 +18,6 @@ from bayes_ssm.results.score_forecast import ScoreForecast
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-ROUNDING = 1e-6  # a gain of zero puts b at one, where nothing is wrong
 
 
 class ScoreResult(Result):
@@ -165,12 +162,7 @@ class ScoreResult(Result):
 
     @functools.cached_property
     def _not_invertible(self) -> list[str]:
-        point, n = self._point[None], len(self._problem.counts)
-        growth = theory.log_growth(self._problem, point)[0]
-        # A trend with no gain lets an error grow in proportion to n, which does no harm.
-        if growth < math.log(10 * n) and (
-            growth <= 0 or not self._stability(point).get("b", [0])[0] > 1 + ROUNDING
-        ):
+        if self._problem.is_regular(self._point):
             return []
         return [
             "The fitted filter is not invertible: an error in its start grows instead of dying "

@@ -45,7 +45,9 @@ def maximise(
     target, starts = (objective or problem.target)(plain(chart)), chart.starts(scattered)
     if rough is not None:
         starts = [find_peaks(rough(plain(chart)), starts)[0].point]
-    point, value = find_peaks(target, starts)[0]
+    peaks = [peak for peak in find_peaks(target, starts) if np.isfinite(peak.value)]
+    regular = (peak for peak in peaks if problem.is_regular(chart.constrain(peak.point)))
+    point, value = next(regular, peaks[0])
     for _ in range(30):
         information = curvature(target, point)
         basis = spread(information)
@@ -59,7 +61,7 @@ def maximise(
     theta, steps = chart.constrain(point), 1e-6 * np.eye(target.size)
     jacobian = (chart.constrain(point + steps) - chart.constrain(point - steps)).T / 2e-6
     root = jacobian @ basis
-    se = np.linalg.norm(root, axis=1)
+    se = np.hypot.reduce(root, axis=1, initial=0.0)  # a shape that ran off would overflow a square
     for parameter, place in problem.space:
         room = np.abs(theta[place, None] - parameter.bounds).min(axis=1)
         edge = room < 1e-5 * (np.array(parameter.guess) if parameter.role == "scale" else 1.0)

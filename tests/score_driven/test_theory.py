@@ -228,3 +228,10 @@ def test_a_filter_that_is_not_invertible_says_so(component, family):
 def test_a_trend_with_no_gains_is_no_cause_for_alarm():
     model = bs.ScoreDriven(bs.Trend(level_kappa=0, slope_kappa=0))
     assert model.mle(bs.datasets.load("nile").flow).warnings == []
+
+
+def test_ml_passes_over_the_needles_of_filters_that_are_not_invertible():
+    data = bs.datasets.load("seatbelts")
+    estimate = bs.ScoreDriven(AR, bs.Binomial("drivers")).mle(data.DriversKilled, data)
+    assert estimate.warnings == []
+    assert estimate.stability()["contraction"] < 1

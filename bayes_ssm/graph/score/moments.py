@@ -1,14 +1,18 @@
 """Expectations over one observation, by one quadrature rule that serves every family."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bayes_ssm.families.law import Law, LocationScale
 from bayes_ssm.graph.score.dynamics import drives, family_values
-from bayes_ssm.graph.score.problem import ScoreProblem
 from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.recursion import pointwise
+
+if TYPE_CHECKING:
+    from bayes_ssm.graph.score.problem import ScoreProblem
 
 # The double exponential rule on each side of zero, where a density may have a kink or a cusp.
 _T = np.arange(-165, 166) / 32
@@ -66,7 +70,8 @@ def terms(problem: ScoreProblem, thetas: np.ndarray, statics: list[str]) -> Term
         given["log_scale"] += log_scale
         (logpdf, u, u_scale), leverage = drives(family, problem.scaling, y, signal, given)
         found = [logpdf, *((u_scale, leverage) if is_scale else (u, 0.0))]
-        wanted = [x.register for x in (log_scale if is_scale else signal, *map(known.get, statics))]
+        inputs = [log_scale if is_scale else signal, *(known[name] for name in statics)]
+        wanted = [x.register for x in inputs]
         slopes = [y.recorder.pull_back([(x, 1.0)], wanted.__contains__) for x in found]
         return found + [each.get(i, 0.0) for each in slopes for i in wanted]
 

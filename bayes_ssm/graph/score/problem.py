@@ -13,6 +13,7 @@ from bayes_ssm.graph import checks
 from bayes_ssm.graph.problem import Paths, Problem, batches, joined
 from bayes_ssm.graph.score.dynamics import Dynamics, family_values
 from bayes_ssm.graph.score.starts import find_starts, interpolate, known_part
+from bayes_ssm.graph.score.theory import is_invertible
 from bayes_ssm.graph.score.units import location_units, rough_signal, scale_units
 from bayes_ssm.graph.space import Space
 from bayes_ssm.graph.structure import Structure, sample_frame
@@ -151,6 +152,10 @@ class ScoreProblem(Problem):
     def loglike(self, theta: np.ndarray) -> float:
         value = self._run(*self.likelihood, theta)[0]
         return float(value) if np.isfinite(value) else -np.inf
+
+    def is_regular(self, theta: np.ndarray) -> bool:
+        """A filter that is not invertible has a likelihood full of needles."""
+        return is_invertible(self, theta)
 
     def _kept(self, thetas: np.ndarray) -> np.ndarray:
         program, series = self._filter

@@ -1,14 +1,20 @@
 """The papers' a, b and information matrix, and a check of invertibility for any filter."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bayes_ssm.graph.problem import batches
 from bayes_ssm.graph.score.moments import NODES, NotCovered, expected, moving, terms
-from bayes_ssm.graph.score.problem import ScoreProblem
 from bayes_ssm.parameters.recursion import Recursion, Step
 from bayes_ssm.stats.information import Nodes, first_order_information, stability_roots
+
+if TYPE_CHECKING:
+    from bayes_ssm.graph.score.problem import ScoreProblem
+
+ROUNDING = 1e-6  # a gain of zero puts b at one, where nothing is wrong
 
 
 class Linear(NamedTuple):
@@ -115,3 +121,14 @@ def log_growth(problem: ScoreProblem, thetas: np.ndarray) -> np.ndarray:
     for theta, result in zip(thetas, results, strict=True):
         program(np.array(theta), series, None, result, None)
     return np.nan_to_num(results[:, 0], nan=np.inf)
+
+
+def is_invertible(problem: ScoreProblem, theta: np.ndarray) -> bool:
+    growth = log_growth(problem, theta[None])[0]
+    # A trend with no gain lets an error grow in proportion to n, which does no harm.
+    if not 0 < growth < np.log(10 * len(problem.counts)):
+        return bool(growth <= 0)
+    try:
+        return bool(roots(problem, theta[None])[0, 1] <= 1 + ROUNDING)
+    except NotCovered:
+        return True

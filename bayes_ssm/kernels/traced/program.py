@@ -13,8 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+import bayes_ssm.kernels.traced.elementary as elementary  # `source_hash` cannot follow a package
 from bayes_ssm.kernels import tape as ops
-from bayes_ssm.kernels.traced import elementary
 
 LOG1P, SIGN, COUNT, SAME, INPUT = range(ops.CALL + 1, ops.CALL + 6)  # beyond the interpreter's
 
