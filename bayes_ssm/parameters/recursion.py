@@ -1,7 +1,7 @@
 """Tracing one step of a recursion, with symbolic derivatives, for `kernels.traced`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
