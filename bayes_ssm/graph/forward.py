@@ -31,7 +31,7 @@ class Memory:
             coefficients(values, f"{prefix}_{key}") for key in ("alpha", "beta")
         )
         self.state = recursion.state(memory_size(source.variance))
-        self.variance = self.state[0]
+        self.variance: Scalar = self.state[0]
 
     @property
     def unconditional(self) -> Scalar:
@@ -96,6 +96,7 @@ class Forward:
         )
         signal = Signal(recursion, structure, values, frame, traced)
         columns = {name: signal.series(frame.columns[name]) for name in family.roles.values()}
+        logs: dict[Any, Scalar]
         given, logs = (
             family_values(family, values, columns),
             {s.path: x for s, x in zip(signal.specs, signal.states, strict=True)},

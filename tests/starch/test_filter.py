@@ -33,7 +33,7 @@ def augmented(y, T, noise, shock, naive=False, Q=0.0, stationary=False, in_mean=
     P = linalg.solve_discrete_lyapunov(T, np.diag(np.eye(m)[0] * usual[0])) if stationary else None
     a, P = np.zeros(m + 2), linalg.block_diag(VAST * np.eye(m) if P is None else P, 0, 0)
     total = 0.0
-    for value in y:
+    for t, value in enumerate(y):
         for (omega, alpha, beta), e, h in zip(both, squares, variances, strict=True):
             h.insert(0, omega + np.dot(alpha, e[: len(alpha)]) + np.dot(beta, h[: len(beta)]))
         q, h = variances[0][0], variances[1][0]
@@ -46,6 +46,8 @@ def augmented(y, T, noise, shock, naive=False, Q=0.0, stationary=False, in_mean=
             total += stats.norm.logpdf(v, 0, F**0.5) if informative else -np.log(F / VAST) / 2
         for j, e in enumerate(squares, m):
             e.insert(0, a[j] ** 2 + (0 if naive and informative else P[j, j]))
+        if t == 0:
+            squares[0][0] = usual[0]  # equation (36)
     return total, [h[: len(y)][::-1] for h in variances]
 
 
@@ -115,6 +117,7 @@ def test_a_fixed_coefficient_on_the_variance_is_engle_lilien_and_robins():
         lambda **k: bs.Level(drift=0.1, **k) + bs.Seasonal(4, sigma=0.3),
         lambda **k: bs.Level(times="x", **k) + bs.Cycle(period=9, rho=0.8, sigma=0.4),
         lambda **k: bs.AR(1, mean=2.0, phi=0.98, **k) + bs.Regression(["x"], beta=[0.5]),
+        lambda **k: bs.AR(2, phi=[0.3, 0.1], **k),
         lambda **k: bs.ARIMA((1, 1, 1), phi=0.5, theta=0.3, **k),
         lambda **k: bs.Seasonal(4, form="dummy", **k) + bs.Level(sigma=0.5),
     ],

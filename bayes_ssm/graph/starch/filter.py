@@ -91,15 +91,16 @@ def trace(
         logpdf -= 0.5 * np.log(first_sight * F_open + (1 - first_sight))
 
     following, usual = [], [spec.drive * spec.drive for spec in signal.specs]
-    shocks = list(usual)
+    # No shock leads to the first time, so the one that leaves it has its unconditional variance.
+    shocks, arrived = list(usual), recursion.series(np.arange(len(y)) > 0)
     for source in sources:
         if source.variance is not None:
             j, memory = source.state, memories[source.state]
             # The covariance of y with this time's disturbance: the noise, or the last shock.
-            link = memory.variance * (1.0 if j is None else signal.loadings[j])
+            link = memory.variance * (1.0 if j is None else signal.loadings[j] * arrived)
             square = (link * v * weight) ** 2
             if source.variance.naive:
-                square += (1 - regular) * memory.variance
+                square += (1 - regular * (1.0 if j is None else arrived)) * memory.variance
             else:
                 square += memory.variance - link * link * weight
             following += (later := memory.following(square))
