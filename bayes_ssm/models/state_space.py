@@ -157,7 +157,7 @@ class StateSpace(Model):
         draws: int = 500,
         seed: Any = 0,
     ) -> float:
-        """The log likelihood at `params`. Regression coefficients left out are diffuse, as in `mle`.
+        """The log likelihood at `params`. Coefficients left out are diffuse, as in `mle`.
 
         A non-Gaussian model's is estimated by "importance" sampling, from `draws` paths and three
         antithetics of each. For plain SV, "quasi" is the Gaussian likelihood of the log squares.

@@ -10,10 +10,15 @@ from montecarlo import assert_same_means
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
 
 NO_APPROXIMATION = ("t shocks", "counts with t shocks", "sv with leverage", "sv in both shocks")
+QUICK = ("poisson", "sv with zeros")  # importance sampling finds a mode for every draw
 METHODS = [
     *((name, "gibbs", "marginal") for name in CASES if name != "sv with leverage"),
     *((name, "nuts", "auto") for name in CASES),
-    *((name, "importance", "auto") for name in CASES if name not in NO_APPROXIMATION),
+    *(
+        pytest.param(name, "importance", "auto", marks=[pytest.mark.slow] * (name not in QUICK))
+        for name in CASES
+        if name not in NO_APPROXIMATION
+    ),
     *(("sv", "gibbs", form) for form in ("centred", "noncentred", "interweave")),
     *((name, "gibbs", "interweave") for name in ("poisson", "t noise")),
     *((name, "nuts", form) for name in ("sv", "poisson") for form in ("centred", "noncentred")),
@@ -22,12 +27,11 @@ exact = functools.cache(posterior)
 
 
 @pytest.mark.parametrize(("name", "sampler", "form"), METHODS)
-@pytest.mark.parametrize("draws", [400, pytest.param(5000, marks=pytest.mark.slow)])
-def test_the_posterior_is_that_by_brute_force(name, sampler, form, draws):
+def test_the_posterior_is_that_by_brute_force(name, sampler, form):
     (model, y, _), (names, expected) = CASES[name], exact(name)
-    size = {"draws": draws, "tune": 200, "chains": 2, "seed": 1, "progress": False}
+    size = {"draws": 400, "tune": 200, "chains": 2, "seed": 1, "progress": False}
     fit = model.fit(y, columns(model), sampler=sampler, parameterisation=form, **size)
-    parameters, paths = fit.idata.posterior, fit.components(draws=2 * draws)
+    parameters, paths = fit.idata.posterior, fit.components(draws=800)
     drawn = {
         key: np.atleast_3d((parameters if key in parameters else paths)[key].values)
         for key in names

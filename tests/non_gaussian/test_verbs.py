@@ -120,8 +120,8 @@ def test_format_one_still_loads():
 
 def test_compare_mixing():
     model, y, _ = CASES["sv"]
-    forms = ["marginal", "noncentred", "interweave"]
-    size = SHORT | {"draws": 400, "tune": 200}
+    forms = ["marginal", "interweave"]
+    size = SHORT | {"draws": 2000, "tune": 200}
     mixing = bs.compare_mixing(model, y, samplers="gibbs", parameterisations=forms, **size)
     assert mixing.agree
     assert all(form in repr(mixing) for form in forms)

@@ -100,18 +100,23 @@ class Approximation:
         mode = np.where(self._seen, y - passes.gradient["d"][:, 0, 0] / z, 0.0)
         return Match(y, z, mode, passes.loglike + np.log(z[self._seen]).sum())
 
-    def match(self, theta: np.ndarray) -> Match:
-        """Newton's method, from the last mode found. It raises if that does not settle."""
+    def match(self, theta: np.ndarray, near: np.ndarray | None = None) -> Match:
+        """Newton's method, from the last mode found. It raises if that does not settle.
+
+        From a signal that is `near`, it takes only the few steps that a proposal needs.
+        """
         if self.on_scale:
             states = np.zeros((1, len(self._seen), 1))
             self._series[:, SIGNAL] = np.nan_to_num(
                 self.problem.named(theta[None], states)["signal"][0]
             )
         signal, self._last = self._last, self._first
-        for _ in range(500):
+        signal = signal if near is None else near
+        for count in range(500):
             found = self._newton(theta, signal)
             step = np.where(self._seen, found.mode - signal, 0.0)
-            if np.abs(step * found.z).max() < 1e-8:
+            size = np.abs(step * found.z).max()
+            if size < 1e-8 or (near is not None and (size < 0.1 or count == 8)):
                 self._last = found.mode
                 return found
             is_log = self.on_scale or not self.problem.is_mixture

@@ -101,9 +101,10 @@ def sample(problem: LatentProblem, request: Request) -> Chains:
     x = rng.standard_normal((total, target.size)) / np.sqrt(rng.chisquare(6, (total, 1)) / 6)
     weights = (6 + target.size) / 2 * np.log1p(np.square(x).sum(axis=1) / 6)
     thetas, seeds = np.zeros_like(x), rng.integers(2**63, size=total)
+    near = approximation.match(target.place(mode)[0]).mode
 
     def states_of(i: int) -> tuple[Any, np.ndarray]:
-        match = approximation.match(thetas[i])
+        match = approximation.match(thetas[i], near)
         return match, approximation.draw_states(
             thetas[i], match, 1, np.random.default_rng(seeds[i])
         )
