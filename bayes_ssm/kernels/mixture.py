@@ -19,7 +19,7 @@ _HEIGHTS = SHARES * _PRECISIONS
 
 @inline
 def _exp(x: float) -> float:
-    """exp(x) to 1e-12 for |x| under 40, in arithmetic that vectorises, as the library's does not."""
+    """exp(x) to 1e-12 for |x| under 40. It vectorises, as the library's does not."""
     r = (x if x > -600.0 else -600.0) * (1.0 / 1024.0)
     value = 1.0 + r * (
         1.0 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720 + r / 5040)))))

@@ -38,7 +38,7 @@ def draw(
     shocks: Matrix,
     rng: np.random.Generator,
 ) -> bool:
-    """Fill the states a (n, W) and the signal, and the shocks that leave each time if they have rows.
+    """Fill the states a (n, W), the signal and, if it has rows, the shock that leaves each time.
 
     With no rows in y, the states are taken as they are. False if the filter failed.
     """
