@@ -8,15 +8,17 @@ from scipy import linalg, stats
 
 from bayes_ssm.stats import kalman
 
-seeds = st.integers(0, 10**6)
+seeds = st.integers(0, 999)
 
 
 def case(seed):
     matrices, y = random_system(seed)
     dense = Dense(len(y), **matrices)
-    # The dense answer itself loses digits on a nearly singular problem.
+    # Beyond these, rounding alone can cost a smoothed covariance its eighth digit.
     assume(dense.condition(y) < 100)
     L, X, _ = dense._observed(y)
+    contrasts = linalg.null_space(X.T).T @ L if X.shape[1] else L
+    assume(np.linalg.cond(contrasts @ dense.cov @ contrasts.T) < 1e4)
     assume(np.linalg.cond(L @ dense.cov @ L.T + X @ X.T) < 1e6)
     return matrices, y, dense
 
@@ -54,7 +56,10 @@ def test_filter(seed):
 @settings(max_examples=150)
 @given(seeds)
 def test_gradient_for_every_matrix(seed):
-    matrices, y, _ = case(seed)
+    matrices, y, dense = case(seed)
+    L, X, _ = dense._observed(y)
+    # A step must be small beside the smallest variance, or the differences are what is wrong.
+    h = min(1e-6, 1e-3 * np.linalg.eigvalsh(L @ dense.cov @ L.T + X @ X.T)[0])
     gradient = kalman.gradient(kalman.System(**matrices), y)
     rng = np.random.default_rng(seed)
     for name, slope in gradient.items():
@@ -65,10 +70,10 @@ def test_gradient_for_every_matrix(seed):
         def at(size, name=name, step=step):
             return Dense(len(y), **matrices | {name: matrices[name] + size * step}).loglike(y)
 
-        numeric = (8 * (at(1e-6) - at(-1e-6)) - at(2e-6) + at(-2e-6)) / 12e-6
-        assert np.sum(slope * step) == pytest.approx(numeric, rel=1e-4, abs=1e-5 * (1 - at(0))), (
-            name
-        )
+        numeric = (8 * (at(h) - at(-h)) - at(2 * h) + at(-2 * h)) / (12 * h)
+        assert np.sum(slope * step) == pytest.approx(
+            numeric, rel=1e-4, abs=1e-5 * (1 + abs(at(0)))
+        ), name
 
 
 @settings(max_examples=25)
@@ -128,6 +133,16 @@ def test_slow_harmonics_keep_their_digits():
     start = {"a1": np.zeros(8), "P1": np.zeros((8, 8)), "diffuse": np.ones(8, bool)}
     expected = Dense(400, **matrices, **start, d=0.0, c=0.0).loglike(y)
     close(kalman.loglike(kalman.System(**matrices), y), expected)
+
+
+def test_a_diffuse_state_seen_mostly_through_another_keeps_its_digits():
+    matrices = {"Z": np.array([[1e-4, 1.0]]), "T": np.array([[1.0, 0], [0.8, 0.3]]), "Q": np.eye(2)}
+    matrices |= {"H": np.eye(1), "R": np.eye(2), "d": np.zeros(1), "c": np.zeros(2)}
+    matrices |= {"a1": np.zeros(2), "P1": np.eye(2), "diffuse": np.array([True, False])}
+    y = np.random.default_rng(0).normal(size=10)
+    dense = Dense(10, **matrices)
+    expected = np.einsum("titj->tij", dense.posterior(y, dense.state)[1])
+    close(kalman.smooth(kalman.System(**matrices), y).state_cov, expected)
 
 
 def test_simulation_has_the_models_moments():

@@ -47,6 +47,9 @@ def spread(system: System, layout: Layout, P: Matrix, diffuse: Diffuse) -> None:
             loading = max(loading, abs(Z[row, state]))
         variance = Q[state, state]
         if loading > 0.0:
+            # A state may reach y mostly through others, and too large a variance costs digits.
+            for i in range(layout.m):
+                loading = max(loading, abs(Z[0, i] * system.T[i, state]))
             variance = usual / (loading * loading)
         elif variance == 0.0 and noise == 0.0:
             variance = usual
