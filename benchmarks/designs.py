@@ -1,7 +1,8 @@
 """The six designs of Fruehwirth-Schnatter (2004): a coefficient that follows an AR(1).
 
 `factors` prints each Gibbs form's inefficiency factors, which do not depend on the machine.
-`auto` times the default fit against every sampler and form, so it needs a quiet one.
+`auto` times the default fit against every Gibbs form and marginal NUTS, so it needs a quiet one.
+NUTS on a path takes many minutes here, and runs only if `--nuts` names its form.
 """
 
 import itertools
@@ -52,14 +53,16 @@ def factors(quick):
     print(f"The runs that converged agree, by design: {agreed}\n")
 
 
-def auto(quick):
+def auto(quick, nuts_forms):
     """Every run has the size of a default fit."""
     options = {"seed": 1, "progress": False}
     options |= {"draws": 40, "tune": 40, "chains": 2} if quick else {}
     rows = []
     for design in DESIGNS[:1] if quick else DESIGNS:
         data = simulate(*design)
-        every = bs.compare_mixing(MODEL, *data, **options)
+        rivals = [{"samplers": "gibbs"}, {"samplers": "nuts", "parameterisations": nuts_forms}]
+        runs = [bs.compare_mixing(MODEL, *data, **rival, **options) for rival in rivals]
+        every = max(runs, key=lambda run: run.ranking.ess_per_second.iloc[0] if run.best else 0)
         default = bs.compare_mixing(
             MODEL, *data, samplers="auto", parameterisations="auto", **options
         )
@@ -76,8 +79,10 @@ def auto(quick):
 if __name__ == "__main__":
     parser = harness.options(__doc__)
     parser.add_argument("table", nargs="?", choices=("factors", "auto"), help="by default both")
+    parser.add_argument("--nuts", nargs="+", default=["marginal"], help="forms to try under NUTS")
     arguments = parser.parse_args()
     harness.print_machine()
-    for table in (factors, auto):
-        if arguments.table in (None, table.__name__):
-            table(arguments.quick)
+    if arguments.table != "auto":
+        factors(arguments.quick)
+    if arguments.table != "factors":
+        auto(arguments.quick, arguments.nuts)
