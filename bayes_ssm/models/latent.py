@@ -14,6 +14,7 @@ from bayes_ssm.results.estimate import estimate_groups
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.samplers.chains import Chains, Request
 from bayes_ssm.samplers.latent import gibbs, importance, joint, likelihood
+from bayes_ssm.samplers.latent.setup import Setup
 from bayes_ssm.samplers.method import Method
 
 
@@ -72,7 +73,7 @@ def add_graph(problem: LatentProblem, method: Method) -> None:
 
     states = np.zeros((len(problem.data.y), max(1, problem.m)))
     if not any(parameter.is_borrowed for parameter in problem.space.free) and problem.m:
-        states = joint.warm_start(gibbs.Setup(problem, "marginal"), np.random.default_rng(0))[1]
+        states = joint.warm_start(Setup(problem, "marginal"), np.random.default_rng(0))[1]
     add_model(problem, method.parameterisation, states)
 
 

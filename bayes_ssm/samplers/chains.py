@@ -1,16 +1,34 @@
 """What every sampler is asked for, and what it gives back."""
 
 import os
+import time
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numba.core import event
 
 from bayes_ssm.components.base import whole_number
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Stopwatch:
+    """A context whose `seconds` leave out compiling, and loading what was compiled before."""
+
+    seconds: float
+
+    def __enter__(self) -> "Stopwatch":
+        self._compiling, self._began = event.TimingListener(), time.perf_counter()
+        event.register("numba:compiler_lock", self._compiling)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        event.unregister("numba:compiler_lock", self._compiling)
+        compiling = self._compiling.duration if self._compiling.done else 0.0
+        self.seconds = time.perf_counter() - self._began - compiling
 
 
 def concrete_seed(seed: Any) -> int:

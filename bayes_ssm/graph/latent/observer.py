@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_ssm.families.law import Law
 from bayes_ssm.graph.space import Space
+from bayes_ssm.kernels.batches import program_values
 from bayes_ssm.kernels.traced.entries import Filter
 from bayes_ssm.parameters.expression import Expression, Scalar
 from bayes_ssm.parameters.parameter import Parameter
@@ -59,6 +60,12 @@ class Observer:
         result = np.zeros(1)
         self._program(theta, series, result, result, None)
         return float(result[0])
+
+    def loglikes(self, theta: np.ndarray, signals: np.ndarray) -> np.ndarray:
+        """`loglike` for each row of `signals`."""
+        out = np.empty(len(signals))
+        program_values(self._program.address, theta, self.series.copy(), SIGNAL, signals, out)
+        return out
 
     def expand(self, theta: np.ndarray, series: np.ndarray, along: int) -> np.ndarray:
         """The first and second derivatives of each time's log density, for one of the columns."""

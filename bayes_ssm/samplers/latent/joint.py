@@ -8,8 +8,9 @@ from bayes_ssm.graph.latent.problem import LatentProblem
 from bayes_ssm.samplers import nuts
 from bayes_ssm.samplers.chains import Chains, Request
 from bayes_ssm.samplers.laplace import plain
-from bayes_ssm.samplers.latent.gibbs import Setup, Sweep
+from bayes_ssm.samplers.latent.gibbs import Sweep
 from bayes_ssm.samplers.latent.keeping import keep_states, kept_draws
+from bayes_ssm.samplers.latent.setup import Setup
 from bayes_ssm.samplers.method import Method
 
 
