@@ -19,12 +19,14 @@ class Observations:
     """A series and its regressors: float64 arrays of shape (n,), one value a time step.
 
     `y` is NaN at gaps. A column is NaN only at an inserted gap for which X had no value.
+    With several series, `series` names them and `y` has the shape (n, len(series)).
     """
 
     y: np.ndarray
     columns: dict[str, np.ndarray]
     calendar: Calendar
     name: str = "y"
+    series: tuple[str, ...] = ()
 
 
 def prepare(
@@ -79,6 +81,8 @@ def future_columns(
 def regressors(n: int, X: object, columns: Sequence[str]) -> tuple[Calendar, dict[str, np.ndarray]]:
     """A calendar of exactly n steps and the named columns on it, for simulating with no y."""
     n = check_count(n, "n")
+    if not columns and isinstance(X, pd.DataFrame) and X.shape[1] == 0:  # it gives only the dates
+        return regressors(n, X.assign(dates=0.0), ["dates"])[0], {}
     given = inputs.read_columns(X, columns)
     for column in given.values():
         if len(column.values) != n:

@@ -73,9 +73,9 @@ def _axes(parameter: Parameter, with_prior: bool) -> list[Axis]:
     if parameter.is_polynomial:
         return [Axis(*CORRELATION, parameter.guess * (k == 0), 1.0) for k in range(parameter.size)]
     each = parameter.each
-    bounds = (
-        [p.support for p in parameter.priors] if with_prior else [parameter.bounds] * parameter.size
-    )
+    bounds = [parameter.bounds] * parameter.size
+    if with_prior or parameter.through:
+        bounds = [prior.support for prior in parameter.priors]
     rows = zip(bounds, each(parameter.guess), each(parameter.scale), strict=True)
     return [Axis.within(*row) for row in rows]
 
@@ -136,6 +136,7 @@ class Chart:
                 centre = rescaling_centre(parameter, coordinates)
                 stated[i] = theta[i] = centre + factor * (theta[i] - centre)
                 density += np.log(factor)
+        space.transform(theta, held)
         if with_prior:
             for parameter, place in space:
                 if parameter.name not in held:
@@ -178,12 +179,14 @@ class Chart:
 
     def starts(self, scattered: int) -> list[np.ndarray]:
         """Points from which to look for peaks. They are the same on every call."""
-        found = [np.zeros(self.space.size)]
+        moved: dict[Any, np.ndarray] = {None: np.zeros(self.space.size)}
         for parameter, place in self.space:
             axis = self.axes[place.start]
             for value in parameter.starts:
-                if axis.low < value < axis.high:
-                    found.append(np.eye(self.space.size)[place.start] * axis.inverse(value))
+                if axis.low < value < axis.high:  # the cells of a table move together
+                    point = moved.setdefault((parameter.title, value), np.zeros(self.space.size))
+                    point[place.start] = axis.inverse(value)
+        found = moved.values()
         spread = [
             0.0 if p.role == "location" else 0.8 for p in self.space.free for _ in range(p.size)
         ]

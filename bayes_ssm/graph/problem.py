@@ -13,7 +13,7 @@ from bayes_ssm.graph.target import Target
 from bayes_ssm.kernels.target import Coordinates
 from bayes_ssm.parameters.parameter import Parameter
 
-Paths = dict[str, np.ndarray]  # (draws, time) by name
+Paths = dict[str, np.ndarray]  # (draws, time) by name, or with one more axis: see `path_coords`
 
 
 def batches(thetas: np.ndarray, numbers_each: int) -> Iterator[np.ndarray]:
@@ -30,7 +30,7 @@ def joined(parts: Iterator[Paths], draws: int) -> Paths:
     for part in parts:
         for name, path in part.items():
             if name not in whole:
-                whole[name] = np.empty((draws, path.shape[1]))
+                whole[name] = np.empty((draws, *path.shape[1:]))
             whole[name][done : done + len(path)] = path
         done += len(path)
     return whole
@@ -73,6 +73,10 @@ class Problem(ABC):
     @abstractmethod
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         """One-step errors that are standard normal under the model, NaN where undefined."""
+
+    def path_coords(self, name: str) -> Mapping[str, tuple[Any, ...]]:
+        """The name and labels of a path's axis after time, if it has one."""
+        return {"series": self.data.series} if self.data.series else {}
 
     def is_regular(self, theta: np.ndarray) -> bool:
         """Whether a peak of the likelihood here would mean anything."""

@@ -1,12 +1,22 @@
 """The free parameters of a model, as one vector theta."""
 
 import difflib
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+import functools
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_ssm.parameters.parameter import Parameter
+
+
+class Layout(NamedTuple):
+    """Where the cells of one named array come from."""
+
+    coords: Mapping[str, tuple[Any, ...]]
+    places: np.ndarray  # in theta, and -1 for a cell that is fixed
+    known: np.ndarray  # the fixed cells
 
 
 class Space:
@@ -16,7 +26,7 @@ class Space:
         self.parameters, self.derived = tuple(parameters), dict(derived or {})
         self.free = tuple(parameter for parameter in parameters if not parameter.is_fixed)
         names = [parameter.name for parameter in parameters]
-        if repeated := [name for name in names if names.count(name) > 1]:
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
             raise ValueError(f"Two parameters are called {repeated[0]}. Rename a component.")
         self.names = [name for parameter in self.free for name in parameter.element_names]
         self.size = len(self.names)
@@ -35,43 +45,92 @@ class Space:
         values = {p.name: found[p.name] if p.dim else found[p.name][0] for p in self.parameters}
         return values | {name: function(values) for name, function in self.derived.items()}
 
-    def split(self, thetas: np.ndarray) -> dict[str, np.ndarray]:
-        """The free parameters by name, from an array whose last axis is theta."""
-        return {p.name: thetas[..., place if p.dim else place.start] for p, place in self}
+    @functools.cached_property
+    def layouts(self) -> dict[str, Layout]:
+        """The free parameters as users see them: those of one table are one array."""
+        found: dict[str, Layout] = {}
+        for p, place in self:
+            if p.table is None:
+                coords, shape = ({p.dim: p.labels}, (p.size,)) if p.dim else ({}, ())
+                places = np.arange(place.start, place.stop).reshape(shape)
+                found[p.name] = Layout(coords, places, np.zeros(shape))
+                continue
+            shape = p.table.shape
+            blank = np.eye(shape[0]) if p.table.is_correlation else np.zeros(shape)
+            layout = found.setdefault(p.title, Layout(p.table.coords, np.full(shape, -1), blank))
+            layout.places.flat[list(p.cells)] = range(place.start, place.stop)
+            if p.table.is_correlation:
+                layout.places[:] = np.maximum(layout.places, layout.places.T)
+        for p in self.parameters:
+            if p.is_fixed and p.title in found:
+                found[p.title].known.flat[list(p.cells)] = p.each(p.given)
+        return found
+
+    def split(self, thetas: np.ndarray, fixed: float | None = None) -> dict[str, np.ndarray]:
+        """The free parameters by name, from an array whose last axis is theta.
+
+        `fixed` stands in for the fixed cells of a table.
+        """
+        return {
+            name: np.where(places >= 0, thetas[..., places], known if fixed is None else fixed)
+            for name, (_, places, known) in self.layouts.items()
+        }
+
+    def join(self, arrays: Mapping[Any, Any], shape: tuple[int, ...] = ()) -> np.ndarray:
+        """The inverse of `split`. `shape` is that of the leading axes."""
+        thetas = np.empty((*shape, self.size))
+        for name, (_, places, _) in self.layouts.items():
+            free = places.ravel() >= 0
+            thetas[..., places.ravel()[free]] = np.asarray(arrays[name]).reshape(*shape, -1)[
+                ..., free
+            ]
+        return thetas
 
     def theta(self, params: Mapping[str, Any]) -> np.ndarray:
         """The vector for values that a user gave by name, checked."""
-        wanted = [parameter.name for parameter in self.free]
+        wanted = list(self.layouts)
         if not hasattr(params, "keys"):
             raise ValueError(f"params should be a dict that gives each of {wanted} by name.")
         for name in set(params.keys()) - set(wanted):
-            if any(parameter.name == name for parameter in self.parameters):
+            if any(parameter.title == name for parameter in self.parameters):
                 raise ValueError(f"{name} is fixed in the model, so params should leave it out.")
             near = difflib.get_close_matches(str(name), wanted, n=1)
             hint = f" Did you mean {near[0]!r}?" if near else ""
             raise ValueError(f"Unknown parameter {name!r}.{hint} The model's are {wanted}.")
         if missing := [name for name in wanted if name not in params]:
             raise ValueError(f"params lacks {missing}. It needs a value for each of {wanted}.")
-        theta = np.empty(self.size)
+        owners = {parameter.title: parameter for parameter in self.free}
+        theta = self.join({name: self._read(owners[name], params[name]) for name in wanted})
         for parameter, place in self:
-            given = params[parameter.name]
-            if hasattr(given, "keys") and set(given.keys()) == set(parameter.labels):
-                given = [given[label] for label in parameter.labels]
-            try:
-                values = np.ravel(np.asarray(given, dtype=float))
-            except (TypeError, ValueError):
-                raise ValueError(f"{parameter.name} should be numbers, not {given!r}.") from None
-            if len(values) != parameter.size:
-                raise ValueError(f"{parameter.name} needs {parameter.size} values, not {given}.")
-            parameter.check(values)
-            theta[place] = values
+            parameter.check(theta[place])
         return theta
+
+    def _read(self, parameter: Parameter, given: Any) -> np.ndarray:
+        if parameter.table:
+            _, places, known = self.layouts[parameter.title]
+            return parameter.table.read(given, places >= 0, known)
+        if hasattr(given, "keys") and set(given.keys()) == set(parameter.labels):
+            given = [given[label] for label in parameter.labels]
+        try:
+            values = np.ravel(np.asarray(given, dtype=float))
+        except (TypeError, ValueError):
+            raise ValueError(f"{parameter.name} should be numbers, not {given!r}.") from None
+        if len(values) != parameter.size:
+            raise ValueError(f"{parameter.name} needs {parameter.size} values, not {given}.")
+        return values
+
+    def transform(self, theta: Any, held: Collection[str] = ()) -> None:
+        """Put the values of parameters that have a `Transform` in place of what it takes."""
+        for parameter, place in self:
+            if parameter.through and parameter.name not in held:
+                theta[place] = parameter.through(list(theta[place]), self.values(theta))
 
     def guess(self) -> np.ndarray:
         """A valid theta of about the right size."""
         theta = np.zeros(self.size)
         for parameter, place in self:
             theta[place] = 0.0 if parameter.is_polynomial else parameter.each(parameter.guess)
+        self.transform(theta)
         return theta
 
     def describe(self) -> dict[str, str]:

@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ import numpy as np
 from bayes_ssm.parameters.foreign import from_pymc, is_symbolic
 from bayes_ssm.parameters.polynomials import to_partials
 from bayes_ssm.parameters.prior import Prior
+from bayes_ssm.parameters.table import Table
 
 # What a keyword takes: None (the default prior), a number (fixed), a prior, a sequence of numbers
 # or of priors for a vector, or under `build` a variable of the user's PyMC model.
@@ -43,6 +45,22 @@ def normalise(given: Given, keyword: str) -> Given:
     )
 
 
+class Transform(ABC):
+    """Makes a parameter's values from numbers with independent priors, which are what is sampled."""
+
+    @abstractmethod
+    def __call__(self, stated: Sequence[Any], values: Mapping[str, Any]) -> list[Any]:
+        """`values` holds the earlier parameters by name."""
+
+    @abstractmethod
+    def check(self, name: str, values: Sequence[float]) -> None:
+        """Raise unless the transform can reach these values."""
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """The prior that results, in words."""
+
+
 @dataclass(frozen=True, eq=False)
 class Parameter:
     """One named parameter. `default`, `guess` and `scale` may be tuples, one for each element.
@@ -70,6 +88,9 @@ class Parameter:
     # For other coordinates: the factor that the sampled quantity is multiplied by, as a function
     # of all the values by name.
     factors: Mapping[str, Callable[[Mapping[str, Any]], Any]] = field(default_factory=dict)
+    through: Transform | None = None  # then `default` and `guess` are for what it transforms
+    table: Table | None = None
+    cells: tuple[int, ...] = ()  # each element's place in the flattened table
 
     def __post_init__(self) -> None:
         if self.given is True:
@@ -80,13 +101,18 @@ class Parameter:
             raise ValueError(f"{self.name} needs {self.size} values or priors, not {self.given}.")
         if self.is_fixed:
             self.check(self.each(self.given))
-        elif not self.is_borrowed:
+        elif not (self.is_borrowed or self.through):
             for prior in self.priors:
                 self._check_prior(prior)
 
     @property
     def size(self) -> int:
         return len(self.labels) if self.dim else 1
+
+    @property
+    def title(self) -> str:
+        """The name under which users give and get it."""
+        return self.table.name if self.table else self.name
 
     @property
     def is_fixed(self) -> bool:
@@ -129,6 +155,8 @@ class Parameter:
         if not all(math.isfinite(value) and low <= value <= high for value in values):
             shown = list(map(float, values)) if self.dim else values[0]
             raise ValueError(f"{self.name} should lie in [{low:g}, {high:g}], not at {shown}.")
+        if self.through:
+            self.through.check(self.name, values)
         if self.role == "ar":
             with np.errstate(all="ignore"):
                 partials = np.abs(to_partials(list(np.array(values))))
@@ -159,6 +187,8 @@ class Parameter:
         """Each element's prior in words."""
         if self.is_fixed:
             texts = [f"fixed at {value:g}" for value in self.each(self.given)]
+        elif self.through:
+            texts = [str(self.through)] * self.size
         else:
             kept = " on the partial autocorrelation" if self.on_partials else ", roots kept stable"
             texts = [f"{prior}{kept if self.is_polynomial else ''}" for prior in self.priors]

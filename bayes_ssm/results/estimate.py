@@ -20,7 +20,7 @@ PATH_DRAWS = 4000
 
 def reported(problem: Problem) -> Space:
     """The parameters that an estimate lists: the free ones, then those integrated out."""
-    return Space([*problem.space.free, *problem.integrated])
+    return Space([*problem.space.parameters, *problem.integrated])
 
 
 def _integrated(problem: Problem, maximum: Maximum, smoother: Any) -> np.ndarray:
@@ -65,7 +65,8 @@ class Estimate(Result):
         super().__init__(model, problem, np.tile(theta, (1, PATH_DRAWS, 1)), record)
 
     def _by_name(self, column: str) -> dict[str, Any]:
-        split = reported(self._problem).split(self._table[column].values.copy())
+        fixed = 0.0 if column == "se" else None
+        split = reported(self._problem).split(self._table[column].values, fixed)
         return {name: value if value.ndim else float(value) for name, value in split.items()}
 
     @property

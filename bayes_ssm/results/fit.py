@@ -27,11 +27,11 @@ def draw_groups(
     """ArviZ's groups for draws (chain, draw, parameter) and statistics (chain, draw)."""
     dims = ("chain", "draw")
     coords: dict[str, Any] = dict(zip(dims, map(np.arange, thetas.shape), strict=False))
-    draws = space.split(thetas)
+    layouts = space.layouts
     posterior = {
-        p.name: ((*dims, p.dim) if p.dim else dims, draws[p.name].copy()) for p in space.free
+        name: ((*dims, *layouts[name].coords), x) for name, x in space.split(thetas).items()
     }
-    labels = {p.dim: list(p.labels) for p in space.free if p.dim}
+    labels = {dim: list(each) for layout in layouts.values() for dim, each in layout.coords.items()}
     return {
         "posterior": xr.Dataset(posterior, coords | labels),
         "sample_stats": xr.Dataset({name: (dims, each) for name, each in stats.items()}, coords),
@@ -46,8 +46,7 @@ class Fit(Result):
     ) -> None:
         posterior = groups["posterior"]
         shape = posterior.sizes["chain"], posterior.sizes["draw"]
-        parts = [posterior[p.name].values.reshape(*shape, p.size) for p in problem.space.free]
-        super().__init__(model, problem, np.concatenate([np.zeros((*shape, 0)), *parts], 2), record)
+        super().__init__(model, problem, problem.space.join(posterior, shape), record)
         self._draw_groups = groups
         self._onward: Any = None  # where `update` left each draw's filter
 

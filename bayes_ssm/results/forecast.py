@@ -1,7 +1,7 @@
 """A forecast, as joint draws of the future."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -13,24 +13,33 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def plotter(y: pd.Series | pd.DataFrame) -> Any:
+    """The module that draws one series, or the one that draws several. Matplotlib is slow to load."""
+    from bayes_ssm.results import plots, several_plots
+
+    return several_plots if isinstance(y, pd.DataFrame) else plots
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """Each draw is a whole path, so `draws.sum("time")` has the right interval for a total."""
 
-    draws: xr.DataArray  # (chain, draw, time)
+    draws: xr.DataArray  # (chain, draw, time), and then series if there are several
     components: xr.Dataset  # the same draws of each component
-    history: pd.Series
+    history: Any  # a Series, or a DataFrame of several
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The mean, sd, median and central interval at each future time."""
-        return describe(self.draws.values, self.draws.indexes["time"], level)
+        if "series" not in self.draws.dims:
+            return describe(self.draws.values, self.draws.indexes["time"], level)
+        cells = self.draws.stack(cell=("series", "time"))
+        return describe(cells.values, cells.indexes["cell"], level)
 
     def plot(self, *, history: int | None = None, ax: "Axes | None" = None) -> "Figure":
         """A fan of 50%, 80% and 95% intervals, after the last `history` observations."""
-        from bayes_ssm.results import plots
-
         shown = max(40, 5 * self.draws.sizes["time"]) if history is None else history
-        return plots.fan(self.draws, self.history.tail(shown), ax)
+        return plotter(self.history).fan(self.draws, self.history.tail(shown), ax)
 
     def __repr__(self) -> str:
-        return f"Forecast of {self.history.name}, with 95% intervals\n{self.summary()}"
+        name = f" of {self.history.name}" if isinstance(self.history, pd.Series) else ""
+        return f"Forecast{name}, with 95% intervals\n{self.summary()}"

@@ -15,13 +15,23 @@ from bayes_ssm import stats
 from bayes_ssm.components.base import Frame, whole_number
 from bayes_ssm.data.observations import future_columns
 from bayes_ssm.graph.problem import Paths, Problem
-from bayes_ssm.results import storage
-from bayes_ssm.results.forecast import Forecast
+from bayes_ssm.results import adjustment, beveridge_nelson, storage
+from bayes_ssm.results.forecast import Forecast, plotter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PATH_NUMBERS = 20_000_000  # 160 MB: what `components` holds unless it is asked for more
+
+
+def _tests(residuals: np.ndarray, lags: int | None, fitted: int) -> pd.DataFrame:
+    tests = {
+        "serial correlation": stats.ljung_box(residuals, lags, fitted=fitted),
+        "normality": stats.normality(residuals),
+        "changing variance": stats.changing_variance(residuals),
+    }
+    rows = {name: [t.name, t.statistic, t.pvalue] for name, t in tests.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["test", "statistic", "pvalue"])
 
 
 class Result(ABC):
@@ -41,8 +51,8 @@ class Result(ABC):
         return self._record["seed"]
 
     @property
-    def y(self) -> pd.Series:
-        """The series as it was modelled, with NaN at gaps."""
+    def y(self) -> Any:
+        """The series as it was modelled, with NaN at gaps. Several are a DataFrame."""
         return self._series(self._problem.data.y, self._problem.data.name)
 
     @property
@@ -68,19 +78,24 @@ class Result(ABC):
     def _groups(self) -> dict[str, xr.Dataset]:
         """What is saved beside the data."""
 
-    def _series(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, self._problem.data.calendar.index, name=name, copy=True)
+    def _series(self, values: np.ndarray, name: str) -> Any:
+        data = self._problem.data
+        if data.series:
+            return pd.DataFrame(values, data.calendar.index, list(data.series), copy=True)
+        return pd.Series(values, data.calendar.index, name=name, copy=True)
 
     def _rng(self, seed: Any, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, stream] if seed is None else seed)
 
     def _labelled(self, paths: Paths, kept: np.ndarray, index: pd.Index) -> xr.Dataset:
         chains = len(self._thetas)
-        arrays = {
-            name: (("chain", "draw", "time"), path.reshape(chains, len(kept), -1))
-            for name, path in paths.items()
-        }
-        coords = {"chain": np.arange(chains), "draw": kept, "time": index.rename("time")}
+        coords: Any = {"chain": np.arange(chains), "draw": kept, "time": index.rename("time")}
+        arrays = {}
+        for name, path in paths.items():
+            more = self._problem.path_coords(name)
+            coords |= {dim: list(labels) for dim, labels in more.items()}
+            shape = chains, len(kept), *path.shape[1:]
+            arrays[name] = ("chain", "draw", "time", *more), path.reshape(shape)
         return xr.Dataset(arrays, coords)
 
     def _thinned(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +110,7 @@ class Result(ABC):
         return len(self.model.components) + 1
 
     def _paths(self, draws: int | None, seed: Any, *, quietly: bool = False) -> xr.Dataset:
-        n, total = len(self._problem.data.y), math.prod(self._thetas.shape[:2])
+        n, total = self._problem.data.y.size, math.prod(self._thetas.shape[:2])
         affordable = max(20, PATH_NUMBERS // (n * self._path_count))
         if quietly:
             draws = min(draws or total, affordable)
@@ -123,6 +138,23 @@ class Result(ABC):
         """The sum of the components in the same draws: the series without its noise."""
         return self._paths(draws, seed)["signal"]
 
+    def seasonally_adjusted(
+        self, *, remove: Any = (), keep: Any = (), draws: int | None = None, seed: Any = None
+    ) -> adjustment.Adjusted:
+        """Joint draws of y less its seasonal, its calendar effects and its sampling error.
+
+        `remove` names more components to take out, and `keep` some to leave in. A seasonal ARIMA
+        gives up its canonical seasonal. At a gap the signal stands in for y.
+        """
+        return adjustment.adjust(self, remove, keep, draws, seed)
+
+    def beveridge_nelson(self, *, draws: int | None = None) -> xr.Dataset:
+        """`level`, the long-run forecast from the data up to each time, and `cycle`, the rest of y.
+
+        The dims are (chain, draw, time), and an estimate has one draw.
+        """
+        return beveridge_nelson.decompose(self, draws)
+
     def forecast(
         self, steps: int, X: Any = None, *, draws: int | None = None, seed: Any = None
     ) -> Forecast:
@@ -133,13 +165,16 @@ class Result(ABC):
         """
         data = self._problem.data
         index, columns = future_columns(data, steps, X)
-        frame = Frame(len(data.y) + np.arange(steps), columns, data.calendar)
+        frame = Frame(len(data.y) + np.arange(steps), columns, data.calendar.followed_by(index))
         kept, thetas = self._thinned(draws)
         paths = self._labelled(self._future(kept, thetas, frame, self._rng(seed, 2)), kept, index)
         return Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
 
-    def residuals(self) -> pd.Series:
-        """Standardised one-step errors. NaN at gaps and where a diffuse state was first seen."""
+    def residuals(self) -> Any:
+        """Standardised one-step errors. NaN at gaps and where a diffuse state was first seen.
+
+        Of several series, each is predicted from the past and from the columns before it.
+        """
         return self._series(self._problem.residuals(self._point), "residual")
 
     def auxiliary_residuals(self) -> pd.DataFrame:
@@ -149,28 +184,26 @@ class Result(ABC):
 
     def residual_tests(self, lags: int | None = None) -> pd.DataFrame:
         """Tests of the residuals for serial correlation, normality and changing variance."""
-        residuals = self.residuals().to_numpy()
+        residuals = self.residuals()
+        if isinstance(residuals, pd.DataFrame):  # no parameter is any one series' own
+            tables = {name: _tests(each.to_numpy(), lags, 0) for name, each in residuals.items()}
+            return pd.concat(tables, names=["series", None])
         dynamic = sum(p.size for p in self._problem.space.free if p.role != "location")
-        tests = {
-            "serial correlation": stats.ljung_box(residuals, lags, fitted=max(0, dynamic - 1)),
-            "normality": stats.normality(residuals),
-            "changing variance": stats.changing_variance(residuals),
-        }
-        rows = {name: [t.name, t.statistic, t.pvalue] for name, t in tests.items()}
-        columns = ["test", "statistic", "pvalue"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+        return _tests(residuals.to_numpy(), lags, max(0, dynamic - 1))
+
+    def _without_cycles(self, frequencies: np.ndarray, against: str) -> Any:
+        """What `stats.cycle_test` and its special cases need of a fit."""
+        from bayes_ssm.graph.cycle_null import null_model
+
+        return null_model(self.model, self._problem, self._point, frequencies, against)
 
     def plot(self) -> "Figure":
         """The data with the signal, and each component, with 95% bands."""
-        from bayes_ssm.results import plots
-
-        return plots.components(self._paths(1000, None, quietly=True), self.y)
+        return plotter(self.y).components(self._paths(1000, None, quietly=True), self.y)
 
     def plot_residuals(self) -> "Figure":
         """The residuals over time, their correlogram and normal plot, and auxiliary residuals."""
-        from bayes_ssm.results import plots
-
-        return plots.residuals(self.residuals(), self.auxiliary_residuals())
+        return plotter(self.y).residuals(self.residuals(), self.auxiliary_residuals())
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file for `bayes_ssm.load`. An old file is replaced whole, or kept."""
@@ -181,7 +214,7 @@ class Result(ABC):
     def _heading(self) -> list[str]:
         y = self._problem.data.y
         seen = int(np.isfinite(y).sum())
-        gaps = f" and {len(y) - seen} missing" if seen < len(y) else ""
+        gaps = f" and {y.size - seen} missing" if seen < y.size else ""
         return [
             repr(self.model),
             f"{self._problem.data.name}: {seen} observations{gaps}. {self.calendar}",

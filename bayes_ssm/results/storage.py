@@ -15,7 +15,7 @@ from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.parameters.stored import decode, encode
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Saved(NamedTuple):
@@ -27,7 +27,8 @@ class Saved(NamedTuple):
 
 def data_groups(data: Observations) -> dict[str, xr.Dataset]:
     """ArviZ's groups for the data. Column names are labels, since they may be any text."""
-    groups = {"observed_data": xr.Dataset({"y": ("time", data.y)})}
+    labels = {"series": list(data.series)} if data.series else {}
+    groups = {"observed_data": xr.Dataset({"y": (("time", *labels), data.y)}, labels)}
     if data.columns:
         X = ("time", "column"), np.column_stack(list(data.columns.values()))
         groups["constant_data"] = xr.Dataset({"X": X}, {"column": list(data.columns)})
@@ -96,9 +97,8 @@ def read(path: str | PathLike[str]) -> Saved:
     if "constant_data" in groups:
         X = groups.pop("constant_data")["X"]
         columns = {str(name): X.values[:, j].copy() for j, name in enumerate(X["column"].values)}
-    y = groups.pop("observed_data")["y"].values.copy()
-    data = Observations(
-        y, columns, Calendar.from_dict(description["calendar"]), description["series"]
-    )
+    y, calendar = groups.pop("observed_data")["y"], Calendar.from_dict(description["calendar"])
+    series = tuple(map(str, y["series"].values)) if y.ndim > 1 else ()
+    data = Observations(y.values.copy(), columns, calendar, description["series"], series)
     groups = {name: group.drop_encoding() for name, group in groups.items()}
     return Saved(decode(description["model"]), data, description["record"], groups)

@@ -1,10 +1,11 @@
 """From the components' blocks to a kernel's plan."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from bayes_ssm.components.base import State
 from bayes_ssm.graph.structure import Placed
 from bayes_ssm.kernels.gaussian.assemble import Link, assemble
 from bayes_ssm.kernels.gaussian.plan import Plan
@@ -12,11 +13,13 @@ from bayes_ssm.parameters.expression import Expression, Recorder, Scalar, is_num
 
 
 class Matrices:
-    """Collects the cells of a system for one series, each a coefficient times a known series."""
+    """Collects the cells of a system for p series, each a coefficient times a known series.
 
-    def __init__(self, placed: Sequence[Placed], n: int) -> None:
-        self.n = n
-        self.m = max(1, sum(len(each.states) for each in placed))  # the kernels need a state
+    The components in `placed` make up the first series.
+    """
+
+    def __init__(self, placed: Sequence[Placed], n: int, p: int = 1) -> None:
+        self.n, self.p, self.size = n, p, 0
         self.diffuse: list[int] = []
         self.stationary: list[int] = []
         self.varying: set[str] = set()  # laid out for every time, whether they vary or not
@@ -24,42 +27,55 @@ class Matrices:
         for _, block, states, multiplier in placed:
             for coefficient, series in block.offset:
                 self.put("d", 0, 0, coefficient, series * multiplier)
-            moved = {i for i, _ in block.transition}
-            kept = {(i, i): 1.0 for i in range(len(states)) if i not in moved}
-            for (i, j), value in (block.transition | kept).items():
-                self.put("T", states[i], states[j], value)
+            self.add_states(block.states, block.transition)
             for j, state in zip(states, block.states, strict=True):
                 if state.loading is not None:
                     self.put(
                         "Z", 0, j, state.loading.coefficient, state.loading.series * multiplier
                     )
-                self.put("c", 0, j, state.constant)
-                self.put("Q", j, j, state.drive * state.drive)
-                (self.diffuse if state.diffuse else self.stationary).append(j)
+
+    @property
+    def m(self) -> int:
+        return max(1, self.size)  # the kernels need a state
+
+    def add_states(
+        self, states: Sequence[State], transition: Mapping[tuple[int, int], Scalar]
+    ) -> None:
+        """Put states after those already here. `transition` counts from the first of them."""
+        top, moved = self.size, {i for i, _ in transition}
+        kept = {(i, i): 1.0 for i in range(len(states)) if i not in moved}
+        for (i, j), value in {**transition, **kept}.items():
+            self.put("T", top + i, top + j, value)
+        for j, state in enumerate(states, top):
+            self.put("c", 0, j, state.constant)
+            self.put("Q", j, j, state.drive * state.drive)
+            (self.diffuse if state.diffuse else self.stationary).append(j)
+        self.size += len(states)
 
     def put(self, matrix: str, row: int, column: int, value: Scalar, series: Any = 1.0) -> None:
         if not is_number(value, 0):
             # A regressor may be unknown at a gap, where nothing reads it.
             self._cells.append((matrix, row, column, value, np.nan_to_num(np.atleast_1d(series))))
 
-    def plan(self, recorder: Recorder) -> Plan:
-        m, square = self.m, ("T", "Q", "P1")
+    def known(self) -> dict[str, np.ndarray]:
+        """Each matrix (times, rows, columns), without the cells that are expressions."""
+        m, p = self.m, self.p
+        shapes = {"Z": (p, m), "c": (1, m), "a1": (1, m), "d": (1, p), "h": (1, p)}
+        shapes |= dict.fromkeys(("T", "Q", "P1"), (m, m))
         varying = self.varying | {matrix for matrix, *_, series in self._cells if len(series) > 1}
         known = {
-            name: np.zeros(
-                (
-                    self.n if name in varying else 1,
-                    m if name in square else 1,
-                    1 if name in "dh" else m,
-                )
-            )
-            for name in ("Z", "c", "a1", "d", "h", *square)
+            name: np.zeros((self.n if name in varying else 1, *shape))
+            for name, shape in shapes.items()
         }
-        links = []
+        for matrix, row, column, value, series in self._cells:
+            if not isinstance(value, Expression):
+                known[matrix][:, row, column] += value * series
+        return known
+
+    def plan(self, recorder: Recorder) -> Plan:
+        known, links = self.known(), []
         for matrix, row, column, value, series in self._cells:
             if isinstance(value, Expression):
                 times = np.arange(len(known[matrix]))
                 links.append(Link(matrix, times, row, column, value.register, series))
-            else:
-                known[matrix][:, row, column] += value * series
         return assemble(known, self.diffuse, self.stationary, recorder.tape(), links)

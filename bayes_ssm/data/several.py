@@ -1,0 +1,97 @@
+"""Check several series and their regressors once, and put them on one calendar."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ssm.data import inputs, labels
+from bayes_ssm.data.observations import Observations, _check_values, prepare
+
+
+def as_frame(y: Any) -> pd.DataFrame | None:
+    """y as a table, if it comes in a container of columns."""
+    if getattr(y, "ndim", 0) == 2 and hasattr(y, "dims"):  # xarray, with time first if it is named
+        return y.transpose(*sorted(y.dims, key=lambda dim: dim != "time")).to_pandas()
+    if getattr(y, "ndim", 0) == 2 and isinstance(y, np.ndarray):
+        return pd.DataFrame(y, columns=[f"y{i + 1}" for i in range(y.shape[1])])
+    y = inputs._to_pandas(y, "y")
+    if isinstance(y, Mapping):
+        return _on_finest_calendar({name: inputs._to_pandas(x, "y") for name, x in y.items()})
+    return y if isinstance(y, pd.DataFrame) else None
+
+
+def is_several(y: Any) -> bool:
+    frame = as_frame(y)
+    return frame is not None and frame.shape[1] > 1
+
+
+def _months_apart(series: Any) -> int | None:
+    """1, 3 or 12 for a monthly, quarterly or yearly series."""
+    index: Any = getattr(series, "index", None)
+    if not (isinstance(index, pd.Index) and labels.is_dated(index) and len(index) > 1):
+        return None
+    dates: Any = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    steps = np.diff(np.sort(12 * dates.year + dates.month))
+    return int(steps.min()) if steps.min() in (1, 3, 12) else None
+
+
+def _on_finest_calendar(series: Mapping[Any, Any]) -> pd.DataFrame:
+    """A quarter's value goes in its last month, which is when it is complete."""
+    spans: Any = {name: _months_apart(each) for name, each in series.items()}
+    if None not in spans.values() and len(set(spans.values())) > 1:
+        units, moved = {1: "M", 3: "Q", 12: "Y"}, {}
+        for name, each in series.items():
+            index = each.index
+            periods = index if index.dtype.kind != "M" else index.to_period(units[spans[name]])
+            moved[name] = each.set_axis(periods.asfreq(units[min(spans.values())], how="end"))
+        series = moved
+    try:
+        return pd.DataFrame(series).sort_index()
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"The series in y cannot be put side by side ({error}). Give each the same length, or "
+            "label each by dates that do not repeat."
+        ) from None
+
+
+def prepare_several(
+    y: Any, X: Any, columns: Sequence[str], *, absent: str = "auto", allow_constant: bool = False
+) -> Observations:
+    """As `prepare`, for a DataFrame, an array (time, series) or a dict of Series."""
+    frame = as_frame(y)
+    if frame is None:
+        one, name = inputs.read_series(y)
+        frame = pd.DataFrame({name: one.values}, one.index)
+    if frame.empty:
+        raise ValueError("y is empty. Pass a table with a column for each series.")
+    names = series_names(frame.columns)
+    if both := [name for name in names if name in columns]:
+        raise ValueError(f"{both[0]!r} is in y, and is a regressor too. Select y's columns.")
+    values = np.empty(frame.shape)
+    for j, name in enumerate(names):
+        if frame.dtypes.iloc[j].kind == "M":
+            raise ValueError(f"y's column {name!r} holds dates. Use y.set_index({name!r}).")
+        column = inputs._column(frame.iloc[:, j], f"Column {name!r} of y", "y")
+        try:
+            _check_values(column, allow_constant)
+        except ValueError as error:
+            hint = " y needs a row a time and a column a series." * (len(frame) < len(names))
+            raise ValueError(f"y[{name!r}]{str(error).removeprefix('y')}{hint}") from None
+        values[:, j] = column.values
+    # Row numbers go through as the series, which shows where on the calendar each row lies.
+    numbers = pd.Series(np.arange(len(frame)), frame.index)
+    rows = prepare(numbers, X, columns, absent=absent, allow_constant=True)
+    seen = np.isfinite(rows.y)
+    table = np.full((len(seen), len(names)), np.nan)
+    table[seen] = values[rows.y[seen].astype(int)]
+    return dataclasses.replace(rows, y=table, name=labels.show_some(names, 6), series=names)
+
+
+def series_names(given: Any) -> tuple[str, ...]:
+    names = tuple(map(str, given))
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"Two series are called {repeated[0]!r}. Rename one.")
+    return names
