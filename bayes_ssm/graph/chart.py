@@ -179,7 +179,7 @@ class Chart:
 
     def starts(self, scattered: int) -> list[np.ndarray]:
         """Points from which to look for peaks. They are the same on every call."""
-        moved: dict[Any, np.ndarray] = {None: np.zeros(self.space.size)}
+        moved: dict[object, np.ndarray] = {None: np.zeros(self.space.size)}
         for parameter, place in self.space:
             axis = self.axes[place.start]
             for value in parameter.starts:

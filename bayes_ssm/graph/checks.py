@@ -12,12 +12,18 @@ from bayes_ssm.graph.structure import Placed, Structure
 LIMIT = "BAYES_SSM_MAX_GB"
 
 
-def check_size(components: Sequence[Component], n: int) -> None:
+def check_size(components: Sequence[Component], n: int, m: int | None = None) -> None:
     """Refuse a model whose filter covariances, n m^2 numbers, are too many to hold or compute."""
-    m = sum(part.size for part in components)
+    m = m or sum(part.size for part in components)
     gigabytes, limit = 8e-9 * n * m * m, float(os.environ.get(LIMIT, 0.5))
     if gigabytes <= limit:
         return
+    if m > sum(part.size for part in components):
+        raise ValueError(
+            f"The model is too large: its series have {m:,} states between them, which over {n:,} "
+            f"times make {gigabytes:,.2f} GB of covariances, and the limit is {limit:g} GB. Let "
+            f"them share states with bs.Common, fit them apart with bs.fit_many, or raise {LIMIT}."
+        )
     largest = max(components, key=lambda part: part.size)
     period = getattr(largest, "period", (getattr(largest, "seasonal_order", None) or [0])[-1])
     way_out = "Use a smaller model or a shorter series"

@@ -90,7 +90,10 @@ def _register(name: str, priors: Sequence[Any], dim: str | None, **options: Any)
 
 
 def _variable(parameter: Parameter) -> Any:
+    """For a parameter with a `Transform`, what that takes."""
     name, size = parameter.name, parameter.size
+    if parameter.through or (parameter.table and name == parameter.title and parameter.dim):
+        name += "_raw"
     if parameter.is_borrowed:
         given = parameter.given
         if given.ndim > 1 or (given.ndim and given.type.shape[0] not in (None, 1, size)):
@@ -121,18 +124,42 @@ def _rescaled(parameter: Parameter, coordinates: str, factor: Any) -> Any:
     return pm.Deterministic(parameter.name, centre + factor * raw)
 
 
+def _whole_tables(space: Space, theta: list[Any]) -> set[str]:
+    """A table of one plain number for each series is one variable, which compiles sooner."""
+    done = set()
+    for name, (coords, places, _) in space.layouts.items():
+        cells = [p for p in space.free if p.title == name and p.table]
+        plain = not any(p.dim or p.through or p.is_borrowed for p in cells)
+        if cells and plain and len(coords) == 1 and places.min() >= 0:
+            vector = _register(
+                name, [p.priors[0] for p in cells], add_dim(*next(iter(coords.items())))
+            )
+            for i, place in enumerate(places):
+                theta[place] = vector[i]
+            done.add(name)
+    return done
+
+
 def add_parameters(space: Space, coordinates: str) -> Any:
     """Register the free parameters in the model in context, and return theta."""
     theta: list[Any] = [None] * space.size
+    whole = _whole_tables(space, theta)
     for parameter, place in space:
-        if coordinates not in parameter.factors:
+        if coordinates not in parameter.factors and parameter.title not in whole:
             vector = pt.broadcast_to(_variable(parameter), (parameter.size,))
             theta[place] = [vector[k] for k in range(parameter.size)]
     for parameter, place in space:
         if coordinates in parameter.factors:
             factor = pt.as_tensor(parameter.factors[coordinates](space.values(theta)))
             theta[place] = [_rescaled(parameter, coordinates, factor)]
-    return pt.stack(theta).astype("float64") if theta else pt.zeros(0, "float64")
+    space.transform(theta)
+    stacked = pt.stack(theta).astype("float64") if theta else pt.zeros(0, "float64")
+    for name in dict.fromkeys(p.title for p in space.free if p.table and p.title not in whole):
+        coords, places, known = space.layouts[name]
+        if coords:
+            dims = [add_dim(dim, labels) for dim, labels in coords.items()]
+            pm.Deterministic(name, pt.where(places >= 0, stacked[places], known), dims=dims)
+    return stacked
 
 
 def draw_from_numba(rv_type: type, random: Callable[..., np.ndarray], ndim: int) -> None:

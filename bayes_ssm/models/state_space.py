@@ -1,15 +1,19 @@
 """Unobserved components models."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_ssm.components.base import Sum, named_parts, whole_number
+from bayes_ssm.components.several.base import Joint
+from bayes_ssm.components.several.each import Each
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.observations import Observations, prepare
+from bayes_ssm.data.several import is_several, prepare_several
 from bayes_ssm.families import Normal, StudentT
 from bayes_ssm.families.law import Law, LocationScale
 from bayes_ssm.graph.forward import IN_MEAN
@@ -17,9 +21,12 @@ from bayes_ssm.graph.gaussian.augmented import check_form
 from bayes_ssm.graph.gaussian.problem import GaussianProblem
 from bayes_ssm.graph.latent.problem import LatentProblem
 from bayes_ssm.graph.problem import Problem
+from bayes_ssm.graph.several import aggregation
+from bayes_ssm.graph.several.binding import noise_of
+from bayes_ssm.graph.several.problem import SeveralProblem
 from bayes_ssm.graph.sources import has_tails, variances
 from bayes_ssm.graph.starch.problem import StarchProblem
-from bayes_ssm.models import latent
+from bayes_ssm.models import latent, several
 from bayes_ssm.models.base import Model, warn_of_doubts
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
@@ -36,19 +43,26 @@ class StateSpace(Model):
 
     Nonstationary states start exactly diffuse, and stationary ones at their stationary law.
 
+    y may hold several series. Each then has its own copy of a component, unless that is wrapped in
+    `Each` or `Common`. `aggregate` names those seen over several steps: `{"gdp": "mean"}`.
+
     >>> fit = StateSpace(Level() + Seasonal(12)).fit(y)
     >>> counts = StateSpace(Level(), family=Poisson())
     >>> volatility = StateSpace(family=Normal(variance=SV()))
     """
 
     components: Any = None
-    family: Law = dataclasses.field(default_factory=Normal)
+    family: Any = dataclasses.field(default_factory=Normal)
+    aggregate: Any = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "components", named_parts(self.components))
         if self.family is None:
             object.__setattr__(self, "family", Normal())
-        if not isinstance(self.family, Law):
+        object.__setattr__(self, "aggregate", aggregation.normalise(self.aggregate))
+        if self._is_joint:
+            self._check_several()
+        elif not isinstance(self.family, Law):
             raise TypeError(f"StateSpace takes a family such as bs.Poisson(), not {self.family!r}.")
         if isinstance(self.family, LocationScale) and type(self.family) not in (Normal, StudentT):
             raise TypeError(
@@ -59,8 +73,20 @@ class StateSpace(Model):
             raise ValueError("A GARCH variance needs normal noise and shocks, and no SV beside it.")
 
     @property
+    def _is_joint(self) -> bool:
+        """Whether it treats even one series as a panel."""
+        pieces = (*self.components, self.family)
+        return self.aggregate is not None or any(isinstance(each, Joint) for each in pieces)
+
+    def _check_several(self) -> None:
+        noise_of(self.family)
+        for part in self.components:
+            if not isinstance(part, Joint):
+                Each(part)  # which refuses what it cannot copy
+
+    @property
     def _is_normal(self) -> bool:
-        return isinstance(self.family, Normal) and not any(map(has_tails, self.components))
+        return isinstance(self.family, Normal | Each) and not any(map(has_tails, self.components))
 
     @property
     def _problem_class(self) -> Any:
@@ -82,9 +108,17 @@ class StateSpace(Model):
         needs = [name for part in self.components for name in part.needs]
         if isinstance(getattr(self.family, "variance", None), GARCH):
             needs = [name for name in needs if name != IN_MEAN]
-        return tuple(dict.fromkeys([*needs, *self.family.roles.values()]))
+        return tuple(dict.fromkeys([*needs, *getattr(self.family, "roles", {}).values()]))
+
+    def _prepare(self, y: Any, X: Any, absent: str, allow_constant: bool = False) -> Observations:
+        if not (self._is_joint or is_several(y)):
+            return super()._prepare(y, X, absent, allow_constant)
+        self._check_several()
+        return prepare_several(y, X, self.columns, absent=absent, allow_constant=allow_constant)
 
     def _bind(self, data: Observations, integrate: Callable[[str], bool] | None = None) -> Problem:
+        if data.series:
+            return SeveralProblem(self.components, self.family, data, integrate, self.aggregate)
         return self._problem_class(self.components, self.family, data, integrate)
 
     def _choose(self, problem: Any, method: Method) -> Method:
@@ -99,6 +133,10 @@ class StateSpace(Model):
             # In a few dimensions independent proposals beat gradients several times over.
             few = problem.space.size <= 8 and method.target_accept is None
             return method.tried().settled("gibbs" if few else "nuts", "marginal")
+        if isinstance(problem, SeveralProblem):
+            raise ValueError(
+                "With several series the states are integrated out. Use parameterisation='marginal'."
+            )
         if isinstance(problem, StarchProblem):
             raise ValueError(
                 "A GARCH filter has no path to sample. Use parameterisation='marginal'."
@@ -189,7 +227,29 @@ class StateSpace(Model):
         warn_of_doubts(estimate)
         return estimate
 
+    def simulate(
+        self,
+        n: int,
+        params: Mapping[str, Any],
+        X: Any = None,
+        *,
+        seed: Any = None,
+        start: Mapping[str, Any] | None = None,
+        series: int | Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """A new series `y` and its true components.
+
+        Nonstationary states start at zero, unless `start` gives values by component, as in
+        `{"level": [100, 0.5]}` for a trend's level and slope. For several series, `series` names
+        or counts them, and the column `y` is a table.
+        """
+        if series is None and not self._is_joint:
+            return super().simulate(n, params, X, seed=seed, start=start)
+        self._check_several()
+        return several.simulate(self, n, params, X, seed, start or {}, series)
+
     def __repr__(self) -> str:
         parts = [repr(Sum(self.components))] if self.components else []
         family = [] if self.family == Normal() else [f"family={self.family!r}"]
-        return f"StateSpace({', '.join(parts + family)})"
+        aggregate = [f"aggregate={dict(self.aggregate)}"] if self.aggregate else []
+        return f"StateSpace({', '.join(parts + family + aggregate)})"

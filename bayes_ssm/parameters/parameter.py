@@ -46,7 +46,7 @@ def normalise(given: Given, keyword: str) -> Given:
 
 
 class Transform(ABC):
-    """Makes a parameter's values from numbers with independent priors, which are what is sampled."""
+    """Makes a parameter's values from numbers with independent priors, which are sampled."""
 
     @abstractmethod
     def __call__(self, stated: Sequence[Any], values: Mapping[str, Any]) -> list[Any]:

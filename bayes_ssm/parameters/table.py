@@ -11,7 +11,7 @@ import pandas as pd
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Its cells belong to separate `Parameter`s, so that each can be fixed or have its own prior."""
+    """Its cells belong to separate `Parameter`s, so each can be fixed or have its own prior."""
 
     name: str
     coords: Mapping[str, tuple[Any, ...]]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def plotter(y: pd.Series | pd.DataFrame) -> Any:
-    """The module that draws one series, or the one that draws several. Matplotlib is slow to load."""
+    """The module that draws one series, or the one that draws several."""
     from bayes_ssm.results import plots, several_plots
 
     return several_plots if isinstance(y, pd.DataFrame) else plots

@@ -15,8 +15,10 @@ from bayes_ssm import stats
 from bayes_ssm.components.base import Frame, whole_number
 from bayes_ssm.data.observations import future_columns
 from bayes_ssm.graph.problem import Paths, Problem
+from bayes_ssm.graph.several.responses import responses
 from bayes_ssm.results import adjustment, beveridge_nelson, storage
 from bayes_ssm.results.forecast import Forecast, plotter
+from bayes_ssm.results.responses import ImpulseResponse, as_several
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -169,6 +171,34 @@ class Result(ABC):
         kept, thetas = self._thinned(draws)
         paths = self._labelled(self._future(kept, thetas, frame, self._rng(seed, 2)), kept, index)
         return Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
+
+    def imputed(self, *, draws: int | None = None, seed: Any = None) -> xr.DataArray:
+        """Joint draws of y with its gaps filled, noise included: at a ragged edge, a nowcast."""
+        problem = as_several(self.model, self._problem, "imputed")
+        kept, thetas = self._thinned(draws or max(20, PATH_NUMBERS // problem.y.size))
+        y = problem.completed(thetas, self._rng(seed, 5)).reshape(-1, *self._problem.data.y.shape)
+        return self._labelled({"y": y}, kept, problem.data.calendar.index)["y"]
+
+    def impulse_response(
+        self,
+        steps: int = 20,
+        *,
+        orthogonal: bool = True,
+        cumulative: bool = False,
+        draws: int | None = 1000,
+    ) -> ImpulseResponse:
+        """How each series follows each component's shocks, for `steps` steps after the impact.
+
+        A shock that is `orthogonal` brings its correlation with the later series along, so their
+        order matters. Otherwise it comes alone.
+        """
+        problem = as_several(self.model, self._problem, "impulse_response")
+        kept, thetas = self._thinned(draws)
+        found, shocks = responses(problem, thetas, whole_number(steps, "steps", 0), orthogonal)
+        found = found.cumsum(axis=1) if cumulative else found
+        coords: Any = {"chain": np.arange(len(self._thetas)), "draw": kept}
+        coords |= {"step": range(steps + 1), "series": list(problem.data.series), "shock": shocks}
+        return ImpulseResponse(xr.DataArray(found.reshape(-1, len(kept), *found.shape[1:]), coords))
 
     def residuals(self) -> Any:
         """Standardised one-step errors. NaN at gaps and where a diffuse state was first seen.

@@ -80,10 +80,12 @@ def add_model(
             "y",
             theta,
             data.shape,
-            lambda value, theta: Likelihood(likelihood)(plan, value[:, None], theta)[0],
+            lambda value, theta: Likelihood(likelihood)(
+                plan, value.reshape(problem.y.shape), theta
+            )[0],
             lambda thetas, rng: problem.replicate(thetas, rng)[0],
-            data,
-            dims=time,
+            problem.y.reshape(data.shape),
+            dims=(time, add_dim("series", problem.data.series)) if problem.data.series else time,
         )
     else:
         augmented = Augmented(problem, parameterisation, typical)

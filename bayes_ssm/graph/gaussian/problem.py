@@ -22,7 +22,7 @@ from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.target import Coordinates
 from bayes_ssm.parameters.expression import Recorder, is_number
 
-_NO_PAST = np.zeros((0, 1))
+_NO_PAST = np.zeros((0, 1))  # only its length is read
 
 
 def _require(succeeded: bool) -> None:
@@ -68,6 +68,13 @@ class GaussianProblem(Problem):
     def packed(self) -> np.ndarray:
         return pack(self.plan)
 
+    @functools.cached_property
+    def _compact(self) -> Any:
+        """The same problem with fewer states, if a component can spare some."""
+        from bayes_ssm.graph.gaussian.compact import compacted
+
+        return compacted(self)
+
     def check(self) -> None:
         checks.check_length(self.data.y, self.n_diffuse, self.space)
         columns = checks.mean_columns(self.structure, self.space, self.frame)
@@ -79,11 +86,21 @@ class GaussianProblem(Problem):
             )
 
     def target(self, coordinates: Coordinates) -> Target:
-        record = posterior.Marginal(coordinates, self.plan, self.y)
+        record = posterior.Marginal(coordinates, (self._compact or self).plan, self.y)
         return Target(posterior.density, record, self.space.size)
 
     def loglike(self, theta: np.ndarray) -> float:
         return check(entries.likelihood(self.packed, self.y, theta, np.zeros(0)))
+
+    def _room(self, draws: int, steps: int) -> np.ndarray:
+        return np.zeros((draws, steps, self.y.shape[1]))
+
+    def _shaped(self, cells: np.ndarray) -> np.ndarray:
+        """The kernels' axis of series, dropped where the data have none."""
+        return cells if self.data.series else cells[..., 0]
+
+    def _starting_states(self, start: Mapping[str, Any]) -> np.ndarray:
+        return starting_states(self.placed, start, self.plan.layout.width)
 
     def _named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
         return self.structure.paths(self.space.values(thetas.T[:, :, None]), frame, states)
@@ -94,7 +111,9 @@ class GaussianProblem(Problem):
         return states
 
     def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
-        each = len(self.y) * self.plan.layout.width
+        if self._compact:
+            return self._compact.on(self.y).paths(thetas, rng)
+        each = len(self.y) * (self.plan.layout.width + self.y.shape[1] - 1)
         parts = (
             self._named(b, self.frame, self.draw_states(b, rng)) for b in batches(thetas, each)
         )
@@ -111,12 +130,15 @@ class GaussianProblem(Problem):
         """Run `plan` forward, from its own start plus `first(batch)`."""
         packed, steps, width = pack(plan), len(frame.steps), plan.layout.width
         for batch in batches(thetas, steps * width):
-            states, y = np.zeros((len(batch), steps, width)), np.zeros((len(batch), steps, 1))
+            states, y = np.zeros((len(batch), steps, width)), self._room(len(batch), steps)
             states[:, 0] = first(batch)
             _require(entries.forward_draws(packed, _NO_PAST, batch, states, y, rng))
-            yield {"y": y[:, :, 0]} | self._named(batch, frame, states)
+            yield {"y": self._shaped(y)} | self._named(batch, frame, states)
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        if self._compact:
+            return self._compact.on(self.y).forecast(thetas, frame, rng)
+
         def after_sample(batch: np.ndarray) -> np.ndarray:
             states = np.zeros((len(batch), 1, self.plan.layout.width))
             _require(entries.forward_draws(self.packed, self.y, batch, states, states[:0], rng))
@@ -131,15 +153,12 @@ class GaussianProblem(Problem):
     def simulate(
         self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
     ) -> Paths:
-        first = starting_states(self.placed, start, self.plan.layout.width)
+        first = self._starting_states(start)
         return joined(self._run(self.plan, self.frame, thetas, lambda _: first, rng), len(thetas))
 
     def draw_starts(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """First states (draws, W): from the stationary law, and zero where they are diffuse."""
-        states, y = (
-            np.zeros((len(thetas), 1, self.plan.layout.width)),
-            np.zeros((len(thetas), 1, 1)),
-        )
+        states, y = np.zeros((len(thetas), 1, self.plan.layout.width)), self._room(len(thetas), 1)
         _require(
             entries.forward_draws(
                 self.packed, _NO_PAST, np.array(thetas, order="C"), states, y, rng
@@ -151,33 +170,40 @@ class GaussianProblem(Problem):
         self, thetas: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """New series and their states. Diffuse states have no prior, and start as the data's do."""
-        states, y = self.draw_states(thetas, rng), np.zeros((len(thetas), len(self.y), 1))
+        states, y = self.draw_states(thetas, rng), self._room(len(thetas), len(self.y))
         states[:, 0, self.plan.layout.stationary] = 0
         _require(entries.forward_draws(self.packed, _NO_PAST, thetas, states, y, rng))
-        return y[:, :, 0], states
+        return self._shaped(y), states
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         error, variance = Passes(self.plan, self.y, theta).innovations()
-        return (error / np.sqrt(variance))[:, 0]
+        return self._shaped(error / np.sqrt(variance))
 
     def pointwise(self, thetas: np.ndarray) -> np.ndarray:
         pairs = (Passes(self.plan, self.y, theta).innovations() for theta in thetas)
-        return np.array([-0.5 * (np.log(2 * np.pi * f) + v * v / f)[:, 0] for v, f in pairs])
+        cells = (-0.5 * (np.log(2 * np.pi * f) + v * v / f) for v, f in pairs)
+        return np.array([np.where(np.isnan(x).all(1), np.nan, np.nansum(x, 1)) for x in cells])
 
-    def auxiliary_residuals(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+    def _t_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For an outlier in each series (p, n), and for a jump in each state (m, n)."""
         grad = Passes(self.plan, self.y, theta, times=("d", "h", "c", "Q")).gradient
 
         def standardised(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
             variance = mean * mean - 2 * spread
-            return mean / np.sqrt(np.where(variance > 1e-9 * variance.max(), variance, np.nan))
+            return (mean / np.sqrt(np.where(variance > 1e-9 * variance.max(0), variance, np.nan))).T
 
-        found = {"noise": standardised(grad["d"][:, 0, 0], grad["h"][:, 0, 0])}
+        jumps = standardised(grad["c"][:, 0], np.einsum("tjj->tj", grad["Q"]))
+        dated = np.pad(jumps[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan)
+        return standardised(grad["d"][:, 0], grad["h"][:, 0]), dated
+
+    def auxiliary_residuals(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        outliers, jumps = self._t_values(theta)
+        found = {"noise": outliers[0]}
         for component, block, states, _ in self.placed:
             for j, state in zip(states, block.states, strict=True):
                 whole = state.loading is not None and is_number(state.loading.series, 1)
                 if state.path or (whole and j == states[0]):
-                    jump = standardised(grad["c"][:, 0, j], grad["Q"][:, j, j])
-                    found[state.path or component.label] = np.r_[np.nan, jump[:-1]]
+                    found[state.path or component.label] = jumps[j]
         return found
 
     def integrated_values(self, theta: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:

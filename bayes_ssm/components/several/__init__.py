@@ -1,0 +1,1 @@
+"""Components that span several series."""

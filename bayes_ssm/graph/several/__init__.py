@@ -1,0 +1,1 @@
+"""A Gaussian `StateSpace` of several series."""

@@ -1,0 +1,49 @@
+"""Impulse responses."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ssm.graph.gaussian.problem import GaussianProblem
+from bayes_ssm.graph.several.problem import SeveralProblem
+from bayes_ssm.results.intervals import describe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ImpulseResponse:
+    """Each series' response to each shock of one standard deviation. Step 0 is the impact."""
+
+    draws: xr.DataArray  # (chain, draw, step, series, shock)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The mean, sd, median and central interval, by shock, series and step."""
+        cells = self.draws.stack(cell=("shock", "series", "step"))
+        return describe(cells.values, cells.indexes["cell"], level)
+
+    def plot(self) -> "Figure":
+        """A panel for each series and shock."""
+        from bayes_ssm.results import several_plots
+
+        return several_plots.responses(self.draws)
+
+    def __repr__(self) -> str:
+        return f"Impulse responses, with 95% intervals\n{self.summary()}"
+
+
+def as_several(model: Any, problem: Any, verb: str) -> SeveralProblem:
+    """One series as a panel of one. Its parameters keep their order."""
+    if isinstance(problem, SeveralProblem):
+        return problem
+    if not (type(problem) is GaussianProblem and hasattr(model, "aggregate")):
+        raise ValueError(f"{verb} needs a StateSpace with normal noise and shocks of one variance.")
+    data = problem.data
+    panel = dataclasses.replace(data, y=np.array(data.y[:, None]), series=(data.name,))
+    integrated = {parameter.name for parameter in problem.integrated}
+    return SeveralProblem(model.components, model.family, panel, integrated.__contains__)
