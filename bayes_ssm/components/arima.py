@@ -1,6 +1,9 @@
 """Seasonal ARIMA."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
 
 from bayes_ssm.components.autoregression import coefficients, companion, polynomial
 from bayes_ssm.components.base import (
@@ -14,17 +17,37 @@ from bayes_ssm.components.base import (
     is_on,
     whole_number,
 )
+from bayes_ssm.components.compact import Cell, Compactable, CompactBlock
+from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import Given, Parameter
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.polynomials import lags, multiply
 
 
+def _unit_roots(given: Sequence[float]) -> tuple[float, ...]:
+    """A polynomial's coefficients, checked to be those of a differencing operator."""
+    try:
+        c = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        c = np.zeros(0)
+    valid = c.ndim == 1 and len(c) > 1 and c[0] == 1 and np.isfinite(c).all()
+    # Repeated roots are found only roughly, but roots on the circle also make it a palindrome.
+    if not (valid and np.allclose(c[::-1], c * c[-1]) and np.allclose(abs(np.roots(c)), 1, 1e-3)):
+        raise ValueError(
+            "differencing should be the coefficients, from the 1 on, of a polynomial with every "
+            f"root on the unit circle, such as [1, 1, 1, 1] for 1 + L + L^2 + L^3, not {given!r}."
+        )
+    return tuple(c.tolist())
+
+
 @dataclass(frozen=True, repr=False)
-class ARIMA(Dynamic):
+class ARIMA(Dynamic, Compactable):
     """ARIMA `order` (p, d, q) by `seasonal_order` (P, D, Q, period), stationary and invertible.
 
     The MA polynomial is 1 + theta L + ... . `mean` is that of the differenced series. For a pure
     ARIMA model, switch the noise off with `family=Normal(sigma=0)`.
+
+    `differencing` is one more factor with unit roots: [1, 1, 1, 1] is 1 + L + L^2 + L^3.
     """
 
     order: tuple[int, int, int]
@@ -37,6 +60,7 @@ class ARIMA(Dynamic):
     seasonal_theta: Given = None
     sigma: Given = None
     kappa: Given = None
+    differencing: Sequence[float] | None = None
 
     default_name = "arima"
     keywords = ("mean", "phi", "theta", "seasonal_phi", "seasonal_theta", "sigma", "kappa")
@@ -53,16 +77,41 @@ class ARIMA(Dynamic):
             object.__setattr__(self, name, checked)
         if any(self._seasonal[:3]):
             whole_number(self._seasonal[3], "ARIMA's seasonal period", 2)
+        if self.differencing is not None:
+            object.__setattr__(self, "differencing", _unit_roots(self.differencing))
+            if is_on(self.mean) and not self._is_integrated:
+                raise ValueError("A purely seasonal ARIMA has no mean. Add an Intercept instead.")
 
     @property
     def _seasonal(self) -> tuple[int, int, int, int]:
         return self.seasonal_order or (0, 0, 0, 1)
 
     @property
+    def _differences(self) -> dict[int, float]:
+        (_, d, _), (_, D, _, s) = self.order, self._seasonal
+        other = dict(enumerate(self.differencing or [1.0]))
+        return multiply(*[lags([1.0], -1)] * d, *[lags([1.0], -1, s)] * D, other)
+
+    @property
+    def _is_integrated(self) -> bool:
+        """Whether it has a unit root at frequency zero."""
+        return abs(sum(self._differences.values())) < 1e-9
+
+    def _polynomials(self, values: Values) -> list[dict[int, Scalar]]:
+        """The AR and MA polynomials, with their seasonal factors."""
+        return [
+            multiply(
+                lags(coefficients(values, keyword), sign),
+                lags(coefficients(values, f"seasonal_{keyword}"), sign, self._seasonal[3]),
+            )
+            for keyword, sign in (("phi", -1), ("theta", 1))
+        ]
+
+    @property
     def _sizes(self) -> tuple[int, int]:
         """The numbers of stationary states and of lagged values."""
         (p, d, q), (P, D, Q, s) = self.order, self._seasonal
-        return max(p + P * s, q + Q * s + 1), d + D * s
+        return max(p + P * s, q + Q * s + 1), d + D * s + len(self.differencing or [1]) - 1
 
     @property
     def size(self) -> int:
@@ -70,7 +119,7 @@ class ARIMA(Dynamic):
 
     @property
     def has_level(self) -> bool:
-        return is_on(self.mean) or self._sizes[1] > 0
+        return is_on(self.mean) or self._is_integrated
 
     def parameters(self, units: Units) -> list[Parameter]:
         (p, _, q), (P, _, Q, _) = self.order, self._seasonal
@@ -85,16 +134,8 @@ class ARIMA(Dynamic):
 
     def block(self, values: Values, frame: Frame) -> Block:
         # The states are a pure autoregression x and its lags, then the lags of the component.
-        (_, d, _), (_, D, _, s), (size, lagged) = self.order, self._seasonal, self._sizes
-        ar, ma = (
-            multiply(
-                lags(coefficients(values, keyword), sign),
-                lags(coefficients(values, f"seasonal_{keyword}"), sign, s),
-            )
-            for keyword, sign in (("phi", -1), ("theta", 1))
-        )
-        differences = multiply(*[lags([1.0], -1)] * d, *[lags([1.0], -1, s)] * D)
-        loadings = ma | {size + lag - 1: -value for lag, value in differences.items() if lag}
+        (size, lagged), (ar, ma) = self._sizes, self._polynomials(values)
+        loadings = ma | {size + lag - 1: -value for lag, value in self._differences.items() if lag}
         mean = values.get("mean", 0.0)
         states = [
             State(
@@ -109,3 +150,29 @@ class ARIMA(Dynamic):
         if lagged:
             transition |= companion(loadings, lagged, top=size)
         return Block(states, transition, [Term(mean)] if "mean" in values else [])
+
+    @property
+    def _compact_sizes(self) -> tuple[int, int]:
+        (p, _, q), (P, _, Q, s) = self.order, self._seasonal
+        return max(self._sizes[1], q + Q * s + 1), p + P * s
+
+    @property
+    def is_compactable(self) -> bool:
+        return sum(self._compact_sizes) < self.size - 1
+
+    def compact_block(self, values: Values, frame: Frame) -> CompactBlock:
+        # State j is what the past has added to the value j steps ahead (Bell 2004, 12.9), and the
+        # lags of x follow. With no AR part only Q has parameters, and its gradient is the cheapest.
+        (ahead, past), (ar, ma) = self._compact_sizes, self._polynomials(values)
+        states = [State(diffuse=j < self._sizes[1]) for j in range(ahead + past)]
+        states[0] = states[0]._replace(loading=Term(1.0), constant=values.get("mean", 0.0))
+        transition = {(j, j): 0.0 for j in range(ahead + past)}
+        transition |= {(j - 1, j): 1.0 for j in range(1, ahead)}
+        transition |= {(lag - 1, 0): -value for lag, value in self._differences.items() if lag}
+        transition |= {(j, j - 1): 1.0 for j in range(ahead + 1, ahead + past)}
+        takes = ma | ({ahead: 1.0} if past else {})  # each state's share of the next x
+        for j, share in takes.items():
+            transition |= {(j, ahead + lag - 1): -share * c for lag, c in ar.items() if lag}
+        shocks = {j: share * values["sigma"] for j, share in takes.items()}
+        cells = [Cell("Q", i, j, a * b) for i, a in shocks.items() for j, b in shocks.items()]
+        return CompactBlock(states, transition, cells=cells)

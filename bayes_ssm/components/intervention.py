@@ -13,6 +13,17 @@ from bayes_ssm.parameters.parameter import Given, Parameter
 from bayes_ssm.parameters.piece import Units
 
 
+def storable(label: Any) -> Any:
+    """A label of a time, in a form that can be saved."""
+    dated = isinstance(label, datetime.date | pd.Timedelta | pd.Period | np.datetime64)
+    return str(label) if dated else label
+
+
+def listed(labels: Any) -> tuple[Any, ...]:
+    """One label or several, likewise."""
+    return tuple(map(storable, labels if pd.api.types.is_list_like(labels) else [labels]))
+
+
 @dataclass(frozen=True, repr=False)
 class Intervention(Dynamic):
     """An effect of size `beta` from the time labelled `at`. It carries itself into forecasts.
@@ -32,8 +43,7 @@ class Intervention(Dynamic):
         super().__post_init__()
         if self.kind not in ("pulse", "step", "slope"):
             raise ValueError(f"kind should be 'pulse', 'step' or 'slope', not {self.kind!r}.")
-        if isinstance(self.at, datetime.date | pd.Timedelta | pd.Period | np.datetime64):
-            object.__setattr__(self, "at", str(self.at))  # so that it can be saved
+        object.__setattr__(self, "at", storable(self.at))
 
     def parameters(self, units: Units) -> list[Parameter]:
         size = {"pulse": 4 * units.sd, "step": 2 * units.sd, "slope": units.step}[self.kind]

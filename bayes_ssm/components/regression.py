@@ -19,6 +19,21 @@ def effects(beta: Sequence[Scalar] | None, regressors: Sequence[np.ndarray]) -> 
     return Block(offset=[Term(b, x) for b, x in zip(beta, regressors, strict=True)])
 
 
+def walks(
+    drives: Sequence[Scalar], regressors: Sequence[np.ndarray], names: Sequence[str]
+) -> Block:
+    """Coefficients that are random walks, each reported under its name."""
+    rows = zip(drives, regressors, names, strict=True)
+    return Block([State(Term(1.0, x), d, diffuse=True, path=k, direction=x) for d, x, k in rows])
+
+
+def check_varying(part: Any) -> None:
+    if not part.varying and not (part.sigma is None and part.kappa is None):
+        raise ValueError("sigma and kappa are for coefficients that move. Add varying=True.")
+    if part.beta is not None and part.varying:
+        raise ValueError("Coefficients that vary start diffuse, and have no beta.")
+
+
 @dataclass(frozen=True, repr=False)
 class Regression(Dynamic):
     """The named columns of X, times the coefficients `beta`.
@@ -51,10 +66,7 @@ class Regression(Dynamic):
                     raise ValueError(f"{keyword} names {unknown}, which is not in {list(columns)}.")
                 object.__setattr__(self, keyword, [given.get(name) for name in columns])
         super().__post_init__()
-        if not self.varying and not (self.sigma is None and self.kappa is None):
-            raise ValueError("sigma and kappa are for coefficients that move. Add varying=True.")
-        if self.beta is not None and self.varying:
-            raise ValueError("Coefficients that vary start diffuse, and have no beta.")
+        check_varying(self)
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -79,10 +91,7 @@ class Regression(Dynamic):
         return [self.location("beta", 0.0, sizes, integrable=True, **vector)]
 
     def block(self, values: Values, frame: Frame) -> Block:
+        regressors = [frame.columns[name] for name in self.columns]
         if not self.varying:
-            return effects(values.get("beta"), [frame.columns[name] for name in self.columns])
-        states = []
-        for name, drive in zip(self.columns, drive_of(values), strict=True):
-            x, path = frame.columns[name], self.full_name(name)
-            states.append(State(Term(1.0, x), drive, diffuse=True, path=path, direction=x))
-        return Block(states)
+            return effects(values.get("beta"), regressors)
+        return walks(drive_of(values), regressors, [self.full_name(k) for k in self.columns])

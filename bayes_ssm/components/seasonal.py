@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,8 @@ class Seasonal(Dynamic):
     """A pattern that repeats every `period` steps, and sums to zero over them.
 
     - "trig": sine waves whose coefficients are random walks. The period need not be whole, and
-      `harmonics` keeps only the first few, or those listed.
+      `harmonics` keeps only the first few, or those listed. With `shared=False` each harmonic has
+      its own `sigma`.
     - "dummy": the last `period` effects sum to a shock.
     - "balanced": each season's effect is a random walk, with shocks that sum to zero.
 
@@ -39,6 +41,7 @@ class Seasonal(Dynamic):
     _: KW_ONLY
     sigma: Given = None
     kappa: Given = None
+    shared: bool = True
 
     default_name = "seasonal"
     keywords = ("sigma", "kappa")
@@ -51,6 +54,8 @@ class Seasonal(Dynamic):
             raise ValueError(f"form should be 'trig', 'dummy' or 'balanced', not {self.form!r}.")
         if self.form != "trig" and (self.period % 1 or self.harmonics is not None):
             raise ValueError("Harmonics, and periods that are not whole, need form='trig'.")
+        if self.form != "trig" and not self.shared:
+            raise ValueError("shared=False gives each harmonic a sigma, and needs form='trig'.")
         if self.harmonics is None:
             return
         listed = isinstance(self.harmonics, Sequence | np.ndarray)
@@ -76,7 +81,11 @@ class Seasonal(Dynamic):
 
     def parameters(self, units: Units) -> list[Parameter]:
         waves = len(self._harmonics) if self.form == "trig" else 1
-        return [self.drive(units, units.step / 4 / math.sqrt(waves), 0.5 / waves)]
+        shock, share = units.step / 4 / math.sqrt(waves), 0.5 / waves
+        if self.shared:
+            return [self.drive(units, shock, share)]
+        vector: dict[str, Any] = {"dim": self.full_name("harmonic"), "labels": (*self._harmonics,)}
+        return [self.drive(units, (shock,) * waves, [share] * waves, **vector)]
 
     def block(self, values: Values, frame: Frame) -> Block:
         drive = drive_of(values)
@@ -88,11 +97,12 @@ class Seasonal(Dynamic):
             transition = {(0, j): -1.0 for j in range(self.size)}
             return Block(states, transition | {(j, j - 1): 1.0 for j in range(1, self.size)})
         # The usual rotating pairs, seen from a frame that turns with them: T is then the identity.
-        waves = []
-        for j in self._harmonics:
+        states, drives = [], [drive] * len(self._harmonics) if self.shared else drive
+        for j, drive in zip(self._harmonics, drives, strict=True):
             angle = 2 * np.pi * (j * frame.steps % self.period) / self.period
             pair = [np.cos(angle)] if 2 * j == self.period else [np.cos(angle), np.sin(angle)]
             # Scaled so, the waves are an orthonormal basis of the patterns that sum to zero.
             norm = math.sqrt(len(pair) / self.period) if self.form != "trig" else 1.0
-            waves += [norm * np.where(np.abs(wave) < 1e-14, 0.0, wave) for wave in pair]
-        return Block([State(Term(1.0, x), drive, diffuse=True, direction=x) for x in waves])
+            waves = [norm * np.where(np.abs(wave) < 1e-14, 0.0, wave) for wave in pair]
+            states += [State(Term(1.0, x), drive, diffuse=True, direction=x) for x in waves]
+        return Block(states)

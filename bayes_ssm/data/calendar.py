@@ -2,7 +2,7 @@
 
 import datetime
 import operator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,10 @@ class Calendar:
     def future(self, steps: int) -> pd.Index:
         """The labels of the `steps` steps after the sample."""
         return self._ahead(np.arange(1, check_count(steps, "steps") + 1))
+
+    def followed_by(self, future: pd.Index) -> "Calendar":
+        """A calendar that knows these next labels, where its own rule may give others."""
+        return replace(self, index=self.index.append(future)) if self._skips else self
 
     def position(self, label: object) -> int:
         """The step, counted from 0, that has this label. It may lie after the sample's end.

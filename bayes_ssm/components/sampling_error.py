@@ -1,0 +1,140 @@
+"""The sampling error of a repeated survey."""
+
+import functools
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
+
+from bayes_ssm.components.autoregression import companion
+from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values
+from bayes_ssm.components.compact import Cell, Compactable, CompactBlock
+from bayes_ssm.components.intervention import listed
+from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.piece import Units
+from bayes_ssm.parameters.polynomials import lags, multiply, to_partials
+from bayes_ssm.parameters.prior import HalfNormal
+
+LONGEST_LAG = 400
+
+
+def _expanded(given: Any, keyword: str, sign: int) -> tuple[float, ...]:
+    """Coefficients from lag 1 on, from a number, a list, a dict by lag or a list of such dicts."""
+    items = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    if not any(isinstance(item, Mapping) for item in items):
+        items = [dict(enumerate(items, 1))]
+    product = {0: 1.0}
+    for factor in items:
+        if not isinstance(factor, Mapping) or not all(
+            str(lag).isdecimal() and int(lag) and isinstance(c, numbers.Real) and math.isfinite(c)
+            for lag, c in factor.items()
+        ):
+            raise ValueError(
+                f"SamplingError's {keyword} is known from the survey. Give numbers, as in "
+                f"[0.5, 0.2] or {{12: 0.7}}, or factors, as in [{{1: 0.5}}, {{12: 0.7}}], not "
+                f"{given!r}. To estimate it, use ARIMA."
+            )
+        product = multiply(product, {0: 1.0} | {int(k): sign * float(c) for k, c in factor.items()})
+    if max(product) > LONGEST_LAG:
+        raise ValueError(f"{keyword} reaches lag {max(product)}, and the limit is {LONGEST_LAG}.")
+    return tuple(sign * product.get(lag, 0.0) + 0.0 for lag in range(1, max(product) + 1))
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class SamplingError(Dynamic, Compactable):
+    """An ARMA error whose coefficients are known from the survey (Bell 2004, 12.4).
+
+    `phi` and `theta` have ARIMA's signs. Each is a number, a list, a dict by lag, or a list of such
+    dicts, which are factors to be multiplied. `sigma` is the standard deviation of the shocks.
+    Without it the variance is one, and `times` names the column of standard errors.
+    `breaks` are the first times of new samples, whose errors are independent of those before.
+    """
+
+    phi: Any = ()
+    theta: Any = ()
+    sigma: Given = None
+    breaks: Any = ()
+
+    default_name = "sampling_error"
+    keywords = ("sigma",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "phi", _expanded(self.phi, "phi", -1))
+        object.__setattr__(self, "theta", _expanded(self.theta, "theta", 1))
+        object.__setattr__(self, "breaks", listed(self.breaks))
+        with np.errstate(all="ignore"):
+            if not (np.abs(to_partials(list(np.array(self.phi)))) < 1).all():
+                raise ValueError(f"A sampling error is stationary, and phi = {self.phi} is not.")
+        if self.sigma is None and self.times is None:
+            raise ValueError(
+                "SamplingError needs its size: times='se' for a column of standard errors, or "
+                "sigma= for the standard deviation of its shocks."
+            )
+        if self.variance is not None:
+            raise ValueError("A sampling error's variance is known. Give it through `times`.")
+
+    @property
+    def _order(self) -> int:
+        return max(len(self.phi), len(self.theta) + 1)
+
+    @property
+    def size(self) -> int:
+        return self._order * (len(self.breaks) + 1)
+
+    @property
+    def is_compactable(self) -> bool:
+        return bool(self.breaks)
+
+    @functools.cached_property
+    def _covariance(self) -> np.ndarray:
+        """Of the states, which are an autoregression and its lags, for shocks of variance one."""
+        T, first = np.eye(self._order, k=-1), np.eye(self._order)[0]
+        T[0, : len(self.phi)] = self.phi
+        covariance = solve_discrete_lyapunov(T, np.outer(first, first))
+        return (covariance + covariance.T) / 2
+
+    def parameters(self, units: Units) -> list[Parameter]:
+        if units.gain is not None:
+            raise ValueError("A sampling error has shocks of its own, so it needs StateSpace.")
+        weights = np.array([1.0, *self.theta])
+        unit = float(weights @ self._covariance[: len(weights), : len(weights)] @ weights) ** -0.5
+        given, size = unit if self.sigma is None else self.sigma, unit * units.step
+        usual: Any = {"default": HalfNormal(size), "guess": size / 3, "bounds": POSITIVE}
+        return [Parameter(self.full_name("sigma"), "sigma", given, role="scale", **usual)]
+
+    def _samples(self, frame: Frame, ahead: int = 0) -> np.ndarray:
+        """Which sample is in use, counted from zero."""
+        starts = sorted(map(frame.calendar.position, self.breaks))
+        return np.searchsorted(starts, frame.steps + ahead, side="right")
+
+    def _add_sample(self, block: Block, sigma: Any, in_use: Any) -> None:
+        top, ma = len(block.states), lags(self.theta, 1)
+        block.states += [
+            State(Term(ma[j], in_use) if ma.get(j) else None, sigma if j == 0 else 0.0)
+            for j in range(self._order)
+        ]
+        block.transition |= companion(dict(enumerate(self.phi, top)), self._order, top)
+
+    def block(self, values: Values, frame: Frame) -> Block:
+        # Each sample has a process of its own, which is seen only while the sample is in use.
+        block, samples = Block(), self._samples(frame)
+        for k in range(len(self.breaks) + 1):
+            self._add_sample(block, values["sigma"], 1.0 * (samples == k) if self.breaks else 1.0)
+        return block
+
+    def compact_block(self, values: Values, frame: Frame) -> CompactBlock:
+        # One process, which at a break forgets its state and draws another.
+        block, variance = CompactBlock(), values["sigma"] * values["sigma"]
+        self._add_sample(block, values["sigma"], 1.0)
+        last = 1.0 * (self._samples(frame, 1) != self._samples(frame))
+        block.cells += [Cell("T", i, j, -c, last) for (i, j), c in block.transition.items()]
+        block.cells.append(Cell("Q", 0, 0, variance, -last))
+        block.cells += [
+            Cell("Q", i, j, variance, c * last) for (i, j), c in np.ndenumerate(self._covariance)
+        ]
+        return block

@@ -1,0 +1,157 @@
+"""Seasonal adjustment: the series less its seasonal, calendar effects and sampling error."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ssm.components import ARIMA, SamplingError, Seasonal
+from bayes_ssm.components.base import Component
+from bayes_ssm.components.calendar_effects import CalendarEffect
+from bayes_ssm.families.law import LocationScale
+from bayes_ssm.graph.problem import batches
+from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.intervals import describe
+from bayes_ssm.stats import canonical
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayes_ssm.results.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Adjusted:
+    """A seasonally adjusted series. Each draw is a whole path, so changes have intervals too."""
+
+    draws: xr.DataArray  # (chain, draw, time)
+    removed: xr.Dataset  # the same draws of each part that was taken out
+    y: pd.Series
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The mean, sd, median and central interval at each time."""
+        return describe(self.draws.values, self.draws.indexes["time"], level)
+
+    def plot(self) -> "Figure":
+        """The series before and after, and each part that was taken out, with 95% bands."""
+        from bayes_ssm.results import plots
+
+        layout = [[0], *([name] for name in self.removed)]
+        heights = [2] + [1] * len(self.removed)
+        size = 9, 0.6 + 1.5 * sum(heights)
+        fig, axes = plots.figure(layout, size, sharex=True, height_ratios=heights)
+        for name, ax in axes.items():
+            x = plots.time_axis(ax, self.y.index)
+            plots.band(ax, x, self.removed[name] if name else self.draws)
+            plots.title(ax, name or f"{self.y.name}, and seasonally adjusted with a 95% band")
+        axes[0].plot(x, self.y.to_numpy(), color=plots.INK, lw=0.6, alpha=0.6, zorder=0.5)
+        return fig
+
+    def __repr__(self) -> str:
+        less = ", ".join(map(str, self.removed))
+        return f"{self.y.name} less {less}, with 95% intervals\n{self.summary()}"
+
+
+def _dense(polynomial: Mapping[int, Any], draws: int) -> np.ndarray:
+    rows = np.zeros((draws, max(polynomial) + 1))
+    for power, coefficient in polynomial.items():
+        rows[:, power] = coefficient
+    return rows
+
+
+def _operators(part: ARIMA) -> canonical.Operators:
+    return canonical.factorise(_dense(part._differences, 1)[0])
+
+
+def _is_removed(part: Component) -> bool:
+    if isinstance(part, ARIMA):
+        return len(_operators(part).seasonal) > 1 or part._seasonal[0] > 0
+    return isinstance(part, Seasonal | CalendarEffect | SamplingError)
+
+
+def _is_mixed(part: ARIMA) -> bool:
+    """Whether it holds both a seasonal and something else."""
+    return _is_removed(part) and (part._is_integrated or len(_operators(part).seasonal) == 1)
+
+
+def _chosen(result: "Result", remove: Sequence[str], keep: Sequence[str]) -> list[Component]:
+    model, data = result.model, result._problem.data
+    if not hasattr(model, "components") or data.y.ndim > 1:
+        raise ValueError("Seasonal adjustment needs a model of one series, made of components.")
+    if not isinstance(model.family, LocationScale):
+        raise ValueError(
+            f"The components of a {type(model.family).__name__} model do not add up to y, so none "
+            "can be taken from it. Use `components()`, which are on the scale of the link."
+        )
+    names = [part.label for part in model.components]
+    if unknown := {*remove, *keep} - set(names):
+        raise ValueError(f"The model has no component {unknown.pop()!r}. It has {names}.")
+    parts = [p for p in model.components if _is_removed(p) or p.label in remove]
+    if not (parts := [part for part in parts if part.label not in keep]):
+        raise ValueError(
+            "There is nothing to take out. Add a Seasonal, a seasonal ARIMA or a calendar effect "
+            "to the model, or name components in remove=."
+        )
+    for part in parts:
+        if isinstance(part, ARIMA) and _is_mixed(part) and part.label not in remove:
+            shocked = part.full_name("sigma") in (p.name for p in result._problem.space.parameters)
+            if part._seasonal[0] or part.variance is not None or not shocked:
+                raise ValueError(
+                    f"The seasonal of {part.label} can be split off only in a StateSpace, with no "
+                    "seasonal AR terms and a constant variance. Use a seasonal_order such as "
+                    "(0, 1, 1, 12), or a Seasonal beside an ARIMA that has none."
+                )
+    return parts
+
+
+def _canonical_seasonal(
+    result: "Result", part: ARIMA, path: xr.DataArray, rng: np.random.Generator
+) -> xr.DataArray:
+    problem, operators, n = result._problem, _operators(part), path.sizes["time"]
+    flat, found, failures = path.values.reshape(-1, n), [], []
+    thetas = result._thetas[:, path["draw"].values].reshape(len(flat), problem.space.size)
+    # The mean of the differences is a polynomial trend, which is no part of the seasonal.
+    trend = np.arange(n, dtype=float) ** (len(operators.trend) - 1)
+    trend /= np.convolve(trend, np.convolve(*operators), "valid")[0]
+    done = 0
+    for batch in batches(thetas, 8 * canonical.circle(n)):
+        named = problem.space.values(batch.T)
+        values = {k: named[name] for k in part.keywords if (name := part.full_name(k)) in named}
+        ar, ma = (_dense(each, len(batch)) for each in part._polynomials(values))
+        rows = flat[done : done + len(batch)] - np.reshape(values.get("mean", 0.0), (-1, 1)) * trend
+        # With no shocks the pattern is fixed, and any small sigma finds it.
+        ma *= np.reshape(np.maximum(values["sigma"], 1e-12 * abs(rows).max()), (-1, 1))
+        seasonal, failed = canonical.draw_seasonal(rows, ar, ma, operators, rng)
+        found.append(seasonal)
+        failures.append(failed)
+        done += len(batch)
+    if (share := np.concatenate(failures).mean()) > 0.01:
+        warnings.warn(
+            f"In {share:.0%} of the draws {part.label} is not the sum of a seasonal and another "
+            "process, as happens when seasonal_theta is positive. A nearby model was split "
+            "instead. Consider a Seasonal beside an ARIMA that has no seasonal order.",
+            FitWarning,
+            stacklevel=4,
+        )
+    return path.copy(data=np.concatenate(found).reshape(path.shape))
+
+
+def adjust(result: "Result", remove: Any, keep: Any, draws: int | None, seed: Any) -> Adjusted:
+    remove, keep = ([names] if isinstance(names, str) else list(names) for names in (remove, keep))
+    parts = _chosen(result, remove, keep)
+    paths, removed = result._paths(draws, seed), {}
+    # A stream of its own, since `seed` has also drawn the paths.
+    rng = result._rng(seed, 3).spawn(1)[0]
+    for part in parts:
+        name, path = part.label, paths[part.label]
+        if isinstance(part, ARIMA) and _is_mixed(part) and name not in remove:
+            name, path = f"{name}_seasonal", _canonical_seasonal(result, part, path, rng)
+        removed[name] = path * result._problem.data.columns.get(part.multiplier or "", 1.0)
+    y = result.y.to_numpy()
+    whole = paths["signal"].copy(data=np.where(np.isnan(y), paths["signal"].values, y))
+    adjusted = whole - sum(removed.values())
+    return Adjusted(adjusted.rename("adjusted"), xr.Dataset(removed), result.y)
