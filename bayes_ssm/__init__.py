@@ -16,17 +16,24 @@ if TYPE_CHECKING:
     from bayes_ssm.graph.egb2 import EGB2Distribution as EGB2Distribution
     from bayes_ssm.graph.forms import Partial as Partial
     from bayes_ssm.graph.gaussian.distribution import LinearGaussian as LinearGaussian
+    from bayes_ssm.graph.long_memory import long_memory_model as long_memory_model
+    from bayes_ssm.graph.markov.ops import markov_loglike as markov_loglike
     from bayes_ssm.graph.starch.lm import arch_tests as arch_tests
     from bayes_ssm.models import *  # noqa: F403
+    from bayes_ssm.results.adjustment import Adjusted as Adjusted
     from bayes_ssm.results.diagnostics import FitWarning as FitWarning
     from bayes_ssm.results.estimate import Estimate as Estimate
     from bayes_ssm.results.fit import Fit as Fit
     from bayes_ssm.results.forecast import Forecast as Forecast
+    from bayes_ssm.results.sequential.filtered import FilteredStates as FilteredStates
     from bayes_ssm.samplers.steps import GibbsStep as GibbsStep
     from bayes_ssm.samplers.steps import SimulationSmootherStep as SimulationSmootherStep
     from bayes_ssm.stats import kalman as kalman
     from bayes_ssm.workflow.backtest import Backtest as Backtest
     from bayes_ssm.workflow.backtest import backtest as backtest
+    from bayes_ssm.workflow.bootstrap.forecasts import ForecastErrors as ForecastErrors
+    from bayes_ssm.workflow.bootstrap.parameters import Bootstrap as Bootstrap
+    from bayes_ssm.workflow.bootstrap.parameters import bootstrap as bootstrap
     from bayes_ssm.workflow.compare_models import compare_models as compare_models
     from bayes_ssm.workflow.impact import Impact as Impact
     from bayes_ssm.workflow.impact import impact as impact
@@ -44,8 +51,10 @@ _MODULES = {
     "stats": "stats",
 }
 _NAMES = {
+    "Adjusted": "results.adjustment",
     "EGB2Distribution": "graph.egb2",
     "Estimate": "results.estimate",
+    "FilteredStates": "results.sequential.filtered",
     "Fit": "results.fit",
     "FitWarning": "results.diagnostics",
     "Forecast": "results.forecast",
@@ -55,9 +64,14 @@ _NAMES = {
     "LinearGaussian": "graph.gaussian.distribution",
     "arch_tests": "graph.starch.lm",
     "load": "models",
+    "markov_loglike": "graph.markov.ops",
+    "long_memory_model": "graph.long_memory",
     "read_table": "data.reader",
     "Backtest": "workflow.backtest",
     "backtest": "workflow.backtest",
+    "Bootstrap": "workflow.bootstrap.parameters",
+    "bootstrap": "workflow.bootstrap.parameters",
+    "ForecastErrors": "workflow.bootstrap.forecasts",
     "compare_models": "workflow.compare_models",
     "Impact": "workflow.impact",
     "impact": "workflow.impact",

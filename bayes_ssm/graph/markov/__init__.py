@@ -1,0 +1,1 @@
+"""Regime switching: a hidden chain that picks the parameters of a family."""

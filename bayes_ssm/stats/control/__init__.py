@@ -1,0 +1,1 @@
+"""Linear control with quadratic costs and Gaussian noise (Whittle 2004)."""

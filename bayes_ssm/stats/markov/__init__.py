@@ -1,0 +1,1 @@
+"""Hidden Markov chains whose numbers are known."""
