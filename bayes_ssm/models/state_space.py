@@ -26,11 +26,12 @@ from bayes_ssm.graph.several.binding import noise_of
 from bayes_ssm.graph.several.problem import SeveralProblem
 from bayes_ssm.graph.sources import has_tails, variances
 from bayes_ssm.graph.starch.problem import StarchProblem
-from bayes_ssm.models import latent, several
+from bayes_ssm.models import filtering, latent, several
 from bayes_ssm.models.base import Model, warn_of_doubts
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.latent import LatentEstimate, LatentFit
+from bayes_ssm.results.sequential.filtered import FilteredStates
 from bayes_ssm.samplers import collapsed, marginal, paths
 from bayes_ssm.samplers.chains import Chains, Request, concrete_seed
 from bayes_ssm.samplers.laplace import approximate
@@ -194,18 +195,42 @@ class StateSpace(Model):
         method: str = "auto",
         draws: int = 500,
         seed: Any = 0,
+        particles: int | None = None,
     ) -> float:
         """The log likelihood at `params`. Coefficients left out are diffuse, as in `mle`.
 
         A non-Gaussian model's is estimated by "importance" sampling, from `draws` paths and three
         antithetics of each. For plain SV, "quasi" is the Gaussian likelihood of the log squares.
+        "particle" serves any model, with 1,000 `particles` by default: see `filter`.
         """
+        if filtering.is_particle(method, particles):
+            return filtering.loglike(self, y, params, X, absent, particles, seed)
         if not self._is_simulated(method):
             return super().loglike(y, params, X, absent=absent)
         data = prepare(y, X, self.columns, absent=absent, allow_constant=True)
         problem = LatentProblem(self.components, self.family, data, lambda name: name not in params)
         options = method == "quasi", whole_number(draws, "draws", 10), concrete_seed(seed)
         return latent.loglike(problem, problem.space.theta(params), *options)
+
+    def filter(
+        self,
+        y: Any,
+        params: Mapping[str, Any],
+        X: Any = None,
+        *,
+        method: str = "auto",
+        particles: int = 1000,
+        resampling: str = "systematic",
+        threshold: float = 0.5,
+        seed: Any = None,
+        absent: str = "auto",
+    ) -> FilteredStates:
+        """The components at each time given y so far, by the "kalman" or a "particle" filter.
+
+        Particles are resampled when their effective number is below `threshold` times their number.
+        """
+        options = filtering.Options.of(particles, resampling, threshold, seed)
+        return filtering.filter(self, y, params, X, absent, method, options)
 
     def mle(
         self,

@@ -1,0 +1,1 @@
+"""One step of a filter, over a whole cloud of particles or paths."""

@@ -1,0 +1,1 @@
+"""Filters that take the observations in turn: approximate Kalman filters, and particle filters."""
