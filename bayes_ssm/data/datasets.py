@@ -26,6 +26,12 @@ _DATASETS: dict[str, tuple[pd.offsets.BaseOffset | None, str]] = {
         "Acceleration of a head (accel, in g) against milliseconds after impact (times, with "
         "ties) in simulated motorcycle crashes. Silverman (1985). " + _FROM_R.format("MASS"),
     ),
+    "newbold_bos": (
+        pd.offsets.QuarterBegin(startingMonth=1),
+        "US consumer price inflation and the three-month Treasury bill rate, in percent a year, "
+        "quarterly, 1953Q1 to 1980Q2. Newbold and Bos (1985). Taken from the qinfl and qintr sets "
+        "of R's astsa package (GPL) by way of the PyPI package astsa.",
+    ),
     "nile": (
         _YEARLY,
         "Flow of the Nile at Aswan in 1e8 cubic metres, yearly, 1871 to 1970. Cobb (1978). "

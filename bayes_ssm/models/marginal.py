@@ -1,0 +1,43 @@
+"""What ready-made models share: keywords that are parameters, and one likelihood to sample."""
+
+from typing import Any, ClassVar
+
+from bayes_ssm.models.base import Model
+from bayes_ssm.parameters.parameter import normalise
+from bayes_ssm.parameters.piece import Piece
+from bayes_ssm.samplers import collapsed, marginal
+from bayes_ssm.samplers.chains import Chains, Request
+from bayes_ssm.samplers.method import Method
+
+
+class MarginalModel(Model):
+    """A model with no regressors, whose states are always integrated out."""
+
+    keywords: ClassVar[tuple[str, ...]] = ()
+    components: ClassVar[tuple[Any, ...]] = ()
+
+    def __post_init__(self) -> None:
+        for keyword in self.keywords:
+            given = normalise(getattr(self, keyword), f"{type(self).__name__}'s {keyword}")
+            object.__setattr__(self, keyword, given)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return ()
+
+    def _choose(self, problem: Any, method: Method) -> Method:
+        if method.sampler not in ("auto", "nuts", "gibbs"):
+            raise ValueError(f"sampler={method.sampler!r} cannot serve. Use 'nuts' or 'gibbs'.")
+        if method.parameterisation not in ("auto", "marginal"):
+            raise ValueError(
+                f"{type(self).__name__} has no path to sample. Use parameterisation='marginal'."
+            )
+        few = problem.space.size <= 8 and method.target_accept is None
+        return method.tried().settled("gibbs" if few else "nuts", "marginal")
+
+    def _sample(self, problem: Any, method: Method, request: Request) -> Chains:
+        sample: Any = marginal.sample if method.sampler == "nuts" else collapsed.sample
+        return sample(problem, method, request)
+
+    def __repr__(self) -> str:
+        return Piece.__repr__(self)  # type: ignore[arg-type]

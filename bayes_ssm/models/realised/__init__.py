@@ -1,0 +1,1 @@
+"""Realised variance as a noisy measure of summed Ornstein-Uhlenbeck processes."""

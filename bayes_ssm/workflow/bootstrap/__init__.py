@@ -1,0 +1,1 @@
+"""The innovations bootstrap of Stoffer and Wall (2004)."""

@@ -1,0 +1,195 @@
+"""The sampling distribution of maximum likelihood estimates."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ssm.components.base import Frame, whole_number
+from bayes_ssm.data.observations import future_columns
+from bayes_ssm.graph.gaussian.problem import GaussianProblem
+from bayes_ssm.models.mixture_sv.problem import MixtureProblem
+from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.estimate import Estimate, reported
+from bayes_ssm.results.intervals import tails
+from bayes_ssm.samplers.chains import concrete_seed
+from bayes_ssm.workflow.bootstrap.forecasts import Conditional, ForecastErrors
+from bayes_ssm.workflow.bootstrap.refits import BATCH, Refits, failures, replicate
+from bayes_ssm.workflow.executors import check_place
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _warn(texts: list[str]) -> None:
+    for text in texts:
+        warnings.warn(text, FitWarning, stacklevel=3)
+
+
+class Bootstrap:
+    """What `bootstrap` returns.
+
+    Attributes:
+        params: The estimates, with a row for each refit that found a peak.
+        failed: The number of refits that did not.
+    """
+
+    def __init__(self, estimate: Estimate, refits: Refits, params: pd.DataFrame, failed: int):
+        self.estimate, self.params, self.failed, self.seed = estimate, params, failed, refits.seed
+        self._refits, self._notes = refits, list[str]()
+
+    def _look_further(self) -> None:
+        """Search a few of the series for higher peaks than their refits found."""
+        count = min(BATCH, (len(self.params) + self.failed) // 20)
+        if self._refits.search or count < 2:
+            return
+        searched = pd.DataFrame(self._refits.but(search=True).run(range(count)))
+        moves = searched.set_axis(self.params.columns, axis=1) - self.params
+        if (missed := int((moves.abs() > self.se).any(axis=1).sum())) > 1:
+            self._notes.append(
+                f"In {missed} of the first {count} series, the likelihood has a higher peak far "
+                "from the one that the refit reached, so `mle` varies more than these refits do. "
+                "To count such peaks, use search=True."
+            )
+
+    @property
+    def _squares(self) -> pd.DataFrame:
+        return (self.params - self.estimate.summary()["estimate"]) ** 2
+
+    @property
+    def se(self) -> pd.Series:
+        """The refits' root mean square distance from the estimate, which counts their bias."""
+        return ((self._squares.sum() / (len(self.params) - 1)) ** 0.5).rename("se")
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt these numbers, in plain words."""
+        shaky = "The estimate itself had no clear peak, so the model that is resampled is doubtful."
+        found = [] if self.estimate.converged else [shaky]
+        return found + failures(self.failed, len(self.params)) + self._notes
+
+    def _at_edge(self) -> np.ndarray:
+        values, shares = self.params.to_numpy(), []
+        for parameter, place in reported(self.estimate._problem):
+            room = np.abs(values[:, place, None] - parameter.bounds).min(axis=2)
+            size = np.array(parameter.guess) if parameter.role == "scale" else 1.0
+            shares += list((room < 1e-4 * size).mean(axis=0))
+        return np.array(shares)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """For each parameter: both standard errors, the bias and a percentile interval.
+
+        `mcse` is the Monte Carlo error of `se`, and `at_edge` is the share of refits at an end of
+        the parameter's range.
+        """
+        table, se = self.estimate.summary(), self.se
+        lower, upper = np.quantile(self.params, tails(level), axis=0)
+        columns = {
+            "estimate": table["estimate"],
+            "asymptotic_se": table["se"],
+            "se": se,
+            "mcse": (self._squares.std() / (2 * se * len(self.params) ** 0.5)).fillna(0.0),
+            "bias": self.params.mean() - table["estimate"],
+            "lower": lower,
+            "upper": upper,
+            "at_edge": self._at_edge(),
+        }
+        return pd.DataFrame(columns)
+
+    def forecast_errors(
+        self,
+        steps: int,
+        X: Any = None,
+        *,
+        replications: int | None = None,
+        workers: int | None = None,
+        client: Any = None,
+        progress: bool = True,
+    ) -> ForecastErrors:
+        """The errors of the next `steps` forecasts, given how the series ends.
+
+        It refits new series, which the reverse-time model makes end as the data do. X holds the
+        future regressors.
+        """
+        problem: Any = self.estimate._problem
+        if not isinstance(problem, GaussianProblem):
+            raise TypeError("Only a linear Gaussian model has a reverse-time form. Use `forecast`.")
+        count = len(self.params) + self.failed if replications is None else replications
+        count = whole_number(count, "replications", 2)
+        check_place(workers, client)
+        index, columns = future_columns(problem.data, steps, X)
+        calendar = problem.data.calendar.followed_by(index)
+        frame = Frame(len(problem.y) + np.arange(steps), columns, calendar)
+        job = Conditional(self._refits.but(held=problem.y[:0]), problem, frame)
+        numbers, errors = replicate(job.run, count, workers, client, progress)
+
+        y: Any = self.estimate.y
+        coords = {"time": index.rename("time")}
+        coords |= {"series": y.columns.rename("series")} if y.ndim > 1 else {}
+        shape = [len(labels) for labels in coords.values()]
+        found = ForecastErrors(
+            xr.DataArray(errors.reshape(-1, *shape), [("replication", numbers), *coords.items()]),
+            xr.DataArray(job.mean.reshape(shape), list(coords.items())),
+            xr.DataArray(job.sd.reshape(shape), list(coords.items())),
+            count - len(numbers),
+        )
+        _warn(found.warnings)
+        return found
+
+    def plot(self) -> "Figure":
+        """A histogram of each parameter's refits, against its asymptotic normal law."""
+        from bayes_ssm.workflow.bootstrap import plots
+
+        return plots.estimates(self.params, self.estimate.summary())
+
+    def __repr__(self) -> str:
+        count = f"Bootstrap: {len(self.params):,} refits; {self.failed:,} more failed"
+        table = self.summary().to_string(float_format="{:.4g}".format)
+        lines = [*self.estimate._heading(), f"{count}; seed {self.seed}.", "", table]
+        return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
+
+
+def bootstrap(
+    estimate: Estimate,
+    replications: int = 500,
+    *,
+    search: bool = False,
+    hold: int = 0,
+    seed: Any = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> Bootstrap:
+    """Resample the innovations of a fit into new series, and estimate the parameters from each.
+
+    The numbers depend on `seed`, and not on where the refits run.
+
+    Args:
+        estimate: What `mle` returned, for a linear Gaussian model or a `MixtureSV`.
+        search: Climb from all the starts of `mle`, which takes several times as long. Without it
+            a refit starts at the estimate, and a warning says if that misses many higher peaks.
+        hold: The number of first times at which every series keeps the data's values.
+        workers: Local processes. By default, one a core if the work is long enough.
+        client: A Dask `Client` to run on instead.
+    """
+    if not isinstance(estimate, Estimate):
+        raise TypeError(
+            f"bootstrap takes the result of `model.mle(y)`, not a {type(estimate).__name__}."
+        )
+    if not isinstance(estimate._problem, GaussianProblem | MixtureProblem):
+        raise TypeError(
+            f"The innovations bootstrap needs a linear Gaussian model or a MixtureSV, which "
+            f"{estimate.model} is not. For its uncertainty, use `fit`."
+        )
+    count = whole_number(replications, "replications", 2)
+    check_place(workers, client)
+    refits = Refits(estimate, concrete_seed(seed), whole_number(hold, "hold", 0), search)
+    numbers, values = replicate(refits.run, count, workers, client, progress)
+    index = pd.Index(numbers, name="replication")
+    params = pd.DataFrame(values, index, reported(estimate._problem).names)
+    result = Bootstrap(estimate, refits, params, count - len(numbers))
+    result._look_further()
+    _warn(result.warnings)
+    return result
