@@ -1,6 +1,6 @@
 """One new observation: `update` against a full refit.
 
-The first update of a fit filters the old data once for each draw. Later ones go on from there.
+The first update of a fit filters the old data for all its draws. Later ones go on from there.
 """
 
 import statistics
@@ -41,7 +41,8 @@ def main():
         refit, first, later = map(statistics.median, zip(*runs[1:], strict=True))  # 0 compiles
         rows.append([name, refit, first, refit / first, later, refit / later])
     harness.print_machine()
-    header = ["model", "refit, ms", "first update, ms", "speed-up", "later update, ms", "speed-up"]
+    header = ["model", "refit, ms", "first update, ms", "speed-up (target 20)"]
+    header += ["later update, ms", "speed-up (target 20)"]
     harness.print_table(header, rows)
 
 

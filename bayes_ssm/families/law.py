@@ -60,6 +60,16 @@ class Law(Family):
     @abstractmethod
     def cdf(self, y: np.ndarray, signal: np.ndarray, given: Known) -> np.ndarray: ...
 
+    def pit(
+        self, y: np.ndarray, signal: np.ndarray, given: Known, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Each y's place in its law, which is uniform. A count's is drawn within its step."""
+        upper = self.cdf(y, signal, given)
+        if not self.is_discrete:
+            return upper
+        lower = self.cdf(y - 1, signal, given)
+        return lower + (upper - lower) * rng.random(len(y))
+
     @abstractmethod
     def disturbances(self, rng: np.random.Generator, given: Known, size: Any) -> list[np.ndarray]:
         """Random numbers that do not depend on the signal or the scale."""

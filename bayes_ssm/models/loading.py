@@ -3,7 +3,7 @@
 from os import PathLike
 
 from bayes_ssm.models import online
-from bayes_ssm.models.updating import bind_with_first_priors
+from bayes_ssm.models.rebinding import bind_with_first_priors
 from bayes_ssm.results import storage
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit

@@ -1,36 +1,32 @@
 """Carrying a posterior forward over new observations."""
 
+import functools
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from bayes_ssm.data.extension import extend, head
-from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.extension import extend
 from bayes_ssm.graph.problem import Problem
+from bayes_ssm.graph.space import Space
+from bayes_ssm.models.rebinding import lengthened
 from bayes_ssm.results.diagnostics import ESS_PER_CHAIN, FitWarning
-from bayes_ssm.results.fit import Fit, draw_groups
+from bayes_ssm.results.fit import Deferred, Fit, draw_groups
 from bayes_ssm.samplers.chains import Request, concrete_seed
 from bayes_ssm.samplers.method import Method
-from bayes_ssm.samplers.onward import is_exact, onward
-
-if TYPE_CHECKING:
-    from bayes_ssm.models.base import Model
+from bayes_ssm.samplers.onward import Onward, onward
 
 LEAST_SHARE = 0.5  # of the draws that the weights must leave effective
 
 
-def bind_with_first_priors(model: "Model", data: Observations, record: dict[str, Any]) -> Problem:
-    """The model on `data`, with default priors scaled from the data of the first fit alone."""
-    problem = model._bind(data)
-    if "update" in record:
-        first = model._bind(head(data, record["update"]["first_length"]))
-        for ours, theirs in zip(problem.space.parameters, first.space.parameters, strict=True):
-            for field in ("default", "guess", "scale", "starts"):
-                # In place, since the problem's parts share the parameter.
-                object.__setattr__(ours, field, getattr(theirs, field))
-    return problem
+class Particles(NamedTuple):
+    """The draws last sampled. Weights multiply up on them, so that resampling errors do not."""
+
+    onward: Onward
+    log_weights: np.ndarray
+    ess: float  # as they were sampled
+    stats: xr.Dataset
 
 
 def update(fit: Fit, new_y: Any, X: Any, seed: Any, progress: bool) -> Fit:
@@ -40,11 +36,10 @@ def update(fit: Fit, new_y: Any, X: Any, seed: Any, progress: bool) -> Fit:
     seed = fit.seed if seed is None else concrete_seed(seed)
     first_length = fit._record.get("update", {}).get("first_length", len(old.y))
     record = fit._record | {"seed": seed, "update": {"first_length": first_length}}
-    problem = bind_with_first_priors(model, data, record)
-    problem.check()  # a family may not allow the new values
+    problem = lengthened(model, fit._problem, data)
 
     updated, why = None, "this model's likelihood can only be estimated"
-    if fit._onward is not None or is_exact(problem):
+    if problem.has_likelihood:
         updated, share = _reweighted(fit, problem, record)
         why = f"weights would have left only {share:.0%} of the draws effective"
     if updated is None:
@@ -61,46 +56,58 @@ def update(fit: Fit, new_y: Any, X: Any, seed: Any, progress: bool) -> Fit:
     return updated
 
 
-def _reweighted(fit: Fit, problem: Problem, record: dict[str, Any]) -> tuple[Fit | None, float]:
-    """Weights multiply up on the draws that were last sampled, so resampling errors do not."""
-    chains, draws, size = fit._thetas.shape
-    if "particles" in fit._draw_groups:
-        kept = fit._draw_groups["particles"]
-        thetas, log_weights = kept["theta"].values, kept["log_weight"].values
+def _particles(fit: Fit) -> Particles:
+    groups, (chains, draws, size) = fit._draw_groups, fit._thetas.shape
+    if "particles" in groups:
+        thetas, log_weights = (groups["particles"][key].values for key in ("theta", "log_weight"))
         ess = fit._record["update"]["sampled_ess"]
     else:
         thetas, log_weights = fit._thetas.reshape(chains * draws, size), np.zeros(chains * draws)
-        table = fit._convergence[["ess_bulk", "ess_tail"]].to_numpy()
-        ess = 0.0 if fit.warnings else table.min(initial=chains * draws)
-    if fit._onward is None:
-        fit._onward = onward(fit._problem, thetas)
-    densities, after = fit._onward.to(problem)
-    log_weights = log_weights + np.where(np.isfinite(densities), densities, -np.inf)
-    if not np.isfinite(log_weights.max()):
+        ess = 0.0 if fit.warnings else min(fit._efficiency, 1.0) * chains * draws
+    return Particles(onward(fit._problem, thetas), log_weights, ess, groups["sample_stats"])
+
+
+def _groups(space: Space, thetas: np.ndarray, particles: Particles) -> dict[str, xr.Dataset]:
+    stats, kept = particles.stats, particles.onward.thetas
+    weighted: Any = {
+        "theta": (("particle", "element"), kept),
+        "log_weight": ("particle", particles.log_weights),
+    }
+    return draw_groups(space, thetas, {}) | {
+        "sample_stats": stats.drop_vars([name for name in stats if name != "diverging"]),
+        "particles": xr.Dataset(weighted),
+    }
+
+
+def _reweighted(fit: Fit, problem: Problem, record: dict[str, Any]) -> tuple[Fit | None, float]:
+    before = fit._onward = fit._onward or _particles(fit)
+    densities, after = before.onward.to(problem)
+    log_weights = before.log_weights + np.where(np.isfinite(densities), densities, -np.inf)
+    if not np.isfinite(top := log_weights.max()):
         return None, 0.0
-    weights = np.exp(log_weights - log_weights.max())
-    share = float(weights.mean() ** 2 / np.mean(weights**2))
+    weights = np.exp(log_weights - top)
+    totals, count = weights.cumsum(), len(weights)
+    share = float(totals[-1] ** 2 / np.square(weights).sum() / count)
     if share < LEAST_SHARE:
         return None, share
 
     # Systematic resampling keeps the chains' order, so that ESS sees the repeats as it should.
     offset = np.random.default_rng([record["seed"], 3, len(problem.data.y)]).random()
-    points = (np.arange(len(weights)) + offset) * weights.mean()
-    chosen = np.minimum(np.searchsorted(weights.cumsum(), points), len(weights) - 1)
-    groups = draw_groups(problem.space, thetas[chosen].reshape(chains, draws, size), {})
-    stats = fit._draw_groups["sample_stats"]
-    groups["sample_stats"] = stats.drop_vars([name for name in stats if name != "diverging"])
-    groups["particles"] = xr.Dataset(
-        {"theta": (("particle", "element"), thetas), "log_weight": ("particle", log_weights)}
-    )
+    points = (np.arange(count) + offset) * (totals[-1] / count)
+    chosen = np.minimum(np.searchsorted(totals, points), count - 1)
+    thetas = after.thetas.take(chosen, axis=0).reshape(fit._thetas.shape)
+    particles = before._replace(onward=after, log_weights=log_weights)
     record["update"] |= {
         "method": "reweighting",
         "text": f"Updated by reweighting, which leaves {share:.0%} of the draws effective.",
-        "sampled_ess": float(ess),
+        "sampled_ess": float(before.ess),
         "share": share,
     }
+    make = functools.partial(_groups, problem.space, thetas, particles)
+    # Labelling the draws costs as much as the update. Other kinds of fit may read them at once.
+    groups = Deferred(thetas, make) if type(fit) is Fit else make()
     updated = type(fit)(fit.model, problem, groups, record)
-    updated._onward = after
+    updated._onward = particles
     return updated, share
 
 

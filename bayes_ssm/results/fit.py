@@ -2,9 +2,9 @@
 
 import functools
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,17 +38,35 @@ def draw_groups(
     }
 
 
+class Deferred(NamedTuple):
+    """Draws (chain, draw, parameter), and how to make their groups if they are ever wanted."""
+
+    thetas: np.ndarray
+    make: Callable[[], dict[str, xr.Dataset]]
+
+
 class Fit(Result):
     """The posterior of a model, as `fit` returns it."""
 
     def __init__(
-        self, model: Any, problem: Problem, groups: dict[str, xr.Dataset], record: Mapping[str, Any]
+        self,
+        model: Any,
+        problem: Problem,
+        groups: dict[str, xr.Dataset] | Deferred,
+        record: Mapping[str, Any],
     ) -> None:
-        posterior = groups["posterior"]
-        shape = posterior.sizes["chain"], posterior.sizes["draw"]
-        super().__init__(model, problem, problem.space.join(posterior, shape), record)
-        self._draw_groups = groups
-        self._onward: Any = None  # where `update` left each draw's filter
+        if isinstance(groups, Deferred):
+            thetas, self._make_groups = groups
+        else:
+            posterior, self._draw_groups = groups["posterior"], groups
+            shape = posterior.sizes["chain"], posterior.sizes["draw"]
+            thetas = problem.space.join(posterior, shape)
+        super().__init__(model, problem, thetas, record)
+        self._onward: Any = None  # where `update` left each draw's weight and filter
+
+    @functools.cached_property
+    def _draw_groups(self) -> dict[str, xr.Dataset]:
+        return self._make_groups()
 
     @functools.cached_property
     def idata(self) -> Any:
@@ -98,7 +116,7 @@ class Fit(Result):
     def _convergence(self) -> pd.DataFrame:
         return diagnostics.convergence(self._thetas, self._problem.space.names)
 
-    @property
+    @functools.cached_property
     def _efficiency(self) -> float:
         """The smallest effective sample size, as a share of the draws."""
         ess = self._convergence[["ess_bulk", "ess_tail"]].to_numpy().min(initial=np.inf)
@@ -108,10 +126,13 @@ class Fit(Result):
     def _mixed_badly(self) -> bool:
         return self._efficiency < 0.12
 
+    @functools.cached_property
+    def _doubts(self) -> list[str]:
+        return diagnostics.doubts(self._convergence, self.divergences, len(self._thetas))
+
     @property
     def warnings(self) -> list[str]:
-        found = diagnostics.doubts(self._convergence, self.divergences, len(self._thetas))
-        return [*self._record["notes"], *found]
+        return [*self._record["notes"], *self._doubts]
 
     @functools.cached_property
     def _point(self) -> np.ndarray:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -87,26 +89,50 @@ def test_the_weights_are_ratios_of_likelihoods(kind):
     np.testing.assert_allclose(total, expected, atol=1e-8)
 
 
-def test_filtering_on_reads_only_the_new_point(monkeypatch):
-    fit, lengths, kernel = LEVEL.fit(NILE[:-2], **QUICK).update(NILE[-2:-1]), [], onward.filter_on
-    monkeypatch.setattr(onward, "filter_on", lambda *a: (lengths.append(len(a[1])), kernel(*a)))
-    assert fit.update(NILE[-1:]).updated_by == "reweighting"
-    assert lengths == [1]
+@pytest.mark.parametrize(
+    ("parts", "kernels"),
+    [
+        (bs.Level(drift=True), "aea"),
+        (bs.Trend(damped=True) + bs.Seasonal(4, "dummy") + bs.Cycle(), "aea"),
+        (bs.AR(1, mean=True), "aa"),
+        (bs.Level() + bs.Seasonal(2000, harmonics=2), "aeea"),  # the shared start loses digits
+        (bs.ARIMA((1, 1, 1)), "ee"),
+    ],
+    ids=repr,
+)
+def test_draws_are_filtered_abreast_only_where_that_is_exact(parts, kernels, monkeypatch):
+    calls = []
+
+    def watch(name, letter):
+        kernel = getattr(onward, name)
+        monkeypatch.setattr(onward, name, lambda *a: (calls.append((letter, a[1])), kernel(*a)))
+
+    watch("filter_abreast", "a")
+    watch("filter_on", "e")
+    model, y = bs.StateSpace(parts), np.log(BELTS.drivers)
+    y.iloc[[1, 50, -2]] = np.nan
+    old, new = (model._bind(prepare(y[:n], None, ())) for n in (189, 192))
+    guess = old.space.guess() + 0.05
+    thetas = guess * np.random.default_rng(0).uniform(0.5, 1.0, (37, len(guess)))
+    expected = [new.loglike(theta) - old.loglike(theta) for theta in thetas]
+    np.testing.assert_allclose(onward.Filtering(old, thetas).to(new)[0], expected, atol=1e-8)
+    assert "".join(letter for letter, _ in calls) == kernels
+    assert len(calls[-1][1]) == 3  # only the new points are read
 
 
-def test_only_an_exact_likelihood_gives_weights():
-    problem = LEVEL.fit(NILE, **QUICK)._problem
+def test_an_estimated_likelihood_leads_to_a_refit_with_the_first_priors():
+    model, y = bs.StateSpace(bs.Level() + bs.Regression(["law"]), bs.Poisson()), BELTS.VanKilled
+    first = model.fit(y[:175], BELTS, **QUICK)
+    updated = first.update(y[175:], BELTS, progress=False)
+    assert updated.updated_by == "refitting"
+    assert updated.priors.equals(first.priors)
+    problem = updated._problem
+    assert problem.structure.parameters == list(problem.space.parameters)
 
-    class Other(type(problem)):
-        error = 0.0
 
-        def loglike(self, theta):
-            return super().loglike(theta) + self.error
-
-    problem.__class__ = Other
-    assert onward.is_exact(problem)
-    problem.error = 1e-3
-    assert not onward.is_exact(problem)
+def test_an_updated_fit_can_be_pickled_before_its_draws_are_labelled():
+    updated = LEVEL.fit(NILE[:-1], **QUICK).update(NILE[-1:])
+    assert pickle.loads(pickle.dumps(updated)).idata.posterior.equals(updated.idata.posterior)
 
 
 @pytest.mark.parametrize(

@@ -186,10 +186,7 @@ class LatentProblem(Problem):
         from scipy.special import ndtri
 
         signal, given = self.given(theta, states)
-        place = self.family.cdf(self.data.y, signal, given)
-        if self.family.is_discrete:
-            lower = self.family.cdf(self.data.y - 1, signal, given)
-            place = lower + (place - lower) * np.random.default_rng(0).random(len(place))
+        place = self.family.pit(self.data.y, signal, given, np.random.default_rng(0))
         return np.where(np.isfinite(self.data.y), ndtri(np.clip(place, 1e-16, 1 - 1e-16)), np.nan)
 
     @property

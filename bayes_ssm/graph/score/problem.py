@@ -249,11 +249,7 @@ class ScoreProblem(Problem):
         """Each y's place in its one-step law (draws, time), drawn within the step for a count."""
         found, y = self.filtered(thetas, FILTERED[:2]), np.where(self.counts, self.data.y, np.nan)
         given = self.given(thetas) | {"log_scale": found["log_scale"]}
-        upper = self.family.cdf(y, found["signal"], given)
-        if not self.family.is_discrete:
-            return upper
-        lower = self.family.cdf(y - 1, found["signal"], given)
-        return lower + (upper - lower) * np.random.default_rng([0, 4]).random(len(y))
+        return self.family.pit(y, found["signal"], given, np.random.default_rng([0, 4]))
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         from scipy.special import ndtri

@@ -1,0 +1,60 @@
+"""A model on longer data, with the default priors that it was first given."""
+
+import copy
+import dataclasses
+import itertools
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from bayes_ssm.data.extension import head
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.graph import checks
+from bayes_ssm.graph.gaussian.problem import GaussianProblem
+from bayes_ssm.graph.problem import Problem
+from bayes_ssm.graph.structure import sample_frame
+from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.samplers.onward import varying
+
+if TYPE_CHECKING:
+    from bayes_ssm.models.base import Model
+
+_FROM_THE_DATA = "default", "guess", "scale", "starts"
+
+
+def _with_defaults(model: "Model", problem: Problem, sources: Iterable[Parameter]) -> Problem:
+    """A copy of a problem just bound. Its parts share each parameter, so all must get the new."""
+    fields = [x if isinstance(x, tuple) else (x,) for x in vars(model).values()]
+    memo: dict[int, Any] = {id(x): x for x in itertools.chain([problem.data, model], *fields)}
+    for ours, theirs in zip(problem.space.parameters, sources, strict=True):
+        first = {name: getattr(theirs, name) for name in _FROM_THE_DATA}
+        memo[id(ours)] = dataclasses.replace(ours, **first)
+    return copy.deepcopy(problem, memo)
+
+
+def bind_with_first_priors(model: "Model", data: Observations, record: dict[str, Any]) -> Problem:
+    """The problem of a saved fit, whose default priors were scaled from its first data alone."""
+    problem = model._bind(data)
+    if "update" not in record:
+        return problem
+    first = model._bind(head(data, record["update"]["first_length"]))
+    return _with_defaults(model, problem, first.space.parameters)
+
+
+def lengthened(model: "Model", problem: Problem, data: Observations) -> Problem:
+    """`problem` on data that go on from its own. It raises if the model does not allow them."""
+    if type(problem) is not GaussianProblem:
+        longer = _with_defaults(model, model._bind(data), problem.space.parameters)
+        longer.check()
+        return longer
+    checks.check_size(problem.structure.components, len(data.y))
+    gaussian = object.__new__(GaussianProblem)
+    for name in ("structure", "integrated", "space", "n_diffuse"):
+        setattr(gaussian, name, getattr(problem, name))
+    gaussian.data, gaussian.y, gaussian.frame = data, data.y.reshape(-1, 1), sample_frame(data)
+    if varying(problem.plan):
+        gaussian.recorder, gaussian.placed, matrices = gaussian.record(gaussian.frame)
+        gaussian.plan = matrices.plan(gaussian.recorder)
+    else:
+        for name in ("recorder", "placed", "plan", "packed"):
+            setattr(gaussian, name, getattr(problem, name))
+    return gaussian
