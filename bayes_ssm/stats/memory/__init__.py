@@ -1,0 +1,1 @@
+"""A long-memory signal plus white noise (Tanaka 2004)."""
