@@ -9,7 +9,8 @@ from bayes_ssm.graph.chart import Chart
 from bayes_ssm.graph.problem import Problem
 from bayes_ssm.kernels.target import Coordinates
 from bayes_ssm.samplers.chains import Chains
-from bayes_ssm.samplers.peaks import climb, curvature, find_peaks, spread
+from bayes_ssm.samplers.peaks import climb, curvature, spread
+from bayes_ssm.samplers.periods import search
 
 
 class Laplace(NamedTuple):
@@ -52,7 +53,7 @@ def approximate(
     chart = Chart(problem.space, coordinates=coordinates)
     target = problem.target(plain(chart))
     began = time.perf_counter()
-    best, *others = find_peaks(target, chart.starts(scattered=1))
+    best, *others = search(problem, chart, target, chart.starts(scattered=1), posterior=True)
     point, basis = best.point, spread(curvature(target, best.point), widest=2.0)
     high = [other.point for other in others if other.value > best.value - 2.5]
     # Most starts find the best peak again.

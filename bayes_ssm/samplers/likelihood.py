@@ -8,6 +8,7 @@ from bayes_ssm.graph.chart import Chart
 from bayes_ssm.graph.problem import Problem
 from bayes_ssm.samplers.laplace import plain
 from bayes_ssm.samplers.peaks import curvature, find_peaks, spread
+from bayes_ssm.samplers.periods import search
 
 
 class Maximum(NamedTuple):
@@ -44,8 +45,9 @@ def maximise(
     chart = Chart(problem.space, with_prior=False)
     target, starts = (objective or problem.target)(plain(chart)), chart.starts(scattered)
     if rough is not None:
-        starts = [find_peaks(rough(plain(chart)), starts)[0].point]
-    peaks = [peak for peak in find_peaks(target, starts) if np.isfinite(peak.value)]
+        starts = [search(problem, chart, rough(plain(chart)), starts)[0].point]
+    found = find_peaks(target, starts) if rough else search(problem, chart, target, starts)
+    peaks = [peak for peak in found if np.isfinite(peak.value)]
     regular = (peak for peak in peaks if problem.is_regular(chart.constrain(peak.point)))
     point, value = next(regular, peaks[0])
     for _ in range(30):

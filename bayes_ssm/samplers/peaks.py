@@ -1,7 +1,7 @@
 """Finding the peaks of a log density, and its curvature there."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -14,14 +14,18 @@ class Peak(NamedTuple):
     value: float
 
 
-def climb(target: Target, start: np.ndarray) -> Peak:
+def climb(target: Target, start: np.ndarray, widths: np.ndarray | None = None) -> Peak:
+    """`widths` are the peak's, roughly, and keep the first steps from leaving a narrow one."""
+
     def downhill(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = target(x)
         return (-value if np.isfinite(value) else 1e100), -gradient
 
     if target.size:
         with np.errstate(all="ignore"):
-            options = {"gtol": 1e-3, "maxiter": 100 + 20 * target.size}
+            options: dict[str, Any] = {"gtol": 1e-3, "maxiter": 100 + 20 * target.size}
+            if widths is not None:
+                options["hess_inv0"] = np.diag(widths**2)
             start = minimize(downhill, start, jac=True, method="BFGS", options=options).x
     return Peak(start, target(start)[0])
 
