@@ -5,7 +5,7 @@ from bayes_ssm.graph.score.problem import ScoreProblem
 from bayes_ssm.graph.starch.build import within_budgets
 from bayes_ssm.graph.starch.problem import StarchProblem
 from bayes_ssm.graph.traced_ops import TracedLikelihood
-from bayes_ssm.graph.variables import add_dim, add_parameters, add_series
+from bayes_ssm.graph.variables import add_parameters, add_series, data_dims
 
 
 def add_model(problem: ScoreProblem | StarchProblem, coordinates: str) -> None:
@@ -18,8 +18,8 @@ def add_model(problem: ScoreProblem | StarchProblem, coordinates: str) -> None:
         "y",
         theta,
         y.shape,
-        lambda value, theta: likelihood(packed, value[:, None], theta)[0],
+        lambda value, theta: likelihood(packed, value.reshape((len(y), -1)), theta)[0],
         lambda thetas, rng: problem.simulate(thetas, {}, rng)["y"],
         y,
-        dims=add_dim("time", problem.data.calendar.index),
+        dims=data_dims(problem.data),
     )

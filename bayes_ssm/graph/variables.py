@@ -12,6 +12,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.transforms import Transform
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
+from bayes_ssm.data.observations import Observations
 from bayes_ssm.graph.chart import rescaling_centre
 from bayes_ssm.graph.space import Space
 from bayes_ssm.parameters.derived import Derived
@@ -50,6 +51,11 @@ def add_dim(name: str, labels: Sequence[Any] | pd.Index) -> str:
     name = model.name_for(name)
     model.add_coord(name, labels)
     return name
+
+
+def data_dims(data: Observations) -> tuple[str, ...]:
+    time = add_dim("time", data.calendar.index)
+    return (time, add_dim("series", data.series)) if data.series else (time,)
 
 
 def _distribution(prior: Prior) -> Any:

@@ -1,7 +1,7 @@
 """The model classes, which wire the pieces together. Importing them all lets `load` find them."""
 
-from bayes_ssm.models.hidden_markov import HiddenMarkov as HiddenMarkov
 from bayes_ssm.models.factor_arch import FactorARCH as FactorARCH
+from bayes_ssm.models.hidden_markov import HiddenMarkov as HiddenMarkov
 from bayes_ssm.models.loading import load as load
 from bayes_ssm.models.mixture_sv.model import MixtureSV as MixtureSV
 from bayes_ssm.models.nonlinear import Nonlinear as Nonlinear

@@ -135,9 +135,7 @@ class StateSpace(Model):
             few = problem.space.size <= 8 and method.target_accept is None
             return method.tried().settled("gibbs" if few else "nuts", "marginal")
         if isinstance(problem, SeveralProblem):
-            raise ValueError(
-                "With several series the states are integrated out. Use parameterisation='marginal'."
-            )
+            raise ValueError("Several series have no path forms. Use parameterisation='marginal'.")
         if isinstance(problem, StarchProblem):
             raise ValueError(
                 "A GARCH filter has no path to sample. Use parameterisation='marginal'."

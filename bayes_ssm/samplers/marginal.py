@@ -1,5 +1,7 @@
 """NUTS on the parameters alone, for a model whose likelihood a filter gives."""
 
+from bayes_ssm.components.several.pooling import Scatter
+from bayes_ssm.components.several.var import Stationary
 from bayes_ssm.graph.problem import Problem
 from bayes_ssm.samplers import nuts
 from bayes_ssm.samplers.chains import Chains, Request
@@ -10,5 +12,8 @@ from bayes_ssm.samplers.method import Method
 def sample(problem: Problem, method: Method, request: Request) -> Chains:
     laplace = approximate(problem, method.coordinates, soft=True, signed=method.signed)
     target = problem.target(laplace.coordinates)
-    run = nuts.sample(target, target.size, laplace.scatter, request, method.target_accept or 0.85)
+    kinds = {type(parameter.through) for parameter in problem.space.free}
+    # A VAR's mean has a funnel near a unit root. A hierarchy's peak says little of its shape.
+    accept = method.target_accept or (0.95 if Stationary in kinds else 0.85)
+    run = nuts.sample(target, target.size, laplace.scatter, request, accept, Scatter in kinds)
     return laplace.finish(run)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 import time
 from collections.abc import Callable
 from typing import Any
@@ -53,12 +54,17 @@ def sample(
     start: Callable[[np.random.Generator], np.ndarray],
     request: Request,
     target_accept: float,
+    low_rank: bool = False,
 ) -> Chains:
-    """Draws of the first `kept` coordinates of `target`."""
+    """Draws of the first `kept` coordinates of `target`. `low_rank` learns its correlations."""
     import nutpie
     import pyarrow
 
     model = _for_nutpie(target, kept, lambda seed: start(np.random.default_rng(seed)))
+    options: dict[str, Any] = {}
+    if low_rank:  # the keyword changed within nutpie 0.16
+        is_new = "adaptation" in inspect.signature(nutpie.sample).parameters
+        options = {"adaptation": "low_rank"} if is_new else {"low_rank_modified_mass_matrix": True}
     began = time.perf_counter()
     trace = nutpie.sample(
         model,
@@ -70,6 +76,7 @@ def sample(
         progress_bar=request.progress,
         return_raw_trace=True,
         target_accept=target_accept,
+        **options,
     )
     seconds = time.perf_counter() - began
     draws, stats = trace.get_arrow_trace()

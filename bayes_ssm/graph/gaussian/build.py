@@ -14,7 +14,7 @@ from bayes_ssm.graph.gaussian.path_ops import Walk
 from bayes_ssm.graph.gaussian.problem import GaussianProblem
 from bayes_ssm.graph.ops import Likelihood, shared_record
 from bayes_ssm.graph.structure import Placed
-from bayes_ssm.graph.variables import add_dim, add_parameters, add_series
+from bayes_ssm.graph.variables import add_dim, add_parameters, add_series, data_dims
 from bayes_ssm.kernels.gaussian.entries import likelihood
 from bayes_ssm.kernels.paths.entries import Walker, transform
 
@@ -85,7 +85,7 @@ def add_model(
             )[0],
             lambda thetas, rng: problem.replicate(thetas, rng)[0],
             problem.y.reshape(data.shape),
-            dims=(time, add_dim("series", problem.data.series)) if problem.data.series else time,
+            dims=data_dims(problem.data),
         )
     else:
         augmented = Augmented(problem, parameterisation, typical)

@@ -36,7 +36,12 @@ def _persistence(prefix: str, values: Mapping[str, Any]) -> Any:
     return sum(x for key in ("alpha", "beta") for x in coefficients(values, f"{prefix}_{key}"))
 
 
-def _unconditional_sd(prefix: str, values: Mapping[str, Any]) -> Any:
+def check_persistence(prefix: str, values: Mapping[str, Any]) -> None:
+    if np.any(_persistence(prefix, values) >= 1):
+        raise ValueError(f"The alpha and beta of {prefix} should sum to less than one.")
+
+
+def unconditional_sd(prefix: str, values: Mapping[str, Any]) -> Any:
     return np.sqrt(values[f"{prefix}_omega"] / (1 - _persistence(prefix, values)))
 
 
@@ -72,7 +77,7 @@ class StarchProblem(Problem):
         self.space = Space(
             parameters,
             {
-                name: functools.partial(_unconditional_sd, prefix)
+                name: functools.partial(unconditional_sd, prefix)
                 for name, prefix in replaced.items()
             },
         )
@@ -143,9 +148,8 @@ class StarchProblem(Problem):
 
     def _check_persistence(self, thetas: np.ndarray) -> None:
         values = Space(self.space.parameters).values(thetas.T)
-        for prefix in (s.variance.prefix(s.owner) for s in self.garch):
-            if np.any(_persistence(prefix, values) >= 1):
-                raise ValueError(f"The alpha and beta of {prefix} should sum to less than one.")
+        for source in self.garch:
+            check_persistence(source.variance.prefix(source.owner), values)
 
     def pointwise(self, thetas: np.ndarray) -> np.ndarray:
         densities = [self.run(theta)[1][KEPT.index("logpdf")].copy() for theta in thetas]
@@ -186,7 +190,7 @@ class StarchProblem(Problem):
                 k: np.tile(x, (count, 1)) for k, x in named.items()
             }
 
-        return joined((one(*run) for run in _runs(thetas)), len(thetas))
+        return joined((one(*run) for run in runs(thetas)), len(thetas))
 
     def _forward(self, frame: Frame) -> Forward:
         return Forward(self.structure, self.space, self.family, self.sources, frame)
@@ -196,7 +200,7 @@ class StarchProblem(Problem):
         ends = np.cumsum([0, *(memory_size(source.variance) for source in self.garch)])
         driven = [s.state for s in self.garch if s.state is not None]
         newest = ends[:-1][[s.state is not None for s in self.garch]]
-        for theta, count in _runs(thetas):
+        for theta, count in runs(thetas):
             memory, a, cells = np.split(self.run(theta)[0][1:], [ends[-1], ends[-1] + m])
             # The shocks into the first future time are drawn apart, as they move later variances.
             P = np.zeros((m, m))
@@ -220,16 +224,14 @@ class StarchProblem(Problem):
         first += starting_states(usual.placed, start, first.shape[1])
         values = self.space.values(thetas.T[:, :, None])
         ones = np.ones((len(thetas), 1))
-        sizes = {
-            s: ones * _unconditional_sd(s.variance.prefix(s.owner), values) for s in self.garch
-        }
+        sizes = {s: ones * unconditional_sd(s.variance.prefix(s.owner), values) for s in self.garch}
         memories = [np.tile(x * x, memory_size(s.variance)) for s, x in sizes.items()]
         shocks = [x for s, x in sizes.items() if s.state is not None]
         starts = np.hstack([first[:, : self.m], *memories, *shocks])
         return self._forward(self.frame).paths(thetas, starts, rng)
 
 
-def _runs(thetas: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
+def runs(thetas: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
     """Each row with the number of times that it repeats, so that an estimate is filtered once."""
     changes = np.flatnonzero(np.r_[True, np.diff(thetas, axis=0).any(axis=1), True])
     return zip(thetas[changes[:-1]], np.diff(changes).tolist(), strict=True)

@@ -17,7 +17,7 @@ class Filter(NamedTuple):
     address: int
     width: int
     states: int
-    series: Matrix  # y, with any valid value at a gap; 1 where y counts and else 0; the rest
+    series: Matrix  # each y (anything valid at a gap) and 1 where it counts, else 0; the rest
 
 
 class Posterior(NamedTuple):
@@ -45,10 +45,11 @@ def likelihood(packed: Ints, y: Matrix, theta: Vector, dtheta: Vector) -> float:
     """The log likelihood and its gradient. y is written into `packed`."""
     filter = _unpack_filter(packed)
     for t in range(len(y)):
-        if y[t, 0] == y[t, 0]:
-            filter.series[t, 0] = y[t, 0]
-        else:
-            filter.series[t, 1] = 0.0
+        for i in range(y.shape[1]):
+            if y[t, i] == y[t, i]:
+                filter.series[t, 2 * i] = y[t, i]
+            else:
+                filter.series[t, 2 * i + 1] = 0.0
     return _log_likelihood(filter, theta, dtheta, len(dtheta) > 0)
 
 
