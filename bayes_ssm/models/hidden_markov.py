@@ -104,6 +104,14 @@ class HiddenMarkov(Model):
     def columns(self) -> tuple[str, ...]:
         return tuple(self.family.roles.values())
 
+    def _prepare(self, y: Any, X: Any, absent: str, allow_constant: bool = False) -> Observations:
+        if X is not None and not self.columns:
+            raise ValueError(
+                "HiddenMarkov takes no regressors, so leave X out. For a switching regression, "
+                "write its densities in PyMC and sum the regimes out with bs.markov_loglike."
+            )
+        return super()._prepare(y, X, absent, allow_constant)
+
     def _bind(
         self, data: Observations, integrate: Callable[[str], bool] | None = None
     ) -> MarkovProblem:
@@ -114,15 +122,14 @@ class HiddenMarkov(Model):
         return MarkovProblem(regimes, data)
 
     def _choose(self, problem: MarkovProblem, method: Method) -> Method:
-        form = "centred" if method.sampler == "gibbs" else "marginal"
         sampler = "gibbs" if method.parameterisation == "centred" else "nuts"
-        method = method.tried().settled(sampler, form)
+        method = method.tried().settled(sampler, "marginal")
         pairs = [("nuts", "marginal"), ("gibbs", "centred"), ("gibbs", "marginal")]
         if (method.sampler, method.parameterisation) not in pairs:
             raise ValueError(
                 "Regimes are discrete, so NUTS and `build` need them summed out. Use "
-                "parameterisation='marginal' with 'nuts' or 'gibbs', or let sampler='gibbs' draw "
-                "them, which is 'centred'."
+                "parameterisation='marginal' with 'nuts' or 'gibbs', or 'centred' with 'gibbs', "
+                "which draws them."
             )
         if method.coordinates != "natural":
             raise ValueError("A switching model has only the natural coordinates.")

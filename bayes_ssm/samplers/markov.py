@@ -71,7 +71,6 @@ class Augmented:
         self.target = problem.target(plain(self.chart), complete=True)
         self.indicators = opened(self.target.data, Posterior).filter.series[:, -problem.k :]
         self.steps = 2 * np.linalg.norm(laplace.coordinates.basis, axis=1)
-        self.sweeps = 1  # for each draw
 
         # A probability with a Beta prior gains from some cells of the counts, and loses by others.
         k = problem.k
@@ -111,15 +110,11 @@ class Augmented:
         walks = unused, np.eye(size), 0, 4 * size, self.steps, 0.02 * tuning
         metropolis.sweeps(*density, self.point, *walks, out[:0], self.rng)  # compiles
         for row in range(len(out)):
-            for _ in range(self.sweeps):
-                path = self.problem.passes(self.chart.constrain(self.point)).paths(1, self.rng)[0]
-                self.indicators[:] = identity[path]
-                self._transitions(path)
-                if (
-                    metropolis.sweeps(*density, self.point, *walks, out[row : row + 1], self.rng)
-                    < 0
-                ):
-                    return False
+            path = self.problem.passes(self.chart.constrain(self.point)).paths(1, self.rng)[0]
+            self.indicators[:] = identity[path]
+            self._transitions(path)
+            if metropolis.sweeps(*density, self.point, *walks, out[row : row + 1], self.rng) < 0:
+                return False
         return True
 
     def learn(self, draws: np.ndarray) -> None:
@@ -150,7 +145,7 @@ def maximise(problem: MarkovProblem) -> likelihood.Maximum:
     """The highest regular peak, with its regimes in order."""
     regimes = problem.regimes
     found = likelihood.maximise(problem, 2 * STARTS * regimes.k)
-    order, theta = regimes.order(found.theta[None]), found.theta[None]
+    order, theta = regimes.order(found.theta[None], with_prior=False), found.theta[None]
     if (order == np.arange(regimes.k)).all():
         return found
     # Relabelling permutes the standard errors, but for the moves it mixes them.

@@ -16,8 +16,8 @@ from bayes_ssm.samplers.laplace import plain
 
 P = np.array([[0.9, 0.08, 0.02], [0.05, 0.8, 0.15], [0.1, 0.03, 0.87]])
 MEANS, SCALES = np.array([-1.0, 0.5, 2.0]), np.array([0.6, 0.3, 0.9])
-X = pd.DataFrame({"size": np.arange(300) % 5 + 3.0})
-SIZE = X[["size"]].to_numpy()
+SIZES = pd.DataFrame({"size": np.arange(300) % 5 + 3.0})
+SIZE = SIZES.to_numpy()
 CASES = {
     "normal": (bs.Normal(), ["location"], {"noise_sigma": 0.5}, stats.norm(MEANS, 0.5)),
     "t": (
@@ -42,6 +42,7 @@ def test_each_family_has_its_own_density_and_an_exact_gradient(name):
     family, switching, params, law = CASES[name]
     model = bs.HiddenMarkov(3, family, switching=switching)
     params = params | {"regime_location": MEANS, "transition": P}
+    X = SIZES if model.columns else None
     y = model.simulate(300, params, X, seed=1).y.to_numpy(copy=True)
     y[[0, 7, 8, 299]] = np.nan
     table = (law.logpmf if family.is_discrete else law.logpdf)(y[:, None])
@@ -190,6 +191,7 @@ TWO = {"regime_location": [0, 1], "noise_sigma": 1}
         (lambda y: bs.HiddenMarkov(2, location=0).fit(y), "nothing tells them apart"),
         (lambda y: bs.HiddenMarkov(3, location=[0, 1]).fit(y), "needs 3 values"),
         (lambda y: bs.HiddenMarkov(2, bs.Poisson()).fit(y), "needs counts"),
+        (lambda y: bs.HiddenMarkov(2).fit(y, y.to_frame()), "takes no regressors"),
         (lambda y: bs.HiddenMarkov(2).fit(y[:4]), "too short"),
         (lambda y: bs.HiddenMarkov(2).fit(y, sampler="nuts", parameterisation="centred"), "summed"),
         (lambda y: bs.HiddenMarkov(2).loglike(y, TWO | {"transition": P}), r"shape \(2, 2\)"),

@@ -85,17 +85,21 @@ class Regimes:
         self.space = Space([*emitting, *_chain(stay, k)])
         self.switching = [p for keyword in switching for p in emitting if p.keyword == keyword]
         self.key = next((p for p in self.switching if not p.is_fixed), None)
-        by_regime = [p for p in self.space.parameters if p.dim == "regime"]
-        self.groups: list[list[int]] = []
-        if not any(p.is_borrowed for p in by_regime):
-            marks = [[p.priors[i] for p in by_regime] for i in range(k)]  # or fixed values
-            groups = [[j for j in range(k) if marks[j] == marks[i]] for i in range(k)]
-            self.groups = [g for i, g in enumerate(groups) if g[0] == i and len(g) > 1]
+        self.groups = self.alike(with_prior=True)
         if self.groups and self.key is None:
             raise ValueError(
                 f"Regimes {self.groups[0]} are fixed at the same values, so nothing tells them "
                 "apart. Give a list with a value for each regime, or leave the parameter free."
             )
+
+    def alike(self, *, with_prior: bool) -> list[list[int]]:
+        """The groups. To the likelihood, only fixed values tell regimes apart."""
+        own = [p for p in self.space.parameters if p.dim == "regime" and (with_prior or p.is_fixed)]
+        if any(p.is_borrowed for p in own):
+            return []
+        marks = [[p.priors[i] for p in own] for i in range(self.k)]  # or fixed values
+        groups = [[j for j in range(self.k) if marks[j] == mark] for mark in marks]
+        return [group for i, group in enumerate(groups) if group[0] == i and len(group) > 1]
 
     def matrix(self, values: Mapping[str, Any]) -> list[list[Scalar]]:
         return transitions.to_matrix(values[STAY], values.get(MOVE, ()))
@@ -126,11 +130,13 @@ class Regimes:
             own[p.name] = each[regime] if isinstance(regime, int) else np.choose(regime, each)
         return own[LOCATION], family_values(self.family, own, columns)
 
-    def order(self, thetas: np.ndarray) -> np.ndarray:
+    def order(self, thetas: np.ndarray, *, with_prior: bool = True) -> np.ndarray:
         """For each draw, the regime that should take each label."""
         order = np.tile(np.arange(self.k), (len(thetas), 1))
-        for group in self.groups if self.key else ():
-            key = self.space.split(thetas)[self.key.name]  # type: ignore[union-attr]
+        if self.key is None:
+            return order
+        key = self.space.split(thetas)[self.key.name]
+        for group in self.groups if with_prior else self.alike(with_prior=False):
             order[:, group] = np.array(group)[np.argsort(key[:, group], axis=1)]
         return order
 

@@ -8,12 +8,25 @@ import math
 import numpy as np
 
 from bayes_ssm.kernels.jit import IntMatrix, Ints, Matrix, Vector, entry, inline
-from bayes_ssm.kernels.markov.forward import BEST, PLAIN, Edges, flow, inflow
+from bayes_ssm.kernels.markov.forward import BEST, LOGS, PLAIN, Edges, at, flow, inflow
 
 
 @inline
-def _share(part: float, whole: float, mode: int) -> float:
-    return part / whole if mode == PLAIN else math.exp(part - whole)
+def _step_back(
+    edges: Edges, filtered: Matrix, t: int, mode: int, later: Vector, now: Vector, counts: Vector
+) -> None:
+    """Hand each node's probability back along the edges into it, in proportion to their flows."""
+    for j in range(len(later)):
+        if later[j] > 0.0:
+            predicted, e = inflow(edges, j, filtered, t, mode), edges.starts[j]
+            ratio = later[j] / predicted
+            while e < edges.starts[j + 1]:
+                part = flow(edges, e, filtered, t, mode)
+                both = part * ratio if mode == PLAIN else later[j] * math.exp(part - predicted)
+                now[at(edges.sources[at(e)])] += both
+                if len(counts):
+                    counts[at(e)] += both
+                e += 1
 
 
 @entry
@@ -26,23 +39,21 @@ def smooth(
     smoothed: Matrix,
     counts: Vector,
 ) -> None:
-    """Add each state's probability to `smoothed`, and each edge's expected uses to `counts`.
+    """Add each state's probability to `smoothed`, and each edge's expected uses to any `counts`.
 
     `later` is the nodes' smoothed law just after the block, and is left as that at its start.
     """
     now = np.zeros(len(later))
     for t in range(len(filtered) - 1, -1, -1):
-        for j in range(len(later)):
-            if is_last and t == len(filtered) - 1:
+        if is_last and t == len(filtered) - 1:
+            for j in range(len(later)):
                 now[j] = filtered[t, j] if mode == PLAIN else math.exp(filtered[t, j])
-            elif later[j] > 0.0:
-                predicted = inflow(edges, j, filtered, t, mode)
-                for e in range(edges.starts[j], edges.starts[j + 1]):
-                    both = later[j] * _share(flow(edges, e, filtered, t, mode), predicted, mode)
-                    counts[e] += both
-                    now[edges.sources[e]] += both
+        elif mode == PLAIN:  # each branch is compiled with its own arithmetic in place
+            _step_back(edges, filtered, t, PLAIN, later, now, counts)
+        else:
+            _step_back(edges, filtered, t, LOGS, later, now, counts)
         for j in range(len(later)):
-            smoothed[t, edges.states[j]] += now[j]
+            smoothed[at(t), at(edges.states[j])] += now[j]
             later[j], now[j] = now[j], 0.0
 
 
@@ -57,19 +68,20 @@ def trace(
     for d in range(len(paths)):
         node = later[d]
         for t in range(len(filtered) - 1, -1, -1):
-            if node < 0:
-                first, last, whole = 0, filtered.shape[1], 1.0 if mode == PLAIN else 0.0
-            else:
+            first, last, whole = 0, filtered.shape[1], 1.0 * (mode == PLAIN)
+            if node >= 0:
                 first, last = edges.starts[node], edges.starts[node + 1]
-                whole = inflow(edges, node, filtered, t, mode)
-            left, chosen, top = uniforms[d, t], first, 0.0
+                if mode != BEST:
+                    whole = inflow(edges, node, filtered, t, mode)
+            left, chosen, top = uniforms[d, t], first, -math.inf
             for e in range(first, last):
                 part = filtered[t, e] if node < 0 else flow(edges, e, filtered, t, mode)
-                share = _share(part, whole, mode)
                 if mode == BEST:
-                    if share > top:
-                        chosen, top = e, share
-                elif share > 0.0:  # so that rounding cannot pick what is impossible
+                    if part > top:
+                        chosen, top = e, part
+                    continue
+                share = part / whole if mode == PLAIN else math.exp(part - whole)
+                if share > 0.0:  # so that rounding cannot pick what is impossible
                     chosen, left = e, left - share
                     if left < 0.0:
                         break

@@ -1,14 +1,14 @@
 """The forward recursion, written once for three kinds of arithmetic."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from bayes_ssm.kernels.jit import Ints, Matrix, Vector, entry, inline, loop
 
 # On probabilities; on their logs; and on logs with the maximum for a sum, which is Viterbi's.
-PLAIN, LOGS, BEST = range(3)
+PLAIN, LOGS, BEST = cast(list[int], list(np.arange(3)))  # not literals: see `jit.ZERO`
 
 # While every factor is zero or above its floor, no product in a step can underflow.
 _STATE_FLOOR, _EMISSION_FLOOR, _EDGE_FLOOR = 1e-150, 1e-100, 1e-50
@@ -25,6 +25,12 @@ class Edges(NamedTuple):
 
 
 @inline
+def at(index: Any) -> Any:
+    """An index that cannot be negative, which spares a test on every use of it."""
+    return np.uint64(index)
+
+
+@inline
 def _plus(a: float, b: float, mode: int) -> float:
     if mode == PLAIN:
         return a + b
@@ -33,48 +39,66 @@ def _plus(a: float, b: float, mode: int) -> float:
 
 
 @inline
+def _times(a: float, b: float, mode: int) -> float:
+    return a * b if mode == PLAIN else a + b
+
+
+@inline
 def flow(edges: Edges, e: int, filtered: Matrix, t: int, mode: int) -> float:
     """What passes along an edge from time t."""
-    before = filtered[t, edges.sources[e]]
-    return before * edges.weights[e] if mode == PLAIN else before + edges.log_weights[e]
+    before = filtered[at(t), at(edges.sources[at(e)])]
+    return before * edges.weights[at(e)] if mode == PLAIN else before + edges.log_weights[at(e)]
 
 
 @inline
 def inflow(edges: Edges, j: int, filtered: Matrix, t: int, mode: int) -> float:
     """The prediction for node j at time t + 1."""
-    total = 0.0 if mode == PLAIN else -math.inf
-    for e in range(edges.starts[j], edges.starts[j + 1]):
-        total = _plus(total, flow(edges, e, filtered, t, mode), mode)
+    total, e = 0.0 if mode == PLAIN else -math.inf, edges.starts[at(j)]
+    while e < edges.starts[at(j + 1)]:
+        total, e = _plus(total, flow(edges, e, filtered, t, mode), mode), e + 1
     return total
+
+
+@inline
+def _steps(
+    edges: Edges, table: Matrix, rows: Ints, predicted: Vector, filtered: Matrix, mode: int
+) -> tuple[float, int]:
+    """The log likelihood, and how many steps were made before a zero or a risk of underflow."""
+    nothing, loglike, product = 0.0 if mode == PLAIN else -math.inf, 0.0, 1.0
+    for t in range(len(rows)):
+        total, row = nothing, at(rows[t])
+        for j in range(len(predicted)):
+            before, emission = predicted[j], table[row, at(edges.states[j])]
+            if mode == PLAIN and before < _STATE_FLOOR and before > 0.0:
+                return loglike, t
+            filtered[t, j] = here = _times(before, emission, mode)
+            total = _plus(total, here, mode)
+        if not total > nothing:
+            return -math.inf, t
+        if mode == PLAIN:
+            product *= total
+            if product < 1e-50:
+                loglike, product = loglike + math.log(product), 1.0
+        else:
+            loglike += total
+        undo = 1.0 / total if mode == PLAIN else -total
+        for j in range(len(predicted)):
+            predicted[j] = _times(inflow(edges, j, filtered, t, mode), undo, mode)
+        for j in range(len(predicted)):
+            filtered[t, j] = _times(filtered[t, j], undo, mode)
+    return loglike + math.log(product), len(rows)
 
 
 @loop
 def _run(
     edges: Edges, table: Matrix, rows: Ints, predicted: Vector, filtered: Matrix, mode: int
 ) -> tuple[float, int]:
-    """The log likelihood, and how many steps were made before a zero or a risk of underflow."""
-    nothing, loglike, product = 0.0 if mode == PLAIN else -math.inf, 0.0, 1.0
-    for t in range(len(rows)):
-        total = nothing
-        for j in range(len(predicted)):
-            before, emission = predicted[j], table[rows[t], edges.states[j]]
-            if mode == PLAIN and 0.0 < before < _STATE_FLOOR:
-                return loglike, t
-            filtered[t, j] = here = before * emission if mode == PLAIN else before + emission
-            total = _plus(total, here, mode)
-        if not total > nothing:
-            return -math.inf, t
-        if mode == PLAIN:
-            product *= total
-            if not 1e-50 < product < 1e50:
-                loglike, product = loglike + math.log(product), 1.0
-        else:
-            loglike += total
-        for j in range(len(predicted)):
-            filtered[t, j] = filtered[t, j] / total if mode == PLAIN else filtered[t, j] - total
-        for j in range(len(predicted)):
-            predicted[j] = inflow(edges, j, filtered, t, mode)
-    return loglike + math.log(product), len(rows)
+    """Each branch is compiled with its own arithmetic in place."""
+    if mode == PLAIN:
+        return _steps(edges, table, rows, predicted, filtered, PLAIN)
+    if mode == BEST:
+        return _steps(edges, table, rows, predicted, filtered, BEST)
+    return _steps(edges, table, rows, predicted, filtered, LOGS)
 
 
 @inline

@@ -15,6 +15,7 @@ def _panels(titles: list[str], height: float) -> tuple[Figure, Any]:
     )
     for ax, text in zip(axes[:, 0], titles, strict=True):
         ax.spines[["top", "right"]].set_visible(False)
+        ax.locator_params(axis="x", integer=True)
         ax.axhline(0, color="0.7", lw=0.6)
         ax.set_title(text, loc="left", fontsize=10, parse_math=False)
     return fig, axes[:, 0]
@@ -49,6 +50,6 @@ def paths(states: xr.DataArray, controls: xr.DataArray, estimates: xr.DataArray 
         ax.plot(draws[:, 0], color=colour, lw=1.2, label="one draw")
         if estimates is not None and i < len(titles):
             ax.plot(estimates.values[0, :, i], "--", color="0.2", lw=0.9, label="its estimate")
-    axes[0].legend(frameon=False, ncols=3, fontsize=9)
+    axes[0].legend(frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 0.97), fontsize=9)
     axes[-1].set_xlabel("time")
     return fig

@@ -137,7 +137,7 @@ def within_breakdown(attempt: Callable[[float], Any], theta: float) -> Any:
     bad, good = theta, theta / 16
     while not holds(good):
         bad, good = good, good / 16
-    while good / bad < 1 - 1e-8:
+    for _ in range(32):
         middle = (bad + good) / 2
         bad, good = (bad, middle) if holds(middle) else (middle, good)
     raise BreakdownError(theta, good)

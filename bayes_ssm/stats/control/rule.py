@@ -100,7 +100,7 @@ class ControlRule:
 
     @property
     def value(self) -> xr.DataArray:
-        """The Riccati equation's solution (state, state_2): twice the cost to come's square term."""
+        """The Riccati equation's solution (state, state_2), which is Whittle's Pi."""
         return self._array("value", "state", "state_2")
 
     def cost(self, state: Any = None, *, time: int = 0) -> float:

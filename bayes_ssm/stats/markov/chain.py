@@ -189,7 +189,9 @@ class HiddenChain:
         moves, law = self._moves, self._symbols
         totals: list[Any] = [0.0] * 4
         for evidence in data:
-            found = self._passes(evidence if law is None else law.at(evidence)).smooth()
+            found = self._passes(evidence if law is None else law.at(evidence)).smooth(
+                counting=True
+            )
             emitted = 0.0 if law is None else law.counts(evidence, found.probabilities)
             terms = found.loglike, found.counts, found.probabilities[0], emitted
             totals = [total + term for total, term in zip(totals, terms, strict=True)]

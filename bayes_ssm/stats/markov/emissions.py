@@ -33,7 +33,7 @@ def log_densities(y: Any, states: pd.Index) -> Evidence:
 
 
 class Symbols:
-    """Each state's table has an axis for each earlier symbol, oldest first, and one for the next."""
+    """A state's table has an axis for each earlier symbol, oldest first, and one for the next."""
 
     def __init__(self, emission: Any, symbols: Any, missing: Any, states: pd.Index) -> None:
         if isinstance(emission, pd.DataFrame):
@@ -74,6 +74,10 @@ class Symbols:
         values = np.asarray(y) if hasattr(y, "shape") else np.array(y, dtype=object)
         if values.ndim != 1:
             raise ValueError(f"y should be one sequence of symbols, not of shape {values.shape}.")
+        size = len(self.names)
+        is_numbered = values.dtype.kind in "iu" and self.names.equals(pd.RangeIndex(size))
+        if is_numbered and values.min(initial=0) >= 0 and values.max(initial=0) < size:
+            return values.astype(np.int64, copy=False)
         codes = self.names.get_indexer(pd.Index(values)).astype(np.int64, copy=False)
         others = values[codes == GAP]
         for value in pd.unique(others[~pd.isna(others)]).tolist():

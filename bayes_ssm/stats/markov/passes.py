@@ -11,7 +11,11 @@ import numpy as np
 from bayes_ssm.kernels.markov import backward
 from bayes_ssm.kernels.markov.forward import BEST, PLAIN, Edges, forward
 
-BLOCK = 4_000_000  # numbers: 32 MB
+BLOCK = 16_000_000  # numbers: 128 MB
+CACHED = 100_000  # numbers in the block of a pass that only goes forward
+
+# Some times, their filtered values (good until the next block), and the mode that those are in.
+Block = tuple[slice, np.ndarray, int]
 
 
 class Impossible(ValueError):
@@ -47,7 +51,7 @@ class Evidence(NamedTuple):
 
 class Smoothed(NamedTuple):
     probabilities: np.ndarray  # (time, state)
-    counts: np.ndarray  # the expected uses of each edge
+    counts: np.ndarray  # the expected uses of each edge, if they were counted
     loglike: float
 
 
@@ -79,35 +83,38 @@ class Passes:
     def __init__(self, edges: Edges, start: np.ndarray, evidence: Evidence) -> None:
         self.edges, self.start, self.evidence = edges, start, evidence
         self.loglike, self.predicted = 0.0, start
-        self._room = np.empty((max(1, min(evidence.n, BLOCK // len(start))), len(start)))
 
     def _block(
-        self, times: slice, predicted: np.ndarray, mode: int
+        self, times: slice, predicted: np.ndarray, room: np.ndarray, mode: int
     ) -> tuple[float, np.ndarray, int]:
-        filtered = self._room[: times.stop - times.start]
+        filtered = room[: times.stop - times.start]
         table, rows = self.evidence.part(times)
         loglike, done, mode = forward(self.edges, table, rows, predicted, filtered, mode)
         if done < len(filtered):
             raise Impossible(times.start + done)
         return loglike, filtered, mode
 
-    def forward(self, mode: int = PLAIN) -> Iterator[tuple[slice, np.ndarray, int]]:
-        """Each block's times, its filtered values (until the next block), and their mode."""
+    def _room(self, numbers: int) -> np.ndarray:
+        nodes = len(self.start)
+        return np.empty((max(1, min(self.evidence.n, numbers // nodes)), nodes))
+
+    def forward(self, mode: int = PLAIN, room: np.ndarray | None = None) -> Iterator[Block]:
+        room = self._room(min(BLOCK, CACHED)) if room is None else room
         self.loglike, self.predicted = 0.0, self.start.copy()
-        for start in range(0, self.evidence.n, len(self._room)):
-            times = slice(start, min(start + len(self._room), self.evidence.n))
-            loglike, filtered, used = self._block(times, self.predicted, mode)
+        for start in range(0, self.evidence.n, len(room)):
+            times = slice(start, min(start + len(room), self.evidence.n))
+            loglike, filtered, used = self._block(times, self.predicted, room, mode)
             self.loglike += loglike
             yield times, filtered, used
 
-    def _backward(self, mode: int = PLAIN) -> Iterator[tuple[slice, np.ndarray, int]]:
-        kept, before = [], self.start.copy()
-        for block in self.forward(mode):
+    def _backward(self, mode: int = PLAIN) -> Iterator[Block]:
+        kept, before, room = [], self.start.copy(), self._room(BLOCK)
+        for block in self.forward(mode, room):
             kept.append((block[0], before))
             before = self.predicted.copy()
         yield block
         for times, predicted in reversed(kept[:-1]):
-            yield times, *self._block(times, predicted, mode)[1:]
+            yield times, *self._block(times, predicted, room, mode)[1:]
 
     def by_state(self, filtered: np.ndarray, mode: int) -> np.ndarray:
         """A block's probabilities, summed over the nodes of each state."""
@@ -126,10 +133,10 @@ class Passes:
     def filter(self) -> np.ndarray:
         return np.concatenate([self.by_state(block, mode) for _, block, mode in self.forward()])
 
-    def smooth(self) -> Smoothed:
+    def smooth(self, *, counting: bool = False) -> Smoothed:
         n, edges = self.evidence.n, self.edges
         smoothed = np.zeros((n, self.evidence.table.shape[1]))
-        later, counts = np.zeros(len(edges.states)), np.zeros(len(edges.weights))
+        later, counts = np.zeros(len(edges.states)), np.zeros(counting * len(edges.weights))
         for times, block, mode in self._backward():
             backward.smooth(edges, block, mode, times.stop == n, later, smoothed[times], counts)
         return Smoothed(smoothed, counts, self.loglike)
