@@ -136,8 +136,8 @@ def test_one_peak_is_not_reported_as_two():
 
 
 def test_intervals_stay_within_range():
-    table = bs.StateSpace(bs.Level() + bs.Cycle()).mle(NILE).summary()
-    assert (table.lower["cycle_period"], table.upper["cycle_rho"]) == (2, 1)
+    table = bs.StateSpace(bs.AR(1, mean=True)).mle(NILE).summary(0.999)
+    assert (table.lower["ar_sigma"], table.upper["ar_phi"]) == (0, 1)
 
 
 def test_a_variance_at_zero_has_no_standard_error():

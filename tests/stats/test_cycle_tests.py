@@ -185,6 +185,7 @@ def test_the_parametric_unit_root_test_reads_the_fits_own_errors():
         (lambda: cycle_test(RED, 5, waves([0.2])), "collinear"),
         (lambda: cycle_test(waves([0.2])[:, 0], 5), "exact pattern"),
         (lambda: cycle_test(np.insert(RED, 9, np.nan), 5, against="stationary"), "allows gaps"),
+        (lambda: trading_day_test(bs.datasets.load("nile").flow), "monthly"),
         (lambda: seasonal_test(RED[:20], 12), "too short"),
         (lambda: seasonal_test(RED, 12, harmonics=[7]), "1 to 6"),
         (lambda: level_test(bs.StateSpace(bs.Level()).mle(RED), lags=3), "Drop X"),

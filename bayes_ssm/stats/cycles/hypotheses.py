@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_ssm.stats.cycles import statistics
 from bayes_ssm.stats.cycles.setup import Options, sample_for
@@ -114,6 +115,11 @@ def trading_day_test(
 
     That is at 0.348 cycles a month and, if `joint`, also at 0.432 and 0.304.
     """
+    index = getattr(y.y if hasattr(y, "_without_cycles") else y, "index", None)
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        months = np.diff(np.sort(12 * index.year + index.month))
+        if len(months) and months.min() != 1:
+            raise ValueError("trading_day_test needs a monthly series, and y's dates are not.")
     options = Options(against, trend, lags, window, robust, fixed=list(np.arange(1, 7) / 12))
     return _run(y, X, np.array(TRADING_DAYS[: 3 if joint else 1]), "trading day effect", options)
 

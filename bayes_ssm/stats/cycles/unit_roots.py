@@ -38,8 +38,14 @@ def _of_series(sample: Sample) -> np.ndarray:
 
     A window's estimate would vanish under the alternative, and take the test's power with it.
     """
-    k, p, n = len(sample.frequencies), sample.lags, sample.n
-    changes = sample.filtered(lambda x: _differenced(x, sample.frequencies))
+    k, p = len(sample.frequencies), sample.lags
+    harmonics = sample.frequencies * (k + 1)
+    if k > 1 and harmonics.all() and np.allclose(harmonics, harmonics.round()):
+        # For a whole season, seasonal differences have a far flatter spectrum than seasonal sums.
+        y, controls = np.diff(sample.y), np.diff(sample.controls, axis=0)
+        seen, waves = sample.seen[1:], sample.waves[1:]
+        sample = dataclasses.replace(sample, y=y, seen=seen, waves=waves, controls=controls)
+    n, changes = sample.n, sample.filtered(lambda x: _differenced(x, sample.frequencies))
     controls = basis_of(np.column_stack([sample.controls, changes.controls])[k + p :])
     levels = [sample.y[:, k + p - j : n - j] for j in range(1, k + 1)]
     lagged = [changes.y[:, k + p - j : n - j] for j in (*range(1, p + 1), 0)]
