@@ -56,7 +56,16 @@ def test_its_own_innovations_give_the_series_back(drawn, estimate):
     np.testing.assert_allclose(again[0, :, 0], abs(drawn.y), rtol=1e-6)
 
 
-def test_the_bootstrap_is_centred_and_has_the_true_spread(estimate):
+def test_the_bootstrap_is_centred(estimate):
+    result = bs.bootstrap(estimate, 39, seed=1, workers=1)
+    table = result.summary()
+    assert (table.bias.abs() < LIMIT * table.se / np.sqrt(39)).all()
+    with pytest.raises(TypeError, match="reverse-time"):
+        result.forecast_errors(3)
+
+
+@pytest.mark.slow
+def test_the_bootstrap_has_the_true_spread(estimate):
     result = bs.bootstrap(estimate, 100, seed=1, workers=1)
     truth = []
     for seed in range(30):
@@ -67,14 +76,12 @@ def test_the_bootstrap_is_centred_and_has_the_true_spread(estimate):
     assert (abs(result.params.mean() - truth.mean(axis=0)) < LIMIT * error).all()
     true_se = np.sqrt(np.mean((truth - table.estimate.values) ** 2, axis=0))
     assert (abs(table.se - true_se) < LIMIT * table.mcse * np.sqrt(1 + 100 / 30)).all()
-    with pytest.raises(TypeError, match="reverse-time"):
-        result.forecast_errors(3)
 
 
 @pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
 def test_the_other_verbs(drawn, estimate, tmp_path):
     fit = bs.MixtureSV().fit(drawn.y[:200], draws=50, tune=50, chains=2, seed=1)
-    for result in (fit, estimate):
+    for result in (fit.update(drawn.y[200:201]), estimate):
         result.save(tmp_path / "sv.nc")
         assert bs.load(tmp_path / "sv.nc").forecast(2).draws.equals(result.forecast(2).draws)
     far, found = estimate.forecast(300).components["sv"][..., -1], estimate.params

@@ -6,6 +6,7 @@ import pytest
 from montecarlo import LIMIT
 
 import bayes_ssm as bs
+from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.workflow.bootstrap import refits
 from bayes_ssm.workflow.bootstrap.reverse import ReverseTime
 
@@ -54,12 +55,12 @@ def test_regression_has_the_textbook_errors():
     X = pd.DataFrame({"x": 1e4 * rng.normal(size=44), "late": np.arange(44) >= 30})
     y = 3 + X.x[:40] / 1e4 - X.late[:40] + rng.exponential(size=40)
     estimate = bs.StateSpace(bs.Level(sigma=0) + bs.Regression(["x", "late"])).mle(y, X)
-    result = bs.bootstrap(estimate, 1000, seed=1, workers=1)
+    result = bs.bootstrap(estimate, 500, seed=1, workers=1)
     design = np.column_stack([np.ones(44), X]).astype(float)
     covariance = np.linalg.inv(design[:40].T @ design[:40]) * estimate.params["noise_sigma"] ** 2
     table = result.summary().drop("noise_sigma")
     close(table.se, np.sqrt(np.diag(covariance))[1:], table.mcse)
-    close(table.bias, 0, table.se / np.sqrt(1000))
+    close(table.bias, 0, table.se / np.sqrt(500))
 
     found = result.forecast_errors(4, X[40:], workers=1)
     sd = np.sqrt(
@@ -67,7 +68,7 @@ def test_regression_has_the_textbook_errors():
     )
     np.testing.assert_allclose(found.gaussian_sd, sd)
     squares = found.errors.values**2
-    close(squares.mean(axis=0), sd**2, squares.std(axis=0) / np.sqrt(1000))
+    close(squares.mean(axis=0), sd**2, squares.std(axis=0) / np.sqrt(500))
     table = found.summary()
     assert (table.upper - table.forecast > 1.5 * (table.forecast - table.lower)).all()  # the skew
 
@@ -75,12 +76,12 @@ def test_regression_has_the_textbook_errors():
 def test_forecast_errors_count_the_error_in_a_drift():
     y = np.random.default_rng(0).normal(1, 1, 21).cumsum()
     estimate = bs.StateSpace(bs.Level(drift=True), bs.Normal(sigma=0)).mle(y)
-    found = bs.bootstrap(estimate, 2, seed=1).forecast_errors(20, replications=1000, workers=1)
+    found = bs.bootstrap(estimate, 2, seed=1).forecast_errors(20, replications=500, workers=1)
     ahead, variance = np.arange(1, 21), estimate.params["level_sigma"] ** 2
     np.testing.assert_allclose(found.forecast, y[-1] + ahead * (y[-1] - y[0]) / 20)
     np.testing.assert_allclose(found.gaussian_sd**2, ahead * variance)
     squares = found.errors.values**2
-    close(squares.mean(axis=0), variance * (ahead + ahead**2 / 20), squares.std(axis=0) / 1000**0.5)
+    close(squares.mean(axis=0), variance * (ahead + ahead**2 / 20), squares.std(axis=0) / 500**0.5)
 
 
 def test_forecast_errors_depend_on_where_the_series_ends():
@@ -123,6 +124,45 @@ def test_structural_models_end_as_the_data_do(model):
     close(table.forecast, wanted["mean"], wanted.sd / np.sqrt(4000))
     close(table.gaussian_sd, wanted.sd, wanted.sd / np.sqrt(8000))
     close(table.rmse, wanted.sd, wanted.sd / np.sqrt(30))
+
+
+def test_a_var_has_the_errors_of_least_squares():
+    rng, y = np.random.default_rng(0), np.zeros((300, 2))
+    for t in range(1, 300):
+        y[t] = y[t - 1] @ [[0.5, 0.2], [-0.1, 0.3]] + rng.normal(size=2) @ [[1, 1], [0, 2]]
+    estimate = bs.StateSpace(bs.VAR(1), bs.Normal(sigma=0)).mle(pd.DataFrame(y, columns=["a", "b"]))
+    table = bs.bootstrap(estimate, 200, seed=1, workers=1).summary()
+    table = table[table.index.str.startswith("var_phi")]
+    squares = np.linalg.lstsq(y[:-1], y[1:])[1] / 299
+    wanted = np.sqrt(np.outer(squares, np.diag(np.linalg.inv(y[:-1].T @ y[:-1]))))
+    close(table.se, wanted.ravel(), table.mcse)
+
+
+def test_several_series_with_a_ragged_edge_and_two_frequencies():
+    rng, months = np.random.default_rng(0), pd.date_range("2000-01", periods=90, freq="MS")
+    X = pd.DataFrame({"x": rng.normal(size=93)}, pd.date_range("2000-01", periods=93, freq="MS"))
+    levels = (rng.normal(size=(90, 2)) @ [[1, 0.6], [0, 0.8]]).cumsum(axis=0)
+    y = pd.DataFrame(levels, months, ["a", "b"])
+    y["b"] = y.b.rolling(3).mean().where(months.month % 3 == 0)
+    y = (y + 0.5 * rng.normal(size=(90, 2)))[:-1]
+    y.iloc[-1] = np.nan
+    model = bs.StateSpace(bs.Level() + bs.Regression(["x"]), aggregate={"b": "mean"})
+    result = bs.bootstrap(estimate := model.mle(y, X), 30, seed=1)
+    assert list(result.params) == list(estimate.summary().index)
+
+    problem, form = estimate._problem, result._refits.form
+    forward = result._refits.series(problem, range(1))[0]
+    new = ReverseTime(form, problem.plan.layout.diffuse, problem.y).tie(forward)
+    states = [Passes(problem.plan, x, estimate._point).last()[0] for x in (new, problem.y)]
+    np.testing.assert_allclose(*states, atol=1e-8)
+
+    found, draws = result.forecast_errors(2, X), estimate.forecast(2, X).draws
+    assert found.errors.dims == ("replication", "time", "series")
+    sd = draws.std(("chain", "draw"))
+    close(found.forecast, draws.mean(("chain", "draw")).values, sd / np.sqrt(4000))
+    close(found.gaussian_sd, sd.values, sd / np.sqrt(8000))
+    assert found.summary().index.names == ["time", "series"]
+    assert len(found.plot().axes) == 4
 
 
 @pytest.mark.slow

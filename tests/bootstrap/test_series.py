@@ -20,6 +20,7 @@ def example(p, trend):
     T = np.array([[0.9, -0.4, 0, 0], [0.7, 0.1, 0, 0], [0, 0, 1, 1], [0, 0, 0, 1]])[:m, :m]
     Q, P1 = np.diag([1.0, 0.0, 0.3, 0.1][:m]), np.zeros((m, m))
     P1[:2, :2] = solve_discrete_lyapunov(T[:2, :2], Q[:2, :2])
+    T[1, 2:] = 0.5  # as where a state remembers a trend, to aggregate it
     system = kalman.System(
         Z=rng.normal(size=(N, p, m)),
         T=T,

@@ -28,27 +28,28 @@ class ReverseTime:
         except ValueError:  # only the last observation settles a diffuse state
             self.end += 1
         Z, T, m = system["Z"], system["T"], self.plan.layout.m
-        own = np.setdiff1d(np.arange(m), diffuse)
 
-        moves, last = variances(system, self.end)  # how each element of the last r moves y
-        back, start = np.eye(m), np.eye(m)[:, diffuse]
+        crossed, last = variances(system, self.end)
+        back, start, shifts = np.eye(m), np.eye(m)[:, diffuse], []
         for t in reversed(range(self.end)):
             back = at(T, t).T @ back
-            moves[t] = moves[t] @ back
+            crossed[t] = crossed[t] @ back  # y's covariance with the last state
         for t in range(self.end):
-            moves[t][:, diffuse] = at(Z, t) @ start
+            shifts.append(at(Z, t) @ start)  # y's response to the diffuse start
             start = at(T, t) @ start
-        response = np.column_stack([self._state(moves[..., j]) for j in range(m)])
 
-        size = np.sqrt(np.maximum(np.diag(last)[own], 1e-150))
-        values, vectors = np.linalg.eigh(response[np.ix_(own, own)] / np.outer(size, size))
+        # From the last state: the start that would explain its diffuse part, and what is left.
+        to_start = np.linalg.solve(start[diffuse], np.eye(m)[diffuse])
+        to_rest = np.delete(np.eye(m) - start @ to_start, diffuse, axis=0)
+        moves, response = crossed @ to_rest.T, np.zeros((m, len(to_rest)))
+        for j in range(len(to_rest)):
+            response[:, j] = self._state(moves[..., j])
+        size = np.sqrt(np.maximum(np.diag(to_rest @ last @ to_rest.T), 1e-150))
+        values, vectors = np.linalg.eigh(to_rest @ response / np.outer(size, size))
         known = values > 1e-10  # the data say nothing of the other directions
         root = vectors[:, known] / np.sqrt(values[known]) / size[:, None]
-        solution = np.zeros((m, m))
-        solution[np.ix_(own, own)] = root @ root.T
-        left = (np.eye(m) - response @ solution)[diffuse]
-        solution[diffuse] = np.linalg.solve(start[diffuse], left)
-        self.weights = moves @ solution
+        r = root @ root.T @ to_rest
+        self.weights = moves @ r + np.array(shifts) @ to_start @ (np.eye(m) - response @ r)
 
     def _state(self, y: np.ndarray) -> np.ndarray:
         """What y adds to the predicted state at `end`."""
