@@ -104,16 +104,19 @@ class Augmented:
         if math.log(self.rng.random()) < weight(trial) - weight(self.point):
             self.point = trial
 
+    def _walk(self, out: np.ndarray, tuning: bool) -> bool:
+        size, address, data = len(self.point), self.target.function.address, self.target.data
+        walks = np.zeros(size), np.eye(size), 0, 4 * size, self.steps, 0.02 * tuning  # no jumps
+        return metropolis.sweeps(address, data, self.point, *walks, out, self.rng) >= 0
+
     def advance(self, out: np.ndarray, tuning: bool) -> bool:
-        size, identity = len(self.point), np.eye(self.problem.k)
-        density, unused = (self.target.function.address, self.target.data), np.zeros(size)
-        walks = unused, np.eye(size), 0, 4 * size, self.steps, 0.02 * tuning
-        metropolis.sweeps(*density, self.point, *walks, out[:0], self.rng)  # compiles
+        if not len(out):  # the driver's call to compile
+            self._walk(out, tuning)
         for row in range(len(out)):
             path = self.problem.passes(self.chart.constrain(self.point)).paths(1, self.rng)[0]
-            self.indicators[:] = identity[path]
+            self.indicators[:] = np.eye(self.problem.k)[path]
             self._transitions(path)
-            if metropolis.sweeps(*density, self.point, *walks, out[row : row + 1], self.rng) < 0:
+            if not self._walk(out[row : row + 1], tuning):
                 return False
         return True
 

@@ -148,7 +148,7 @@ class Regimes:
                 found[:, place] = thetas[:, place][rows, order]
             elif p.name == MOVE:  # with no stays, so that a regime never left keeps its shares
                 exits = transitions.to_matrix([0 * thetas[:, 0]] * self.k, list(thetas.T[place]))
-                matrices = np.moveaxis(np.array(exits), 2, 0)
+                matrices: np.ndarray = np.moveaxis(np.array(exits), 2, 0)
                 moved = matrices[rows[:, :, None], order[:, :, None], order[:, None, :]]
                 found[:, place] = transitions.from_matrix(moved)[1]
         return found

@@ -100,7 +100,7 @@ class Symbols:
 
     def simulate(self, path: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         cube, codes = self._full.reshape(len(self.tables), -1, len(self.names)), np.empty_like(path)
-        emit(cube, path, rng.integers(cube.shape[1]), rng.random(len(path)), codes)
+        emit(cube, path, int(rng.integers(cube.shape[1])), rng.random(len(path)), codes)
         return codes
 
     def at(self, evidence: Evidence) -> Evidence:
