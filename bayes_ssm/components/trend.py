@@ -6,7 +6,12 @@ from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values
 from bayes_ssm.parameters.derived import Stretched
 from bayes_ssm.parameters.parameter import UNIT, Given, Parameter
 from bayes_ssm.parameters.piece import Units
-from bayes_ssm.parameters.prior import Beta
+from bayes_ssm.parameters.prior import Beta, HalfNormal, HalfStudentT, Prior
+
+
+def former_slope_prior(prior: Prior) -> Prior:
+    """The default that the first release had in the place of today's. Saved fits may hold it."""
+    return HalfNormal(10 * prior.sigma) if isinstance(prior, HalfStudentT) else prior
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +55,10 @@ class Trend(Dynamic):
     def parameters(self, units: Units) -> list[Parameter]:
         if not self.smooth:
             found = [self.drive(units, units.step, 1.0, "level_")]
-            found.append(self.drive(units, units.step / 5, 0.1, "slope_"))
+            # Most slopes barely move and a few move a lot: see docs/priors.md.
+            is_walk = units.gain is None and not self.damped
+            usual = {"default": HalfStudentT(3, units.step / 50)} if is_walk else {}
+            found.append(self.drive(units, units.step / 5, 0.1, "slope_", **usual))
         elif units.gain is None:
             found = [self.drive(units, units.step / 2, part="slope_")]
         else:

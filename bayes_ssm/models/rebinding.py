@@ -3,9 +3,10 @@
 import copy
 import dataclasses
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from bayes_ssm.components.trend import former_slope_prior
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.graph import checks
@@ -31,13 +32,27 @@ def _with_defaults(model: "Model", problem: Problem, sources: Iterable[Parameter
     return copy.deepcopy(problem, memo)
 
 
+def _as_recorded(parameter: Parameter, priors: Mapping[str, str]) -> Parameter:
+    """With the default of the release that made the fit, which its priors in words tell."""
+    if parameter.keyword != "slope_sigma" or parameter.given is not None:
+        return parameter
+    if not any(priors.get(name, "").startswith("HalfNormal") for name in parameter.element_names):
+        return parameter
+    former = tuple(map(former_slope_prior, parameter.each(parameter.default)))
+    return dataclasses.replace(parameter, default=former)
+
+
 def bind_with_first_priors(model: "Model", data: Observations, record: dict[str, Any]) -> Problem:
     """The problem of a saved fit, whose default priors were scaled from its first data alone."""
-    problem = model._bind(data)
-    if "update" not in record:
+    first = problem = model._bind(data)
+    if "update" in record:
+        seen = head(data, record["update"]["first_length"])
+        seen.y.flat[record["update"].get("filled", [])] = float("nan")
+        first = model._bind(seen)
+    sources = tuple(_as_recorded(p, record.get("priors", {})) for p in first.space.parameters)
+    if sources == problem.space.parameters:
         return problem
-    first = model._bind(head(data, record["update"]["first_length"]))
-    return _with_defaults(model, problem, first.space.parameters)
+    return _with_defaults(model, problem, sources)
 
 
 def lengthened(model: "Model", problem: Problem, data: Observations) -> Problem:

@@ -7,6 +7,7 @@ import pytest
 from montecarlo import assert_same_means
 
 import bayes_ssm as bs
+from bayes_ssm.components import trend
 from bayes_ssm.data.observations import prepare
 from bayes_ssm.samplers import onward
 
@@ -50,6 +51,21 @@ def test_a_shock_leads_to_a_refit_with_the_first_priors_even_after_saving(tmp_pa
     assert updated.priors.equals(first.priors)
     refit = with_priors_of(y[:20]).fit(y, seed=2, progress=False)
     assert_same_means(updated.summary(), refit.summary())
+
+
+def test_a_saved_fit_keeps_a_default_that_has_since_changed(tmp_path, monkeypatch):
+    model, step = bs.StateSpace(bs.Trend()), np.sqrt(np.mean(np.diff(NILE[:-1]) ** 2))
+    today = model.fit(NILE[:-1], **QUICK)
+    with monkeypatch.context() as patch:  # as the first release made it
+        patch.setattr(trend, "HalfStudentT", lambda *_: bs.priors.HalfNormal(step / 5))
+        then = model.fit(NILE[:-1], **QUICK)
+    assert today._problem.space.parameters[1].priors == (bs.priors.HalfStudentT(3, step / 50),)
+    monkeypatch.setattr("bayes_ssm.models.updating.LEAST_SHARE", 2)
+    for fit in (then, today):
+        fit.save(tmp_path / "fit.nc")
+        refit = bs.load(tmp_path / "fit.nc").update(NILE[-1:], progress=False)
+        assert refit.updated_by == "refitting"
+        assert refit.priors.equals(fit.priors)
 
 
 def test_a_score_driven_update_agrees_with_a_refit():
