@@ -1,7 +1,6 @@
 """1,000 series of 120 points: series a second, memory, and the same numbers wherever they run.
 
-A fit runs its chains on every core it may use, so each worker count is given as many cores.
-Times include starting the workers and saving every fit.
+Each worker uses one core. Times include starting the workers and saving every fit.
 """
 
 import hashlib
@@ -37,8 +36,7 @@ def watch_memory(samples, stop):
 
 
 def work(count, workers, dask, draws):
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:workers])
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
     import bayes_ssm as bs
 
     warnings.simplefilter("ignore")
@@ -83,7 +81,14 @@ def main():
     print("{count:,} series, level and seasonal, 4 chains of {draws} draws.\n".format(**size))
     base = found["1 worker"]["rate"]
     harness.print_table(
-        ["where", "series a second", "speed-up", "MB, first quarter", "MB, peak", "digest"],
+        [
+            "where",
+            "series a second",
+            "speed-up (target 1.7)",
+            "MB, first quarter",
+            "MB, peak",
+            "digest",
+        ],
         [
             [k, r["rate"], r["rate"] / base, r["early"], r["peak"], r["digest"]]
             for k, r in found.items()

@@ -56,6 +56,7 @@ def read_columns(
 ) -> pd.DataFrame:
     """Columns of numbers, and those in `text` as they are. "log(x)" is the log of the column x."""
     path, sources = locate(file), {name: unlogged(name) or name for name in names}
+    reader = reader | {"text": text}
     try:
         table = read_table(path, columns=[*dict.fromkeys([*sources.values(), *text])], **reader)
     except ValueError as error:
@@ -76,7 +77,8 @@ def read_columns(
 
 def number_columns(args: argparse.Namespace, besides: Sequence[str]) -> list[str]:
     """The columns that could be a series."""
-    table = inspect_table(locate(args.file), **options.reader(args)).table
+    keys = [args.by] if getattr(args, "by", None) else []
+    table = inspect_table(locate(args.file), text=keys, **options.reader(args)).table
     used = {(unlogged(name) or name).casefold() for name in besides}
     others = [name for name in table.columns if name.casefold() not in used]
     return [name for name in others if table[name].dtype.kind in "if"] or others
@@ -96,8 +98,12 @@ def series_name(args: argparse.Namespace, besides: Sequence[str]) -> str:
 
 def read_series(args: argparse.Namespace, regressors: Sequence[str] = ()) -> Series:
     """What the options of `options.add_series` ask for."""
-    name = series_name(args, regressors)
-    table = read_columns(args.file, [name, *regressors], options.reader(args))
+    together = getattr(args, "together", None)
+    if together and args.column:
+        raise ValueError("--together names the columns already. Drop --column.")
+    names = [f"log({x})" if args.log else x for x in together or ()]
+    name = names or series_name(args, regressors)
+    table = read_columns(args.file, [*(names or [str(name)]), *regressors], options.reader(args))
     if table.index.has_duplicates:
         raise ValueError(
             f"{args.file} has repeated dates: "

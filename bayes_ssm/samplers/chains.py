@@ -1,7 +1,10 @@
 """What every sampler is asked for, and what it gives back."""
 
+import contextlib
 import os
 import time
+from collections.abc import Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,9 +13,23 @@ from numba.core import event
 
 from bayes_ssm.components.base import whole_number
 
+_LIMIT: ContextVar[int | None] = ContextVar("cores", default=None)
+
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many threads the work in hand may keep busy."""
+    have = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(have, _LIMIT.get() or have)
+
+
+@contextlib.contextmanager
+def cores_limited(most: int | None) -> Iterator[None]:
+    """For this thread alone, since a Dask worker's threads each run a task. None adds no limit."""
+    token = _LIMIT.set(min(most, cores()) if most else _LIMIT.get())
+    try:
+        yield
+    finally:
+        _LIMIT.reset(token)
 
 
 class Stopwatch:

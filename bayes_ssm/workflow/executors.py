@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from bayes_ssm.components.base import whole_number
-from bayes_ssm.samplers.chains import cores
+from bayes_ssm.samplers.chains import cores, cores_limited
 
 Task = tuple[Any, tuple[Any, ...]]  # a key, and the function's arguments
 
@@ -57,9 +57,10 @@ def run_tasks(
     """The outcomes of `count` tasks, as they finish. Only a few tasks are held at a time.
 
     With neither `workers` nor `client`, a process is started for each core if the work is long.
+    Those share the cores out. A worker that was asked for uses one.
     """
     check_place(workers, client)
-    attempt = functools.partial(_attempt, function)
+    attempt = functools.partial(_attempt, function, most=None if client is None else 1)
     if client is None:
         outcomes = _locally(attempt, iter(tasks), count, workers)
     else:
@@ -71,10 +72,11 @@ def run_tasks(
         yield outcome
 
 
-def _attempt(function: Callable[..., Any], task: Task) -> Outcome:
+def _attempt(function: Callable[..., Any], task: Task, most: int | None) -> Outcome:
     key, arguments = task
     try:
-        with warnings.catch_warnings(action="ignore"):  # a task returns its doubts instead
+        # A task returns its doubts, in place of warning of them.
+        with warnings.catch_warnings(action="ignore"), cores_limited(most):
             return Outcome(key, function(*arguments))
     except Exception as error:
         plain = isinstance(error, ValueError | TypeError)
@@ -92,8 +94,9 @@ def _locally(
         left = (time.perf_counter() - began) * (count - done)
         yield outcome
         worthwhile = workers or (done > 1 and left > WORTH_PROCESSES)
-        if worthwhile and outcome.error is None and min(size, count - done) > 1:
-            yield from _in_processes(attempt, tasks, min(size, count - done))
+        if worthwhile and outcome.error is None and (used := min(size, count - done)) > 1:
+            each = functools.partial(attempt, most=1 if workers else size // used)
+            yield from _in_processes(each, tasks, used)
             return
 
 

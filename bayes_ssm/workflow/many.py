@@ -20,7 +20,7 @@ from bayes_ssm.models.base import Model
 from bayes_ssm.parameters.stored import encode
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.fit import Fit
-from bayes_ssm.samplers.chains import concrete_seed
+from bayes_ssm.samplers.chains import concrete_seed, cores_limited
 from bayes_ssm.workflow.executors import Task, check_place, run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit
 from bayes_ssm.workflow.panel import Panel, Series
@@ -183,7 +183,7 @@ def fit_many(
         steps: To forecast. The regressors must run that far past each series' last value.
         out: A folder where each fit is saved as it finishes. A rerun fits only what is missing
             or has changed.
-        workers: Local processes. By default, one a core if the work is long enough.
+        workers: Local processes, each using one core. By default one a core, if the work is long.
         client: A Dask `Client` to run on instead.
         options: For `fit`, such as `draws`.
     """
@@ -212,13 +212,14 @@ def fit_many(
 
     tasks: Iterator[Task] = ((name, (name, panel[name], out is not None)) for name in waiting)
     place = {"workers": workers, "client": client, "progress": progress}
-    for name, value, problem in run_tasks(job.run, tasks, len(waiting), **place):
-        if problem is not None:
-            failures[name] = problem
-            continue
-        records[name], saved = value
-        if store:
-            store.put(name, waiting[name], records[name], saved)
+    with cores_limited(workers):  # one worker is this process
+        for name, value, problem in run_tasks(job.run, tasks, len(waiting), **place):
+            if problem is not None:
+                failures[name] = problem
+                continue
+            records[name], saved = value
+            if store:
+                store.put(name, waiting[name], records[name], saved)
 
     many = ManyFits(job, panel, store, records, failures, resumed)
     for text in many._doubts():

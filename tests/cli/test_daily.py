@@ -70,6 +70,14 @@ def test_by_reports_a_failure_resumes_and_keeps_names_as_text(cli):
     ]
 
 
+def test_by_keeps_names_as_they_are_written(cli):
+    names = ["007", "7", "1.10", "NA", "1,200"]
+    rows = [f'{1950 + t},"{name}",{y}' for name in names for t, y in enumerate(BELTS.front[:12])]
+    Path("long.csv").write_text("\n".join(["year,shop,sales", *rows]))
+    cli("fit", "long.csv", "--by", "shop", "--workers", 1, "--out", "a", *QUICK)
+    assert list(pd.read_csv("a/status.csv", dtype=str, keep_default_na=False).series) == names
+
+
 def test_by_takes_future_regressors(cli):
     long = BELTS.melt(["kms"], ["front", "rear"], "seat", ignore_index=False)
     long[long.index < "1984-12"].to_csv("past.csv")

@@ -9,6 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import bayes_ssm as bs
 from bayes_ssm.cli import main
+from bayes_ssm.samplers.chains import cores
 from bayes_ssm.workflow.executors import run_tasks
 from bayes_ssm.workflow.store import Store
 
@@ -134,6 +135,15 @@ def test_local_processes_give_the_same_numbers(here):
     many = bs.fit_many(LEVEL, WIDE, workers=2, **QUICK)
     assert len(many) == 12
     assert_same(many, here)
+
+
+def test_one_worker_uses_one_core(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(bs.StateSpace, "fit", lambda *_, **__: int(f"on {cores()} cores"))
+    monkeypatch.setattr("bayes_ssm.workflow.many.check_fit", lambda *_: None)
+    model, data = bs.StateSpace(bs.Level()), {"a": np.arange(9.0)}
+    assert "on 1 cores" in bs.fit_many(model, data, workers=1).failures["a"]
+    assert "on 8 cores" in bs.fit_many(model, data).failures["a"]
 
 
 def test_a_task_that_kills_its_process_fails_alone():

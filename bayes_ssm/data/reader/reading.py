@@ -46,6 +46,7 @@ class Reading:
     encoding: str | None = None
     header: int | None = None
     sheet: str | int | None = None
+    text: Sequence[str] = ()
     notes: list[str] = field(default_factory=list, init=False)
     warnings: list[str] = field(default_factory=list, init=False)
 
@@ -70,6 +71,8 @@ class Reading:
                 )
         if isinstance(self.columns, str):
             self.columns = [self.columns]
+        if isinstance(self.text, str):
+            self.text = [self.text]
         marks = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
         self.missing = [str(mark).strip().casefold() for mark in marks]
 

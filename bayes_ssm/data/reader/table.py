@@ -44,6 +44,7 @@ def read_table(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    text: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel or Parquet file of up to 100 MB and 10 million cells.
 
@@ -62,6 +63,7 @@ def read_table(
         encoding: The encoding of text with no byte-order mark, such as "cp1250".
         header: The line with the column names, counted from 1; 0 if there is none.
         sheet: A workbook's sheet, by name or by number counted from 1.
+        text: Columns of names or codes, to keep as they are written: 007 is not 7, nor NA missing.
     """
     reading = Reading(
         time=time,
@@ -75,6 +77,7 @@ def read_table(
         encoding=encoding,
         header=header,
         sheet=sheet,
+        text=text,
     )
     table = _read(Path(path), reading)
     for warning in dict.fromkeys(reading.warnings):
@@ -130,14 +133,18 @@ def _table(fields: list[Field], reading: Reading) -> pd.DataFrame:
         Field(field.name or f"column_{k}", field.cells, field.lines)
         for k, field in enumerate(fields, 1)
     ]
-    times = time_column.find_time(fields, reading)
+    verbatim = {id(time_column.field_named(name, fields)) for name in reading.text}
+    others = [field for field in fields if id(field) not in verbatim]
+    times = time_column.find_time(others, reading) if others else []
     index = time_index.make_index(times, reading) if times else None
     if index is not None and times[0] is fields[0] and unnamed[0]:
         index = index.rename("date")
     rest = [field for field in fields if not any(field is time for time in times)]
     names = reading.columns if reading.columns is not None else [field.name for field in rest]
     kept = [time_column.field_named(name, fields) for name in names]
-    converted = values.convert(kept, rest, reading)
+    to_read, evidence = ([x for x in each if id(x) not in verbatim] for each in (kept, rest))
+    read = iter(values.convert(to_read, evidence, reading))
+    converted = [values.as_written(x) if id(x) in verbatim else next(read) for x in kept]
     table = pd.DataFrame(dict(zip(names, converted, strict=True)), index=index)
     if index is None:
         reading.notes.append(f"No time column: the {len(table):,} rows are kept in their order.")

@@ -55,6 +55,12 @@ def convert(fields: list[Field], others: list[Field], reading: Reading) -> list[
     ]
 
 
+def as_written(field: Field) -> np.ndarray:
+    """Text, with None for an empty cell. A workbook holds the code 7 as 7.0."""
+    written = (str(x).removesuffix(".0") if isinstance(x, float) else str(x) for x in field.cells)
+    return np.array([cell or None for cell in written], dtype=object)
+
+
 def _decimal(column: Numbers, marks: set[str], reading: Reading) -> str:
     at = column.field.at
     if len(column.evidence) == 2:
