@@ -19,7 +19,7 @@ from bayes_ssm.components.base import (
 from bayes_ssm.parameters.derived import Stretched
 from bayes_ssm.parameters.parameter import CORRELATION, Given, Parameter
 from bayes_ssm.parameters.piece import Units
-from bayes_ssm.parameters.prior import Beta
+from bayes_ssm.parameters.prior import Beta, Gamma
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,10 +71,13 @@ class TrendCycle(Dynamic):
             raise ValueError("TrendCycle needs StateSpace. In ScoreDriven, use Level + AR.")
         found = [self.location("level_drift", 0.0, units.step)] if is_on(self.level_drift) else []
         (phi,) = polynomial(self, "cycle_phi", self.p, "ar")
-        # Shocks that offset each other can both be larger than the steps of y.
-        found.append(self.scale("level_sigma", 1.5 * units.step))
-        found.append(dataclasses.replace(phi, guess=0.8))
-        found.append(self.scale("cycle_sigma", 1.5 * units.step))
+        # The correlation means nothing at a sigma of zero, nor the split at a unit root, so the
+        # default priors vanish there.
+        shocks = {"default": Gamma(2, 2.5 / units.step)} if self.correlated else {}
+        first = (Stretched(Beta(8, 2)), *phi.each(phi.default)[1:])
+        found.append(self.scale("level_sigma", units.step, **shocks))
+        found.append(dataclasses.replace(phi, guess=0.8, default=first))
+        found.append(self.scale("cycle_sigma", units.step, **shocks))
         if self.correlated:
             details = {"default": Stretched(Beta(2, 2)), "bounds": CORRELATION}
             found.append(self.parameter("correlation", guess=0.0, starts=(-0.9, 0.9), **details))

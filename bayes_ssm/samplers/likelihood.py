@@ -1,5 +1,6 @@
 """Maximum likelihood."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,19 @@ def _is_exact(problem: Problem, inside: np.ndarray) -> bool:
     return "noise_sigma" in space.names and not left
 
 
+def _cancelling_starts(chart: Chart) -> list[np.ndarray]:
+    """Points where an ARMA's polynomials share two complex roots. Its peaks often lie near such."""
+    found = []
+    for (ar, first), (ma, second) in itertools.pairwise(chart.space):
+        if (ar.role, ma.role) == ("ar", "ma") and ar.is_polynomial and ma.is_polynomial:
+            for partials in ((0.7, -0.7), (-0.7, -0.7)):
+                found.append(point := np.zeros(chart.space.size))
+                for place in (first, second):
+                    for i, partial in enumerate(partials, place.start):
+                        point[i] = chart.axes[i].inverse(partial)
+    return found
+
+
 def maximise(
     problem: Problem, scattered: int = 5, *, objective: Any = None, rough: Any = None
 ) -> Maximum:
@@ -44,6 +58,7 @@ def maximise(
     """
     chart = Chart(problem.space, with_prior=False)
     target, starts = (objective or problem.target)(plain(chart)), chart.starts(scattered)
+    starts += _cancelling_starts(chart)
     if rough is not None:
         starts = [search(problem, chart, rough(plain(chart)), starts)[0].point]
     found = find_peaks(target, starts) if rough else search(problem, chart, target, starts)

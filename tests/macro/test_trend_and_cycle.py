@@ -66,6 +66,10 @@ def test_beveridge_nelson_is_the_filtered_cycle_of_the_correlated_model(referenc
         assert_allclose(found.cycle.squeeze(), filtered[1], atol=1e-5)
 
 
+def test_the_arima_finds_the_higher_of_its_two_peaks():
+    assert ARIMA.mle(GDP).loglike == pytest.approx(CORRELATED.mle(GDP).loglike, abs=1e-6)
+
+
 @pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
 def test_each_draw_of_an_autoregression_has_the_textbook_cycle():
     model = bs.StateSpace(bs.ARIMA((1, 1, 0), mean=True), NO_NOISE)
