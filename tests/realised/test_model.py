@@ -128,12 +128,15 @@ def test_the_posterior_converges_on_spy(reference, column):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
 @pytest.mark.parametrize("model", [bs.RealisedVariance(12), bs.MixtureSV()], ids=repr)
 def test_the_graph_has_the_same_likelihood(model):
     y = bs.RealisedVariance(12).simulate(80, TWO, seed=1).y
     graph = model.build(y)
-    values = graph.compile_fn(graph.replace_rvs_by_values(graph.free_RVs))(graph.initial_point())
-    params = {rv.name: value for rv, value in zip(graph.free_RVs, values, strict=True)}
+    names = list(model.mle(y).params)
+    outputs = graph.replace_rvs_by_values([graph[name] for name in names])
+    values = graph.compile_fn(outputs, inputs=graph.value_vars)(graph.initial_point())
+    params = dict(zip(names, values, strict=True))
     found = graph.compile_logp(graph.observed_RVs)(graph.initial_point())
     assert found == pytest.approx(model.loglike(y, params))
 
