@@ -50,7 +50,7 @@ def family(text: str) -> Any:
     known = _classes(bayes_ssm.families)
     if "StudentT" in known:
         known["t"] = known["StudentT"]
-    return _build(node, known, "family")
+    return _build(node, known | {"Each": bayes_ssm.components.Each}, "family")
 
 
 def _parse(text: str) -> ast.expr:
@@ -79,13 +79,13 @@ def _classes(module: ModuleType) -> dict[str, Any]:
     return {name: value for name, value in vars(module).items() if isinstance(value, type)}
 
 
-def _nested_classes() -> dict[str, Any]:
+def _nested_classes(priors: bool = True) -> dict[str, Any]:
     """What may be a keyword's value: a prior, or else any other piece of a model."""
     found: dict[str, Any] = {}
     for registry in bayes_ssm._REGISTRIES:
         found |= _classes(bayes_ssm._import(registry))
     pieces = {k: v for k, v in found.items() if issubclass(v, Stored) and v._kind != "model"}
-    return pieces | _classes(bayes_ssm.priors)
+    return pieces | (_classes(bayes_ssm.priors) if priors else {})
 
 
 def _folded(name: str) -> str:
@@ -124,7 +124,9 @@ def _build(node: ast.expr, known: dict[str, Any], what: str) -> Any:
     first = next((typing.get_origin(field.annotation) for field in fields.values()), None)
     if first in (tuple, Sequence) and nodes and not isinstance(nodes[0], ast.List | ast.Tuple):
         nodes = [ast.Tuple(nodes)]  # regression(a, b) and arima(0, 1, 1) spell out one argument
-    positional, named = [_value(each) for each in nodes], {}
+    wraps = int("part" in fields)  # as each(level) does, where a bare name is no column
+    positional = [_build(x, _nested_classes(priors=False), "component") for x in nodes[:wraps]]
+    positional, named = positional + [_value(each) for each in nodes[wraps:]], {}
     for keyword in call.keywords:
         field = _find(keyword.arg or "**", fields, f"keyword of {name}")
         if field in named:

@@ -112,6 +112,29 @@ def add_series(parser: argparse.ArgumentParser) -> None:
     add_file(parser)
 
 
+def _rule(text: str) -> tuple[str, str]:
+    name, equals, rule = text.rpartition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"should be like gdp=mean, not {text[:30]!r}")
+    return name, rule
+
+
+def add_together(group: Any, parser: argparse.ArgumentParser) -> None:
+    group.add_argument(
+        "--together",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        metavar="A,B,...",
+        help="columns to model jointly",
+    )
+    parser.add_argument(
+        "--aggregate",
+        type=_rule,
+        action="append",
+        metavar="NAME=RULE",
+        help="a series seen over several rows, as their sum, mean or growth; may be repeated",
+    )
+
+
 def add_model(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     group = parser.add_argument_group("the model")
     group.add_argument(
@@ -141,7 +164,9 @@ def model(args: argparse.Namespace) -> "Model":
     usual = "level" if args.scale is None else "none"
     components = formula.components(usual if args.model is None else args.model)
     if args.scale is None and args.kind != "score-driven":
-        return bs.StateSpace(components, **family)
+        return bs.StateSpace(components, **family, aggregate=getattr(args, "aggregate", None))
+    if getattr(args, "aggregate", None):
+        raise ValueError("--aggregate belongs to state space models.")
     if args.kind == "state-space":
         raise ValueError("--scale belongs to score-driven models. Use --kind score-driven.")
     scale = None if args.scale is None else formula.components(args.scale)

@@ -77,12 +77,17 @@ def with_original_units(table: pd.DataFrame, name: object) -> pd.DataFrame:
 
 
 def forecast_table(forecast: Forecast) -> pd.DataFrame:
-    return with_original_units(forecast.summary(), forecast.history.name)
+    table, history = forecast.summary(), forecast.history
+    if isinstance(history, pd.Series):
+        return with_original_units(table, history.name)
+    groups = table.groupby("series", sort=False)
+    return pd.concat([with_original_units(rows, name) for name, rows in groups])
 
 
 def forecast_text(forecast: Forecast) -> str:
-    name = str(forecast.history.name)
-    units = f" (exp_ columns are in the units of {raw})" if (raw := inputs.unlogged(name)) else ""
+    name = ", ".join(map(str, pd.DataFrame(forecast.history).columns))
+    raw = inputs.unlogged(name) if forecast.history.ndim == 1 else None
+    units = f" (exp_ columns are in the units of {raw})" if raw else ""
     return f"Forecast of {name}, with 95% intervals{units}\n{show(forecast_table(forecast))}"
 
 
@@ -93,10 +98,17 @@ def write_forecast(forecast: Forecast, folder: Path) -> None:
 
 def components_table(fit: Fit) -> pd.DataFrame:
     """The data, then each component's mean and 95% interval."""
-    columns = {"observed": fit.y}
-    for name, draws in fit.components().data_vars.items():
-        table = describe(draws.values, fit.y.index, 0.95)
-        columns[str(name)] = table["mean"]
+    y, paths = fit.y, {}
+    columns = {"observed": y} if y.ndim == 1 else {f"observed[{name}]": y[name] for name in y}
+    for key, draws in fit.components().data_vars.items():
+        if draws.ndim == 3:
+            paths[str(key)] = draws.values
+        else:
+            labels = enumerate(draws[draws.dims[3]].values)
+            paths |= {f"{key}[{label}]": draws.values[..., i] for i, label in labels}
+    for name, values in paths.items():
+        table = describe(values, y.index, 0.95)
+        columns[name] = table["mean"]
         columns |= {f"{name}_{end}": table[end] for end in ("lower", "upper")}
     return pd.DataFrame(columns).rename_axis("time")
 
@@ -108,12 +120,15 @@ def residual_checks(fit: Fit) -> list[str]:
     except ValueError as error:
         return [f"They could not be tested. {error}"]
     found = []
-    for name, test, pvalue in zip(tests.index, tests["test"], tests["pvalue"], strict=True):
+    for key, test, pvalue in zip(tests.index, tests["test"], tests["pvalue"], strict=True):
+        owner, name = (f"{key[0]}: ", key[1]) if isinstance(key, tuple) else ("", key)
         passed = f"No sign of {'non-' if name == 'normality' else ''}{name}."
         verdict = _FAILURES.get(name, f"The test of {name} fails.") if pvalue < 0.05 else passed
         figure = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
         undefined = f"The test of {name} is undefined."
-        found.append(undefined if np.isnan(pvalue) else f"{verdict[:-1]} ({test}, {figure}).")
+        found.append(
+            owner + (undefined if np.isnan(pvalue) else f"{verdict[:-1]} ({test}, {figure}).")
+        )
     return found
 
 

@@ -5,6 +5,7 @@ import html
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bayes_ssm.cli.messages import for_shell, version
@@ -95,7 +96,12 @@ def _forecast(table: pd.DataFrame, folder: Path) -> list[str]:
     if "exp_median" in table:
         text += " The exp_ columns are in the units before the logarithm."
     picture = _image(folder / "forecast.png", "The recent data and a fan of forecast intervals")
-    return [_tag("h2", "Forecast"), picture, _tag("p", text), _table(table, "time")]
+    if "series" in table.index.names:
+        groups = table.groupby("series", sort=False)
+        tables = [_tag("h3", name) + _table(x.droplevel(0), "time") for name, x in groups]
+    else:
+        tables = [_table(table, "time")]
+    return [_tag("h2", "Forecast"), picture, _tag("p", text), *tables]
 
 
 def write_report(
@@ -107,15 +113,16 @@ def write_report(
     command: str,
 ) -> None:
     """Its pictures are those already in the folder."""
-    y, (model, *about) = fit.y, fit._heading()
+    y, name, (model, *about) = fit.y, fit._problem.data.name, fit._heading()
+    low, high = np.nanmin(y), np.nanmax(y)
     span = f"It runs from {labels.show(y.index[0])} to {labels.show(y.index[-1])}, with values"
     doubt = ["This fit is doubtful: see Convergence, below."] if fit.warnings else []
     body = [
-        _tag("h1", y.name),
+        _tag("h1", name),
         _tag("pre", model),
         *_warnings([*doubt, *warnings]),
         _tag("h2", "Data and components"),
-        _tag("p", " ".join([*about, f"{span} from {y.min():.5g} to {y.max():.5g}."])),
+        _tag("p", " ".join([*about, f"{span} from {low:.5g} to {high:.5g}."])),
         _image(folder / "components.png", "The data, and each component with its 95% band"),
         *(_forecast(forecast, folder) if forecast is not None else []),
         _tag("h2", "Parameters and priors"),
@@ -134,7 +141,7 @@ def write_report(
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        _tag("title", f"{y.name}: bayes-ssm report"),
+        _tag("title", f"{name}: bayes-ssm report"),
         f"<style>{_STYLE}</style>\n</head>\n<body>",
         *body,
         "</body>\n</html>\n",

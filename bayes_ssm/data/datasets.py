@@ -49,6 +49,12 @@ _DATASETS: dict[str, tuple[pd.offsets.BaseOffset | None, str]] = {
         "1959Q1 to 2009Q3. Bureau of Economic Analysis and Bureau of Labor Statistics. Taken from "
         "the macrodata set of statsmodels (public domain).",
     ),
+    "us_yields": (
+        _MONTHLY,
+        "US zero-coupon yields in percent a year, at maturities from one month (m1) to ten years "
+        "(m120), monthly, December 1946 to February 1991. McCulloch and Kwon (1993). The Irates "
+        "set. " + _FROM_R.format("Ecdat"),
+    ),
     "usd_rates": (
         None,
         "US dollars per mark (dm), pound (bp), Canadian dollar (cd), yen (dy) and Swiss franc "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.data import alignment, inputs, labels
+from bayes_ssm.data import alignment, inputs, labels, several
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.inputs import Column
 from bayes_ssm.data.layout import lay_out
@@ -19,33 +19,73 @@ def head(data: Observations, n: int) -> Observations:
     """The first n steps, with nothing of the later ones."""
     calendar = dataclasses.replace(data.calendar, index=data.calendar.index[:n])
     columns = {name: values[:n].copy() for name, values in data.columns.items()}
-    return Observations(data.y[:n].copy(), columns, calendar, data.name)
+    return dataclasses.replace(data, y=data.y[:n].copy(), columns=columns, calendar=calendar)
 
 
 def extend(data: Observations, new_y: Any, X: Any, absent: str) -> Observations:
     """`data`, then `new_y`. Rows that `data` already has may be repeated, but not changed."""
+    if data.series:
+        return _extend_several(data, new_y, X, absent)
     series, _ = inputs.read_series([new_y] if isinstance(new_y, numbers.Real) else new_y)
     if len(infinite := np.flatnonzero(np.isinf(series.values))):
         raise ValueError(f"The new y is infinite at {series.row(int(infinite[0]))}. Correct it.")
     if not len(series.values):
         raise ValueError("There are no new observations: the new y is empty.")
-    index, n = _labels(data, series), len(data.y)
+    index = _labels(data, series)
     calendar = _continued(data.calendar, index, absent)
-    steps = alignment.find_rows(calendar.index, index)
+    steps, columns = _placed(data, index, X, calendar)
+    y = np.full(len(calendar), np.nan)
+    y[steps] = series.values
+    return Observations(_joined(data.name, data.y, y, calendar), columns, calendar, data.name)
+
+
+def _placed(
+    data: Observations, index: pd.Index, X: Any, calendar: Calendar
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The step of each new row, and the regressors over the whole calendar."""
+    steps, n = alignment.find_rows(calendar.index, index), len(data.y)
     if (steps < 0).any():
         raise ValueError(
             f"{labels.show_some(index[steps < 0])} is not on the fit's calendar, which runs from "
             f"{labels.show(calendar.index[0])} to {labels.show(calendar.index[n - 1])}. Give only "
             "later dates, or fit the whole series afresh."
         )
-    y = np.full(len(calendar), np.nan)
-    y[steps] = series.values
-    columns = {
-        name: _joined(name, data.columns[name], aligned, calendar)
-        for name, column in inputs.read_columns(X, list(data.columns)).items()
-        for aligned in [_align(name, column, Column(series.values, index), calendar, steps)]
+    rows = Column(np.zeros(len(index)), index)
+    return steps, {
+        name: _joined(name, data.columns[name], _align(name, x, rows, calendar, steps), calendar)
+        for name, x in inputs.read_columns(X, list(data.columns)).items()
     }
-    return Observations(_joined(data.name, data.y, y, calendar), columns, calendar, data.name)
+
+
+def _extend_several(data: Observations, new_y: Any, X: Any, absent: str) -> Observations:
+    """Any of the series may come, and may fill old gaps: that is how a ragged edge moves."""
+    frame = several.as_frame(new_y, dated_like=data.calendar.index)
+    if frame is None or frame.empty:
+        raise ValueError(f"The new y should be a table with some of {list(data.series)}.")
+    if isinstance(new_y, np.ndarray) and frame.shape[1] == len(data.series):
+        frame.columns = pd.Index(data.series)
+    given = inputs.read_columns(frame, several.series_names(frame.columns))
+    if unknown := [name for name in given if name not in data.series]:
+        raise ValueError(
+            f"The fit has no {unknown[0]!r}. {inputs.suggest(unknown[0], data.series)}"
+        )
+    name, first = next(iter(given.items()))
+    one = dataclasses.replace(data, y=data.y[:, data.series.index(name)])
+    index, calendar = _labels(one, first), data.calendar
+    if (index > calendar.index[-1]).any():
+        calendar = _continued(calendar, index, absent)
+    steps, columns = _placed(data, index, X, calendar)
+    y = np.full((len(calendar), len(data.series)), np.nan)
+    y[: len(data.y)] = data.y
+    for name, column in given.items():
+        if np.isinf(column.values).any():
+            raise ValueError(f"The new {name} has an infinite value. Correct it.")
+        old, new = y[:, data.series.index(name)], np.full(len(y), np.nan)
+        new[steps] = column.values
+        old[:] = _joined(name, np.where(np.isnan(old), new, old), new, calendar)
+    if np.isfinite(y).sum() == np.isfinite(data.y).sum():
+        raise ValueError("There are no new observations: the fit has all of these already.")
+    return dataclasses.replace(data, y=y, columns=columns, calendar=calendar)
 
 
 def _labels(data: Observations, series: Column) -> pd.Index:

@@ -11,15 +11,16 @@ from bayes_ssm.data import inputs, labels
 from bayes_ssm.data.observations import Observations, _check_values, prepare
 
 
-def as_frame(y: Any) -> pd.DataFrame | None:
-    """y as a table, if it comes in a container of columns."""
+def as_frame(y: Any, dated_like: pd.Index | None = None) -> pd.DataFrame | None:
+    """y as a table, if it comes in a container of columns. It may have to fit an old calendar."""
     if getattr(y, "ndim", 0) == 2 and hasattr(y, "dims"):  # xarray, with time first if it is named
         return y.transpose(*sorted(y.dims, key=lambda dim: dim != "time")).to_pandas()
     if getattr(y, "ndim", 0) == 2 and isinstance(y, np.ndarray):
         return pd.DataFrame(y, columns=[f"y{i + 1}" for i in range(y.shape[1])])
     y = inputs._to_pandas(y, "y")
     if isinstance(y, Mapping):
-        return _on_finest_calendar({name: inputs._to_pandas(x, "y") for name, x in y.items()})
+        series = {name: inputs._to_pandas(x, "y") for name, x in y.items()}
+        return _on_finest_calendar(series, _months_apart(dated_like))
     return y if isinstance(y, pd.DataFrame) else None
 
 
@@ -28,25 +29,27 @@ def is_several(y: Any) -> bool:
     return frame is not None and frame.shape[1] > 1
 
 
-def _months_apart(series: Any) -> int | None:
-    """1, 3 or 12 for a monthly, quarterly or yearly series."""
-    index: Any = getattr(series, "index", None)
+def _months_apart(index: Any) -> int | None:
+    """1, 3 or 12 for monthly, quarterly or yearly labels."""
+    if isinstance(index, pd.PeriodIndex):
+        return {"M": 1, "Q": 3, "Y": 12}.get(index.freqstr[0])
     if not (isinstance(index, pd.Index) and labels.is_dated(index) and len(index) > 1):
         return None
-    dates: Any = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    dates: Any = index
     steps = np.diff(np.sort(12 * dates.year + dates.month))
     return int(steps.min()) if steps.min() in (1, 3, 12) else None
 
 
-def _on_finest_calendar(series: Mapping[Any, Any]) -> pd.DataFrame:
+def _on_finest_calendar(series: Mapping[Any, Any], finest: int | None) -> pd.DataFrame:
     """A quarter's value goes in its last month, which is when it is complete."""
-    spans: Any = {name: _months_apart(each) for name, each in series.items()}
-    if None not in spans.values() and len(set(spans.values())) > 1:
+    spans: Any = {name: _months_apart(getattr(x, "index", None)) for name, x in series.items()}
+    every = {*spans.values(), *([finest] if finest else [])}
+    if None not in every and len(every) > 1:
         units, moved = {1: "M", 3: "Q", 12: "Y"}, {}
         for name, each in series.items():
             index = each.index
             periods = index if index.dtype.kind != "M" else index.to_period(units[spans[name]])
-            moved[name] = each.set_axis(periods.asfreq(units[min(spans.values())], how="end"))
+            moved[name] = each.set_axis(periods.asfreq(units[min(every)], how="end"))
         series = moved
     try:
         return pd.DataFrame(series).sort_index()

@@ -51,7 +51,8 @@ class Space:
         found: dict[str, Layout] = {}
         for p, place in self:
             if p.table is None:
-                coords, shape = ({p.dim: p.labels}, (p.size,)) if p.dim else ({}, ())
+                coords = {p.dim: p.labels} if p.dim else {}
+                shape = tuple(map(len, coords.values()))
                 places = np.arange(place.start, place.stop).reshape(shape)
                 found[p.name] = Layout(coords, places, np.zeros(shape))
                 continue

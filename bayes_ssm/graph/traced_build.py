@@ -1,14 +1,15 @@
 """A model whose likelihood is a traced filter, as a PyMC graph."""
 
+from typing import Any
+
 from bayes_ssm.graph.ops import shared_record
-from bayes_ssm.graph.score.problem import ScoreProblem
 from bayes_ssm.graph.starch.build import within_budgets
-from bayes_ssm.graph.starch.problem import StarchProblem
 from bayes_ssm.graph.traced_ops import TracedLikelihood
 from bayes_ssm.graph.variables import add_parameters, add_series, data_dims
 
 
-def add_model(problem: ScoreProblem | StarchProblem, coordinates: str) -> None:
+def add_model(problem: Any, coordinates: str) -> None:
+    """`problem` has a traced `likelihood`, and a `record` of it for the kernels."""
     theta, y = add_parameters(within_budgets(problem.space), coordinates), problem.data.y
     packed, likelihood = (
         shared_record(problem.record(), "filter"),

@@ -1,7 +1,7 @@
 """Several returns whose volatility moves with one unobserved factor."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -29,8 +29,8 @@ class FactorARCH(MarginalModel):
     >>> fit = FactorARCH(GARCH(1, 1), StudentT()).fit(returns)
     """
 
-    variance: GARCH = GARCH()
-    family: Normal | StudentT = Normal()
+    variance: GARCH = field(default_factory=GARCH)
+    family: Normal | StudentT = field(default_factory=Normal)
     _: KW_ONLY
     mean: Given = False
     loading: Given = None

@@ -36,6 +36,13 @@ def update(fit: Fit, new_y: Any, X: Any, seed: Any, progress: bool) -> Fit:
     seed = fit.seed if seed is None else concrete_seed(seed)
     first_length = fit._record.get("update", {}).get("first_length", len(old.y))
     record = fit._record | {"seed": seed, "update": {"first_length": first_length}}
+    if (
+        data.series
+    ):  # the cells that the first fit had not seen, and its priors were not scaled from
+        filled = np.flatnonzero(np.isnan(old.y[:first_length]) & np.isfinite(data.y[:first_length]))
+        record["update"]["filled"] = (
+            fit._record.get("update", {}).get("filled", []) + filled.tolist()
+        )
     problem = lengthened(model, fit._problem, data)
 
     updated, why = None, "this model's likelihood can only be estimated"

@@ -41,7 +41,7 @@ def as_several(model: Any, problem: Any, verb: str) -> SeveralProblem:
     """One series as a panel of one. Its parameters keep their order."""
     if isinstance(problem, SeveralProblem):
         return problem
-    if not (type(problem) is GaussianProblem and hasattr(model, "aggregate")):
+    if not (isinstance(problem, GaussianProblem) and hasattr(model, "aggregate")):
         raise ValueError(f"{verb} needs a StateSpace with normal noise and shocks of one variance.")
     data = problem.data
     panel = dataclasses.replace(data, y=np.array(data.y[:, None]), series=(data.name,))

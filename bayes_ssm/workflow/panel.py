@@ -21,7 +21,7 @@ class Series(NamedTuple):
 def split(table: pd.DataFrame, name: Any, regressors: Sequence[str]) -> Series:
     if labels.is_dated(table.index):
         table = table.sort_index(kind="stable")
-    seen = np.flatnonzero(table[name].notna())
+    seen = np.flatnonzero(pd.DataFrame(table[name]).notna().any(axis=1))
     start, end = (seen[0], seen[-1] + 1) if len(seen) else (0, len(table))
     y, X = table[name].iloc[start:end], table[list(regressors)]
     if not regressors:

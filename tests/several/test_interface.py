@@ -5,9 +5,11 @@ import polars as pl
 import pytest
 import statsmodels.api as sm
 import xarray as xr
+from montecarlo import assert_same_means
 from numpy.testing import assert_allclose
 
 import bayes_ssm as bs
+from bayes_ssm.cli import main
 
 SEATS = np.log(bs.datasets.load("seatbelts")[["front", "rear"]])
 LEVELS = bs.StateSpace(bs.Each(bs.Level(), correlated=True))
@@ -198,3 +200,53 @@ BAD = [
 def test_bad_input_names_its_cause(call, words):
     with pytest.raises((TypeError, ValueError), match=words):
         call()
+
+
+def test_an_update_fills_the_ragged_edge_and_agrees_with_a_refit(tmp_path):
+    early = SEATS.iloc[:80].copy()
+    early.iloc[-1, 1] = np.nan
+    first = LEVELS.fit(early, seed=1, draws=400, progress=False)
+    updated = first.update(SEATS[["rear"]].iloc[79:80]).update(SEATS.iloc[78:81])
+    assert updated.updated_by == "reweighting"
+    pd.testing.assert_frame_equal(updated.y, SEATS.iloc[:81], check_freq=False)
+    assert_same_means(updated.summary(), LEVELS.fit(SEATS.iloc[:81], seed=2).summary())
+    updated.save(tmp_path / "fit.nc")
+    assert bs.load(tmp_path / "fit.nc")._problem.space.describe() == dict(first.priors)
+    for new, words in [(SEATS.iloc[70:71] + 1, "revised"), (SEATS.iloc[:5], "no new")]:
+        with pytest.raises(ValueError, match=words):
+            updated.update(new)
+
+
+COPIED = [
+    bs.Trend(damped=True) + bs.Seasonal(12, form="dummy") + bs.Cycle(2),
+    bs.ARIMA((1, 1, 1), (0, 1, 1, 4)) + bs.AR(2, times="kms") + bs.Intervention("1975-01"),
+    bs.Level(drift=True) + bs.Regression(["kms"], varying=True) + bs.TradingDay() + bs.Easter(),
+    bs.TrendCycle() + bs.SeasonalNoise(4),
+    bs.Level() + bs.SamplingError(phi=0.6, sigma=0.1, breaks="1975-01"),
+]
+
+
+@pytest.mark.parametrize("parts", COPIED, ids=repr)
+def test_any_component_can_be_copied(parts):
+    model, X = bs.StateSpace(parts), bs.datasets.load("seatbelts")[["kms"]] / 1e4
+    X = X if model.columns else None
+    one = model._bind(model._prepare(SEATS.front, X, "auto")).space
+    values = one.split(one.guess())
+    expected = sum(model.loglike(SEATS[name], values, X) for name in SEATS)
+    assert_allclose(model.loglike(SEATS, {k: [x, x] for k, x in values.items()}, X), expected)
+
+
+def test_the_command_line_fits_forecasts_and_updates(tmp_path, capsys):
+    data, file, out = np.exp(SEATS), str(tmp_path / "data.csv"), tmp_path / "out"
+    data.iloc[:60].to_csv(file)
+    model = ["--model", "each(level, correlated=true)", "--family", "each(normal, shared=true)"]
+    words = ["fit", file, "--together", "front,rear", "--log", "--forecast", "2", "--seed", "1"]
+    assert main([*words, *model, "--out", str(out)]) == 0
+    assert "level_correlation[log(rear), log(front)]" in capsys.readouterr().out
+    forecast = pd.read_csv(out / "forecast.csv")
+    assert list(forecast.series) == ["log(front)"] * 2 + ["log(rear)"] * 2
+    assert_allclose(np.log(forecast.exp_median), forecast["median"])
+    assert "level[log(rear)]_upper" in pd.read_csv(out / "components.csv")
+    data.iloc[:61].to_csv(file)
+    assert main(["update", str(out), file]) == 0
+    assert bs.load(out / "updated" / "fit.nc").y.shape == (61, 2)

@@ -9,6 +9,7 @@ from scipy import stats
 
 import bayes_ssm as bs
 from bayes_ssm.graph.chart import Chart
+from bayes_ssm.graph.gaussian.problem import GaussianProblem
 from bayes_ssm.samplers.laplace import plain
 
 MACRO = sm.datasets.macrodata.load_pandas().data
@@ -214,3 +215,25 @@ def test_gradients_match_finite_differences(model):
     steps = 1e-5 * np.eye(len(x))
     expected = [(target(x + h)[0] - target(x - h)[0]) / 2e-5 for h in steps]
     assert_allclose(target(x)[1], expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize(
+    "parts",
+    [bs.Common(bs.AR(2)), bs.Common(bs.VAR(1), 2) + bs.Common(bs.Level()) + bs.Intercept()],
+    ids=repr,
+)
+def test_collapsing_many_series_changes_neither_the_density_nor_its_gradient(parts, gaps):
+    rng = np.random.default_rng(4)
+    y = rng.normal(size=(40, 1)).cumsum(axis=0) + rng.normal(size=(40, 9))
+    if gaps:  # some times see fewer series than there are factors, or none
+        y[rng.random(y.shape) < 0.2] = y[3] = y[7, 1:] = y[8, :7] = np.nan
+    model = bs.StateSpace(parts)
+    problem = model._bind(model._prepare(y, None, "auto"))
+    coordinates = plain(Chart(problem.space))
+    fast, full = problem.target(coordinates), GaussianProblem.target(problem, coordinates)
+    assert fast.function is not full.function
+    for last in (0.0, -4.0, -15.0):  # the last series' noise falls until the full filter takes over
+        x = np.r_[rng.normal(0, 0.3, fast.size - 1), last]
+        assert_allclose(fast(x)[0], full(x)[0], rtol=1e-10)
+        assert_allclose(fast(x)[1], full(x)[1], rtol=1e-7, atol=1e-7)

@@ -51,7 +51,7 @@ def test_every_point_is_a_stationary_var_with_the_stated_partial_autocorrelation
         # The canonical correlations at lag one are the singular values of the first matrix.
         P = linalg.solve_discrete_lyapunov(T, Q)
         root = np.linalg.inv(np.linalg.cholesky(P[:2, :2]))
-        stated = np.linalg.svd(np.sinh(u[3:7] + [0.3, 0, 0, 0.3]).reshape(2, 2))[1]
+        stated = np.linalg.svd(np.sinh(u[3:7] + 0.3 * np.eye(2).ravel()).reshape(2, 2))[1]
         assert_allclose(
             np.linalg.svd(root @ P[:2, 2:4] @ root.T)[1], np.tanh(np.arcsinh(stated)), 1e-5
         )

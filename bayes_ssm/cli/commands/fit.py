@@ -19,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     many = parser.add_argument_group("many series").add_mutually_exclusive_group()
     many.add_argument("--by", metavar="COLUMN", help="the column that names each row's series")
     many.add_argument("--wide", action="store_true", help="each column of numbers is a series")
+    options.add_together(many, parser)
     options.add_place(parser)
     options.add_sampling(parser)
     options.add_series(parser)
@@ -26,7 +27,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from bayes_ssm.cli import batch, inputs, outputs
-    from bayes_ssm.data.observations import prepare
 
     model = options.model(args)
     if args.by is not None or args.wide:
@@ -34,9 +34,8 @@ def run(args: argparse.Namespace) -> int:
     if args.workers or args.scheduler:
         raise ValueError("--workers and --scheduler are for many series. Add --by or --wide.")
     y, X, later = inputs.read_series(args, model.columns)
-    steps, future = inputs.read_future(
-        args, prepare(y, X, model.columns, absent=args.absent), later
-    )
-    folder = outputs.fit_folder(args.out or default_path(Path(args.file).stem, str(y.name)), steps)
+    steps, future = inputs.read_future(args, model._prepare(y, X, args.absent), later)
+    name = "together" if args.together else str(y.name)
+    folder = outputs.fit_folder(args.out or default_path(Path(args.file).stem, name), steps)
     outputs.publish_fit(model.fit(y, X, **options.sampling(args)), steps, future, folder, args)
     return 0

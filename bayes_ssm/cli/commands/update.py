@@ -29,8 +29,11 @@ def run(args: argparse.Namespace) -> None:
     if not isinstance(fit, Fit):
         raise ValueError(f"{args.fit} holds a maximum likelihood fit, which cannot be updated.")
     old = fit._problem.data
-    args.log = args.log or inputs.unlogged(old.name) is not None
-    args.column = args.column or inputs.unlogged(old.name) or old.name
+    if old.series:
+        args.together = list(old.series)
+    else:
+        args.log = args.log or inputs.unlogged(old.name) is not None
+        args.column = args.column or inputs.unlogged(old.name) or old.name
     y, X, later = inputs.read_series(args, list(old.columns))
     data = extend(old, y, X, fit._record.get("absent", "auto"))
     steps, future = inputs.read_future(args, data, later)

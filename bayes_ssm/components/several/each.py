@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ssm.components.base import Block, Component, Dynamic, Frame, Values, is_on
-from bayes_ssm.components.several.base import Bound, Joint, Load, Panel, Path, Web
+from bayes_ssm.components.several.base import Bound, Joint, Load, Panel, Path, Row, Web
 from bayes_ssm.components.several.correlation import check_eta, correlation, pairs
 from bayes_ssm.components.several.pooling import common_units, pool
 from bayes_ssm.parameters.expression import is_number
@@ -188,24 +188,27 @@ def _drivers(part: Component, columns: list[Any], frame: Frame) -> dict[int, str
             for j, pair in enumerate(zip(drives(None), drives(sigma), strict=True)):
                 if not np.array_equal(*pair):
                     found.setdefault(j, name if name != sigma.name else f"{name}_correlation")
+    for column in columns:
+        if column[0].keyword == "correlation":
+            raise ValueError(f"The shocks of {part} are correlated already. Drop correlated=True.")
     if not found:
         raise ValueError(f"{part} has no shocks to be correlated. Drop correlated=True.")
     return found
 
 
-def _add_copy(web: Web, part: Component, block: Block, frame: Frame) -> dict[str, list[Load]]:
-    """Put a block's states in the web. What it adds to its series comes last of its paths."""
+def _add_copy(web: Web, part: Component, block: Block, frame: Frame) -> tuple[Row, dict[str, Row]]:
+    """Put a block's states in the web. It gives what they add to their series, and the paths."""
     top = len(web.states)
     web.states += [state._replace(loading=None) for state in block.states]
     web.transition |= {(top + i, top + j): x for (i, j), x in block.transition.items()}
     numbered = list(enumerate(block.states, top))
     row = [Load(None, *term) for term in block.offset]
     row += [Load(j, *state.loading) for j, state in numbered if state.loading]
-    paths = {state.path: [Load(j)] for j, state in numbered if state.path} | {part.label: row}
+    paths = {part.label: row} | {state.path: [Load(j)] for j, state in numbered if state.path}
     if part.multiplier:
         column = frame.columns[part.multiplier]
-        paths[f"{part.label}_effect"] = [x._replace(series=x.series * column) for x in row]
-    return paths
+        row = paths[f"{part.label}_effect"] = [x._replace(series=x.series * column) for x in row]
+    return row, paths
 
 
 def _web(
@@ -221,9 +224,9 @@ def _web(
     for series, copy, own in zip(panel.names, copies, names, strict=True):
         block = copy.block({key: values[x] for key, x in own.items() if x in values}, frame)
         tops.append(top := len(web.states))
-        for name, row in _add_copy(web, part, block, frame).items():
+        web.rows[series], paths = _add_copy(web, part, block, frame)
+        for name, row in paths.items():
             web.paths.setdefault(name, Path(panel.coords, [])).rows.append(row)
-            web.rows[series] = row
         web.coefficients |= {
             x: range(top, len(web.states)) for x in own.values() if x not in values
         }

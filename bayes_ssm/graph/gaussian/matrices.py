@@ -1,5 +1,6 @@
 """From the components' blocks to a kernel's plan."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -57,12 +58,26 @@ class Matrices:
             # A regressor may be unknown at a gap, where nothing reads it.
             self._cells.append((matrix, row, column, value, np.nan_to_num(np.atleast_1d(series))))
 
+    @property
+    def moving(self) -> set[str]:
+        return self.varying | {matrix for matrix, *_, series in self._cells if len(series) > 1}
+
+    def columns(self, name: str) -> set[int]:
+        """Those in which a matrix is not known to be zero."""
+        return {column for matrix, _, column, *_ in self._cells if matrix == name}
+
+    def unobserved(self, p: int) -> "Matrices":
+        """The same states, and p series that nothing has been said of."""
+        other = copy.copy(self)
+        other.p, other._cells = p, [cell for cell in self._cells if cell[0] not in ("Z", "d", "h")]
+        return other
+
     def known(self) -> dict[str, np.ndarray]:
         """Each matrix (times, rows, columns), without the cells that are expressions."""
         m, p = self.m, self.p
         shapes = {"Z": (p, m), "c": (1, m), "a1": (1, m), "d": (1, p), "h": (1, p)}
         shapes |= dict.fromkeys(("T", "Q", "P1"), (m, m))
-        varying = self.varying | {matrix for matrix, *_, series in self._cells if len(series) > 1}
+        varying = self.moving
         known = {
             name: np.zeros((self.n if name in varying else 1, *shape))
             for name, shape in shapes.items()
@@ -72,8 +87,8 @@ class Matrices:
                 known[matrix][:, row, column] += value * series
         return known
 
-    def plan(self, recorder: Recorder) -> Plan:
-        known, links = self.known(), []
+    def plan(self, recorder: Recorder, more: Sequence[Link] = ()) -> Plan:
+        known, links = self.known(), list(more)
         for matrix, row, column, value, series in self._cells:
             if isinstance(value, Expression):
                 times = np.arange(len(known[matrix]))

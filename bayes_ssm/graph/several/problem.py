@@ -14,10 +14,14 @@ from bayes_ssm.graph.problem import Paths, batches, joined
 from bayes_ssm.graph.several import aggregation
 from bayes_ssm.graph.several.binding import bind
 from bayes_ssm.graph.several.identification import check_identified
+from bayes_ssm.graph.several.narrowing import narrowed
 from bayes_ssm.graph.several.system import System, evaluate
 from bayes_ssm.graph.space import Space
 from bayes_ssm.graph.structure import Placed, sample_frame
+from bayes_ssm.graph.target import Target
+from bayes_ssm.kernels.gaussian import wide
 from bayes_ssm.kernels.gaussian.moments import Passes
+from bayes_ssm.kernels.target import Coordinates
 from bayes_ssm.parameters.expression import Recorder
 
 
@@ -61,10 +65,17 @@ class SeveralProblem(GaussianProblem):
 
     def check(self) -> None:
         checks.check_length(self.y, self.n_diffuse, self.space)
-        check_identified(self.space, self.y, self.data.series, self._at_numbers)
+        check_identified(self.space, self.y, self.data.series, self._in_sample)
 
-    def _at_numbers(self, theta: np.ndarray) -> System:
+    def _in_sample(self, theta: Any) -> System:
         return self.system_at(theta, self.frame)
+
+    def target(self, coordinates: Coordinates) -> Target:
+        narrow = narrowed(self.system, self.y, self.space.size, self._in_sample)
+        if narrow is None:
+            return super().target(coordinates)
+        record = wide.Wide._make([coordinates, self.packed, self.y, *narrow])
+        return Target(wide.density, record, self.space.size)
 
     def path_coords(self, name: str) -> Mapping[str, tuple[Any, ...]]:
         return self.system.paths.get(name, self.system.paths["signal"]).coords
@@ -95,7 +106,7 @@ class SeveralProblem(GaussianProblem):
 
     def _starting_states(self, start: Mapping[str, Any]) -> np.ndarray:
         first, diffuse = np.zeros(self.plan.layout.width), set(self.system.matrices.diffuse)
-        places = {
+        places: dict[str, Any] = {
             name: [row[0].state for row in path.rows]
             for name, path in self.system.paths.items()
             if name != "signal"

@@ -26,7 +26,8 @@ def responses(
     out. An aggregated series is reported step by step.
     """
     system = problem.system_at(thetas.T[:, :, None], problem.frame)
-    found, names = [], []
+    found: list[np.ndarray] = []
+    names: list[str] = []
     for web, _ in system.webs:
         rows = [
             [x for x in web.rows.get(name, []) if x.state is not None]

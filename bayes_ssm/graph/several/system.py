@@ -1,7 +1,6 @@
 """The components' webs as one system."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -72,8 +71,8 @@ class System:
 
     def _put(self, row: Row, loadings: tuple[str, int], constant: tuple[str, int, int]) -> None:
         for state, coefficient, series in row:
-            cell: Any = constant if state is None else (*loadings, state)
-            self.matrices.put(*cell, coefficient, series)
+            matrix, i, j = constant if state is None else (*loadings, state)
+            self.matrices.put(matrix, i, j, coefficient, series)
 
     def _aggregated(self, row: Row, weights: np.ndarray) -> Row:
         """New states remember the signal. They start at zero, and are not read until filled."""

@@ -1,0 +1,177 @@
+"""The likelihood of many series that load on few states, after Jungbacker and Koopman (2015).
+
+With L L' = Z' Z / h over the series seen at t, and L x = Z' (y - d) / h, the data say of the state
+just what x = L' a + N(0, I) says. So the filter runs on x, which has a cell for each loaded state.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from bayes_ssm.kernels.gaussian.entries import likelihood
+from bayes_ssm.kernels.gaussian.forward import LOG_2PI
+from bayes_ssm.kernels.gaussian.plan import fill, fill_back, room, unpack_plan
+from bayes_ssm.kernels.gaussian.system import System, at, matrices
+from bayes_ssm.kernels.jit import Ints, Matrix, Vector, kernel, loop
+from bayes_ssm.kernels.native import is_null, unpacker, view
+from bayes_ssm.kernels.target import Coordinates, enter, leave, room_for
+
+MOST_SQUARES = 1e9  # past this, x'x cancels too many of their digits, and the full filter runs
+
+
+class Wide(NamedTuple):
+    """A system whose Z and h are the same at all times. r is the number of loaded states."""
+
+    coordinates: Coordinates
+    full: Ints  # a packed plan
+    y: Matrix
+    narrow: Ints  # the packed plan of x. Its inputs are theta, each L, and x as minus d
+    zeros: Matrix  # (n, r): what that plan observes
+    loaded: Ints
+    pattern: Ints  # (n,): the row of `seen` at each time
+    seen: Matrix  # (patterns, p), of ones and zeros
+
+
+class Work(NamedTuple):
+    """A gradient has the same form."""
+
+    L: Matrix  # (patterns * r, r)
+    x: Matrix  # (n, r)
+    W: Matrix  # (r, p): Z' / h
+
+
+_unpack = unpacker(Wide)
+
+
+@kernel
+def _work(inputs: Vector, size: int, wide: Wide) -> Work:
+    (n, r), (count, p) = wide.zeros.shape, wide.seen.shape
+    x = view(inputs, size + count * r * r, n, r)
+    return Work(view(inputs, size, count * r, r), x, view(np.zeros(r * p), 0, r, p))
+
+
+@loop
+def _over(value: float, pivot: float) -> float:
+    """A pivot is zero where the series seen say nothing more of that state."""
+    return value / pivot if pivot else 0.0
+
+
+@loop
+def _collapse(wide: Wide, system: System, work: Work, errors: Matrix, sums: Matrix) -> None:
+    """`sums` gets each series' count and its sum of squared errors."""
+    y, seen, loaded, (L, x, W) = wide.y, wide.seen, wide.loaded, work
+    r, p = W.shape
+    for j in range(r):
+        for i in range(p):
+            W[j, i] = system.Z[i, loaded[j]] / system.h[0, i]
+    for g in range(len(seen)):
+        for j in range(r):
+            for k in range(j + 1):
+                whole = 0.0
+                for i in range(p):
+                    whole += seen[g, i] * W[j, i] * system.Z[i, loaded[k]]
+                left = whole
+                for q in range(k):
+                    left -= L[g * r + j, q] * L[g * r + k, q]
+                if k < j:
+                    L[g * r + j, k] = _over(left, L[g * r + k, k])
+                elif left > 1e-11 * whole:
+                    L[g * r + j, j] = math.sqrt(left)
+    for t in range(len(y)):
+        g, row = wide.pattern[t], at(system.d, t, 1)
+        for i in range(p):
+            errors[t, i] = y[t, i] - system.d[row, i] if seen[g, i] else 0.0
+            sums[0, i] += seen[g, i]
+            sums[1, i] += errors[t, i] * errors[t, i]
+        for j in range(r):
+            left = 0.0
+            for i in range(p):
+                left += W[j, i] * errors[t, i]
+            for k in range(j):
+                left -= L[g * r + j, k] * x[t, k]
+            x[t, j] = _over(left, L[g * r + j, j])
+
+
+@loop
+def _collapse_back(
+    wide: Wide, system: System, work: Work, errors: Matrix, sums: Matrix, back: Work, grad: System
+) -> None:
+    """The adjoint of `_collapse`, with that of the terms which `_log_likelihood` adds."""
+    seen, loaded, h, (L, x, W), (dL, dx, dW) = wide.seen, wide.loaded, system.h, work, back
+    r, p = W.shape
+    for t in range(len(x)):
+        g, row = wide.pattern[t], at(system.d, t, 1)
+        for i in range(p):
+            grad.d[row, i] += errors[t, i] / h[0, i]
+        for j in range(r - 1, -1, -1):
+            slope = _over(dx[t, j] + x[t, j], L[g * r + j, j])
+            for k in range(j + 1):
+                dL[g * r + j, k] -= slope * x[t, k]
+                dx[t, k] -= slope * L[g * r + j, k]
+            for i in range(p):
+                dW[j, i] += slope * errors[t, i]
+                grad.d[row, i] -= slope * W[j, i] * seen[g, i]
+    for g in range(len(seen)):
+        for j in range(r - 1, -1, -1):
+            for k in range(j, -1, -1):
+                slope = _over(dL[g * r + j, k], L[g * r + k, k]) * (0.5 if k == j else 1.0)
+                if k < j:
+                    dL[g * r + k, k] -= slope * L[g * r + j, k]
+                for q in range(k):
+                    dL[g * r + j, q] -= slope * L[g * r + k, q]
+                    dL[g * r + k, q] -= slope * L[g * r + j, q]
+                for i in range(p):
+                    dW[j, i] += slope * seen[g, i] * system.Z[i, loaded[k]]
+                    grad.Z[i, loaded[k]] += slope * seen[g, i] * W[j, i]
+    for i in range(p):
+        grad.h[0, i] += 0.5 * (sums[1, i] / h[0, i] - sums[0, i]) / h[0, i]
+        for j in range(r):
+            grad.Z[i, loaded[j]] += dW[j, i] / h[0, i]
+            grad.h[0, i] -= dW[j, i] * W[j, i] / h[0, i]
+
+
+@kernel
+def _log_likelihood(wide: Wide, theta: Vector, dtheta: Vector) -> float:
+    plan, (n, p), size = unpack_plan(wide.full), wide.y.shape, len(theta)
+    registers, buffer = room(plan)
+    fill(plan, theta, registers, buffer)
+    system = matrices(buffer, plan.layout.shapes)
+    inputs = np.zeros(unpack_plan(wide.narrow).tape.inputs)
+    work, errors = _work(inputs, size, wide), view(np.empty(n * p), 0, n, p)
+    sums = view(np.zeros(2 * p), 0, 2, p)
+    _collapse(wide, system, work, errors, sums)
+    squares, rest = 0.0, -wide.zeros.size * LOG_2PI
+    for i in range(p):
+        squares += sums[1, i] / system.h[0, i]
+        rest += sums[0, i] * (LOG_2PI + math.log(system.h[0, i]))
+    if not squares < MOST_SQUARES:
+        return likelihood(wide.full, wide.y, theta, dtheta)
+    for i in range(len(inputs) - wide.zeros.size, len(inputs)):
+        squares -= inputs[i] * inputs[i]
+    for i in range(size):
+        inputs[i] = theta[i]
+    slopes = np.zeros(len(inputs) if len(dtheta) else 0)
+    value = likelihood(wide.narrow, wide.zeros, inputs, slopes) - 0.5 * (squares + rest)
+    if len(dtheta) and value > -math.inf:
+        dbuffer = np.zeros(len(buffer))
+        grad = matrices(dbuffer, plan.layout.shapes)
+        _collapse_back(wide, system, work, errors, sums, _work(slopes, size, wide), grad)
+        fill_back(plan, registers, dbuffer, dtheta)
+        for i in range(size):
+            dtheta[i] += slopes[i]
+    return value
+
+
+def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
+    """See `kernels.target.SIGNATURE`."""
+    wide = _unpack(data)
+    registers, theta, dtheta = room_for(wide.coordinates)
+    value = enter(wide.coordinates, numba.carray(x, size), registers, theta)
+    if value > -math.inf:
+        value += _log_likelihood(wide, theta, dtheta[: 0 if is_null(gradient) else len(dtheta)])
+    out[0] = value
+    if is_null(gradient):
+        return 0 if math.isfinite(value) else 1
+    return leave(wide.coordinates, value, registers, dtheta, numba.carray(gradient, size))
