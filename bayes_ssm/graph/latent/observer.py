@@ -32,6 +32,8 @@ class Observer:
     ) -> None:
         self.family, self.space, self._y, self._columns = family, Space(parameters), y, columns
         self._program, self.series = self._compile(None)
+        # Now, since two chains that compiled it at once would leave one with freed code.
+        self._address = self._program.address
         self._expansions: dict[int, object] = {}
 
     def _compile(self, along: int | None) -> tuple:
@@ -54,7 +56,7 @@ class Observer:
 
     def record(self) -> Filter:
         """For a Metropolis step. It has no gradient."""
-        return Filter(self._program.address, 0, 0, self.series)
+        return Filter(self._address, 0, 0, self.series)
 
     def loglike(self, theta: np.ndarray, series: np.ndarray) -> float:
         result = np.zeros(1)
@@ -64,7 +66,7 @@ class Observer:
     def loglikes(self, theta: np.ndarray, signals: np.ndarray) -> np.ndarray:
         """`loglike` for each row of `signals`."""
         out = np.empty(len(signals))
-        program_values(self._program.address, theta, self.series.copy(), SIGNAL, signals, out)
+        program_values(self._address, theta, self.series.copy(), SIGNAL, signals, out)
         return out
 
     def expand(self, theta: np.ndarray, series: np.ndarray, along: int) -> np.ndarray:
