@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_ssm.data.inputs import suggest
 from bayes_ssm.data.observations import prepare, regressors
+from bayes_ssm.data.several import is_several, prepare_several
 from bayes_ssm.models.filtering import particle_note, warn
 from bayes_ssm.results.sequential.filtered import FilteredStates, doubts
 from bayes_ssm.samplers.method import choice
@@ -35,7 +36,8 @@ class Nonlinear:
     step, from 0, and others from `params` or else the columns of X. The start and the covariances
     may be functions of `params` too. Functions written with NumPy are compiled and differentiated.
 
-    >>> model = Nonlinear(lambda x: 0.9 * x, np.exp, shock_cov=1, noise_cov=1, start_mean=0, start_cov=5)
+    >>> sizes = {"start_mean": 0, "start_cov": 5, "shock_cov": 1, "noise_cov": 1}
+    >>> model = Nonlinear(lambda x: 0.9 * x, np.exp, **sizes)
     >>> model.filter(y, method="unscented").plot()
     """
 
@@ -103,25 +105,20 @@ class Nonlinear:
     def _bind(self, y: Any, params: Any, X: Any, absent: str) -> tuple[Bound, pd.Index]:
         params = {} if params is None else params
         columns = self._columns(params, X)
-        if isinstance(y, pd.DataFrame) and y.shape[1]:
-            series = [y.iloc[:, j] for j in range(y.shape[1])]
-        else:
-            series = (
-                list(np.transpose(y))
-                if isinstance(y, np.ndarray | list) and np.ndim(y) == 2 and np.size(y)
-                else [y]
-            )
-        each = [prepare(one, X, columns, absent=absent, allow_constant=True) for one in series]
-        matrices = {name: getattr(self, name) for name in _MATRICES}
-        cells, index = np.column_stack([data.y for data in each]), each[0].calendar.index
-        for name, column in each[0].columns.items():
+        read = prepare_several if is_several(y) else prepare
+        data = read(y, X, columns, absent=absent, allow_constant=True)
+        for name, column in data.columns.items():
             if np.isnan(column[:-1]).any() and name in arguments(self.transition, 1):
                 raise ValueError(
-                    f"transition needs {name!r} at the gaps of y too. Add those rows to X, or use absent='skip'."
+                    f"transition needs {name!r} at the gaps of y too. Add those rows to X, or "
+                    "use absent='skip'."
                 )
-        return binding.bind(
-            self._functions, matrices, self.states, cells, dict(params), each[0].columns
-        ), index
+        cells = data.y.reshape(len(data.y), -1)
+        return self._on(cells, params, data.columns), data.calendar.index
+
+    def _on(self, y: np.ndarray, params: Any, columns: Mapping[str, np.ndarray]) -> Bound:
+        matrices = {name: getattr(self, name) for name in _MATRICES}
+        return binding.bind(self._functions, matrices, self.states, y, dict(params), columns)
 
     def _run(
         self, model: Bound, method: str, options: Options, design: tuple, described: bool
@@ -211,17 +208,14 @@ class Nonlinear:
     def simulate(
         self, n: int, params: Mapping[str, float] | None = None, X: Any = None, *, seed: Any = None
     ) -> pd.DataFrame:
-        """A new series `y`, or `y0`, `y1` and so on if there are several, and its true states."""
+        """A new series `y`, or `y1`, `y2` and so on if there are several, and its true states."""
         if self.logpdf is not None:
             raise ValueError("A density cannot be drawn from. Simulating needs observation.")
         params = {} if params is None else params
         calendar, columns = regressors(n, X, self._columns(params, X))
-        matrices = {name: getattr(self, name) for name in _MATRICES}
-        model = binding.bind(
-            self._functions, matrices, self.states, np.zeros((n, 0)), dict(params), columns
-        )
+        model = self._on(np.zeros((n, 0)), params, columns)
         y, x = model.simulate(np.random.default_rng(seed))
-        names = ["y"] if y.shape[1] == 1 else [f"y{i}" for i in range(y.shape[1])]
+        names = ["y"] if y.shape[1] == 1 else [f"y{i + 1}" for i in range(y.shape[1])]
         if clash := set(names) & set(model.names):
             raise ValueError(f"The name {clash.pop()!r} is the series'. Give the state another.")
         return pd.DataFrame(np.hstack([y, x]), calendar.index, [*names, *model.names])

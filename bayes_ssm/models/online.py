@@ -17,7 +17,7 @@ from bayes_ssm.models.filtering import warn
 from bayes_ssm.results import storage
 from bayes_ssm.samplers.chains import concrete_seed
 from bayes_ssm.samplers.method import choice
-from bayes_ssm.samplers.sequential.history import quantiles
+from bayes_ssm.samplers.sequential.history import summarise
 from bayes_ssm.samplers.sequential.online import NAMES, OnlineSettings, Practical, Storvik
 
 if TYPE_CHECKING:
@@ -46,7 +46,8 @@ class OnlineSV:
 
     The "practical" filter keeps `paths` Gibbs chains (250). At each observation they take
     `iterations` sweeps (10) over the last `lag` log variances (50), and at every `refresh`-th (250;
-    0 for never) they take `sweeps` (100) over all of them. "storvik" keeps `particles` (10,000).
+    0 for never), or a return of six standard deviations, they take `sweeps` (100) over all of them.
+    "storvik" keeps `particles` (10,000).
 
     sigma^2 is inverse gamma with `prior_shape` and `prior_scale`. Given it, intercept and phi are
     normal with `prior_mean` and variances sigma^2 / `prior_precision`. `start` is the mean and
@@ -159,7 +160,7 @@ class OnlineSV:
         for value, stamp in zip(values.tolist(), stamps, strict=True):
             later = self._filter.after(len(self._y) + 1, value)
             draws, weights = later.sample()
-            self._rows.append(np.array([quantiles(x, weights, _PROBABILITIES) for x in draws]))
+            self._rows.append(np.array([summarise(x, weights, _PROBABILITIES)[2] for x in draws]))
             self._filter = later
             self._y.append(value)
             self._ess.append(self._filter.ess)
@@ -167,9 +168,10 @@ class OnlineSV:
         found = self._units_doubt() if before < _UNITS_CHECKED_AT <= len(self._y) else []
         if thin := [t for t in range(before, len(self._y)) if self._ess[t] < limit]:
             found.append(
-                f"The particles degenerated at {labels.show_some(self._index()[thin])}: the effective "
-                f"sample size fell to {min(self._ess[before:]):.1f} of {self._settings.size:,}. From "
-                "there the parameters' intervals may be too narrow. Use method='practical'."
+                f"The particles degenerated at {labels.show_some(self._index()[thin])}: the "
+                f"effective sample size fell to {min(self._ess[before:]):.1f} of "
+                f"{self._settings.size:,}. From there the parameters' intervals may be too narrow. "
+                "Use method='practical'."
             )
         self.warnings += found
         warn(found, 2)
@@ -234,7 +236,8 @@ class OnlineSV:
         storage.write(path, storage.Saved(self._settings, data, record, groups))
 
     def __repr__(self) -> str:
-        head = f"OnlineSV({self._settings.method!r}, seed={self._settings.seed}) after {len(self._y):,} observations"
+        method, seed = self._settings.method, self._settings.seed
+        head = f"OnlineSV({method!r}, seed={seed}) after {len(self._y):,} observations"
         table = [self._now().to_string(float_format="{:.4g}".format)] * bool(self._y)
         return "\n".join([head, *table, *(f"Warning: {text}" for text in self.warnings)])
 

@@ -75,7 +75,7 @@ def observe(a: Matrix, P: Cube, z: Matrix, y: Vector, h: Vector, logpdf: Vector)
         if i < len(P):
             F = _load(P, i, z, row, M) + h[i * (len(h) > 1)]
             weight = height = 0.0
-            if not (F <= 0.0 or F == math.inf):  # a NaN passes, and is reported
+            if not (F <= 0.0 or math.isinf(F)):  # a NaN passes, and is reported
                 weight, height = 1.0 / F, -0.5 * (_LOG_2PI + math.log(F))
                 for j in range(m):
                     for k in range(m):

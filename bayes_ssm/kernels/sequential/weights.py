@@ -17,7 +17,7 @@ def reweigh(logs: Vector, increments: Vector, weights: Vector) -> tuple[float, f
     for i in range(n):
         value = logs[i] + increments[i]
         if not value < math.inf:
-            undefined += logs[i] > -math.inf
+            undefined += logs[i] > -40.0  # one with no weight to lose is no matter
             value = -math.inf
         logs[i] = value
         if value > top:
@@ -49,3 +49,14 @@ def locate(weights: Vector, points: Vector, chosen: Ints) -> None:
             j += 1
             edge += weights[j]
         chosen[i] = j
+
+
+@entry
+def move_volatility(
+    x: Vector, constant: float, phi: float, sigma: float, error: float, normals: Vector
+) -> None:
+    """Step the log variances x, and overwrite `normals` with the log densities of `error`."""
+    log_square = 2.0 * math.log(abs(error)) if error != 0.0 else -math.inf
+    for i in range(len(x)):
+        x[i] = moved = constant + phi * x[i] + sigma * normals[i]
+        normals[i] = -0.5 * (math.log(2 * math.pi) + moved + _exp(log_square - moved))

@@ -59,7 +59,8 @@ class FilteredStates:
         if state is None:
             return pd.DataFrame({name: table.iloc[-1] for name, table in tables.items()})
         if state not in self.mean:
-            raise ValueError(f"There is no state {state!r}. {suggest(str(state), list(self.mean))}")
+            hint = suggest(str(state), list(self.mean.columns))
+            raise ValueError(f"There is no state {state!r}. {hint}")
         return pd.DataFrame({name: table[state] for name, table in tables.items()})
 
     def plot(self, *, cloud: bool = False) -> "Figure":
@@ -75,7 +76,8 @@ class FilteredStates:
     def __repr__(self) -> str:
         index = self.mean.index
         lines = [
-            f"{self.method.capitalize()} filter, {len(index):,} times. Log likelihood {self.loglike:.4f}."
+            f"{self.method.capitalize()} filter, {len(index):,} times. "
+            f"Log likelihood {self.loglike:.4f}."
         ]
         lines += [*self._notes, f"At {labels.show(index[-1])}:"]
         lines.append(self.summary().to_string(float_format="{:.4g}".format))

@@ -5,13 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
+from bayes_ssm.kernels.sequential.quantiles import make_keys, read_keys
+
 PROBABILITIES = np.arange(1, 200) / 200
 
 
-def quantiles(x: np.ndarray, weights: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-    order = np.argsort(x)
-    places = np.searchsorted(weights[order].cumsum(), probabilities)
-    return x[order[np.minimum(places, len(x) - 1)]]
+def summarise(
+    x: np.ndarray, weights: np.ndarray, probabilities: np.ndarray
+) -> tuple[float, float, np.ndarray]:
+    """The mean, the variance and the quantiles of a weighted sample."""
+    x, keys, found = np.ascontiguousarray(x), np.empty(len(x)), np.empty(len(probabilities))
+    mask = (1 << len(x).bit_length()) - 1
+    mean, variance = make_keys(x, weights, mask, keys)
+    keys.sort()
+    read_keys(x, weights, mask, keys.view(np.int64), probabilities, found)
+    return mean, variance, found
 
 
 class History:
@@ -42,17 +50,13 @@ class History:
         rng: np.random.Generator,
     ) -> None:
         """From each path's means by particle, and variances unless the particles are points."""
-        alive = slice(None) if weights.all() else weights > 0  # the others may be NaN
-        weights = weights[alive]
-        for j, (means, variances) in enumerate(moments):
-            x = means[alive]
-            self.mean[t, j] = mean = weights @ x
-            variance = weights @ (x - mean) ** 2
-            if variances is not None:
-                variance += weights @ variances[alive]
-                x = x + np.sqrt(variances[alive]) * rng.standard_normal(len(x))
-            self.sd[t, j] = np.sqrt(variance)
-            self.quantiles[t, j] = quantiles(x, weights, PROBABILITIES)
+        for j, (x, variances) in enumerate(moments):
+            mean, variance, quantiles = summarise(x, weights, PROBABILITIES)
+            if variances is not None and variances.any():
+                variance += weights @ np.where(weights > 0, variances, 0.0)
+                x = x + np.sqrt(variances) * rng.standard_normal(len(x))
+                quantiles = summarise(x, weights, PROBABILITIES)[2]
+            self.mean[t, j], self.sd[t, j], self.quantiles[t, j] = mean, variance**0.5, quantiles
 
     def hide(self, unknown: np.ndarray) -> None:
         """Blank the cells (time, path) that a diffuse start leaves undefined."""

@@ -91,9 +91,13 @@ def filter_steered(parts: Parts, start: Start, options: Options, mend: str) -> H
     run, first = Run(options, parts.names, n), n - 1
     if parts.readings is not None:
         first = int(np.argmin(parts.readings.unknown(start.unknown).all(axis=1)))
-    horizons = _horizons(start, first, n)
-    for horizon, following in zip(horizons, [*horizons[1:], n], strict=True):
-        own = tangent if following == n else density.at_mode(linear, tangent.at, horizon + 1, 3)
+    planned, following = [*_horizons(start, first, n), n], first
+    while (horizon := following) < n:
+        own = tangent if horizon == n - 1 else density.at_mode(linear, tangent.at, horizon + 1, 6)
+        if own is None:  # the filtering distribution is still improper, and stays NaN
+            following += 1
+            continue
+        following = next(t for t in planned if t > horizon)
         steered = SteeredCloud(linear, start, density, own, horizon, options.particles)
         rng, weights, way = options.generator(1, horizon), Weights(options), Run(options, (), n)
         way.advance(steered, weights, range(horizon + 1), rng)

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from bayes_ssm.kernels.gaussian.filled import at
+from bayes_ssm.kernels.sequential.weights import move_volatility
 from bayes_ssm.samplers.sequential.gaussians import Gaussians
 from bayes_ssm.samplers.sequential.linear import Linear, Readings
 from bayes_ssm.samplers.sequential.particles import Cloud, Moments
 from bayes_ssm.samplers.sequential.signals import Density, Tangent
-from bayes_ssm.samplers.sequential.variances import Variance, draw_tails
+from bayes_ssm.samplers.sequential.variances import Stochastic, Variance, draw_tails
 
 _ROUNDING = 1e-7  # a variance that has shrunk by this much is what rounding left of none
 
@@ -130,7 +131,8 @@ class MixtureCloud(Cloud):
         return density(t, signal) + 0.5 * (normals**2 - standard**2 - np.log(narrowing))
 
     def _weigh_normal(self, t: int, h: Any, rng: np.random.Generator) -> Any:
-        parts, laws, logs = self.parts, self.laws, 0.0
+        parts, laws = self.parts, self.laws
+        logs: Any = 0.0
         if parts.noise is None:
             Z, d, h = (at(x, t) for x in (self.linear.Z, self.linear.d, self.linear.h))
             for i in np.flatnonzero(self.seen[t]):
@@ -157,8 +159,8 @@ class MixtureCloud(Cloud):
             if t and each.state is not None:
                 self.laws.separate()
                 for i in (cells := np.flatnonzero(self.enters[:, each.state])):
-                    for j in cells:
-                        self.laws.P[:, i, j] += size
+                    for k in cells:
+                        self.laws.P[:, i, k] += size
         if parts.tangent is None:
             logs = logs + self._weigh_normal(t, sizes and sizes[0], rng)
         elif self.seen[t][0]:
@@ -191,12 +193,33 @@ class MixtureCloud(Cloud):
     def moments(self, t: int) -> Moments:
         parts, found = self.parts, Moments()
         assert parts.readings is not None
-        for j, (d, z) in enumerate(
-            zip(parts.readings.offsets[t], parts.readings.loadings[t], strict=True)
-        ):
+        for j in range(len(parts.readings.names)):
+            d, z = parts.readings.offsets[t, j], parts.readings.loadings[t, j]
             if parts.in_mean and parts.noise and (more := parts.in_mean[2]):
                 excess = parts.noise.value - parts.noise.usual
                 d, z = d + excess * more.offsets[t, j], z + np.outer(excess, more.loadings[t, j])
             mean, variance = self.laws.spread(_padded(z, len(parts.drawn)))
             found.append((mean + d, variance))
         return found + [(each.held[0], None) for each in self.variances if each.path]
+
+
+class VolatilityCloud(MixtureCloud):
+    """Plain SV, whose step is so short that NumPy's overhead would be most of it."""
+
+    def __init__(self, parts: Parts, laws: Gaussians) -> None:
+        super().__init__(parts, laws)
+        self._errors = (parts.y - parts.linear.d)[:, 0].tolist()
+
+    @staticmethod
+    def serves(parts: Parts) -> bool:
+        noise = parts.noise
+        is_plain = isinstance(noise, Stochastic) and not (noise.nu or noise.rho)
+        return is_plain and not len(parts.linear.a1)
+
+    def move(self, t: int, rng: np.random.Generator) -> np.ndarray | None:
+        if not (t and self.seen[t][0]):
+            return super().move(t, rng)
+        sv: Any = self.parts.noise
+        logs = rng.standard_normal(self.count)
+        move_volatility(sv.held[0], sv.mean * (1 - sv.phi), sv.phi, sv.sigma, self._errors[t], logs)
+        return logs

@@ -16,6 +16,7 @@ from bayes_ssm.parameters.stored import Stored
 from bayes_ssm.samplers.sequential.particles import Cloud, Moments, Options, Weights
 
 NAMES = ("log_variance", "intercept", "phi", "sigma")
+_SHOCK = 36.0  # a return of six standard deviations
 
 
 @dataclass(frozen=True)
@@ -94,12 +95,16 @@ class Practical:
         self.squares[t - 1 :], self.logs[t - 1 :] = [y * y], [new._log_square(y)]
         intercept, phi, sigma = self.thetas.T
         newest = intercept + phi * self.recent[:, -1] + sigma * rng.standard_normal(len(phi))
+        # The frozen past holds sigma down, so a shock cannot wait for the next refresh.
+        is_shock = y * y > _SHOCK * np.exp(newest).mean()
+        # Far below y, the mixture takes it for an outlier and is slow to propose anything else.
+        newest = np.fmax(newest, self.logs[-1] - 3.0)
         x, frozen = np.column_stack([self.recent, newest]), max(0, t - settings.lag)
         if frozen:
             volatility.absorb(new.sums, x[:, :2].copy())
             self.past[frozen - 1 :] = [x[:, 0].copy()] * (settings.refresh > 0)
             x = x[:, 1:].copy()
-        if settings.refresh and t % settings.refresh == 0:
+        if settings.refresh and (t % settings.refresh == 0 or is_shock):
             whole, new.sums = np.column_stack([*self.past, x]), settings.sums()
             new._sweep(whole, settings.sweeps, rng)
             volatility.absorb(new.sums, whole[:, : frozen + 1].copy())
@@ -115,7 +120,7 @@ class Practical:
 
 
 class Storvik(Cloud):
-    """An auxiliary particle filter in which each particle carries its path's sufficient statistics."""
+    """An auxiliary particle filter whose particles carry their paths' sufficient statistics."""
 
     def __init__(self, settings: OnlineSettings, saved: Mapping[str, np.ndarray] | None) -> None:
         self.settings, self._square = settings, math.nan

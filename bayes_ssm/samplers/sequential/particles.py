@@ -15,6 +15,7 @@ from bayes_ssm.samplers.chains import concrete_seed
 from bayes_ssm.samplers.method import choice
 from bayes_ssm.samplers.sequential.history import History
 from bayes_ssm.samplers.sequential.resampling import SCHEMES
+from bayes_ssm.samplers.sequential.stream import Stream
 
 Moments = list[tuple[np.ndarray, np.ndarray | None]]
 
@@ -43,7 +44,7 @@ class Options:
         return min(10.0, 1 + self.particles / 20)
 
     def generator(self, *stream: int) -> np.random.Generator:
-        return np.random.Generator(np.random.SFC64([self.seed, *stream]))
+        return Stream([self.seed, *stream])
 
 
 class Cloud(ABC):

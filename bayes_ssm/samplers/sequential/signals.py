@@ -51,10 +51,11 @@ class Density:
         known = np.isfinite(weight)
         return Tangent(signal, np.where(known, score, 0.0), known * np.fmax(weight, 1e-6))
 
-    def at_mode(self, linear: Linear, signal: np.ndarray, until: int, steps: int) -> Tangent:
+    def at_mode(self, linear: Linear, signal: np.ndarray, until: int, steps: int) -> Tangent | None:
         """The tangents at the likeliest signal given y[:until], by Newton steps from `signal`.
 
         Later values keep a trace of weight, which holds any state that only they can settle.
+        None means that the signal runs off, as a diffuse level does while every count is zero.
         """
         for _ in range(steps):
             y, h = self.tangent(slice(None), signal).as_observations()
@@ -62,6 +63,6 @@ class Density:
             step = linear.signal(kalman.smooth(linear.system(h), y).state)[:, 0] - signal
             step[until:] = 0.0
             signal = signal + step.clip(-2.0, 2.0)
-            if np.abs(step[np.isfinite(self.y)]).max() < 0.03:
+            if (size := np.abs(step[np.isfinite(self.y)]).max()) < 0.03:
                 break
-        return self.tangent(slice(None), signal)
+        return self.tangent(slice(None), signal) if size < 0.5 else None

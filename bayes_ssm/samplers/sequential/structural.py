@@ -15,7 +15,7 @@ from bayes_ssm.samplers.sequential.gaussians import Gaussians
 from bayes_ssm.samplers.sequential.history import History
 from bayes_ssm.samplers.sequential.linear import Linear, Readings, widen
 from bayes_ssm.samplers.sequential.lookahead import filter_steered
-from bayes_ssm.samplers.sequential.mixture import MixtureCloud, Parts
+from bayes_ssm.samplers.sequential.mixture import MixtureCloud, Parts, VolatilityCloud
 from bayes_ssm.samplers.sequential.particles import Options, filter_cloud
 from bayes_ssm.samplers.sequential.signals import Density
 from bayes_ssm.samplers.sequential.variances import variance_of
@@ -56,7 +56,12 @@ def _latent(problem: LatentProblem, theta: np.ndarray, described: bool) -> Parts
         parts.noise = noise
     elif m:
         rough = np.nan_to_num(problem.rough, nan=0.0, posinf=0.0, neginf=0.0)
-        parts.tangent = density.at_mode(linear, rough, len(rough), 30)
+        parts.tangent = density.at_mode(linear, rough, len(rough), 10)
+        if parts.tangent is None:
+            raise ValueError(
+                "The data put no bound on a diffuse state, as when every count is zero in some "
+                "season or while some regressor is on. Fix that coefficient, or drop its component."
+            )
     if described:
         structure = problem.structure.only(slice(problem.count))
         parts.readings = _readings(structure, values, problem.frame, m)
@@ -121,7 +126,8 @@ def filter_problem(
         if parts.tangent is not None and not parts.shocks:
             history = filter_steered(parts, start, options, _MEND)
         else:
-            cloud = MixtureCloud(parts, Gaussians.alike(start.a, start.P, options.particles))
+            kind = VolatilityCloud if VolatilityCloud.serves(parts) else MixtureCloud
+            cloud = kind(parts, Gaussians.alike(start.a, start.P, options.particles))
             history = filter_cloud(cloud, parts.names, len(y), options, _MEND)
     # The package's diffuse likelihood has no 2 pi for an observation that settles a state.
     history.loglike += start.correction

@@ -4,7 +4,6 @@ Whatever would be recorded wrongly, such as a branch on a value, raises instead.
 """
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
@@ -64,13 +63,14 @@ class Symbol(Expression):
         return super()._with(operation, left, right)
 
     def __pow__(self, power: Scalar) -> Any:
-        if not isinstance(power, numbers.Real):
+        if not isinstance(power, int | float | np.integer | np.floating):
             if isinstance(power, np.ndarray):
                 return NotImplemented
             return np.exp(power * self.log())
+        power = float(power)
         if power % 1 or abs(power) > 64:
             return self.sqrt() if power == 0.5 else np.exp(power * self.log())
-        product = math.prod([self] * abs(int(power)))  # type: ignore[call-overload]
+        product = math.prod([self] * abs(int(power)))  # type: ignore[list-item]
         return product if power >= 0 else 1 / product
 
     def __rpow__(self, base: Scalar) -> Any:

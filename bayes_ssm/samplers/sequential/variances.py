@@ -13,7 +13,7 @@ from bayes_ssm.parameters.recursion import Recursion
 
 
 class Variance:
-    """A fixed variance, and what the moving ones share. `held` has an array for each number kept."""
+    """A fixed variance, and what the moving ones share. `held` is what they remember."""
 
     path: str | None = None  # the name under which the first of them is reported
     needs_draws = False  # whether it follows the disturbance itself
@@ -50,7 +50,7 @@ class Stochastic(Variance):
         super().__init__(source, values)
         self.path = f"{source.owner}_sv"
         self.mean, self.phi, self.sigma, self.rho = (
-            values.get(f"{self.path}_{key}", 0.0) for key in SV.keywords
+            float(values.get(f"{self.path}_{key}", 0.0)) for key in SV.keywords
         )
         self.usual, self.needs_draws = math.exp(self.mean), self.rho != 0
 
@@ -68,7 +68,7 @@ class Stochastic(Variance):
     def move(self, rng: np.random.Generator) -> Any:
         (logs,), before = self.held, None if self.state is None else self.value
         own = self.sigma * math.sqrt(1 - self.rho**2)
-        moved = rng.normal(self.mean * (1 - self.phi), own, len(logs))
+        moved = own * rng.standard_normal(len(logs)) + self.mean * (1 - self.phi)
         if self.rho:
             moved += (self.sigma * self.rho) * self.drawn * np.exp(-0.5 * logs)
         self.held = [moved + self.phi * logs]
