@@ -90,7 +90,7 @@ def _import(module: str) -> Any:
 
 
 def _registered(registry: str) -> list[str]:
-    return [name for name, value in vars(_import(registry)).items() if isinstance(value, type)]
+    return [name for name in dir(_import(registry)) if name[0].isupper()]
 
 
 def __dir__() -> list[str]:

@@ -76,7 +76,7 @@ def _parse(text: str) -> ast.expr:
 
 
 def _classes(module: ModuleType) -> dict[str, Any]:
-    return {name: value for name, value in vars(module).items() if isinstance(value, type)}
+    return {name: getattr(module, name) for name in dir(module) if name[0].isupper()}
 
 
 def _nested_classes(priors: bool = True) -> dict[str, Any]:

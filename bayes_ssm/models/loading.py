@@ -2,6 +2,7 @@
 
 from os import PathLike
 
+from bayes_ssm import models
 from bayes_ssm.models import online
 from bayes_ssm.models.rebinding import bind_with_first_priors
 from bayes_ssm.results import storage
@@ -11,6 +12,8 @@ from bayes_ssm.results.fit import Fit
 
 def load(path: str | PathLike[str]) -> Fit | Estimate:
     """The fit that `save` wrote, on whichever PyMC it was made. Nothing in the file is executed."""
+    for name in models.__all__:  # a stored class is known once it has been imported
+        getattr(models, name)
     model, data, record, groups = saved = storage.read(path)
     if isinstance(model, online.OnlineSettings):
         return online.resume(saved)

@@ -1,11 +1,11 @@
 """Whether draws can be trusted, by ArviZ's measures and in plain words."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+
+from bayes_ssm.stats.convergence import measures
 
 R_HAT_LIMIT = 1.01
 ESS_PER_CHAIN = 100
@@ -20,25 +20,11 @@ def convergence(thetas: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
     columns = ["mcse_mean", "ess_bulk", "ess_tail", "r_hat"]
     if thetas.shape[1] < 8 or not len(names):
         return pd.DataFrame(np.nan, index=list(names), columns=columns)
-    import arviz as az
-
-    # Standardised, because ArviZ takes draws in very small units for a constant.
-    sd = thetas.std(axis=(0, 1))
-    standard = (thetas - thetas.mean(axis=(0, 1))) / np.where(sd > 0, sd, 1.0)
-    draws = xr.Dataset({"x": (("chain", "draw", "parameter"), standard)})
-    halves = draws
-    if len(thetas) == 1:  # R-hat needs two chains, and one chain's halves will do
-        half = thetas.shape[1] // 2
-        halves = xr.Dataset({"x": (draws.x.dims, standard[0, : 2 * half].reshape(2, half, -1))})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = [
-            az.mcse(draws, method="mean").x.values * sd,
-            az.ess(draws, method="bulk").x.values,
-            az.ess(draws, method="tail", prob=(0.05, 0.95)).x.values,
-            az.rhat(halves).x.values,
-        ]
-    return pd.DataFrame(dict(zip(columns, found, strict=True)), index=list(names))
+    # Rounding here settles ties about the median, and so the fourth decimal of a saved R-hat.
+    size = thetas.std(axis=(0, 1))
+    standard = (thetas - thetas.mean(axis=(0, 1))) / np.where(size > 0, size, 1.0)
+    table = pd.DataFrame(measures(np.ascontiguousarray(np.moveaxis(standard, 2, 0))), list(names))
+    return table.assign(mcse_mean=table["mcse_mean"] * size)
 
 
 def _listed(values: pd.Series, form: str) -> str:

@@ -3,8 +3,6 @@
 import copy
 from typing import Any
 
-import numpy as np
-
 from bayes_ssm.components.base import Frame
 from bayes_ssm.components.compact import Compactable, CompactBlock
 from bayes_ssm.graph.gaussian.matrices import Matrices
@@ -26,7 +24,7 @@ def _shrunk(component: Any) -> Any:
 
 
 class CompactProblem(GaussianProblem):
-    """The same likelihood, paths and forecasts. Its states are not those of the full problem."""
+    """The same likelihood. Its states are not those of the full problem."""
 
     def __init__(self, full: GaussianProblem) -> None:
         vars(self).update(vars(full))
@@ -35,12 +33,6 @@ class CompactProblem(GaussianProblem):
         self.structure.components = tuple(map(_shrunk, full.structure.components))
         self.recorder, self.placed, matrices = self.record(self.frame)
         self.plan = matrices.plan(self.recorder)
-
-    def on(self, y: np.ndarray) -> "CompactProblem":
-        """With the series that the full problem holds now, since a copy of it may hold another."""
-        other = copy.copy(self)
-        other.y = y
-        return other
 
     def record(self, frame: Frame) -> tuple[Recorder, list[Placed], Matrices]:
         recorder, placed, matrices = super().record(frame)

@@ -111,8 +111,6 @@ class GaussianProblem(Problem):
         return states
 
     def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
-        if self._compact:
-            return self._compact.on(self.y).paths(thetas, rng)
         each = len(self.y) * (self.plan.layout.width + self.y.shape[1] - 1)
         parts = (
             self._named(b, self.frame, self.draw_states(b, rng)) for b in batches(thetas, each)
@@ -136,9 +134,6 @@ class GaussianProblem(Problem):
             yield {"y": self._shaped(y)} | self._named(batch, frame, states)
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
-        if self._compact:
-            return self._compact.on(self.y).forecast(thetas, frame, rng)
-
         def after_sample(batch: np.ndarray) -> np.ndarray:
             states = np.zeros((len(batch), 1, self.plan.layout.width))
             _require(entries.forward_draws(self.packed, self.y, batch, states, states[:0], rng))

@@ -1,0 +1,23 @@
+# A line here makes a name public. Its module is imported on first use.
+from .arch import mcleod_li as mcleod_li
+from .control.riccati import BreakdownError as BreakdownError
+from .control.rule import ControlRule as ControlRule
+from .control.rule import lqg as lqg
+from .cramer import cramer_von_mises as cramer_von_mises
+from .cycles.hypotheses import cycle_test as cycle_test
+from .cycles.hypotheses import level_test as level_test
+from .cycles.hypotheses import seasonal_test as seasonal_test
+from .cycles.hypotheses import trading_day_test as trading_day_test
+from .markov.chain import HiddenChain as HiddenChain
+from .memory.estimate import LongMemory as LongMemory
+from .memory.estimate import long_memory as long_memory
+from .realised import RealisedMeasures as RealisedMeasures
+from .realised import realised_variance as realised_variance
+from .recursive import RecursiveLeastSquares as RecursiveLeastSquares
+from .recursive import recursive_least_squares as recursive_least_squares
+from .residuals import changing_variance as changing_variance
+from .residuals import ljung_box as ljung_box
+from .residuals import normality as normality
+from .result import TestResult as TestResult
+from .spectral import anderson_stephens as anderson_stephens
+from .spectral import cumulated_periodogram as cumulated_periodogram
