@@ -13,7 +13,8 @@ class Partial:
     """The partially noncentred form: x[t] = (state[t] - weights[t] * mean) / sigma ** power.
 
     `weights` is a number or one for each time. Left as None, the weights follow (7.17) and the
-    power (7.28) of Fruehwirth-Schnatter (2004), at the posterior mode.
+    power (7.28) of Fruehwirth-Schnatter (2004), at the posterior mode. With such weights the mean
+    is also measured from its value there.
     """
 
     weights: Any = None

@@ -62,6 +62,22 @@ def test_the_partial_form_follows_the_chapters_rules():
     assert_allclose(form.power, 0.25 / (0.25 + np.mean(X.z**2) * 0.16 / 2))  # (7.28)
 
 
+@pytest.mark.parametrize("parts", [bs.AR(1, mean=True), bs.Trend()], ids=repr)
+def test_the_default_partial_form_does_not_depend_on_where_zero_is(parts):
+    """x is the same but for a diffuse start, and the graph reads it as the samplers do."""
+    model, found = bs.StateSpace(parts), []
+    for shift in (0, 1000):
+        problem = model._bind(prepare(Y + shift, None, ()))
+        augmented = Augmented(problem, "partial", problem.space.guess)
+        found.append(augmented.draw(problem.space.guess(), np.random.default_rng(1)))
+    assert_allclose(found[0][1:], found[1][1:], atol=1e-7)
+    graph = model.build(Y + 1000, parameterisation="partial")
+    (signal,) = evaluate(
+        graph, graph.replace_rvs_by_values([graph["signal"]]), graph.initial_point()
+    )
+    assert np.abs(signal - 1000).max() < 10
+
+
 def test_a_noncentred_trend_is_two_standard_random_walks():
     graph = bs.StateSpace(bs.Trend()).build(Y, parameterisation="noncentred")
     x = RNG.normal(size=2 * N)

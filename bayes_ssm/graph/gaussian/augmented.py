@@ -105,9 +105,20 @@ def lay_out(
     nonzero &= states[:, GROUP] == states[:, [GROUP]]
     own = pattern(nonzero, changed, transposed=True)
     constant = (weights == weights[0]).all()
-    return Form(
-        size, states, np.array(driven, np.int64), power, weights[: 1 if constant else n], own
-    ), places
+    weights = weights[: 1 if constant else n]
+    moved = np.array(driven, np.int64)
+    return Form(size, states, moved, power, weights, own, np.zeros(size)), places
+
+
+def _expected_part(problem: GaussianProblem, form: Form, theta: np.ndarray) -> np.ndarray:
+    """(1 - W) times a typical expected path. Left in x, over sigma^A, it would pin sigma."""
+    theta, parts = np.array(theta), np.zeros((2, form.size))
+    states = problem.draw_states(theta[None], np.random.default_rng(0))[0]
+    for x, weights in zip(parts, (form.weights, np.ones_like(form.weights)), strict=True):
+        unscaled = form._replace(weights=weights, power=0 * form.power)
+        packed = pack(entries.Walker(len(states), problem.plan, unscaled))
+        entries.transform(packed, theta, x, states.copy(), _NOTHING, _NOTHING, _NOTHING)
+    return parts[0] - parts[1]
 
 
 class Augmented:
@@ -119,10 +130,17 @@ class Augmented:
         self.problem, self.parameterisation, n = problem, parameterisation, len(problem.y)
         choices = [choice_for(parameterisation, each.component.label) for each in problem.placed]
         wanted = any(None in (choice.weights, choice.power) for choice in choices)
-        self.ratios = _signal_to_noise(problem, typical()) if wanted else {}
+        theta = typical() if wanted else _NOTHING
+        self.ratios = _signal_to_noise(problem, theta) if wanted else {}
         self.form, self.places = lay_out(
             problem.placed, problem.plan, n, parameterisation, self.ratios
         )
+        if type(problem) is GaussianProblem and any(each.weights is None for each in choices):
+            origin = _expected_part(problem, self.form, theta)
+            for each, choice in zip(problem.placed, choices, strict=True):
+                if choice.weights is None and each.states:
+                    place = self.places[each.component.label]
+                    self.form.origin[place] = origin[place]
         self.walker = entries.Walker(n, problem.plan, self.form)
         self.packed = pack(self.walker)
 

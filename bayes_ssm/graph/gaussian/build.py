@@ -42,6 +42,7 @@ def add_component(
     n, alone = len(problem.y), [placed._replace(states=range(len(placed.states)))]
     plan = Matrices(alone, n).plan(problem.recorder)
     form, _ = lay_out(alone, plan, n, augmented.parameterisation, augmented.ratios)
+    form.origin[:] = augmented.form.origin[augmented.places.get(label, slice(0))]
     packed, walk = shared_record(Walker(n, plan, form), f"{label}_plan"), Walk(transform)
     if not placed.states:
         return None, walk(packed, theta, pt.zeros(0))[:-1]

@@ -7,7 +7,7 @@ A state is its expected path plus a deviation. With weight W and power A, a driv
 
 so W = A = 0 is centred and W = A = 1 is not. The expected path starts at the diffuse starting
 value, and takes in the whole of any state with another sigma, such as the slope under a level.
-That makes each noncentred path free of every sigma.
+That makes each noncentred path free of every sigma. The constant `origin` is taken off the right.
 """
 
 import math
@@ -35,6 +35,7 @@ class Form(NamedTuple):
     power: Vector  # (m,)
     weights: Matrix  # (1 or n, m)
     own_back: Pattern  # of the transpose of T, less the cells that join two groups
+    origin: Vector  # laid out as x
 
 
 class Path(NamedTuple):
@@ -73,9 +74,10 @@ def _begin(system: System, layout: Layout, form: Form, x: Vector, path: Path, ba
     for i in range(len(layout.stationary)):
         j = layout.stationary[i]
         place, mean = form.states[j, START], system.a1[0, j]
+        centre = form.weights[0, j] * mean + form.origin[place]
         if back:
-            x[place] = (a[0, j] - form.weights[0, j] * mean) / scales[1, j]
-        a[0, j] = scales[1, j] * x[place] + form.weights[0, j] * mean
+            x[place] = (a[0, j] - centre) / scales[1, j]
+        a[0, j] = scales[1, j] * x[place] + centre
         white = deviation[0, j] = a[0, j] - mean
         for k in range(i + 1):
             rest = system.P1[j, layout.stationary[k]]
@@ -126,6 +128,7 @@ def walk(system: System, layout: Layout, form: Form, x: Vector, path: Path, back
                 place = states[j, FIRST] + (t - 1) * states[j, STRIDE]
                 W = form.weights[at(form.weights, t, 1), j]
                 known = W * departure + (1 - W) * state if states[j, IS_PATH] else (1 - W) * c[0, j]
+                known -= form.origin[place]
                 if back:
                     e = a[t, j] - state
                     x[place] = (e + known) / scales[1, j]
