@@ -71,3 +71,8 @@ def loop(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A few lines inside a `loop`."""
     return numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function)
+
+
+def pasted(function: Function) -> Function:
+    """A large kernel's body, copied into its caller: each level of calls is optimised anew."""
+    return numba.njit(inline="always", **_INTERNAL)(function)

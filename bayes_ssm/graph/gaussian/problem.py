@@ -18,6 +18,7 @@ from bayes_ssm.graph.target import Target
 from bayes_ssm.kernels.gaussian import entries, posterior
 from bayes_ssm.kernels.gaussian.moments import Passes, check
 from bayes_ssm.kernels.gaussian.plan import Plan
+from bayes_ssm.kernels.gaussian.scalar import is_scalar
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.target import Coordinates
 from bayes_ssm.parameters.expression import Recorder, is_number
@@ -86,8 +87,9 @@ class GaussianProblem(Problem):
             )
 
     def target(self, coordinates: Coordinates) -> Target:
-        record = posterior.Marginal(coordinates, (self._compact or self).plan, self.y)
-        return Target(posterior.density, record, self.space.size)
+        plan = (self._compact or self).plan
+        density = posterior.scalar_density if is_scalar(plan.layout) else posterior.density
+        return Target(density, posterior.Marginal(coordinates, plan, self.y), self.space.size)
 
     def loglike(self, theta: np.ndarray) -> float:
         return check(entries.likelihood(self.packed, self.y, theta, np.zeros(0)))

@@ -102,5 +102,6 @@ def assemble(
         np.asarray(stationary, dtype=np.int64),
         int(free_Z),
         int(free_T.any()),
+        np.flatnonzero(free_T.any(axis=1)),
     )
     return Plan(layout, tape, base, np.concatenate(places), np.concatenate(weights))

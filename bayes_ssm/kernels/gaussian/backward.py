@@ -62,7 +62,7 @@ def run_back(
         if wants_T:
             copy(TP, 0, P, 0, m)
             multiply(TP, T, top, layout.forward, spare)
-            for row in layout.forward.rows:
+            for row in layout.free_rows:
                 combine(spare, term, N, row, TP, m)
                 add(grad.T, at(grad.T, t, m) + row, 2.0, spare, term, 1)
                 for j in range(k - live, k + 1):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bayes_ssm.kernels.gaussian.plan import fill, room, unpack_plan
-from bayes_ssm.kernels.gaussian.scalar import is_scalar, run_scalar
+from bayes_ssm.kernels.gaussian.scalar import is_noisy_scalar, run_scalar
 from bayes_ssm.kernels.gaussian.simulate import draw_states
 from bayes_ssm.kernels.gaussian.stationary import start
 from bayes_ssm.kernels.gaussian.system import System, advance, at, matrices
@@ -49,7 +49,7 @@ def draw(
     system = matrices(buffer, layout.shapes)
     if not start(system, layout.stationary):
         return False
-    if len(y) and is_scalar(system, layout) and not len(layout.diffuse):
+    if len(y) and is_noisy_scalar(system, layout) and not len(layout.diffuse):
         steps = view(np.empty(4 * n), 0, n, 4)
         run_scalar(system, len(layout.diffuse) > 0, y, steps)
         _sample_backward(system, steps, a, rng)

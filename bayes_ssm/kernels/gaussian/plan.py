@@ -7,10 +7,10 @@ import numpy as np
 
 from bayes_ssm.kernels.gaussian.backward import run_back
 from bayes_ssm.kernels.gaussian.forward import new_trace, run_filter
-from bayes_ssm.kernels.gaussian.scalar import is_scalar, run_scalar, run_scalar_back
+from bayes_ssm.kernels.gaussian.scalar import is_noisy_scalar, run_scalar, run_scalar_back
 from bayes_ssm.kernels.gaussian.stationary import start, start_back
 from bayes_ssm.kernels.gaussian.system import Layout, matrices
-from bayes_ssm.kernels.jit import IntMatrix, Matrix, Vector, kernel, loop
+from bayes_ssm.kernels.jit import IntMatrix, Matrix, Vector, kernel, loop, pasted
 from bayes_ssm.kernels.native import unpacker, view
 from bayes_ssm.kernels.tape import ADJOINT, VALUE, Tape, run
 from bayes_ssm.kernels.tape import run_back as run_tape_back
@@ -56,9 +56,9 @@ def room(plan: Plan) -> tuple[Matrix, Vector]:
     return view(np.zeros(4 * size), 0, size, 4), np.empty(len(plan.base))
 
 
-@kernel
-def log_likelihood(plan: Plan, y: Matrix, theta: Vector, dtheta: Vector) -> float:
-    """The log likelihood at `theta`, with its gradient in `dtheta` unless that is empty."""
+@pasted
+def either_likelihood(plan: Plan, y: Matrix, theta: Vector, dtheta: Vector, general: bool) -> float:
+    """See `log_likelihood`. Given a literal False, the general filter is never compiled."""
     layout, n = plan.layout, len(y)
     registers, buffer = room(plan)
     fill(plan, theta, registers, buffer)
@@ -67,13 +67,16 @@ def log_likelihood(plan: Plan, y: Matrix, theta: Vector, dtheta: Vector) -> floa
         return -math.inf
     dbuffer = np.zeros(len(buffer)) if len(dtheta) else buffer
     grad = matrices(dbuffer, layout.shapes)
-    if is_scalar(system, layout):
+    scalar = True
+    if general:
+        scalar = is_noisy_scalar(system, layout)
+    if scalar:
         steps = view(np.empty(4 * n), 0, n, 4)
         value = run_scalar(system, len(layout.diffuse) > 0, y, steps)
         if not (len(dtheta) and value > -math.inf):
             return value
         run_scalar_back(system, steps, grad)
-    else:
+    elif general:
         trace = new_trace(layout, n, n if len(dtheta) and layout.wants_Z + layout.wants_T else 0)
         value, folded = run_filter(system, layout, y, trace)
         if not (len(dtheta) and value > -math.inf):
@@ -85,3 +88,9 @@ def log_likelihood(plan: Plan, y: Matrix, theta: Vector, dtheta: Vector) -> floa
     start_back(system, layout.stationary, grad)
     fill_back(plan, registers, dbuffer, dtheta)
     return value
+
+
+@kernel
+def log_likelihood(plan: Plan, y: Matrix, theta: Vector, dtheta: Vector) -> float:
+    """The log likelihood at `theta`, with its gradient in `dtheta` unless that is empty."""
+    return either_likelihood(plan, y, theta, dtheta, True)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numba
 
-from bayes_ssm.kernels.gaussian.plan import Plan, log_likelihood
-from bayes_ssm.kernels.jit import Matrix
+from bayes_ssm.kernels.gaussian.plan import Plan, either_likelihood
+from bayes_ssm.kernels.jit import Matrix, pasted
 from bayes_ssm.kernels.native import is_null, unpacker
 from bayes_ssm.kernels.target import Coordinates, enter, leave, room_for
 
@@ -20,14 +20,25 @@ class Marginal(NamedTuple):
 _unpack = unpacker(Marginal)
 
 
-def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
-    """See `kernels.target.SIGNATURE`."""
+@pasted
+def _density(size: int, x: Any, gradient: Any, out: Any, data: Any, general: bool) -> int:
     coordinates, plan, y = _unpack(data)
     registers, theta, dtheta = room_for(coordinates)
     value = enter(coordinates, numba.carray(x, size), registers, theta)
     if value > -math.inf:
-        value += log_likelihood(plan, y, theta, dtheta[: 0 if is_null(gradient) else len(dtheta)])
+        wanted = dtheta[: 0 if is_null(gradient) else len(dtheta)]
+        value += either_likelihood(plan, y, theta, wanted, general)
     out[0] = value
     if is_null(gradient):
         return 0 if math.isfinite(value) else 1
     return leave(coordinates, value, registers, dtheta, numba.carray(gradient, size))
+
+
+def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
+    """See `kernels.target.SIGNATURE`."""
+    return _density(size, x, gradient, out, data, True)
+
+
+def scalar_density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
+    """The same where `is_scalar` holds. It compiles in half the time."""
+    return _density(size, x, gradient, out, data, False)

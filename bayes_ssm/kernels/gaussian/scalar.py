@@ -11,12 +11,20 @@ from bayes_ssm.kernels.gaussian.system import Layout, System, at
 from bayes_ssm.kernels.jit import Matrix, inline, loop
 
 
-@inline
-def is_scalar(system: System, layout: Layout) -> bool:
-    """Whether `run_scalar` serves: there is noise, Z is known, and a diffuse state is a walk."""
-    if layout.m != 1 or layout.p != 1 or layout.wants_Z or len(system.h) > 1:
+def is_scalar(layout: Layout) -> bool:
+    """Whether `run_scalar` serves: Z is known, h is one number, and a diffuse state is a walk."""
+    if layout.m != 1 or layout.p != 1 or layout.wants_Z or layout.shapes[7, 1] > 1:
         return False
-    return system.h[0, 0] > 0.0 and (len(layout.diffuse) == 0 or len(layout.forward.rows) == 0)
+    return len(layout.diffuse) == 0 or len(layout.forward.rows) == 0
+
+
+_is_scalar = inline(is_scalar)
+
+
+@inline
+def is_noisy_scalar(system: System, layout: Layout) -> bool:
+    """With no noise, only the general filter tells exact observations from impossible ones."""
+    return _is_scalar(layout) and system.h[0, 0] > 0.0
 
 
 @loop

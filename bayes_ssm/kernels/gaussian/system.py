@@ -40,6 +40,7 @@ class Layout(NamedTuple):
     stationary: Ints  # states that start at their stationary law
     wants_Z: int  # whether the gradient for Z is needed; it and T's make the filter keep P
     wants_T: int
+    free_rows: Ints  # those of T whose gradient is needed
 
 
 @kernel
