@@ -23,6 +23,12 @@ def batches(thetas: np.ndarray, numbers_each: int) -> Iterator[np.ndarray]:
         yield np.array(thetas[start : start + size], dtype=float, order="C")
 
 
+def runs(thetas: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
+    """Each row with the number of times that it repeats, so that an estimate is filtered once."""
+    changes = np.flatnonzero(np.r_[True, np.diff(thetas, axis=0).any(axis=1), True])
+    return zip(thetas[changes[:-1]], np.diff(changes).tolist(), strict=True)
+
+
 def joined(parts: Iterator[Paths], draws: int) -> Paths:
     """Batches of paths as whole arrays, without holding two copies."""
     whole: Paths = {}

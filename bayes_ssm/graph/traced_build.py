@@ -1,15 +1,13 @@
 """A model whose likelihood is a traced filter, as a PyMC graph."""
 
-from typing import Any
-
 from bayes_ssm.graph.ops import shared_record
 from bayes_ssm.graph.starch.build import within_budgets
 from bayes_ssm.graph.traced_ops import TracedLikelihood
+from bayes_ssm.graph.traced_problem import TracedProblem
 from bayes_ssm.graph.variables import add_parameters, add_series, data_dims
 
 
-def add_model(problem: Any, coordinates: str) -> None:
-    """`problem` has a traced `likelihood`, and a `record` of it for the kernels."""
+def add_model(problem: TracedProblem, coordinates: str) -> None:
     theta, y = add_parameters(within_budgets(problem.space), coordinates), problem.data.y
     packed, likelihood = (
         shared_record(problem.record(), "filter"),

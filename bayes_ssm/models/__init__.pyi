@@ -2,10 +2,10 @@
 from .factor_arch import FactorARCH as FactorARCH
 from .hidden_markov import HiddenMarkov as HiddenMarkov
 from .loading import load as load
-from .mixture_sv.model import MixtureSV as MixtureSV
+from .mixture_sv import MixtureSV as MixtureSV
 from .nonlinear import Nonlinear as Nonlinear
 from .nonparametric import NonparametricRegression as NonparametricRegression
 from .online import OnlineSV as OnlineSV
-from .realised.model import RealisedVariance as RealisedVariance
+from .realised import RealisedVariance as RealisedVariance
 from .score_driven import ScoreDriven as ScoreDriven
 from .state_space import StateSpace as StateSpace

@@ -12,7 +12,7 @@ from bayes_ssm.results.fit import Fit
 
 def load(path: str | PathLike[str]) -> Fit | Estimate:
     """The fit that `save` wrote, on whichever PyMC it was made. Nothing in the file is executed."""
-    for name in models.__all__:  # a stored class is known once it has been imported
+    for name in dir(models):  # a stored class is known once it has been imported
         getattr(models, name)
     model, data, record, groups = saved = storage.read(path)
     if isinstance(model, online.OnlineSettings):

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 from bayes_ssm.models.base import Model
 from bayes_ssm.parameters.parameter import normalise
 from bayes_ssm.parameters.piece import Piece
-from bayes_ssm.samplers import collapsed, marginal
+from bayes_ssm.samplers import marginal
 from bayes_ssm.samplers.chains import Chains, Request
 from bayes_ssm.samplers.method import Method
 
@@ -13,11 +13,11 @@ from bayes_ssm.samplers.method import Method
 class MarginalModel(Model):
     """A model with no regressors, whose states are always integrated out."""
 
-    keywords: ClassVar[tuple[str, ...]] = ()
+    _keywords: ClassVar[tuple[str, ...]] = ()
     components: ClassVar[tuple[Any, ...]] = ()
 
     def __post_init__(self) -> None:
-        for keyword in self.keywords:
+        for keyword in self._keywords:
             given = normalise(getattr(self, keyword), f"{type(self).__name__}'s {keyword}")
             object.__setattr__(self, keyword, given)
 
@@ -32,12 +32,10 @@ class MarginalModel(Model):
             raise ValueError(
                 f"{type(self).__name__} has no path to sample. Use parameterisation='marginal'."
             )
-        few = problem.space.size <= 8 and method.target_accept is None
-        return method.tried().settled("gibbs" if few else "nuts", "marginal")
+        return marginal.choose(problem, method)
 
     def _sample(self, problem: Any, method: Method, request: Request) -> Chains:
-        sample: Any = marginal.sample if method.sampler == "nuts" else collapsed.sample
-        return sample(problem, method, request)
+        return marginal.sample(problem, method, request)
 
     def __repr__(self) -> str:
         return Piece.__repr__(self)  # type: ignore[arg-type]

@@ -32,7 +32,7 @@ from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.latent import LatentEstimate, LatentFit
 from bayes_ssm.results.sequential.filtered import FilteredStates
-from bayes_ssm.samplers import collapsed, marginal, paths
+from bayes_ssm.samplers import marginal, paths
 from bayes_ssm.samplers.chains import Chains, Request, concrete_seed
 from bayes_ssm.samplers.laplace import approximate
 from bayes_ssm.samplers.method import Method, choice
@@ -131,9 +131,7 @@ class StateSpace(Model):
         if isinstance(problem, LatentProblem):
             return latent.choose(problem, method)
         if method.parameterisation in ("auto", "marginal"):
-            # In a few dimensions independent proposals beat gradients several times over.
-            few = problem.space.size <= 8 and method.target_accept is None
-            return method.tried().settled("gibbs" if few else "nuts", "marginal")
+            return marginal.choose(problem, method)
         if isinstance(problem, SeveralProblem):
             raise ValueError("Several series have no path forms. Use parameterisation='marginal'.")
         if isinstance(problem, StarchProblem):
@@ -152,9 +150,8 @@ class StateSpace(Model):
         if isinstance(problem, LatentProblem):
             return latent.sample(problem, method, request)
         if method.parameterisation == "marginal":
-            sample: Any = marginal.sample if method.sampler == "nuts" else collapsed.sample
-        else:
-            sample = paths.sample_nuts if method.sampler == "nuts" else paths.sample_gibbs
+            return marginal.sample(problem, method, request)
+        sample = paths.sample_nuts if method.sampler == "nuts" else paths.sample_gibbs
         return sample(problem, method, request)
 
     def _retry(self, method: Method, fit: Fit) -> Method | None:

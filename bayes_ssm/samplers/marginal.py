@@ -1,15 +1,25 @@
-"""NUTS on the parameters alone, for a model whose likelihood a filter gives."""
+"""Sampling the parameters alone, for a model whose likelihood a filter gives."""
 
 from bayes_ssm.components.several.pooling import Scatter
 from bayes_ssm.components.several.var import Stationary
 from bayes_ssm.graph.problem import Problem
-from bayes_ssm.samplers import nuts
+from bayes_ssm.samplers import collapsed, nuts
 from bayes_ssm.samplers.chains import Chains, Request
 from bayes_ssm.samplers.laplace import approximate
 from bayes_ssm.samplers.method import Method
 
 
+def choose(problem: Problem, method: Method) -> Method:
+    # In a few dimensions independent proposals beat gradients several times over.
+    few = problem.space.size <= 8 and method.target_accept is None
+    return method.tried().settled("gibbs" if few else "nuts", "marginal")
+
+
 def sample(problem: Problem, method: Method, request: Request) -> Chains:
+    return (_by_nuts if method.sampler == "nuts" else collapsed.sample)(problem, method, request)
+
+
+def _by_nuts(problem: Problem, method: Method, request: Request) -> Chains:
     laplace = approximate(problem, method.coordinates, soft=True, signed=method.signed)
     target = problem.target(laplace.coordinates)
     kinds = {type(parameter.through) for parameter in problem.space.free}

@@ -8,7 +8,7 @@ from scipy.linalg import toeplitz
 from scipy.stats import multivariate_normal
 
 import bayes_ssm as bs
-from bayes_ssm.models.realised.spot import averaged_variance, moving_average
+from bayes_ssm.graph.realised.spot import averaged_variance, moving_average
 
 TWO = {"spot_mean": 0.5, "spot_sigma": [0.2, 0.3], "spot_rate": 0.04, "spot_ratio": [40.0]}
 

@@ -166,7 +166,7 @@ def test_the_information_is_the_variance_of_simulated_scores(name):
     X = {"x": 1 + np.sin(np.arange(n) / 3)} if model.columns else None
     problem, theta = bound(model, params, n, X)
     expected, rng = theory.information(problem, theta), np.random.default_rng(2)
-    program, table = problem.likelihood
+    program, table, _ = problem.likelihood
     work, scores = np.empty((n, program.width)), np.zeros((series, len(theta)))
     for y, score in zip(
         problem.simulate(np.tile(theta, (series, 1)), {}, rng)["y"], scores, strict=True

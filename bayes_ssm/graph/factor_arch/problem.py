@@ -17,22 +17,21 @@ from bayes_ssm.families import Normal, StudentT
 from bayes_ssm.graph import checks
 from bayes_ssm.graph.factor_arch.filter import KEPT, Parts, draw_step, filter_step
 from bayes_ssm.graph.forward import memory_size
-from bayes_ssm.graph.problem import Paths, Problem, joined
+from bayes_ssm.graph.problem import Paths, joined, runs
 from bayes_ssm.graph.several.binding import Noise, bind
 from bayes_ssm.graph.sources import Source
 from bayes_ssm.graph.space import Space
-from bayes_ssm.graph.starch.problem import check_persistence, runs, unconditional_sd
-from bayes_ssm.graph.target import Target
-from bayes_ssm.kernels.target import Coordinates
-from bayes_ssm.kernels.traced import entries
+from bayes_ssm.graph.starch.problem import check_persistence, unconditional_sd
+from bayes_ssm.graph.traced_problem import TracedProblem
 from bayes_ssm.kernels.traced.program import Program
 from bayes_ssm.parameters.derived import OnLog
+from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import Given
 from bayes_ssm.parameters.prior import TruncatedNormal
-from bayes_ssm.parameters.recursion import Recursion
+from bayes_ssm.parameters.recursion import Recursion, Step
 
 
-class FactorARCHProblem(Problem):
+class FactorARCHProblem(TracedProblem):
     """Its likelihood is a quasi-likelihood, since the past factors are only estimated."""
 
     def __init__(
@@ -80,38 +79,19 @@ class FactorARCHProblem(Problem):
     def check(self) -> None:
         checks.check_length(self.data.y, 0, self.space)
 
-    def _compile(self, keeping: bool) -> tuple[Program, np.ndarray, int]:
-        recursion = Recursion(self.space.size)
+    def _over_sample(self, recursion: Recursion) -> tuple[list[Scalar], Step]:
         values = self.space.values(recursion.theta)
-        first, step = filter_step(recursion, self.source, self.parts(values), values, self.data.y)
-        step = step if keeping else step._replace(outputs=())
-        return recursion.compile(first, step, gradient=not keeping), recursion.table(), len(first)
+        return filter_step(recursion, self.source, self.parts(values), values, self.data.y)
 
-    likelihood = functools.cached_property(lambda self: self._compile(keeping=False))
-    _filter = functools.cached_property(lambda self: self._compile(keeping=True))
-
-    def record(self) -> entries.Filter:
-        program, series, states = self.likelihood
-        return entries.Filter(program.address, program.width, states, series)
-
-    def target(self, coordinates: Coordinates) -> Target:
-        record = entries.Posterior(coordinates, self.record())
-        return Target(entries.density, record, self.space.size)
-
-    def run(self, theta: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The log likelihood and the last memory, and KEPT by time."""
-        program, series, states = self._filter
-        result, out = np.zeros(1 + states), np.empty((len(series), program.width))
-        program(np.array(theta, dtype=float), series, out, result, None)
-        return result, dict(zip(KEPT, out.T, strict=False))
+    def _kept(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(KEPT, self.run(theta)[1], strict=False))
 
     def loglike(self, theta: np.ndarray) -> float:
         check_persistence(self.prefix, self.space.values(theta))
-        value = self.run(theta)[0][0]
-        return float(value) if np.isfinite(value) else -np.inf
+        return super().loglike(theta)
 
     def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        densities = [self.run(theta)[1]["logpdf"] for theta in thetas]
+        densities = [self._kept(theta)["logpdf"] for theta in thetas]
         return np.where(np.isfinite(self.data.y).any(axis=1), densities, np.nan)
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
@@ -121,7 +101,7 @@ class FactorARCHProblem(Problem):
         def before(x: np.ndarray) -> np.ndarray:
             return np.cumsum(x := np.where(seen, x, 0.0), axis=1) - x
 
-        prior = self.run(theta)[1]["variance"][:, None]
+        prior = self._kept(theta)["variance"][:, None]
         spread = 1 / (1 / prior + before(loadings**2 / variances))
         error = error - loadings * spread * before(error * loadings / variances)
         z = error / np.sqrt(loadings**2 * spread + variances)
@@ -144,7 +124,7 @@ class FactorARCHProblem(Problem):
         counts = np.isfinite(self.data.y).sum(axis=1)
 
         def one(theta: np.ndarray, count: int) -> Paths:
-            kept, nu = self.run(theta)[1], self._arrays(theta).nu
+            kept, nu = self._kept(theta), self._arrays(theta).nu
             shocks = _shocks(rng, None if nu is None else nu + counts, (count, len(counts)), 1)[
                 ..., 0
             ]

@@ -5,7 +5,7 @@ regimes themselves goes through the kernels that `bs.stats.HiddenChain` uses.
 """
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from bayes_ssm.data.observations import Observations
 from bayes_ssm.graph import checks
 from bayes_ssm.graph.markov.regimes import Regimes
 from bayes_ssm.graph.markov.transitions import long_run
-from bayes_ssm.graph.problem import Paths, Problem, batches, joined
+from bayes_ssm.graph.problem import Paths, Problem, batches, joined, runs
 from bayes_ssm.graph.target import Target
 from bayes_ssm.kernels.markov.walk import walk
 from bayes_ssm.kernels.target import Coordinates
@@ -99,11 +99,6 @@ class MarkovProblem(Problem):
         start = log(np.array(long_run(matrix)))
         return Passes(dense_edges(np.array(matrix)), start, Evidence(table))
 
-    def _runs(self, thetas: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
-        """Each theta, and how often it repeats: an estimate's rows are all the same."""
-        firsts = np.flatnonzero(np.r_[True, (thetas[1:] != thetas[:-1]).any(axis=1)])
-        return zip(thetas[firsts], np.diff(firsts, append=len(thetas)).tolist(), strict=True)
-
     def loglike(self, theta: np.ndarray) -> float:
         return self.passes(theta).likelihood()
 
@@ -115,7 +110,7 @@ class MarkovProblem(Problem):
     def probabilities(self, thetas: np.ndarray, *, smoothed: bool) -> np.ndarray:
         """The mean over draws (time, regime)."""
         total = np.zeros((len(self.data.y), self.k))
-        for theta, count in self._runs(thetas):
+        for theta, count in runs(thetas):
             passes = self.passes(theta)
             total += count * (passes.smooth().probabilities if smoothed else passes.filter())
         return total / len(thetas)
@@ -134,7 +129,7 @@ class MarkovProblem(Problem):
     def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
         def named(batch: np.ndarray) -> Paths:
             drawn, smoothed = [], []
-            for theta, count in self._runs(batch):
+            for theta, count in runs(batch):
                 passes = self.passes(theta)
                 drawn.append(passes.paths(count, rng))
                 smoothed += [passes.smooth().probabilities] * count
@@ -165,7 +160,7 @@ class MarkovProblem(Problem):
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         def named(batch: np.ndarray) -> Paths:
             first = []
-            for theta, count in self._runs(batch):
+            for theta, count in runs(batch):
                 (passes := self.passes(theta)).filter()
                 first += [np.exp(passes.predicted)] * count
             return self._draw(batch, np.array(first), len(frame.steps), frame.columns, rng)
@@ -192,7 +187,7 @@ class MarkovProblem(Problem):
 
     def pointwise(self, thetas: np.ndarray) -> np.ndarray:
         found = []
-        for theta, count in self._runs(thetas):
+        for theta, count in runs(thetas):
             predicted, table = self._predicted(theta)
             found += [np.logaddexp.reduce(log(predicted) + table, axis=1)] * count
         return np.where(np.isfinite(self.data.y), found, np.nan)

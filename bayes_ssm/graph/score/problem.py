@@ -1,6 +1,5 @@
 """A score-driven model bound to its data."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,24 +9,21 @@ from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.law import Law
 from bayes_ssm.graph import checks
-from bayes_ssm.graph.problem import Paths, Problem, batches, joined
+from bayes_ssm.graph.problem import Paths, batches, joined
 from bayes_ssm.graph.score.dynamics import Dynamics, family_values
 from bayes_ssm.graph.score.starts import find_starts, interpolate, known_part
 from bayes_ssm.graph.score.theory import is_invertible
 from bayes_ssm.graph.score.units import location_units, rough_signal, scale_units
 from bayes_ssm.graph.space import Space
 from bayes_ssm.graph.structure import Structure, sample_frame
-from bayes_ssm.graph.target import Target
-from bayes_ssm.kernels.target import Coordinates
-from bayes_ssm.kernels.traced import entries
-from bayes_ssm.kernels.traced.program import Program
+from bayes_ssm.graph.traced_problem import Compiled, TracedProblem
 from bayes_ssm.parameters.expression import Scalar, is_number
 from bayes_ssm.parameters.recursion import Recursion, Step
 
 FILTERED = ("signal", "log_scale", "logpdf", "score", "scale_score")
 
 
-class ScoreProblem(Problem):
+class ScoreProblem(TracedProblem):
     """With `from_first`, the location starts so as to fit the first few observations exactly.
 
     Those then count for nothing in the likelihood.
@@ -109,64 +105,32 @@ class ScoreProblem(Problem):
         least = np.nanmin(y) if np.isfinite(y).any() else 1.0
         return np.nan_to_num(y, nan=0.0 if self.family.is_discrete else least)
 
-    def _over_sample(self, keeping: bool) -> tuple[Program, np.ndarray]:
-        """The filter, which either keeps FILTERED and the states, or has a gradient."""
-        recursion = Recursion(self.space.size)
+    def _over_sample(self, recursion: Recursion) -> tuple[list[Scalar], Step]:
+        """Its outputs are FILTERED and the states."""
         observed, counts = recursion.series(self.filled), recursion.series(self.counts)
         dynamics, first = self.trace(recursion, self.frame)
         following, scores = dynamics.move(observed, 1.0 if self.counts.all() else counts)
         outputs = [dynamics.signal, dynamics.given["log_scale"], *scores, *dynamics.states]
-        step = Step(following, scores.logpdf, outputs if keeping else ())
-        return recursion.compile(first, step, gradient=not keeping), recursion.table()
-
-    @functools.cached_property
-    def likelihood(self) -> tuple[Program, np.ndarray]:
-        return self._over_sample(keeping=False)
-
-    @functools.cached_property
-    def _filter(self) -> tuple[Program, np.ndarray]:
-        return self._over_sample(keeping=True)
+        return first, Step(following, scores.logpdf, outputs)
 
     @property
     def sizes(self) -> list[int]:
         return [sum(part.size for part in s.components) for s in self.structures]
-
-    def record(self) -> entries.Filter:
-        program, series = self.likelihood
-        return entries.Filter(program.address, program.width, sum(self.sizes), series)
-
-    def target(self, coordinates: Coordinates) -> Target:
-        return Target(
-            entries.density, entries.Posterior(coordinates, self.record()), self.space.size
-        )
-
-    def _run(
-        self, program: Program, series: np.ndarray, theta: np.ndarray, work: Any = None
-    ) -> np.ndarray:
-        """The log likelihood and then the last state."""
-        result = np.zeros(1 + sum(self.sizes))
-        work = np.empty((len(series), program.width)) if work is None else work
-        program(np.array(theta, dtype=float), series, work, result, None)
-        return result
-
-    def loglike(self, theta: np.ndarray) -> float:
-        value = self._run(*self.likelihood, theta)[0]
-        return float(value) if np.isfinite(value) else -np.inf
 
     def is_regular(self, theta: np.ndarray) -> bool:
         """A filter that is not invertible has a likelihood full of needles."""
         return is_invertible(self, theta)
 
     def _kept(self, thetas: np.ndarray) -> np.ndarray:
-        program, series = self._filter
+        program, series, _ = self.run
         out = np.empty((len(thetas), len(series), program.width))
         for theta, work in zip(thetas, out, strict=True):
-            self._run(program, series, theta, work)
+            self.run(theta, work)
         return out
 
     def filtered(self, thetas: np.ndarray, names: Sequence[str] = FILTERED) -> Paths:
         """Those of FILTERED that are named, (draws, time). The last three are zero at gaps."""
-        parts = map(self._kept, batches(thetas, len(self.counts) * self._filter[0].width))
+        parts = map(self._kept, batches(thetas, len(self.counts) * self.run.program.width))
         return joined(
             ({name: kept[:, :, FILTERED.index(name)] for name in names} for kept in parts),
             len(thetas),
@@ -194,7 +158,7 @@ class ScoreProblem(Problem):
             return self._named(batch, self.frame, kept[:, :, 1], kept[:, :, len(FILTERED) :])
 
         return joined(
-            map(named, batches(thetas, len(self.counts) * self._filter[0].width)), len(thetas)
+            map(named, batches(thetas, len(self.counts) * self.run.program.width)), len(thetas)
         )
 
     def _draw(
@@ -225,8 +189,8 @@ class ScoreProblem(Problem):
             for i, theta in enumerate(batch):
                 series[:, :kinds] = np.column_stack([each[i] for each in noise])
                 if after and (i == 0 or (theta != batch[i - 1]).any()):
-                    last = self._run(*self.likelihood, theta)[1:]
-                self._run(program, series, np.r_[theta, last], out[i])
+                    last = self.likelihood(theta)[0][1:]
+                Compiled(program, series, sum(self.sizes))(np.r_[theta, last], out[i])
             return {"y": out[:, :, 0]} | self._named(batch, frame, out[:, :, 1], out[:, :, 2:])
 
         return joined(map(named, batches(thetas, steps * program.width)), len(thetas))

@@ -28,10 +28,10 @@ def narrowed(
     narrow.varying = {"d", "Z"} if len(seen) > 1 else {"d"}
     for j in range(r):
         narrow.put("h", 0, j, 1.0)
-    times, (k, j) = np.arange(n)[:, None], np.tril_indices(r)
+    times, (column, row) = np.arange(n)[:, None], np.tril_indices(r)
     own = times if len(seen) > 1 else times[:1]
     links = [
         Link("d", times, 0, np.arange(r), first_x + times * r + np.arange(r), -1.0),
-        Link("Z", own, j, loaded[k], size + (pattern[own] * r + k) * r + j, 1.0),
+        Link("Z", own, row, loaded[column], size + (pattern[own] * r + column) * r + row, 1.0),
     ]
     return pack(narrow.plan(recorder, links)), np.zeros((n, r)), loaded, pattern, seen.astype(float)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,19 +15,16 @@ from bayes_ssm.graph import checks
 from bayes_ssm.graph.forward import IN_MEAN, Forward, memory_size
 from bayes_ssm.graph.gaussian.matrices import Matrices
 from bayes_ssm.graph.gaussian.pseudo import Pseudo, at_one
-from bayes_ssm.graph.problem import Paths, Problem, joined
+from bayes_ssm.graph.problem import Paths, joined, runs
 from bayes_ssm.graph.sources import find_sources
 from bayes_ssm.graph.space import Space
 from bayes_ssm.graph.starch.filter import KEPT, trace
 from bayes_ssm.graph.structure import Structure, starting_states, units_for
-from bayes_ssm.graph.target import Target
+from bayes_ssm.graph.traced_problem import TracedProblem
 from bayes_ssm.kernels.gaussian import entries as linear
 from bayes_ssm.kernels.native import pack
-from bayes_ssm.kernels.target import Coordinates
-from bayes_ssm.kernels.traced import entries
-from bayes_ssm.kernels.traced.program import Program
-from bayes_ssm.parameters.expression import Recorder
-from bayes_ssm.parameters.recursion import Recursion
+from bayes_ssm.parameters.expression import Recorder, Scalar
+from bayes_ssm.parameters.recursion import Recursion, Step
 
 MOST_STATES, MOST_STATIONARY = 20, 4  # the traced step grows as their square and their cube
 
@@ -45,7 +42,7 @@ def unconditional_sd(prefix: str, values: Mapping[str, Any]) -> Any:
     return np.sqrt(values[f"{prefix}_omega"] / (1 - _persistence(prefix, values)))
 
 
-class StarchProblem(Problem):
+class StarchProblem(TracedProblem):
     """Its likelihood is a quasi-likelihood, unless the noise is the only disturbance."""
 
     def __init__(
@@ -118,33 +115,12 @@ class StarchProblem(Problem):
             checks.mean_columns(self.structure, self.space, self.frame), self.data.y
         )
 
-    def _compile(self, keeping: bool) -> tuple[Program, np.ndarray, int]:
-        recursion = Recursion(self.space.size)
+    def _over_sample(self, recursion: Recursion) -> tuple[list[Scalar], Step]:
+        """Its outputs are KEPT and each source's variance."""
         values = self.space.values(recursion.theta)
-        first, step = trace(
+        return trace(
             recursion, self.structure, self.sources, values, self.frame, self.data.y, self.diffuse
         )
-        step = step if keeping else step._replace(outputs=())
-        return recursion.compile(first, step, gradient=not keeping), recursion.table(), len(first)
-
-    likelihood = functools.cached_property(lambda self: self._compile(keeping=False))
-    _filter = functools.cached_property(lambda self: self._compile(keeping=True))
-
-    def record(self) -> entries.Filter:
-        program, series, states = self.likelihood
-        return entries.Filter(program.address, program.width, states, series)
-
-    def target(self, coordinates: Coordinates) -> Target:
-        return Target(
-            entries.density, entries.Posterior(coordinates, self.record()), self.space.size
-        )
-
-    def run(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log likelihood and last state, and by time KEPT and each source's variance."""
-        program, series, states = self._filter
-        result, out = np.zeros(1 + states), np.empty((len(series), program.width))
-        program(np.array(theta, dtype=float), series, out, result, None)
-        return result, out.T
 
     def _check_persistence(self, thetas: np.ndarray) -> None:
         values = Space(self.space.parameters).values(thetas.T)
@@ -157,8 +133,7 @@ class StarchProblem(Problem):
 
     def loglike(self, theta: np.ndarray) -> float:
         self._check_persistence(theta)
-        value = self.run(theta)[0][0]
-        return float(value) if np.isfinite(value) else -np.inf
+        return super().loglike(theta)
 
     @property
     def regular(self) -> np.ndarray:
@@ -229,12 +204,6 @@ class StarchProblem(Problem):
         shocks = [x for s, x in sizes.items() if s.state is not None]
         starts = np.hstack([first[:, : self.m], *memories, *shocks])
         return self._forward(self.frame).paths(thetas, starts, rng)
-
-
-def runs(thetas: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
-    """Each row with the number of times that it repeats, so that an estimate is filtered once."""
-    changes = np.flatnonzero(np.r_[True, np.diff(thetas, axis=0).any(axis=1), True])
-    return zip(thetas[changes[:-1]], np.diff(changes).tolist(), strict=True)
 
 
 def _new_ranks(design: np.ndarray, y: np.ndarray) -> np.ndarray:

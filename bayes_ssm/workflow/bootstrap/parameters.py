@@ -10,7 +10,7 @@ import xarray as xr
 from bayes_ssm.components.base import Frame, whole_number
 from bayes_ssm.data.observations import future_columns
 from bayes_ssm.graph.gaussian.problem import GaussianProblem
-from bayes_ssm.models.mixture_sv.problem import MixtureProblem
+from bayes_ssm.graph.mixture_sv.problem import MixtureProblem
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.estimate import Estimate, reported
 from bayes_ssm.results.intervals import tails
@@ -32,21 +32,21 @@ class Bootstrap:
     """What `bootstrap` returns.
 
     Attributes:
-        params: The estimates, with a row for each refit that found a peak.
+        refits: The estimates, with a row for each refit that found a peak.
         failed: The number of refits that did not.
     """
 
-    def __init__(self, estimate: Estimate, refits: Refits, params: pd.DataFrame, failed: int):
-        self.estimate, self.params, self.failed, self.seed = estimate, params, failed, refits.seed
-        self._refits, self._notes = refits, list[str]()
+    def __init__(self, estimate: Estimate, job: Refits, refits: pd.DataFrame, failed: int):
+        self.estimate, self.refits, self.failed, self.seed = estimate, refits, failed, job.seed
+        self._job, self._notes = job, list[str]()
 
     def _look_further(self) -> None:
         """Search a few of the series for higher peaks than their refits found."""
-        count = min(BATCH, (len(self.params) + self.failed) // 20)
-        if self._refits.search or count < 2:
+        count = min(BATCH, (len(self.refits) + self.failed) // 20)
+        if self._job.search or count < 2:
             return
-        searched = pd.DataFrame(self._refits.but(search=True).run(range(count)))
-        moves = searched.set_axis(self.params.columns, axis=1) - self.params
+        searched = pd.DataFrame(self._job.but(search=True).run(range(count)))
+        moves = searched.set_axis(self.refits.columns, axis=1) - self.refits
         if (missed := int((moves.abs() > self.se).any(axis=1).sum())) > 1:
             self._notes.append(
                 f"In {missed} of the first {count} series, the likelihood has a higher peak far "
@@ -56,22 +56,22 @@ class Bootstrap:
 
     @property
     def _squares(self) -> pd.DataFrame:
-        return (self.params - self.estimate.summary()["estimate"]) ** 2
+        return (self.refits - self.estimate.summary()["estimate"]) ** 2
 
     @property
     def se(self) -> pd.Series:
         """The refits' root mean square distance from the estimate, which counts their bias."""
-        return ((self._squares.sum() / (len(self.params) - 1)) ** 0.5).rename("se")
+        return ((self._squares.sum() / (len(self.refits) - 1)) ** 0.5).rename("se")
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt these numbers, in plain words."""
         shaky = "The estimate itself had no clear peak, so the model that is resampled is doubtful."
         found = [] if self.estimate.converged else [shaky]
-        return found + failures(self.failed, len(self.params)) + self._notes
+        return found + failures(self.failed, len(self.refits)) + self._notes
 
     def _at_edge(self) -> np.ndarray:
-        values, shares = self.params.to_numpy(), []
+        values, shares = self.refits.to_numpy(), []
         for parameter, place in reported(self.estimate._problem):
             room = np.abs(values[:, place, None] - parameter.bounds).min(axis=2)
             size = np.array(parameter.guess) if parameter.role == "scale" else 1.0
@@ -85,13 +85,13 @@ class Bootstrap:
         the parameter's range.
         """
         table, se = self.estimate.summary(), self.se
-        lower, upper = np.quantile(self.params, tails(level), axis=0)
+        lower, upper = np.quantile(self.refits, tails(level), axis=0)
         columns = {
             "estimate": table["estimate"],
             "asymptotic_se": table["se"],
             "se": se,
-            "mcse": (self._squares.std() / (2 * se * len(self.params) ** 0.5)).fillna(0.0),
-            "bias": self.params.mean() - table["estimate"],
+            "mcse": (self._squares.std() / (2 * se * len(self.refits) ** 0.5)).fillna(0.0),
+            "bias": self.refits.mean() - table["estimate"],
             "lower": lower,
             "upper": upper,
             "at_edge": self._at_edge(),
@@ -116,13 +116,13 @@ class Bootstrap:
         problem: Any = self.estimate._problem
         if not isinstance(problem, GaussianProblem):
             raise TypeError("Only a linear Gaussian model has a reverse-time form. Use `forecast`.")
-        count = len(self.params) + self.failed if replications is None else replications
+        count = len(self.refits) + self.failed if replications is None else replications
         count = whole_number(count, "replications", 2)
         check_place(workers, client)
         index, columns = future_columns(problem.data, steps, X)
         calendar = problem.data.calendar.followed_by(index)
         frame = Frame(len(problem.y) + np.arange(steps), columns, calendar)
-        job = Conditional(self._refits.but(held=problem.y[:0]), problem, frame)
+        job = Conditional(self._job.but(held=problem.y[:0]), problem, frame)
         numbers, errors = replicate(job.run, count, workers, client, progress)
 
         y: Any = self.estimate.y
@@ -142,10 +142,10 @@ class Bootstrap:
         """A histogram of each parameter's refits, against its asymptotic normal law."""
         from bayes_ssm.workflow.bootstrap import plots
 
-        return plots.estimates(self.params, self.estimate.summary())
+        return plots.estimates(self.refits, self.estimate.summary())
 
     def __repr__(self) -> str:
-        count = f"Bootstrap: {len(self.params):,} refits; {self.failed:,} more failed"
+        count = f"Bootstrap: {len(self.refits):,} refits; {self.failed:,} more failed"
         table = self.summary().to_string(float_format="{:.4g}".format)
         lines = [*self.estimate._heading(), f"{count}; seed {self.seed}.", "", table]
         return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])

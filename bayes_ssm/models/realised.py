@@ -10,9 +10,9 @@ import pandas as pd
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.observations import Observations, regressors
+from bayes_ssm.graph.realised.problem import RealisedProblem
+from bayes_ssm.graph.realised.spot import Spot
 from bayes_ssm.models.marginal import MarginalModel
-from bayes_ssm.models.realised.problem import RealisedProblem
-from bayes_ssm.models.realised.spot import Spot
 from bayes_ssm.parameters.parameter import Given
 from bayes_ssm.samplers.method import Method
 
@@ -37,7 +37,7 @@ class RealisedVariance(MarginalModel):
     rate: Given = None
     ratio: Given = None
 
-    keywords = Spot.keywords
+    _keywords = Spot.keywords
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,6 +1,5 @@
 """The mixture filter bound to a series of returns."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,20 +9,18 @@ from scipy.special import ndtr, ndtri
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.graph import checks
-from bayes_ssm.graph.problem import Paths, Problem, batches, joined
+from bayes_ssm.graph.mixture_sv.filter import Mixture
+from bayes_ssm.graph.problem import Paths, batches, joined
 from bayes_ssm.graph.space import Space
-from bayes_ssm.graph.target import Target
-from bayes_ssm.kernels.target import Coordinates
-from bayes_ssm.kernels.traced import entries
-from bayes_ssm.kernels.traced.program import Program
-from bayes_ssm.models.mixture_sv.filter import Mixture
+from bayes_ssm.graph.traced_problem import TracedProblem
+from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.recursion import Recursion, Step
 
 PREDICTED, FILTERED, LOGPDF = slice(0, 2), slice(2, 4), 4  # among the filter's outputs
 
 
-class MixtureProblem(Problem):
+class MixtureProblem(TracedProblem):
     """Its likelihood is that of the returns: a log square's density, over the return's size."""
 
     def __init__(self, parameters: Sequence[Parameter], data: Observations) -> None:
@@ -37,43 +34,21 @@ class MixtureProblem(Problem):
     def check(self) -> None:
         checks.check_length(self.data.y, 0, self.space)
 
-    def _compile(self, keeping: bool) -> tuple[Program, np.ndarray]:
-        recursion = Recursion(self.space.size)
+    def _over_sample(self, recursion: Recursion) -> tuple[Sequence[Scalar], Step]:
         y, seen = map(recursion.series, (np.where(self.seen, self.data.y, 1.0), self.seen))
         mixture, state, x = self._at(recursion.theta), recursion.state(2), (y * y).log()
         h, P, logpdf = mixture.update(state[0], state[1], x, seen)
         logpdf -= 0.5 * seen * x
-        step = Step(mixture.predict(h, P), logpdf, [*state, h, P, logpdf] if keeping else [])
-        return recursion.compile(mixture.start(), step, gradient=not keeping), recursion.table()
-
-    likelihood = functools.cached_property(lambda self: self._compile(keeping=False))
-    _filter = functools.cached_property(lambda self: self._compile(keeping=True))
-
-    def record(self) -> entries.Filter:
-        program, series = self.likelihood
-        return entries.Filter(program.address, program.width, 2, series)
-
-    def target(self, coordinates: Coordinates) -> Target:
-        record = entries.Posterior(coordinates, self.record())
-        return Target(entries.density, record, self.space.size)
-
-    def _run(self, theta: np.ndarray) -> np.ndarray:
-        """The filter's outputs (5, n)."""
-        program, series = self._filter
-        out = np.empty((len(series), program.width))
-        program(np.array(theta, dtype=float), series, out, np.zeros(3), None)
-        return out.T
-
-    def loglike(self, theta: np.ndarray) -> float:
-        value = self._run(theta)[LOGPDF].sum()
-        return float(value) if np.isfinite(value) else -np.inf
+        return mixture.start(), Step(mixture.predict(h, P), logpdf, [*state, h, P, logpdf])
 
     def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        return np.array([np.where(self.seen, self._run(theta)[LOGPDF], np.nan) for theta in thetas])
+        return np.array(
+            [np.where(self.seen, self.run(theta)[1][LOGPDF], np.nan) for theta in thetas]
+        )
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         """The normal quantile of each log square's place in its predicted law."""
-        mixture, (h, P) = self._at(theta), self._run(theta)[PREDICTED]
+        mixture, (h, P) = self._at(theta), self.run(theta)[1][PREDICTED]
         v, weight = np.log(self.data.y**2) - h, mixture.tail_weight
         core = v / np.sqrt(P + mixture.core_sigma**2)
         tail = (v + mixture.tail_shift) / np.sqrt(P + mixture.tail_sigma**2)
@@ -82,7 +57,7 @@ class MixtureProblem(Problem):
 
     def innovations(self, theta: np.ndarray) -> np.ndarray:
         """The log squares (n, 1), less their predicted means and over their predicted sds."""
-        mean, sd = self._at(theta).moments(*self._run(theta)[PREDICTED])
+        mean, sd = self._at(theta).moments(*self.run(theta)[1][PREDICTED])
         return ((np.log(self.data.y**2) - mean) / sd)[:, None]
 
     def from_innovations(
@@ -104,7 +79,9 @@ class MixtureProblem(Problem):
 
     def _smoothed(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
         """Backward sampling from the filter's normal laws."""
-        means, variances = np.array([self._run(theta)[FILTERED] for theta in thetas]).swapaxes(0, 1)
+        means, variances = np.array([self.run(theta)[1][FILTERED] for theta in thetas]).swapaxes(
+            0, 1
+        )
         mixture, path = self._at(thetas.T), rng.standard_normal(means.shape)
         for t in reversed(range(len(self.seen))):
             h, P = means[:, t], variances[:, t]
@@ -131,7 +108,7 @@ class MixtureProblem(Problem):
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         distinct, place = np.unique(thetas, axis=0, return_inverse=True)
-        last = np.array([self._run(theta)[FILTERED, -1].copy() for theta in distinct])
+        last = np.array([self.run(theta)[1][FILTERED, -1].copy() for theta in distinct])
         h, P = self._at(thetas.T).predict(*last[place.ravel()].T)
         return self._forward(thetas, h, P, len(frame.steps), rng)
 

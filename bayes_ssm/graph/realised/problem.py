@@ -11,10 +11,10 @@ from bayes_ssm.families.normal import Normal
 from bayes_ssm.graph import checks
 from bayes_ssm.graph.gaussian.problem import GaussianProblem
 from bayes_ssm.graph.problem import Paths
+from bayes_ssm.graph.realised.spot import Spot, error_variance, moving_average, rates
 from bayes_ssm.graph.space import Space
 from bayes_ssm.kernels.gaussian.filled import filled
 from bayes_ssm.kernels.gaussian.moments import Passes
-from bayes_ssm.models.realised.spot import Spot, error_variance, moving_average, rates
 
 
 def by_keyword(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,7 +59,7 @@ class RealisedProblem(GaussianProblem):
         self, theta: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, Paths]:
         """New returns (days, intraday), and the daily paths that go with them."""
-        from bayes_ssm.models.realised.simulation import intraday_variances
+        from bayes_ssm.graph.realised.simulation import intraday_variances
 
         values = by_keyword(self.space.values(theta))
         parts = intraday_variances(values, len(self.y), self.intraday, rng)

@@ -8,9 +8,9 @@ import numpy as np
 
 from bayes_ssm.data import labels
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.graph.mixture_sv.problem import MixtureProblem
 from bayes_ssm.graph.problem import Problem
 from bayes_ssm.models.marginal import MarginalModel
-from bayes_ssm.models.mixture_sv.problem import MixtureProblem
 from bayes_ssm.parameters.derived import Stretched
 from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, UNIT, Given, Parameter
 from bayes_ssm.parameters.prior import Beta, HalfNormal, LogNormal, Normal
@@ -36,7 +36,7 @@ class MixtureSV(MarginalModel):
     tail_sigma: Given = None
     tail_weight: Given = 0.5
 
-    keywords = ("mean", "phi", "sigma", "core_sigma", "tail_shift", "tail_sigma", "tail_weight")
+    _keywords = ("mean", "phi", "sigma", "core_sigma", "tail_shift", "tail_sigma", "tail_weight")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from bayes_ssm.components.base import Values
-from bayes_ssm.models.realised.spot import rates
+from bayes_ssm.graph.realised.spot import rates
 
 MOST_JUMPS = 20_000_000
 
