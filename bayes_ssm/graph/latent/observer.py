@@ -32,7 +32,6 @@ class Observer:
     ) -> None:
         self.family, self.space, self._y, self._columns = family, Space(parameters), y, columns
         self._program, self.series = self._compile(None)
-        # Now, since two chains that compiled it at once would leave one with freed code.
         self._address = self._program.address
         self._expansions: dict[int, object] = {}
 

@@ -14,9 +14,9 @@ from bayes_ssm.kernels.gaussian.plan import Plan, fill, room, unpack_plan
 from bayes_ssm.kernels.gaussian.stationary import start
 from bayes_ssm.kernels.gaussian.system import Layout, Pattern, System, at, matrices, sandwich
 from bayes_ssm.kernels.jit import ZERO, Cube, Ints, Matrix, Vector, entry, inline, kernel, loop
+from bayes_ssm.kernels.lanes import DRAWS, add_times, flood, minus_inverse, put, sum_times
 from bayes_ssm.kernels.native import view
 from bayes_ssm.kernels.rows import add_outer, combine, dot, rescale
-from bayes_ssm.kernels.wide import DRAWS, add_times, flood, minus_inverse, put, sum_times
 
 ERROR, VARIANCE, FACTOR, NOISE, TOTAL, ONE = range(6)  # the error is minus the usual v
 

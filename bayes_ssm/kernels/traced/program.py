@@ -1,7 +1,6 @@
 """A traced recursion and its adjoint, as LLVM source and then as machine code."""
 
 import ctypes
-import functools
 import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -196,8 +195,14 @@ def write(trace: Trace) -> Program:
     return Program(str(w.module), len(kept))
 
 
-@functools.cache  # which also keeps the code alive
+_ALIVE: dict[str, tuple[Any, int, Any]] = {}  # code is freed with its engine, so none is replaced
+
+
 def _machine_code(source: str) -> tuple[Any, int, Any]:
+    return _ALIVE.get(source) or _ALIVE.setdefault(source, _compiled(source))
+
+
+def _compiled(source: str) -> tuple[Any, int, Any]:
     from numba.core.compiler_lock import global_compiler_lock
 
     with global_compiler_lock:  # LLVM's context is Numba's too
