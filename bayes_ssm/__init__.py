@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from bayes_ssm.results.estimate import Estimate as Estimate
     from bayes_ssm.results.fit import Fit as Fit
     from bayes_ssm.results.forecast import Forecast as Forecast
+    from bayes_ssm.results.responses import ImpulseResponse as ImpulseResponse
     from bayes_ssm.results.sequential.filtered import FilteredStates as FilteredStates
     from bayes_ssm.samplers.steps import GibbsStep as GibbsStep
     from bayes_ssm.samplers.steps import SimulationSmootherStep as SimulationSmootherStep
@@ -59,6 +60,7 @@ _NAMES = {
     "FitWarning": "results.diagnostics",
     "Forecast": "results.forecast",
     "GibbsStep": "samplers.steps",
+    "ImpulseResponse": "results.responses",
     "Partial": "graph.forms",
     "SimulationSmootherStep": "samplers.steps",
     "LinearGaussian": "graph.gaussian.distribution",

@@ -56,7 +56,7 @@ def speed(count):
         began = time.process_time()
         result = bs.bootstrap(estimate, count, seed=1, workers=1, progress=False)
         ours = time.process_time() - began
-        series = result._refits.series(estimate._problem, range(count))[..., 0]
+        series = result._job.series(estimate._problem, range(count))[..., 0]
         start = convert(estimate.summary().estimate.to_numpy())
         peer(series[0]).fit(start, disp=False)
         began = time.process_time()
@@ -65,7 +65,7 @@ def speed(count):
         gains = np.array(
             [
                 peer(series[i]).loglike(convert(row.to_numpy())) - peer(series[i]).loglike(found[i])
-                for i, row in result.params.iterrows()
+                for i, row in result.refits.iterrows()
             ]
         )
         higher = f"{(gains > 0.001).sum()}, {(gains < -0.001).sum()}"
@@ -109,7 +109,7 @@ def table_9_1(count):
         rows = zip(NAMES, a.asymptotic_se, ours, printed, z, true, searched, strict=True)
         header = [f"n = {n}", "asymptotic", "bootstrap", "paper", "z", "simulated", "search=True"]
         harness.print_table(header, rows)
-        quantiles = near.params.ar_phi.quantile([0.025, 0.05, 0.1, 0.9, 0.95, 0.975])
+        quantiles = near.refits.ar_phi.quantile([0.025, 0.05, 0.1, 0.9, 0.95, 0.975])
         print(f"Quantiles of phi: {quantiles.round(2).to_dict()}")
         print(f"ar_sigma is zero in {a.at_edge['ar_sigma']:.1%}.", end=" ")
         print(f"{near.failed} refits failed, and {far.failed} with search=True.\n")

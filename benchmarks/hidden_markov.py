@@ -34,7 +34,7 @@ def compare(name, transition, n, repeats, rng):
     y = chain.simulate(n, seed=rng).y.to_numpy(int)
     chain.smooth(y[:9]), chain.viterbi(y[:9])  # compile
     peer = CategoricalHMM(len(transition))
-    peer.startprob_, peer.transmat_ = chain.initial.to_numpy(), transition
+    peer.startprob_, peer.transmat_ = chain.start.to_numpy(), transition
     peer.emissionprob_ = chain.emission.to_numpy()
 
     ours, found = best(lambda: chain.smooth(y), repeats)

@@ -53,6 +53,12 @@ def family(text: str) -> Any:
     return _build(node, known | {"Each": bayes_ssm.components.Each}, "family")
 
 
+def ready_made(text: str, known: dict[str, Any]) -> Any:
+    """The model of "hidden-markov(3)", which is one of the `known` classes."""
+    name, bracket, rest = text.partition("(")
+    return _build(_parse(name.replace("-", "_") + bracket + rest), known, "ready-made model")
+
+
 def _parse(text: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"The formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")

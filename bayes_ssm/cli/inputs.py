@@ -36,6 +36,21 @@ def locate(file: str) -> Path:
     )
 
 
+def saved_result(path: Path) -> Any:
+    """A saved fit or estimate of a time series."""
+    import bayes_ssm as bs
+
+    found: Any = bs.load(path)
+    if isinstance(found, bs.OnlineSV):
+        raise ValueError(f"{path} holds an OnlineSV. Resume it in Python, with bs.load and update.")
+    if isinstance(found.model, bs.NonparametricRegression):
+        raise ValueError(
+            "A regression has no next steps. Use `bayes-ssm smooth` on all the rows, with "
+            "--predict FILE."
+        )
+    return found
+
+
 def unlogged(name: str) -> str | None:
     """x, if the name is "log(x)"."""
     found = re.fullmatch(r"log\((.+)\)", name, re.DOTALL)

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import dataclasses
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,6 +14,13 @@ if TYPE_CHECKING:
 MAX_STEPS = 10_000
 MAX_DRAWS = 1_000_000
 CONNECT_SECONDS = 10
+COMPOSED = ("state-space", "score-driven")
+READY_MADE = {
+    "hidden-markov": "HiddenMarkov",
+    "factor-arch": "FactorARCH",
+    "mixture-sv": "MixtureSV",
+    "realised-variance": "RealisedVariance",
+}
 
 
 def whole(least: int, most: int) -> Callable[[str], int]:
@@ -135,6 +143,14 @@ def add_together(group: Any, parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _kind(text: str) -> str:
+    name = text.partition("(")[0].strip().lower().replace("_", "-")
+    if text not in COMPOSED and name not in READY_MADE:
+        choices = ", ".join([*COMPOSED, *READY_MADE])
+        raise argparse.ArgumentTypeError(f"invalid choice: {text[:30]!r} (choose from {choices})")
+    return text
+
+
 def add_model(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     group = parser.add_argument_group("the model")
     group.add_argument(
@@ -146,8 +162,9 @@ def add_model(parser: argparse.ArgumentParser, *, several: bool = False) -> None
     group.add_argument("--family", metavar="FORMULA", help='the noise: "t", "normal(sigma=0)"')
     group.add_argument(
         "--kind",
-        choices=("state-space", "score-driven"),
-        help="what moves the components: shocks (the default) or scores",
+        type=_kind,
+        help="state-space (the default) or score-driven; or, with no --model, one of "
+        f'{", ".join(READY_MADE)} and its arguments: "hidden-markov(3)"',
     )
     group.add_argument(
         "--scale",
@@ -161,6 +178,12 @@ def model(args: argparse.Namespace) -> "Model":
     from bayes_ssm.cli import formula
 
     family = {} if args.family is None else {"family": formula.family(args.family)}
+    if args.kind not in (None, *COMPOSED):
+        made = formula.ready_made(args.kind, {x: getattr(bs, x) for x in READY_MADE.values()})
+        unused = ["model", "scale", "aggregate"] + ["family"] * (not hasattr(made, "family"))
+        if given := [name for name in unused if getattr(args, name, None) is not None]:
+            raise ValueError(f"{type(made).__name__} has no use for --{given[0]}. Leave it out.")
+        return dataclasses.replace(made, **family)
     usual = "level" if args.scale is None else "none"
     components = formula.components(usual if args.model is None else args.model)
     if args.scale is None and args.kind != "score-driven":

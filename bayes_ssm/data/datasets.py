@@ -88,3 +88,7 @@ def _entry(name: str) -> tuple[pd.offsets.BaseOffset | None, str]:
     if name not in _DATASETS:
         raise ValueError(f"There is no data set {name!r}. The names are {', '.join(_DATASETS)}.")
     return _DATASETS[name]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -42,6 +42,12 @@ class Model(Stored, ABC):
     _kind = "model"
     _fit_class: type[Fit] = Fit
     _estimate_class: type[Estimate] = Estimate
+    _instead_of_filter = "use a StateSpace"
+
+    @property
+    def _is_joint(self) -> bool:
+        """Whether it treats even one series as a panel."""
+        return False
 
     @property
     @abstractmethod
@@ -158,15 +164,35 @@ class Model(Stored, ABC):
         return model
 
     def loglike(
-        self, y: Any, params: Mapping[str, Any], X: Any = None, *, absent: str = "auto"
+        self,
+        y: Any,
+        params: Mapping[str, Any],
+        X: Any = None,
+        *,
+        absent: str = "auto",
+        method: str = "auto",
+        seed: Any = 0,
+        particles: int | None = None,
     ) -> float:
         """The log likelihood at `params`, which gives each free parameter by name.
 
         In a Gaussian `StateSpace`, regression coefficients left out are diffuse, as in `mle`.
+        Only a `StateSpace` has a choice of `method`.
         """
-        data = self._prepare(y, X, absent, allow_constant=True)
+        if method != "auto" or particles is not None:
+            raise ValueError(
+                f"{type(self).__name__} has one likelihood, which is computed and not simulated. "
+                "Leave method and particles out."
+            )
+        return self._loglike(self._prepare(y, X, absent, allow_constant=True), params)
+
+    def _loglike(self, data: Observations, params: Mapping[str, Any]) -> float:
         problem = self._bind(data, lambda name: name not in params)
         return problem.loglike(problem.space.theta(params))
+
+    def filter(self, *args: Any, **options: Any) -> Any:
+        """Only a `StateSpace` has this. The error says what stands in for it."""
+        raise TypeError(f"{type(self).__name__} has no `filter`: {self._instead_of_filter}.")
 
     def mle(self, y: Any, X: Any = None, *, absent: str = "auto") -> Estimate:
         """Maximise the likelihood from several starts, ignoring priors but not fixed values."""

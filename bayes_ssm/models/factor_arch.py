@@ -9,7 +9,6 @@ import pandas as pd
 from bayes_ssm.components.several.base import flattened
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.data.several import prepare_several
 from bayes_ssm.families import Normal, StudentT
 from bayes_ssm.graph.factor_arch.problem import FactorARCHProblem
 from bayes_ssm.graph.problem import Problem
@@ -35,7 +34,12 @@ class FactorARCH(MarginalModel):
     mean: Given = False
     loading: Given = None
 
-    keywords = ("mean", "loading")
+    _keywords = ("mean", "loading")
+    _instead_of_filter = "the `components` of its fit are filtered already"
+
+    @property
+    def _is_joint(self) -> bool:
+        return True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "loading", flattened(self.loading))
@@ -46,9 +50,6 @@ class FactorARCH(MarginalModel):
             raise TypeError(
                 f"family takes a plain bs.Normal() or bs.StudentT(), not {self.family}."
             )
-
-    def _prepare(self, y: Any, X: Any, absent: str, allow_constant: bool = False) -> Observations:
-        return prepare_several(y, X, (), absent=absent, allow_constant=allow_constant)
 
     def _bind(self, data: Observations, integrate: Callable[[str], bool] | None = None) -> Problem:
         if len(data.series) < 2:

@@ -26,7 +26,7 @@ from bayes_ssm.samplers.chains import Chains, Request
 from bayes_ssm.samplers.method import Method
 from bayes_ssm.stats.markov.moves import probabilities
 
-MOST_STATES = 10
+MOST_REGIMES = 10
 
 
 def _numbers(given: Given) -> list[float]:
@@ -35,18 +35,19 @@ def _numbers(given: Given) -> list[float]:
 
 @dataclass(frozen=True, repr=False)
 class HiddenMarkov(Model):
-    """A hidden chain over `states` regimes picks the parameters of the `family`.
+    """A hidden chain over some `regimes` picks the parameters of the `family`.
 
     `switching` names what differs between regimes: "location", "scale", or a shape of the family.
     Regimes with the same priors are numbered in increasing order of the first that it names.
     `location` is the family's signal, such as the log mean of a count, and `stay` the probability
     that a regime lasts another step. Each takes one value or prior, or a list by regime.
+    In `params`, the matrix "transition" may stand in for `regime_stay` and `regime_move`.
 
     >>> growth = HiddenMarkov(2)
     >>> returns = HiddenMarkov(3, StudentT(), switching=["scale", "location"])
     """
 
-    states: int = 2
+    regimes: int = 2
     family: Law = dataclasses.field(default_factory=Normal)
     _: KW_ONLY
     switching: Any = "location"
@@ -55,11 +56,12 @@ class HiddenMarkov(Model):
 
     _fit_class = MarkovFit
     _estimate_class = MarkovEstimate
+    _instead_of_filter = "use probabilities(filtered=True) of its fit, or bs.stats.HiddenChain"
 
     def __post_init__(self) -> None:
         named = self.switching if isinstance(self.switching, list | tuple) else [self.switching]
         checked = {
-            "states": whole_number(self.states, "states", 2),
+            "regimes": whole_number(self.regimes, "regimes", 2),
             "family": Normal() if self.family is None else self.family,
             "switching": tuple(dict.fromkeys("scale" if x == "sigma" else x for x in named)),
             "location": normalise(self.location, "location"),
@@ -67,10 +69,11 @@ class HiddenMarkov(Model):
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        if self.states > MOST_STATES:
+        if self.regimes > MOST_REGIMES:
             raise ValueError(
-                f"HiddenMarkov estimates every transition, and takes at most {MOST_STATES} states. "
-                "For a large or sparse chain, use bs.stats.HiddenChain or bs.markov_loglike."
+                f"HiddenMarkov estimates every transition, and takes at most {MOST_REGIMES} "
+                "regimes. For a large or sparse chain, use bs.stats.HiddenChain or "
+                "bs.markov_loglike."
             )
         if not all(0 < x < 1 for x in _numbers(self.stay)):
             raise ValueError(
@@ -118,10 +121,12 @@ class HiddenMarkov(Model):
         self.family.check(data)
         keywords = ["sigma" if name == "scale" else name for name in self.switching]
         rough = rough_signal(self.family, data)
-        regimes = Regimes(self.states, self.family, keywords, self.location, self.stay, rough)
+        regimes = Regimes(self.regimes, self.family, keywords, self.location, self.stay, rough)
         return MarkovProblem(regimes, data)
 
     def _choose(self, problem: MarkovProblem, method: Method) -> Method:
+        if method.sampler not in ("auto", "nuts", "gibbs"):
+            raise ValueError(f"sampler={method.sampler!r} cannot serve. Use 'nuts' or 'gibbs'.")
         sampler = "gibbs" if method.parameterisation == "centred" else "nuts"
         method = method.tried().settled(sampler, "marginal")
         pairs = [("nuts", "marginal"), ("gibbs", "centred"), ("gibbs", "marginal")]
@@ -148,21 +153,15 @@ class HiddenMarkov(Model):
             return params
         if STAY in params or MOVE in params or _numbers(self.stay):
             raise ValueError(f"transition stands in for {STAY} and {MOVE}. Give one or the other.")
-        matrix, k = probabilities(params["transition"], "transition"), self.states
+        matrix, k = probabilities(params["transition"], "transition"), self.regimes
         if matrix.shape != (k, k):
             raise ValueError(f"transition should have shape {(k, k)}, not {matrix.shape}.")
         stay, move = from_matrix(matrix)
         rest = {name: value for name, value in params.items() if name != "transition"}
         return rest | {STAY: stay} | ({MOVE: move} if k > 2 else {})
 
-    def loglike(
-        self, y: Any, params: Mapping[str, Any], X: Any = None, *, absent: str = "auto"
-    ) -> float:
-        """The log likelihood, with the regimes summed out.
-
-        In `params`, the matrix "transition" may stand in for `regime_stay` and `regime_move`.
-        """
-        problem = self._bind(self._prepare(y, X, absent, allow_constant=True))
+    def _loglike(self, data: Observations, params: Mapping[str, Any]) -> float:
+        problem = self._bind(data)
         theta = problem.space.theta(self._with_transition(params))
         problem.regimes.check_start(theta)
         return problem.loglike(theta)
@@ -176,7 +175,7 @@ class HiddenMarkov(Model):
         seed: Any = None,
         start: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
-        """A new series `y`, its `regime`, and what switches. `params` is as for `loglike`.
+        """A new series `y`, its `regime`, and what switches.
 
         The first regime is drawn from the stationary law, unless `start` is like `{"regime": 0}`.
         """
@@ -198,4 +197,4 @@ class HiddenMarkov(Model):
     def __repr__(self) -> str:
         usual = {"family": Normal(), "switching": ("location",), "location": None, "stay": None}
         shown = [f"{k}={getattr(self, k)!r}" for k, v in usual.items() if getattr(self, k) != v]
-        return f"HiddenMarkov({', '.join([str(self.states), *shown])})"
+        return f"HiddenMarkov({', '.join([str(self.regimes), *shown])})"

@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar
 
+from bayes_ssm.data.observations import Observations, prepare
+from bayes_ssm.data.several import prepare_several
 from bayes_ssm.models.base import Model
 from bayes_ssm.parameters.parameter import normalise
 from bayes_ssm.parameters.piece import Piece
@@ -24,6 +26,12 @@ class MarginalModel(Model):
     @property
     def columns(self) -> tuple[str, ...]:
         return ()
+
+    def _prepare(self, y: Any, X: Any, absent: str, allow_constant: bool = False) -> Observations:
+        if X is not None:
+            raise ValueError(f"{type(self).__name__} takes no regressors, so leave X out.")
+        read = prepare_several if self._is_joint else prepare
+        return read(y, None, (), absent=absent, allow_constant=allow_constant)
 
     def _choose(self, problem: Any, method: Method) -> Method:
         if method.sampler not in ("auto", "nuts", "gibbs"):

@@ -37,6 +37,7 @@ class MixtureSV(MarginalModel):
     tail_weight: Given = 0.5
 
     _keywords = ("mean", "phi", "sigma", "core_sigma", "tail_shift", "tail_sigma", "tail_weight")
+    _instead_of_filter = "use that of bs.StateSpace(family=bs.Normal(variance=bs.SV()))"
 
     def __post_init__(self) -> None:
         super().__post_init__()

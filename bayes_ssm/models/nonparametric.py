@@ -60,6 +60,7 @@ class NonparametricRegression(Model):
 
     _fit_class = CurveFit
     _estimate_class = CurveEstimate
+    _instead_of_filter = "its rows have no order in time, so use `predict` of its fit"
 
     def __post_init__(self) -> None:
         smooth, linear = _names(self.smooth, "smooth"), _names(self.linear, "linear")

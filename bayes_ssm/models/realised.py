@@ -38,6 +38,7 @@ class RealisedVariance(MarginalModel):
     ratio: Given = None
 
     _keywords = Spot.keywords
+    _instead_of_filter = "use actual_variance(y, params), which has the filtered variance"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -47,6 +47,7 @@ class ScoreDriven(Model):
 
     _fit_class = ScoreFit
     _estimate_class = ScoreEstimate
+    _instead_of_filter = "the `components` of its fit are filtered already"
 
     def __post_init__(self) -> None:
         checked = {

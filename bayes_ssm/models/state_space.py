@@ -75,7 +75,6 @@ class StateSpace(Model):
 
     @property
     def _is_joint(self) -> bool:
-        """Whether it treats even one series as a panel."""
         pieces = (*self.components, self.family)
         return self.aggregate is not None or any(isinstance(each, Joint) for each in pieces)
 
@@ -263,7 +262,8 @@ class StateSpace(Model):
         `{"level": [100, 0.5]}` for a trend's level and slope. For several series, `series` names
         or counts them, and the column `y` is a table.
         """
-        if series is None and not self._is_joint:
+        noises = np.size(params.get("noise_sigma")) if hasattr(params, "get") else 1
+        if series is None and not self._is_joint and noises <= 1:
             return super().simulate(n, params, X, seed=seed, start=start)
         self._check_several()
         return several.simulate(self, n, params, X, seed, start or {}, series)

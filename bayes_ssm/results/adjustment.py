@@ -12,10 +12,11 @@ import xarray as xr
 from bayes_ssm.components import ARIMA, SamplingError, Seasonal
 from bayes_ssm.components.base import Component
 from bayes_ssm.components.calendar_effects import CalendarEffect
+from bayes_ssm.components.several.each import Wrapper
 from bayes_ssm.families.law import LocationScale
 from bayes_ssm.graph.problem import batches
 from bayes_ssm.results.diagnostics import FitWarning
-from bayes_ssm.results.intervals import describe
+from bayes_ssm.results.intervals import by_time
 from bayes_ssm.stats import canonical
 
 if TYPE_CHECKING:
@@ -28,18 +29,20 @@ if TYPE_CHECKING:
 class Adjusted:
     """A seasonally adjusted series. Each draw is a whole path, so changes have intervals too."""
 
-    draws: xr.DataArray  # (chain, draw, time)
+    draws: xr.DataArray  # (chain, draw, time), and then series if there are several
     removed: xr.Dataset  # the same draws of each part that was taken out
-    y: pd.Series
+    y: Any  # a Series, or a DataFrame of several
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The mean, sd, median and central interval at each time."""
-        return describe(self.draws.values, self.draws.indexes["time"], level)
+        return by_time(self.draws, level)
 
     def plot(self) -> "Figure":
         """The series before and after, and each part that was taken out, with 95% bands."""
-        from bayes_ssm.results import plots
+        from bayes_ssm.results import plots, several_plots
 
+        if self.y.ndim > 1:
+            return several_plots.adjusted(self.draws, self.y)
         layout = [[0], *([name] for name in self.removed)]
         heights = [2] + [1] * len(self.removed)
         size = 9, 0.6 + 1.5 * sum(heights)
@@ -53,7 +56,8 @@ class Adjusted:
 
     def __repr__(self) -> str:
         less = ", ".join(map(str, self.removed))
-        return f"{self.y.name} less {less}, with 95% intervals\n{self.summary()}"
+        name = self.y.name if self.y.ndim == 1 else "Each series"
+        return f"{name} less {less}, with 95% intervals\n{self.summary()}"
 
 
 def _dense(polynomial: Mapping[int, Any], draws: int) -> np.ndarray:
@@ -67,7 +71,12 @@ def _operators(part: ARIMA) -> canonical.Operators:
     return canonical.factorise(_dense(part._differences, 1)[0])
 
 
+def _unwrapped(piece: Any) -> Any:
+    return piece.part if isinstance(piece, Wrapper) else piece
+
+
 def _is_removed(part: Component) -> bool:
+    part = _unwrapped(part)
     if isinstance(part, ARIMA):
         return len(_operators(part).seasonal) > 1 or part._seasonal[0] > 0
     return isinstance(part, Seasonal | CalendarEffect | SamplingError)
@@ -80,9 +89,12 @@ def _is_mixed(part: ARIMA) -> bool:
 
 def _chosen(result: "Result", remove: Sequence[str], keep: Sequence[str]) -> list[Component]:
     model, data = result.model, result._problem.data
-    if not hasattr(model, "components") or data.y.ndim > 1:
-        raise ValueError("Seasonal adjustment needs a model of one series, made of components.")
-    if not isinstance(model.family, LocationScale):
+    if "components" not in vars(model):
+        raise ValueError(
+            f"{type(model).__name__} has no seasonal to take out. Seasonal adjustment needs a "
+            "StateSpace or a ScoreDriven, made of components."
+        )
+    if not isinstance(_unwrapped(model.family), LocationScale):
         raise ValueError(
             f"The components of a {type(model.family).__name__} model do not add up to y, so none "
             "can be taken from it. Use `components()`, which are on the scale of the link."
@@ -96,14 +108,15 @@ def _chosen(result: "Result", remove: Sequence[str], keep: Sequence[str]) -> lis
             "There is nothing to take out. Add a Seasonal, a seasonal ARIMA or a calendar effect "
             "to the model, or name components in remove=."
         )
-    for part in parts:
-        if isinstance(part, ARIMA) and _is_mixed(part) and part.label not in remove:
+    for part in (_unwrapped(part) for part in parts if part.label not in remove):
+        if isinstance(part, ARIMA) and _is_mixed(part):
             shocked = part.full_name("sigma") in (p.name for p in result._problem.space.parameters)
-            if part._seasonal[0] or part.variance is not None or not shocked:
+            if part._seasonal[0] or part.variance is not None or not shocked or data.series:
                 raise ValueError(
-                    f"The seasonal of {part.label} can be split off only in a StateSpace, with no "
-                    "seasonal AR terms and a constant variance. Use a seasonal_order such as "
-                    "(0, 1, 1, 12), or a Seasonal beside an ARIMA that has none."
+                    f"The seasonal of {part.label} can be split off only in a StateSpace of one "
+                    "series, with no seasonal AR terms and a constant variance. Use a "
+                    "seasonal_order such as (0, 1, 1, 12), or a Seasonal beside an ARIMA that has "
+                    "none."
                 )
     return parts
 
@@ -140,6 +153,19 @@ def _canonical_seasonal(
     return path.copy(data=np.concatenate(found).reshape(path.shape))
 
 
+def _in_each_series(problem: Any, paths: xr.Dataset, name: str) -> xr.DataArray:
+    """What a component adds to each of several series, aggregated as that series is."""
+    path = paths.get(f"{name}_effect", paths.get(name))
+    if path is None or not str(path.dims[-1]).endswith("series"):
+        raise ValueError(f"{name} has no one path in each series. Leave it out of remove=.")
+    path = path.rename({path.dims[-1]: "series"})
+    path = path.reindex(series=list(problem.data.series), fill_value=0.0).copy()
+    for series, weights in problem.weights.items():
+        own = path.sel(series=series)
+        path.loc[{"series": series}] = sum(w * own.shift(time=j) for j, w in enumerate(weights))
+    return path
+
+
 def adjust(result: "Result", remove: Any, keep: Any, draws: int | None, seed: Any) -> Adjusted:
     remove, keep = ([names] if isinstance(names, str) else list(names) for names in (remove, keep))
     parts = _chosen(result, remove, keep)
@@ -147,6 +173,9 @@ def adjust(result: "Result", remove: Any, keep: Any, draws: int | None, seed: An
     # A stream of its own, since `seed` has also drawn the paths.
     rng = result._rng(seed, 3).spawn(1)[0]
     for part in parts:
+        if result._problem.data.series:
+            removed[part.label] = _in_each_series(result._problem, paths, part.label)
+            continue
         name, path = part.label, paths[part.label]
         if isinstance(part, ARIMA) and _is_mixed(part) and name not in remove:
             name, path = f"{name}_seasonal", _canonical_seasonal(result, part, path, rng)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -122,6 +122,14 @@ class Estimate(Result):
             lower=np.maximum(table["estimate"] - reach, low),
             upper=np.minimum(table["estimate"] + reach, high),
         )
+
+    def update(self, *args: Any, **options: Any) -> NoReturn:
+        """Only a `Fit` has this."""
+        raise TypeError("An estimate has no posterior to update. Use `mle` on all of y, or `fit`.")
+
+    def variation(self, *args: Any, **options: Any) -> NoReturn:
+        """Only a `Fit` has this."""
+        raise TypeError("A Bayes factor needs a posterior. Use `fit` in place of `mle`.")
 
     def _groups(self) -> dict[str, xr.Dataset]:
         return {"estimates": self._table}

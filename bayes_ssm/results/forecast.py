@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from bayes_ssm.results.intervals import describe
+from bayes_ssm.results.intervals import by_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,10 +30,7 @@ class Forecast:
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The mean, sd, median and central interval at each future time."""
-        if "series" not in self.draws.dims:
-            return describe(self.draws.values, self.draws.indexes["time"], level)
-        cells = self.draws.stack(cell=("series", "time"))
-        return describe(cells.values, cells.indexes["cell"], level)
+        return by_time(self.draws, level)
 
     def plot(self, *, history: int | None = None, ax: "Axes | None" = None) -> "Figure":
         """A fan of 50%, 80% and 95% intervals, after the last `history` observations."""

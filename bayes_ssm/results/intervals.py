@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 
 def tails(level: float) -> tuple[float, float]:
@@ -25,3 +26,11 @@ def describe(draws: np.ndarray, index: Any, level: float) -> pd.DataFrame:
         "upper": upper,
     }
     return pd.DataFrame(columns, index=index)
+
+
+def by_time(draws: xr.DataArray, level: float) -> pd.DataFrame:
+    """`describe` for draws (chain, draw, time), with a row for each series too if they have any."""
+    if "series" not in draws.dims:
+        return describe(draws.values, draws.indexes["time"], level)
+    cells = draws.stack(cell=("series", "time"))
+    return describe(cells.values, cells.indexes["cell"], level)

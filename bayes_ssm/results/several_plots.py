@@ -57,6 +57,16 @@ def fan(draws: xr.DataArray, history: pd.DataFrame, ax: Axes | None) -> Figure:
     return fig
 
 
+def adjusted(draws: xr.DataArray, y: pd.DataFrame) -> Figure:
+    fig, axes = _grid(list(y), "The data, and seasonally adjusted with 95% bands")
+    for name, ax in axes.items():
+        x = plots.time_axis(ax, y.index)
+        plots.band(ax, x, draws.sel(series=name))
+        ax.plot(x, y[name].to_numpy(), ".-", color=plots.INK, lw=0.6, ms=1.5, alpha=0.6)
+        plots.title(ax, name)
+    return fig
+
+
 def residuals(standardised: pd.DataFrame, auxiliary: pd.DataFrame) -> Figure:
     fig, axes = _grid(list(standardised), "Standardised residuals")
     for name, ax in axes.items():

@@ -144,3 +144,7 @@ def simulate(
     if not entries.forward_draws(pack(plan), nothing, np.zeros((draws, 0)), states, y, rng):
         raise ValueError("The states that are not diffuse have no stationary law. Give P1.")
     return y, states[:, :, : given["T"].shape[1]]
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

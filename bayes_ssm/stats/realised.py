@@ -29,7 +29,7 @@ def _table(mean: Any, square: Any, index: pd.Index, level: float, log: bool) -> 
 
 
 class RealisedMeasures:
-    """Each day's realised `variance` and `quarticity`, from `count` returns.
+    """Each day's realised `variance` and `quarticity`, from `intraday` returns.
 
     `realised_variance` makes one from prices. For daily figures that come with no quarticity, the
     variance is taken to be constant within each day, which understates the errors.
@@ -39,8 +39,8 @@ class RealisedMeasures:
     are turned back. Days are consecutive steps, and a NaN is a gap.
     """
 
-    def __init__(self, variance: Any, *, count: Any, quarticity: Any = None) -> None:
-        given = {"count": count, "quarticity": quarticity}
+    def __init__(self, variance: Any, *, intraday: Any, quarticity: Any = None) -> None:
+        given = {"intraday": intraday, "quarticity": quarticity}
         aligned = {name: x.fillna(0) for name, x in given.items() if isinstance(x, pd.Series)}
         data = prepare(variance, aligned or None, list(aligned), absent="skip", allow_constant=True)
         self._calendar, index = data.calendar, data.calendar.index
@@ -52,17 +52,17 @@ class RealisedMeasures:
         given |= data.columns
         seen = np.isfinite(data.y)
         self.variance = pd.Series(data.y, index, name="realised_variance")
-        self.count = pd.Series(given["count"], index, name="count")
-        if not (self.count[seen] >= 1).all():
-            raise ValueError("count is the number of returns in a day, so it is 1 or more.")
-        fourth = data.y**2 / (1 + 2 / self.count) if quarticity is None else given["quarticity"]
+        self.intraday = pd.Series(given["intraday"], index, name="intraday")
+        if not (self.intraday[seen] >= 1).all():
+            raise ValueError("intraday is the number of returns in a day, so it is 1 or more.")
+        fourth = data.y**2 / (1 + 2 / self.intraday) if quarticity is None else given["quarticity"]
         self.quarticity = pd.Series(fourth, index, dtype=float, name="quarticity").where(seen)
         if not (self.quarticity[data.y > 0] > 0).all():
             raise ValueError("quarticity should be positive on each day that has a variance.")
 
     def _measured(self, log: bool) -> tuple[np.ndarray, np.ndarray]:
         """Each day's measure, and the variance of its error. In logs a flat day is a gap."""
-        x, square = self.variance.to_numpy(), (2 * self.quarticity / self.count).to_numpy()
+        x, square = self.variance.to_numpy(), (2 * self.quarticity / self.intraday).to_numpy()
         if log:
             x = np.where(x > 0, x, np.nan)
             return np.log(x), square / x**2
@@ -144,7 +144,7 @@ class RealisedMeasures:
         return _table(mean, square, index, level, log)
 
     def __repr__(self) -> str:
-        table = self.intervals().assign(returns=self.count)
+        table = self.intervals().assign(returns=self.intraday)
         return f"Realised variance, with 95% intervals by way of its log\n{table}"
 
 
@@ -164,4 +164,4 @@ def realised_variance(prices: Any, *, every: Any = 1) -> RealisedMeasures:
         pd.Series([np.sum(each**power) for each in returns], days).where(count > 0)
         for power in (2, 4)
     )
-    return RealisedMeasures(variance, count=count, quarticity=count * fourth / 3)
+    return RealisedMeasures(variance, intraday=count, quarticity=count * fourth / 3)

@@ -23,7 +23,7 @@ from bayes_ssm.samplers.chains import concrete_seed
 from bayes_ssm.samplers.onward import is_exact, onward
 from bayes_ssm.workflow import scores
 from bayes_ssm.workflow.executors import run_tasks, task_seed
-from bayes_ssm.workflow.holdout import check_fit, fit_and_forecast
+from bayes_ssm.workflow.holdout import check_fit, check_one_series, fit_and_forecast
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -112,6 +112,7 @@ def backtest(
         raise ValueError(f"Give at least one model, under a name other than {NAIVE!r}.")
     for each in models.values():
         check_fit(each, options)
+        check_one_series(each, y, "backtest")
     tails(level)
     columns = dict.fromkeys(name for each in models.values() for name in each.columns)
     data, seed = prepare(y, X, list(columns), absent=absent), concrete_seed(seed)

@@ -31,12 +31,22 @@ def _pointwise(name: str, fit: Result, draws: int) -> pd.DataFrame:
         values = fit._problem.pointwise(fit._thinned(1 if isinstance(fit, Estimate) else draws)[1])
     except NotImplementedError as reason:
         raise ValueError(f"{name} cannot be compared. {reason}") from None
+    if fit.y.ndim > 1:  # a time counts only if every value seen then was predicted
+        values[:, (fit.y.notna() & fit.residuals().isna()).any(axis=1)] = np.nan
     density = logsumexp(values, axis=0) - math.log(len(values))
     penalty = values.var(axis=0, ddof=min(1, len(values) - 1))
-    return fit.y.to_frame("y").assign(density=density, penalty=penalty).dropna(subset="density")
+    table = pd.DataFrame({"density": density, "penalty": penalty}, fit.y.index)
+    return table.dropna(subset="density")
 
 
-def _shared(tables: Mapping[str, pd.DataFrame]) -> pd.Index:
+def _same_values(one: Result, other: Result, times: pd.Index) -> bool:
+    a, b = (pd.DataFrame(fit.y).loc[times] for fit in (one, other))
+    if set(a) == set(b):
+        b = b[a.columns]
+    return a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=0, equal_nan=True)
+
+
+def _shared(fits: Mapping[str, Result], tables: Mapping[str, pd.DataFrame]) -> pd.Index:
     (first, table), *others = tables.items()
     times = table.index
     for name, other in others:
@@ -45,7 +55,7 @@ def _shared(tables: Mapping[str, pd.DataFrame]) -> pd.Index:
             raise ValueError(
                 f"{name} shares too few times with the others. Fit them to one series."
             )
-        if not np.allclose(other["y"][times], table["y"][times], rtol=1e-12, atol=0):
+        if not _same_values(fits[first], fits[name], times):
             raise ValueError(
                 f"{first} and {name} were fitted to different values, so their densities cannot "
                 "be compared. Fit them to one series, in the same units and transformation."
@@ -62,6 +72,7 @@ def compare_models(
     parameters have seen those observations, so `elpd` takes off a `penalty`: WAIC's for a
     posterior, and the number of parameters for an estimate. `se` is that of the `difference` in
     `elpd` from the best. `aic` and `bic` are for estimates, over the same observations.
+    Of several series, an observation is all the values at one time.
 
     >>> compare_models({"normal": StateSpace(Level()).fit(y), "t": robust.fit(y)})
     """
@@ -73,7 +84,7 @@ def compare_models(
             "their forecasts, with `backtest`."
         )
     tables = {name: _pointwise(name, fit, draws) for name, fit in named.items()}
-    times = _shared(tables)
+    times = _shared(named, tables)
     n, rows, each = len(times), {}, {}
     for name, fit in named.items():
         density, penalty = tables[name]["density"][times], tables[name]["penalty"][times]

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.several import is_several
 from bayes_ssm.models.base import Model
+from bayes_ssm.models.nonparametric import NonparametricRegression
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.samplers.chains import Request
@@ -23,6 +25,19 @@ def check_fit(model: Any, options: dict[str, Any]) -> None:
     given = call.arguments
     Request(given["draws"], given["tune"], given["chains"], 0, False)
     Method.of(*(given[k] for k in ("sampler", "parameterisation", "coordinates", "target_accept")))
+
+
+def check_one_series(model: Model, y: Any, task: str, *, forecasts: bool = True) -> None:
+    if model._is_joint or is_several(y):
+        raise ValueError(
+            f"{task} takes one series, and a model of one series. Select a column of y, with any "
+            "dates in the index. For several together, use the model's `fit` and then `forecast`."
+        )
+    if forecasts and isinstance(model, NonparametricRegression):
+        raise ValueError(
+            f"{task} forecasts, and a regression has no next steps. Fit some of the rows, and use "
+            "predict(X) at the others."
+        )
 
 
 def _regressors(model: Model, data: Observations, rows: slice) -> dict[str, np.ndarray] | None:

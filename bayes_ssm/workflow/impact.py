@@ -14,7 +14,7 @@ from bayes_ssm.models.base import Model
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.intervals import describe
-from bayes_ssm.workflow.holdout import check_fit, fit_and_forecast
+from bayes_ssm.workflow.holdout import check_fit, check_one_series, fit_and_forecast
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,6 +87,7 @@ def impact(
     the regressors alone. `options` are for `fit`, such as `seed`.
     """
     check_fit(model, options)
+    check_one_series(model, y, "impact")
     data = prepare(y, X, model.columns, absent=absent)
     n = data.calendar.position(at)
     if until is not None:

@@ -22,7 +22,7 @@ from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.samplers.chains import concrete_seed, cores_limited
 from bayes_ssm.workflow.executors import Task, check_place, run_tasks, task_seed
-from bayes_ssm.workflow.holdout import check_fit
+from bayes_ssm.workflow.holdout import check_fit, check_one_series
 from bayes_ssm.workflow.panel import Panel, Series
 from bayes_ssm.workflow.store import Store
 
@@ -188,6 +188,7 @@ def fit_many(
         options: For `fit`, such as `draws`.
     """
     check_fit(model, options)
+    check_one_series(model, None, "Each fit of fit_many", forecasts=bool(steps))
     check_place(workers, client)
     steps, panel = whole_number(steps, "steps", 0), Panel(data, X, by, column, time, model.columns)
     store = None if out is None else Store(out)

@@ -73,7 +73,7 @@ def test_the_bootstrap_has_the_true_spread(estimate):
         truth.append(estimate.model.mle(y).summary().estimate)
     table, truth = result.summary(), np.array(truth)
     error = truth.std(axis=0) * np.sqrt(1 / 30 + 1 / 100)
-    assert (abs(result.params.mean() - truth.mean(axis=0)) < LIMIT * error).all()
+    assert (abs(result.refits.mean() - truth.mean(axis=0)) < LIMIT * error).all()
     true_se = np.sqrt(np.mean((truth - table.estimate.values) ** 2, axis=0))
     assert (abs(table.se - true_se) < LIMIT * table.mcse * np.sqrt(1 + 100 / 30)).all()
 

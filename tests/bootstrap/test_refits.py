@@ -35,7 +35,7 @@ def test_newbold_bos():
     close(table.se[list(paper)], list(paper.values()), 5**0.5 * table.mcse[list(paper)])
     close(table.at_edge["ar_sigma"], 0.25, np.sqrt(0.25 * 0.75 / 400))
     for share, quantile in ((0.025, -0.09), (0.05, 0.03), (0.1, 0.16)):
-        close((result.params.ar_phi < quantile).mean(), share, np.sqrt(share / 400))
+        close((result.refits.ar_phi < quantile).mean(), share, np.sqrt(share / 400))
 
 
 def test_a_searching_refit_is_mle():
@@ -44,10 +44,10 @@ def test_a_searching_refit_is_mle():
     parts = bs.Level() + bs.Seasonal(12, harmonics=2) + bs.Regression(["law", "PetrolPrice"])
     for model, series, X in ((bs.StateSpace(parts), y, belts), (MOVING, DATA.inflation, DATA)):
         result = bs.bootstrap(model.mle(series, X), 3, search=True, seed=1)
-        for i, new in enumerate(result._refits.series(result._refits.bind(), range(3))):
+        for i, new in enumerate(result._job.series(result._job.bind(), range(3))):
             assert (np.isnan(new[:, 0]) == series.isna()).all()
             wanted = model.mle(pd.Series(new[:, 0], series.index), X).summary().estimate
-            np.testing.assert_allclose(result.params.loc[i], wanted, rtol=1e-4, atol=1e-6)
+            np.testing.assert_allclose(result.refits.loc[i], wanted, rtol=1e-4, atol=1e-6)
 
 
 def test_regression_has_the_textbook_errors():
@@ -148,10 +148,10 @@ def test_several_series_with_a_ragged_edge_and_two_frequencies():
     y.iloc[-1] = np.nan
     model = bs.StateSpace(bs.Level() + bs.Regression(["x"]), aggregate={"b": "mean"})
     result = bs.bootstrap(estimate := model.mle(y, X), 30, seed=1)
-    assert list(result.params) == list(estimate.summary().index)
+    assert list(result.refits) == list(estimate.summary().index)
 
-    problem, form = estimate._problem, result._refits.form
-    forward = result._refits.series(problem, range(1))[0]
+    problem, form = estimate._problem, result._job.form
+    forward = result._job.series(problem, range(1))[0]
     new = ReverseTime(form, problem.plan.layout.diffuse, problem.y).tie(forward)
     states = [Passes(problem.plan, x, estimate._point).last()[0] for x in (new, problem.y)]
     np.testing.assert_allclose(*states, atol=1e-8)
@@ -168,7 +168,7 @@ def test_several_series_with_a_ragged_edge_and_two_frequencies():
 @pytest.mark.slow
 def test_processes_give_the_same_numbers(nile):
     here, there = (bs.bootstrap(nile, 75, seed=3, workers=count) for count in (1, 2))
-    assert there.params.equals(here.params)
+    assert there.refits.equals(here.refits)
 
 
 def test_dask_gives_the_same_numbers(nile):
@@ -176,10 +176,10 @@ def test_dask_gives_the_same_numbers(nile):
     here = bs.bootstrap(nile, 75, seed=3, workers=1)
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "n_workers": 1}
     with distributed.Client(processes=False, set_as_default=False, **options) as client:
-        assert bs.bootstrap(nile, 75, seed=3, client=client).params.equals(here.params)
+        assert bs.bootstrap(nile, 75, seed=3, client=client).refits.equals(here.refits)
         errors = here.forecast_errors(2, client=client).errors
     assert errors.equals(here.forecast_errors(2, workers=1).errors)
-    assert not bs.bootstrap(nile, 75, seed=4).params.equals(here.params)
+    assert not bs.bootstrap(nile, 75, seed=4).refits.equals(here.refits)
 
 
 def test_failures_are_counted_and_progress_is_shown(nile, monkeypatch, capsys):
@@ -188,8 +188,8 @@ def test_failures_are_counted_and_progress_is_shown(nile, monkeypatch, capsys):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     with pytest.warns(bs.FitWarning, match="6 of 30 refits"):
         result = bs.bootstrap(nile, 30, seed=1)
-    assert (result.failed, len(result.params)) == (6, 24)
-    assert 4 not in result.params.index
+    assert (result.failed, len(result.refits)) == (6, 24)
+    assert 4 not in result.refits.index
     assert "\r25 of 30 refits, 5 failed\r30 of 30 refits, 6 failed\n" in capsys.readouterr().err
     monkeypatch.setattr(refits, "highest", lambda *given: False)
     with pytest.raises(ValueError, match="30 of 30 refits failed"):
@@ -210,7 +210,7 @@ def test_a_sigma_estimated_at_zero_can_leave_it():
 def test_a_saved_estimate_gives_the_same(nile, tmp_path):
     nile.save(tmp_path / "nile.nc")
     first, second = (bs.bootstrap(x, 5, seed=1) for x in (nile, bs.load(tmp_path / "nile.nc")))
-    assert first.params.equals(second.params)
+    assert first.refits.equals(second.refits)
 
 
 def test_bad_requests(nile):

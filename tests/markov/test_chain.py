@@ -73,7 +73,7 @@ def design(kind):
             table[t] = [np.log(each[tuple(x[t + 1 - each.ndim : t + 1])]) for each in tables]
         options = {"emission": tables, "symbols": "ab"}
     given = sparse.csr_array(P) if kind == "sparse" else P
-    chain = HiddenChain(given, initial=initial, durations=durations, **options)
+    chain = HiddenChain(given, start=initial, durations=durations, **options)
     return chain, y, (table, P, initial, durations)
 
 
@@ -108,7 +108,7 @@ def assert_frequencies(counts, law):
 
 def test_a_state_that_fades_slowly_can_come_back():
     table = np.r_[np.tile([-5.0, 0.0], (400, 1)), np.tile([0.0, -5.0], (500, 1))]
-    chain = HiddenChain(np.eye(2), initial=[0.5, 0.5])
+    chain = HiddenChain(np.eye(2), start=[0.5, 0.5])
     assert chain.loglike(table) == pytest.approx(-2000 + np.log(0.5), rel=1e-12)
     np.testing.assert_allclose(chain.smooth(table).probabilities[0], 1.0)
 
@@ -129,16 +129,16 @@ def test_the_lambda_phage_agrees_with_hmmlearn(reference):
 
     peer.fit(codes, [20_000, len(codes) - 20_000])
     with pytest.warns(UserWarning, match="not converged"):
-        found = chain.baum_welch(bases[:20_000], bases[20_000:], steps=5)
-    np.testing.assert_allclose(found.history[:5], peer.monitor_.history, rtol=1e-11)
+        found = chain.baum_welch(bases[:20_000], bases[20_000:], iterations=5)
+    np.testing.assert_allclose(found.loglikes[:5], peer.monitor_.history, rtol=1e-11)
     np.testing.assert_allclose(found.chain.transition, peer.transmat_, rtol=1e-8)
     np.testing.assert_allclose(found.chain.emission, peer.emissionprob_, rtol=1e-8)
-    np.testing.assert_allclose(found.chain.initial, peer.startprob_, atol=1e-9)
+    np.testing.assert_allclose(found.chain.start, peer.startprob_, atol=1e-9)
 
 
 def semi_markov(law, after, plain):
     return HiddenChain(
-        [[0, 1], [0.3, 0.7]], [after, plain], durations={0: law}, initial=[0.5, 0.5], symbols="ab"
+        [[0, 1], [0.3, 0.7]], [after, plain], durations={0: law}, start=[0.5, 0.5], symbols="ab"
     )
 
 
@@ -155,10 +155,10 @@ def test_simulation_follows_the_durations_and_the_contexts():
 def test_baum_welch_with_durations_and_contexts_ends_at_a_peak():
     start = semi_markov([0, 0.2, 0.5, 0.3], [[0.95, 0.05], [0.8, 0.2]], [0.05, 0.95])
     y = start.simulate(600, seed=1).y
-    found = start.baum_welch(y, fixed="initial", tolerance=1e-7)
+    found = start.baum_welch(y, fixed="start", tolerance=1e-7)
     chain = found.chain
     assert found.converged
-    assert (found.history.diff()[1:] > 0).all()
+    assert (found.loglikes.diff()[1:] > 0).all()
     assert found.loglike == pytest.approx(chain.loglike(y), rel=1e-12)
     assert chain.durations[0][1] == 0
 
@@ -169,14 +169,14 @@ def test_baum_welch_with_durations_and_contexts_ends_at_a_peak():
             moved[i][tuple(cell)] *= factor
             moved[i] /= moved[i].sum(axis=-1, keepdims=True)
             P, law, *tables = moved
-            other = HiddenChain(P, tables, durations={0: law}, initial=[0.5, 0.5], symbols="ab")
+            other = HiddenChain(P, tables, durations={0: law}, start=[0.5, 0.5], symbols="ab")
             assert other.loglike(y) <= found.loglike + 1e-9
 
 
 def test_the_default_start_is_the_long_run_share_of_time():
-    np.testing.assert_allclose(HiddenChain(STICKY).initial, [2 / 3, 1 / 3])
+    np.testing.assert_allclose(HiddenChain(STICKY).start, [2 / 3, 1 / 3])
     chain = HiddenChain([[0, 1], [0.5, 0.5]], durations={0: [0, 0, 1]})
-    np.testing.assert_allclose(chain.initial, [3 / 5, 2 / 5])
+    np.testing.assert_allclose(chain.start, [3 / 5, 2 / 5])
 
 
 def test_a_stream_keeps_nothing():
@@ -193,9 +193,9 @@ def test_a_stream_keeps_nothing():
 def test_labels_and_gaps():
     P = pd.DataFrame([[0.1, 0.9], [0.8, 0.2]], ["fair", "bent"], ["bent", "fair"])
     emission = {"bent": COINS[1], "fair": COINS[0]}
-    chain = HiddenChain(P, emission, symbols="HT", missing="?", initial={"fair": 1})
+    chain = HiddenChain(P, emission, symbols="HT", missing="?", start={"fair": 1})
     y = pd.Series([*"HH?", *"T" * 9], pd.date_range("2020", periods=12))
-    plain = HiddenChain(STICKY, COINS, initial=[1, 0])
+    plain = HiddenChain(STICKY, COINS, start=[1, 0])
     for gap in (None, np.nan):
         assert chain.loglike(y) == plain.loglike([0, 0, gap, *[1] * 9])
     assert chain.loglike(y) == plain.loglike(np.array([0, 0, np.nan, *[1] * 9]))
@@ -207,7 +207,7 @@ def test_labels_and_gaps():
 
 
 def test_impossible_data_are_located_and_leave_a_stream_as_it_was():
-    chain = HiddenChain([[0.5, 0.5], [0, 1]], np.eye(2), initial=[1, 0])
+    chain = HiddenChain([[0.5, 0.5], [0, 1]], np.eye(2), start=[1, 0])
     assert chain.loglike([0, 1, 0]) == -np.inf
     with pytest.raises(ValueError, match=r"impossible .* position 2"):
         chain.viterbi([0, 1, 0])
@@ -223,8 +223,8 @@ def test_impossible_data_are_located_and_leave_a_stream_as_it_was():
         (lambda: HiddenChain([[0.9, 0.2], [0.1, 0.8]]), "row of transition should sum to 1"),
         (lambda: HiddenChain([[1.1, -0.1], [0, 1]]), "negative"),
         (lambda: HiddenChain([[0.5, 0.5]]), "square"),
-        (lambda: HiddenChain(np.eye(2)), "initial="),
-        (lambda: HiddenChain(STICKY, initial=[1]), "needs 2 probabilities"),
+        (lambda: HiddenChain(np.eye(2)), "start="),
+        (lambda: HiddenChain(STICKY, start=[1]), "needs 2 probabilities"),
         (lambda: HiddenChain(STICKY, durations={0: [1]}), "own entry zero"),
         (lambda: HiddenChain(STICKY, durations={"exon": [1]}), "names 'exon'"),
         (lambda: HiddenChain(STICKY, COINS[:1]), "2 rows"),

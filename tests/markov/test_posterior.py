@@ -96,7 +96,7 @@ def test_the_likelihood_for_ones_own_model_and_its_gradient(mode):
         table = stats.norm(x[:3]).logpdf(Y[:, None])
         laws = np.exp(x[3:]).reshape(4, 3) * mask
         laws /= laws.sum(axis=1, keepdims=True)
-        given = bs.stats.HiddenChain(laws[:3], initial=laws[3]).loglike(table)
+        given = bs.stats.HiddenChain(laws[:3], start=laws[3]).loglike(table)
         return given + 2 * bs.stats.HiddenChain(laws[:3]).loglike(table)
 
     mask, x = 1 - np.eye(4, 3, -1), pt.dvector("x", shape=(15,))

@@ -25,7 +25,7 @@ def test_the_measures_of_real_prices(reference, every, step):
     variance, fourth = (returns**2).sum(axis=1), (returns**4).sum(axis=1)
     found = realised_variance(prices.sample(frac=1, random_state=0), every=every)
     assert found.variance.index.equals(table.index.unique())
-    assert (found.count == 390 // step).all()
+    assert (found.intraday == 390 // step).all()
     np.testing.assert_allclose(found.variance, variance)
     np.testing.assert_allclose(found.quarticity, fourth * (390 // step) / 3)
     reach = 1.959964 * np.sqrt(2 / 3 * fourth)
@@ -40,7 +40,7 @@ def test_uneven_trades_take_the_last_price_and_skip_the_night():
     logs = np.array([0, 9, 9, 1, 3, 6, 20, 30, np.nan, 32]) / 100
     found = realised_variance(pd.Series(np.exp(logs), index), every="5min")
     np.testing.assert_allclose(found.variance, np.array([1 + 4 + 9, np.nan, 4]) / 1e4)
-    assert found.count.tolist() == [3, 0, 1]
+    assert found.intraday.tolist() == [3, 0, 1]
 
 
 def test_intervals_cover_and_do_better_in_logs(simulated):
@@ -94,7 +94,7 @@ def test_stated_errors_are_the_true_ones(simulated):
 
 def test_daily_figures_with_no_quarticity_and_a_gap(simulated):
     measures = simulated[0]
-    daily = RealisedMeasures(measures.variance.mask(measures.variance.index == 9), count=48)
+    daily = RealisedMeasures(measures.variance.mask(measures.variance.index == 9), intraday=48)
     assert daily.quarticity.mean() == pytest.approx(measures.quarticity.mean(), rel=0.02)
     table = daily.smooth()
     assert table.sd[9] > table.sd[8] > table.sd[100]
@@ -104,7 +104,7 @@ def test_daily_figures_with_no_quarticity_and_a_gap(simulated):
 def test_noise_that_swamps_the_signal_is_reported():
     x = 1 + 0.01 * np.random.default_rng(0).random(100)
     with pytest.warns(UserWarning, match="too large for the variation"):
-        assert RealisedMeasures(x, count=4).smooth().sd.isna().all()
+        assert RealisedMeasures(x, intraday=4).smooth().sd.isna().all()
 
 
 MINUTES = pd.Series(np.arange(1.0, 9), pd.date_range("2024-01-01", periods=8, freq="min"))
@@ -120,12 +120,12 @@ MINUTES = pd.Series(np.arange(1.0, 9), pd.date_range("2024-01-01", periods=8, fr
         (lambda: realised_variance(pd.DataFrame({"a": MINUTES, "b": MINUTES})), "Choose one"),
         (lambda: realised_variance(np.ones((3, 4)), every="5min"), "no clock"),
         (lambda: realised_variance(MINUTES[:1]), "No day has two"),
-        (lambda: RealisedMeasures([1, -1], count=4), "negative"),
-        (lambda: RealisedMeasures([1, 2], count=0), "1 or more"),
-        (lambda: RealisedMeasures([1, 2], count=[1, 2, 3]), "one for each day"),
-        (lambda: RealisedMeasures([1, 2], count=4, quarticity=[1, -1]), "positive"),
-        (lambda: RealisedMeasures([1, 2], count=4).smooth(), "fewer lags"),
-        (lambda: RealisedMeasures([1, 2], count=4).intervals(95), "probability"),
+        (lambda: RealisedMeasures([1, -1], intraday=4), "negative"),
+        (lambda: RealisedMeasures([1, 2], intraday=0), "1 or more"),
+        (lambda: RealisedMeasures([1, 2], intraday=[1, 2, 3]), "one for each day"),
+        (lambda: RealisedMeasures([1, 2], intraday=4, quarticity=[1, -1]), "positive"),
+        (lambda: RealisedMeasures([1, 2], intraday=4).smooth(), "fewer lags"),
+        (lambda: RealisedMeasures([1, 2], intraday=4).intervals(95), "probability"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -19,7 +19,7 @@ D = np.random.default_rng(0).normal(size=(STEPS, 2))
 
 
 def rule(**options):
-    return lqg(A, B, state_cost=R, control_cost=Q, cross_cost=S, noise=N, **options)
+    return lqg(A, B, state_cost=R, control_cost=Q, cross_cost=S, shock_cov=N, **options)
 
 
 def finite(theta):
@@ -55,7 +55,7 @@ def state_feedback(found):
 
 
 def controller(found):
-    return found.controller(C, M, start=START, start_cov=SPREAD)
+    return found.controller(C, M, start_mean=START, start_cov=SPREAD)
 
 
 def output_feedback(found):
@@ -139,7 +139,9 @@ def breakdown(make):
 
 def test_the_breakdown_point_of_a_random_walk():
     """There the value is infinite, and u = -x. So it is at -1 / (noise (R + Q))."""
-    point = breakdown(lambda theta: lqg(1, 1, state_cost=2, control_cost=3, noise=0.5, theta=theta))
+    point = breakdown(
+        lambda theta: lqg(1, 1, state_cost=2, control_cost=3, shock_cov=0.5, theta=theta)
+    )
     assert point == pytest.approx(-1 / (0.5 * (2 + 3)), rel=1e-6)
 
 
@@ -165,7 +167,7 @@ def test_the_criterion_blows_up_at_the_breakdown_point():
 
 def test_an_optimist_who_lets_the_state_explode_is_told():
     with pytest.warns(UserWarning, match="unstable"):
-        lqg(2, 1, state_cost=1, control_cost=1, noise=1, theta=10)
+        lqg(2, 1, state_cost=1, control_cost=1, shock_cov=1, theta=10)
 
 
 def test_labels():
@@ -182,7 +184,7 @@ def test_labels():
         (lambda: lqg(A, B, state_cost=-R, control_cost=1), "negative eigenvalue"),
         (lambda: lqg(A, B, state_cost=1, control_cost=1, cross_cost=[2, 0]), "cross_cost"),
         (lambda: lqg(A, B, state_cost=1, control_cost=0, horizon=2), "costs nothing"),
-        (lambda: lqg(A, B, state_cost=1, control_cost=1, theta=-1), "Give noise"),
+        (lambda: lqg(A, B, state_cost=1, control_cost=1, theta=-1), "Give shock_cov"),
         (lambda: lqg(block_diag(2, 1), [0, 1], state_cost=1, control_cost=1), "B can move"),
         (lambda: lqg(np.nan, 1, state_cost=1, control_cost=1), "NaN"),
         (lambda: rule(final_cost=1), "horizon="),

@@ -26,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from bayes_ssm import FactorARCH
     from bayes_ssm.cli import batch, inputs, outputs
 
     model = options.model(args)
@@ -33,6 +34,8 @@ def run(args: argparse.Namespace) -> int:
         return batch.fit_each(args, model)
     if args.workers or args.scheduler:
         raise ValueError("--workers and --scheduler are for many series. Add --by or --wide.")
+    if isinstance(model, FactorARCH) and not args.together:
+        raise ValueError("FactorARCH needs several series. Name them with --together.")
     y, X, later = inputs.read_series(args, model.columns)
     steps, future = inputs.read_future(args, model._prepare(y, X, args.absent), later)
     name = "together" if args.together else str(y.name)

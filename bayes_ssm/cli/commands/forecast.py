@@ -20,12 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_ssm import NonparametricRegression, load
     from bayes_ssm.cli import inputs, outputs
 
-    fit = load(args.fit)
-    if isinstance(fit.model, NonparametricRegression):
-        raise ValueError("A regression has no next steps. Use `bayes-ssm smooth --predict FILE`.")
+    fit = inputs.saved_result(args.fit)
     if args.forecast == 0:
         raise ValueError("--steps should be 1 or more.")
     if args.forecast is None and args.future is None:

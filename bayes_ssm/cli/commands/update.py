@@ -21,11 +21,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from bayes_ssm import Fit, load
+    from bayes_ssm import Fit
     from bayes_ssm.cli import inputs, outputs
     from bayes_ssm.data.extension import extend
 
-    fit = load(args.fit)
+    fit = inputs.saved_result(args.fit)
     if not isinstance(fit, Fit):
         raise ValueError(f"{args.fit} holds a maximum likelihood fit, which cannot be updated.")
     old = fit._problem.data

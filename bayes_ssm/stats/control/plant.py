@@ -67,7 +67,7 @@ def root(covariance: np.ndarray) -> np.ndarray:
 
 
 def read_plant(
-    A: Any, B: Any, costs: tuple[Any, ...], noise: Any, disturbance: Any, horizon: int | None
+    A: Any, B: Any, costs: tuple[Any, ...], shock_cov: Any, disturbance: Any, horizon: int | None
 ) -> Plant:
     state_cost, control_cost, cross_cost, final_cost = costs
     A, B = np.atleast_2d(numbers(A, "A")), numbers(B, "B")
@@ -87,4 +87,4 @@ def read_plant(
             raise ValueError(f"disturbance has {len(d)} rows, but the horizon is {horizon} steps.")
     else:
         coming, lasting = np.zeros((0, m)), shaped(d, "disturbance", m)
-    return Plant(A, B, R, Q, S, quadratic(noise, "noise", m), final, coming, lasting)
+    return Plant(A, B, R, Q, S, quadratic(shock_cov, "shock_cov", m), final, coming, lasting)

@@ -35,14 +35,14 @@ def lqg(
     control_cost: Any,
     cross_cost: Any = None,
     final_cost: Any = None,
-    noise: Any = 0.0,
+    shock_cov: Any = 0.0,
     disturbance: Any = None,
     horizon: int | None = None,
     theta: float = 0.0,
     states: Any = None,
     controls: Any = None,
 ) -> "ControlRule":
-    """The best rule for x[t + 1] = A x[t] + B u[t] + disturbance[t] + N(0, noise).
+    """The best rule for x[t + 1] = A x[t] + B u[t] + disturbance[t] + N(0, shock_cov).
 
     A step costs (x' state_cost x + u' control_cost u) / 2 + u' cross_cost x, and the state at the
     `horizon` costs x' final_cost x / 2. With no horizon the steps go on for ever. The known
@@ -55,9 +55,9 @@ def lqg(
     if not (isinstance(theta, numbers.Real) and math.isfinite(theta)):
         raise ValueError(f"theta should be one finite number, not {theta!r}.")
     costs = state_cost, control_cost, cross_cost, final_cost
-    plant = read_plant(A, B, costs, noise, disturbance, steps)
+    plant = read_plant(A, B, costs, shock_cov, disturbance, steps)
     if theta and not plant.N.any():
-        raise ValueError("theta is an attitude to the noise, and there is none. Give noise=.")
+        raise ValueError("theta is an attitude to shocks, and there are none. Give shock_cov=.")
     m, k = plant.B.shape
     names = _names(states, m, "state", "x"), _names(controls, k, "control", "u")
     stages = riccati.within_breakdown(lambda at: riccati.solve(plant, at, steps), float(theta))
@@ -126,19 +126,19 @@ class ControlRule:
         return pd.Series(control, policy.controls)
 
     def controller(
-        self, observation: Any, observation_noise: Any, *, start: Any, start_cov: Any
+        self, observation: Any, noise_cov: Any, *, start_mean: Any, start_cov: Any
     ) -> Controller:
-        """The rule for a state that is seen only as y = observation @ x + N(0, observation_noise).
+        """The rule for a state that is seen only as y = observation @ x + N(0, noise_cov).
 
-        Before its first observation, the state is N(start, start_cov).
+        Before its first observation, the state is N(start_mean, start_cov).
         """
         policy, m = self._policy, len(self._policy.states)
         p = len(observation) if np.ndim(observation) == 2 else 1
         return Controller(
             policy,
             shaped(observation, "observation", p, m),
-            quadratic(observation_noise, "observation_noise", p),
-            policy.read_state(start, "start"),
+            quadratic(noise_cov, "noise_cov", p),
+            policy.read_state(start_mean, "start_mean"),
             quadratic(start_cov, "start_cov", m),
         )
 

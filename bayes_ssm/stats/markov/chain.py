@@ -14,7 +14,7 @@ from bayes_ssm.stats.markov.passes import Evidence, Passes
 from bayes_ssm.stats.markov.results import BaumWelch, StatePath, StateProbabilities
 from bayes_ssm.stats.markov.stream import ChainStream
 
-_PARTS = ("transition", "emission", "initial", "durations")
+_PARTS = ("transition", "emission", "start", "durations")
 
 
 class HiddenChain:
@@ -24,7 +24,7 @@ class HiddenChain:
     each earlier symbol, oldest first. Then `y` is a string or a sequence of `symbols`, with NaN,
     None or `missing` for a gap. With no `emission`, `y` is your own (n, states) log densities.
 
-    `initial` is the law of the first state, by default each one's share of time in the long run.
+    `start` is the law of the first state, by default each one's share of time in the long run.
     `durations` maps some states to the probabilities that a stay lasts 1, 2, ... steps.
     """
 
@@ -33,7 +33,7 @@ class HiddenChain:
         transition: Any,
         emission: Any = None,
         *,
-        initial: Any = None,
+        start: Any = None,
         durations: Mapping[Any, Any] | None = None,
         states: Any = None,
         symbols: Any = None,
@@ -48,16 +48,16 @@ class HiddenChain:
         self.states = pd.Index(range(k) if states is None else list(states), name="state")
         if len(self.states) != k or not self.states.is_unique:
             raise ValueError(f"states should be {k} different names, not {self.states.tolist()}.")
-        if hasattr(initial, "keys"):
-            given, initial = dict(initial), np.zeros(k)
-            initial[[self._number(name, "initial") for name in given]] = list(given.values())
+        if hasattr(start, "keys"):
+            given, start = dict(start), np.zeros(k)
+            start[[self._number(name, "start") for name in given]] = list(given.values())
         if not isinstance(durations, Mapping | None):
             raise TypeError("durations should be a dict from states to the laws of their stays.")
         laws = {
             self._number(name, "durations"): probabilities(np.ravel(law), f"durations[{name!r}]")
             for name, law in (durations or {}).items()
         }
-        self._moves = Moves(matrix, initial, laws, self.states)
+        self._moves = Moves(matrix, start, laws, self.states)
         if emission is None and not (symbols is None and missing is None):
             raise ValueError("symbols and missing describe an `emission`. Give that too.")
         self._symbols = (
@@ -75,8 +75,8 @@ class HiddenChain:
         return pd.DataFrame(self._moves.matrix.toarray(), *names)
 
     @property
-    def initial(self) -> pd.Series:
-        return pd.Series(self._moves.initial, self.states, name="initial", copy=True)
+    def start(self) -> pd.Series:
+        return pd.Series(self._moves.initial, self.states, name="start", copy=True)
 
     @property
     def durations(self) -> dict[Any, pd.Series]:
@@ -156,13 +156,13 @@ class HiddenChain:
         self,
         *sequences: Any,
         fixed: Collection[str] = (),
-        steps: int = 1000,
+        iterations: int = 1000,
         tolerance: float = 1e-6,
     ) -> BaumWelch:
         """Climb the likelihood of independent sequences by EM, from this chain. Zeros stay zero.
 
-        `fixed` names parts to leave: "transition", "emission", "initial" or "durations". It stops
-        once a step adds less than `tolerance` to the log likelihood.
+        `fixed` names parts to leave: "transition", "emission", "start" or "durations". It stops
+        once an iteration adds less than `tolerance` to the log likelihood.
         """
         fixed = (fixed,) if isinstance(fixed, str) else tuple(fixed)
         if not set(fixed) <= set(_PARTS):
@@ -171,18 +171,19 @@ class HiddenChain:
             raise ValueError("baum_welch needs at least one sequence.")
         rows, history = [self._evidence(y) for y in sequences], []
         chain = following = self
-        for _ in range(check_count(steps, "steps") + 1):
+        for _ in range(check_count(iterations, "iterations") + 1):
             chain, (following, loglike) = following, following._em_step(rows, fixed)
             history.append(loglike)
             if converged := len(history) > 1 and loglike - history[-2] < tolerance:
                 break
         if not converged:
             warnings.warn(
-                f"Baum-Welch had not converged after {steps} steps: the last added "
-                f"{history[-1] - history[-2]:.3g} to the log likelihood. Raise steps=.",
+                f"Baum-Welch had not converged after {iterations} iterations: the last added "
+                f"{history[-1] - history[-2]:.3g} to the log likelihood. Raise iterations=.",
                 stacklevel=2,
             )
-        return BaumWelch(chain, pd.Series(history, name="loglike").rename_axis("step"), converged)
+        loglikes = pd.Series(history, name="loglike").rename_axis("iteration")
+        return BaumWelch(chain, loglikes, converged)
 
     def _em_step(self, data: list[Evidence], fixed: Collection[str]) -> tuple["HiddenChain", float]:
         """The next chain, and this one's log likelihood."""
@@ -203,7 +204,7 @@ class HiddenChain:
             options = {"emission": tables, "symbols": law.names, "missing": law.missing}
         chain = HiddenChain(
             moves.matrix if "transition" in fixed else moves.likeliest_matrix(counts),
-            initial=moves.initial if "initial" in fixed else first / len(data),
+            start=moves.initial if "start" in fixed else first / len(data),
             durations={self.states[i]: each for i, each in laws.items()},
             states=self.states,
             **options,

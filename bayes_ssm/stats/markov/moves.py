@@ -52,7 +52,7 @@ def stationary(matrix: Any) -> np.ndarray:
     if connected_components(matrix, connection="strong")[0] > 1:
         raise ValueError(
             "Some state cannot be reached from some other, so the stationary law is no natural "
-            "start. Give the probabilities of the first state, as initial=."
+            "start. Give the probabilities of the first state, as start=."
         )
     law = np.ones(matrix.shape[0])
     if len(law) > 1:  # balance the flows between states, which subtracts nothing from one
@@ -80,9 +80,9 @@ class Moves:
             sizes[i], means[i] = len(law), law @ np.arange(1, len(law) + 1)
         if initial is None:
             initial = (time := stationary(matrix) * means) / time.sum()
-        self.initial = probabilities(initial, "initial")
+        self.initial = probabilities(initial, "start")
         if self.initial.shape != (k,):
-            raise ValueError(f"initial needs {k} probabilities, one a state, not {initial!r}.")
+            raise ValueError(f"start needs {k} probabilities, one a state, not {initial!r}.")
 
         self._firsts, states = np.cumsum(sizes) - sizes, np.repeat(np.arange(k), sizes)
         ends, lasts = np.ones(len(states)), np.zeros(len(states))

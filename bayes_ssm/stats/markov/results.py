@@ -49,17 +49,18 @@ class StatePath:
 
 @dataclass(frozen=True, eq=False)
 class BaumWelch:
-    """The chain that EM arrived at, and the log likelihood at the start and after each step."""
+    """The chain that EM arrived at, and the log likelihood before and after each iteration."""
 
     chain: "HiddenChain"
-    history: pd.Series
+    loglikes: pd.Series
     converged: bool
 
     @property
     def loglike(self) -> float:
-        return float(self.history.iloc[-1])
+        return float(self.loglikes.iloc[-1])
 
     def __repr__(self) -> str:
         how = "Converged" if self.converged else "NOT converged"
-        steps = len(self.history) - 1
-        return f"{how} after {steps} steps, at log likelihood {self.loglike:.4f}.\n{self.chain}"
+        count = len(self.loglikes) - 1
+        head = f"{how} after {count} iterations, at log likelihood {self.loglike:.4f}."
+        return f"{head}\n{self.chain}"

@@ -24,13 +24,13 @@ class ChainStream:
         """The law of the latest state."""
         return pd.Series(self._filtered, self._states, name="probability", copy=True)
 
-    def update(self, y: Any) -> "ChainStream":
+    def update(self, new_y: Any) -> "ChainStream":
         """Take the next piece of the data. A piece that is refused changes nothing."""
         context = self._context
         if self._symbols is None:
-            evidence = log_densities(y, self._states)
+            evidence = log_densities(new_y, self._states)
         else:
-            codes = self._symbols.codes(y)
+            codes = self._symbols.codes(new_y)
             evidence = self._symbols.evidence(codes, context)
             context = np.concatenate([context, codes])[len(codes) :].copy()
         passes, filtered = Passes(self._edges, self._predicted, evidence), self._filtered
