@@ -4,7 +4,7 @@ import hashlib
 import json
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -191,6 +191,8 @@ def fit_many(
     check_one_series(model, None, "Each fit of fit_many", forecasts=bool(steps))
     check_place(workers, client)
     steps, panel = whole_number(steps, "steps", 0), Panel(data, X, by, column, time, model.columns)
+    if isinstance(data, Mapping):
+        check_one_series(model, data[panel.names[0]], "Each fit of fit_many", forecasts=False)
     store = None if out is None else Store(out)
     seed = concrete_seed(store.last_seed() if store and seed is None else seed)
     job = _Job(model, steps, seed, options)

@@ -19,6 +19,7 @@ FILES = ("mixing.csv", "ranking.csv", "agreement.csv", "efficiency.png", "autoco
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_out(parser, "out/FILE-COLUMN-mixing")
     options.add_model(parser)
+    options.add_together(parser, parser)
     options.add_sampling(parser)
     for name in ("sampler", "parameterisation"):  # as `compare_mixing` spells them
         parser.add_argument(f"--{name}s", dest=name, help=argparse.SUPPRESS)
@@ -34,7 +35,8 @@ def run(args: argparse.Namespace) -> None:
         if name in keywords:
             keywords[f"{name}s"] = keywords.pop(name).replace(",", " ").split()
     y, X, _ = inputs.read_series(args, model.columns)
-    folder = Folder(args.out or default_path(Path(args.file).stem, str(y.name), "mixing"), FILES)
+    name = "together" if args.together else str(y.name)
+    folder = Folder(args.out or default_path(Path(args.file).stem, name, "mixing"), FILES)
     mixing = compare_mixing(model, y, X, **keywords)
     named = {side: mixing.agreement[side].map(" ".join) for side in ("first", "second")}
     agreement = mixing.agreement.assign(**named).set_index(list(named))
