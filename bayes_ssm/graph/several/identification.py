@@ -21,7 +21,9 @@ def _shifts(
     T, Z, k = known["T"], known["Z"], len(diffuse)
     a = np.zeros((T.shape[1], k + len(moved)))
     a[diffuse, range(k)] = 1.0
-    c, d = (np.zeros((*known[name].shape[::2], a.shape[1])) for name in "cd")
+    # A matrix that varies with time may not do so at the guess, where a coefficient is zero.
+    times = {name: max(len(each[name]) for each in (known, *moved)) for name in "cd"}
+    c, d = (np.zeros((times[name], known[name].shape[2], a.shape[1])) for name in "cd")
     for j, other in enumerate(moved, k):
         c[..., j], d[..., j] = ((other[name] - known[name])[:, 0] for name in "cd")
     inner = np.eye(len(stationary)) - T[0][np.ix_(stationary, stationary)]
