@@ -189,6 +189,11 @@ def is_on(switch: Given) -> bool:
     return switch is not False
 
 
+def items_of(given: Any) -> tuple[Any, ...]:
+    """For keywords that take one item or several."""
+    return tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
+
+
 def whole_number(value: Any, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{what} should be a whole number, {least} or more, not {value!r}.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of
+from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of, items_of
 from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import Given, Parameter
 from bayes_ssm.parameters.piece import Units
@@ -54,7 +54,7 @@ class Regression(Dynamic):
     keywords = ("beta", "sigma", "kappa")
 
     def __post_init__(self) -> None:
-        columns = (self.columns,) if isinstance(self.columns, str) else tuple(self.columns)
+        columns = items_of(self.columns)
         if not columns or not all(isinstance(name, str) for name in columns):
             raise TypeError("Regression takes names of columns of X, such as ['price', 'law'].")
         if len(set(columns)) < len(columns):

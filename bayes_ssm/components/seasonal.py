@@ -74,7 +74,9 @@ class Seasonal(Dynamic):
 
     @property
     def size(self) -> int:
-        return 2 * len(self._harmonics) - (2 * self._harmonics[-1] == self.period)
+        last = self._harmonics[-1]  # a range can be too long for `len`
+        count = len(self.harmonics) if isinstance(self.harmonics, Sequence) else last
+        return 2 * count - (2 * last == self.period)
 
     def distinction(self, place: int) -> str:
         return f"seasonal_{int(self.period)}"

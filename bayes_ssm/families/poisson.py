@@ -30,6 +30,11 @@ class Poisson(Law):
     is_discrete = True
     slack = 1.0
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.exposure, str | None):
+            raise TypeError(f"exposure should be the name of a column of X, not {self.exposure!r}.")
+
     @property
     def roles(self) -> dict[str, str]:
         return {} if self.exposure is None else {"exposure": self.exposure}

@@ -11,6 +11,8 @@ from bayes_ssm.parameters.parameter import POSITIVE, Parameter, normalise
 from bayes_ssm.parameters.prior import HalfNormal
 from bayes_ssm.parameters.stored import Stored
 
+_SWITCHES = (True, False, None)
+
 
 def _size(x: np.ndarray) -> float:
     return float(np.sqrt(np.mean(x * x))) if len(x) else 0.0
@@ -76,6 +78,11 @@ class Piece(Stored):
         for keyword in self.keywords:
             given = normalise(getattr(self, keyword), f"{type(self).__name__}'s {keyword}")
             object.__setattr__(self, keyword, given)
+        for switch in (field.name for field in dataclasses.fields(self) if field.type is bool):
+            given = getattr(self, switch)  # the word "no" would count as true
+            if not (isinstance(given, int | np.integer | np.bool_ | None) and given in _SWITCHES):
+                kind = type(self).__name__
+                raise TypeError(f"{kind}'s {switch} should be True or False, not {given!r}.")
 
     @property
     def label(self) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_ssm.components.base import Block, Component, Frame, State, Values
+from bayes_ssm.components.base import Block, Component, Frame, State, Values, items_of
 from bayes_ssm.data.inputs import suggest
 from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import Given, Parameter
@@ -118,7 +118,7 @@ class Joint(Component):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.series is not None:
-            names = tuple(map(str, [self.series] if isinstance(self.series, str) else self.series))
+            names = tuple(map(str, items_of(self.series)))
             if not names or len(set(names)) < len(names):
                 raise ValueError(f"series should name columns of y once each, not {self.series}.")
             object.__setattr__(self, "series", names)

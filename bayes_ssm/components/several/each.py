@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssm.components.base import Block, Component, Dynamic, Frame, Values, is_on
+from bayes_ssm.components.base import Block, Component, Dynamic, Frame, Values, is_on, items_of
 from bayes_ssm.components.several.base import Bound, Joint, Load, Panel, Path, Row, Web
 from bayes_ssm.components.several.correlation import check_eta, correlation, pairs
 from bayes_ssm.components.several.pooling import common_units, pool
+from bayes_ssm.components.variance import GARCH, SV
 from bayes_ssm.parameters.expression import is_number
 from bayes_ssm.parameters.parameter import Given, Parameter
 from bayes_ssm.parameters.piece import Piece, Units
@@ -28,7 +29,7 @@ class Wrapper(Joint):
     def __post_init__(self) -> None:
         super().__post_init__()
         kind = type(self).__name__
-        if not isinstance(self.part, Piece):
+        if not isinstance(self.part, Piece) or isinstance(self.part, SV | GARCH):
             raise TypeError(
                 f"{kind} takes one component, as in bs.{kind}(bs.Level()), not {self.part!r}. "
                 "Wrap each part of a sum by itself."
@@ -41,6 +42,8 @@ class Wrapper(Joint):
 
     @property
     def needs(self) -> tuple[str, ...]:
+        if not isinstance(self.part, Component):  # the first thing that a model asks of its parts
+            raise TypeError(f"{self} is a family. Give it as family=.")
         return self.part.needs
 
     @property
@@ -83,8 +86,7 @@ class Each(Wrapper):
             raise TypeError(f"correlated should be True or False, not {self.correlated!r}.")
         for option in ("shared", "pooled"):
             if not isinstance(given := getattr(self, option), bool):
-                names = (given,) if isinstance(given, str) else tuple(given)
-                object.__setattr__(self, option, names)
+                object.__setattr__(self, option, items_of(given))
         if self.spread is not None and not self.pooled:
             raise ValueError("spread belongs to parameters that are pooled. Add pooled=True.")
 
@@ -96,8 +98,6 @@ class Each(Wrapper):
         return self.part.distinction(place)
 
     def bind(self, panel: Panel) -> Bound:
-        if not isinstance(self.part, Component):
-            raise TypeError(f"{self} is a family. Give it as family=.")
         part = dataclasses.replace(self.part, name=self.name) if self.name else self.part
         copies = _copies(part, panel)
         own = [_parameters(*pair) for pair in zip(copies, panel.units.values(), strict=True)]

@@ -41,10 +41,15 @@ class Vasicek(Joint):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "maturities", tuple(map(float, np.ravel(self.maturities))))
-        years = (*self.maturities, 1.0 if self.step is None else self.step)
-        if not all(0 < each < math.inf for each in years):
+        try:
+            maturities = tuple(map(float, np.ravel(self.maturities)))
+            years = (*maturities, 1.0 if self.step is None else self.step)
+            valid = all(0 < each < math.inf for each in years)
+        except (TypeError, ValueError):
+            valid = False
+        if not valid:
             raise ValueError("maturities and step are positive numbers of years, such as 0.25.")
+        object.__setattr__(self, "maturities", maturities)
 
     def _step(self, index: pd.Index) -> float:
         if self.step is not None:
