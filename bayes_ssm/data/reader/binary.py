@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+import zlib
 from decimal import Decimal
 from typing import Any
 
@@ -83,7 +84,10 @@ def _check_archive(raw: bytes, reading: Reading) -> None:
         for name in archive.namelist():
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 continue
-            xml = archive.read(name)
+            try:
+                xml = archive.read(name)
+            except (zlib.error, EOFError, RuntimeError, ValueError) as error:
+                raise zipfile.BadZipFile(error) from None
             if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', xml[:5000]):
                 width = sum(26**k * (c - 64) for k, c in enumerate(reversed(corner[1])))
                 # Generous, since formatting alone can stretch the stated range.
@@ -102,10 +106,11 @@ def parquet_fields(raw: bytes, reading: Reading) -> list[Field]:
 
     try:
         file = parquet.ParquetFile(io.BytesIO(raw))
-        check_size(file.metadata.num_rows * file.metadata.num_columns, MAX_CELLS, "cells")
-        frame = file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError) as error:
+        size = file.metadata.num_rows * file.metadata.num_columns
+        frame = file.read().to_pandas() if size <= MAX_CELLS else pd.DataFrame()
+    except (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         raise ValueError(f"It is a damaged Parquet file ({error}). Save it again.") from None
+    check_size(size, MAX_CELLS, "cells")
     reading.notes.append("A Parquet file.")
     levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
     # Unnamed integers are pandas' row numbers, unless they are years.

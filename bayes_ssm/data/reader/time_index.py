@@ -42,6 +42,9 @@ def _from_numbers(field: Field, reading: Reading) -> pd.Index:
         numbers = np.array([cells.number(cell, ".") for cell in field.cells])
     else:
         numbers = values.convert([field], [], reading)[0].astype(float)
+    if not (held := np.abs(numbers) < 2**63).all():
+        cell = field.cells[held.argmin()]
+        raise ValueError(f"{field.at(cell)}, which is too large for a time. Correct it.")
     low, high = numbers.min(), numbers.max()
     years = (
         (low >= 100 and high < 3000) if role(field.name) == "year" else 1500 <= low <= high < 2300
