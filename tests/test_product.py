@@ -259,6 +259,20 @@ def test_unrelated_series_compare_as_they_do_apart():
         bs.compare_models(together | {"a": model.fit(y.a, **QUIET)})
 
 
+def test_a_panel_of_one_is_forecast_by_period():
+    y = DATA.a.to_period()
+    table = bs.StateSpace(bs.Each(bs.Level())).fit(y, **QUIET).forecast(2).summary()
+    assert list(table.index) == [("a", y.index[-1] + 1), ("a", y.index[-1] + 2)]
+
+
+def test_a_peak_that_loses_its_observations_is_passed_over():
+    model = bs.StateSpace(bs.AR(1), bs.Normal(0))
+    problem = model._bind(model._prepare(DATA[["a", "b"]], None, "auto"))
+    for phi, regular in ((1 - 1e-6, True), (1 - 1e-15, False)):
+        theta = problem.space.theta({"ar_phi": phi, "ar_sigma": 1.0})
+        assert (np.isfinite(problem.loglike(theta)) and problem.is_regular(theta)) == regular
+
+
 def test_several_series_lose_their_seasonals_and_nothing_else():
     """With no noise and a known level, what is left is that level."""
     wave = np.cos(np.pi * STEPS / 2)

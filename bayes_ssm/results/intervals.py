@@ -32,5 +32,6 @@ def by_time(draws: xr.DataArray, level: float) -> pd.DataFrame:
     """`describe` for draws (chain, draw, time), with a row for each series too if they have any."""
     if "series" not in draws.dims:
         return describe(draws.values, draws.indexes["time"], level)
-    cells = draws.stack(cell=("series", "time"))
-    return describe(cells.values, cells.indexes["cell"], level)
+    index = pd.MultiIndex.from_product([draws.indexes["series"], draws.indexes["time"]])
+    cells = draws.transpose(..., "series", "time").values
+    return describe(cells.reshape(*cells.shape[:-2], -1), index, level)

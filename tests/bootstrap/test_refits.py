@@ -161,7 +161,8 @@ def test_several_series_with_a_ragged_edge_and_two_frequencies():
     sd = draws.std(("chain", "draw"))
     close(found.forecast, draws.mean(("chain", "draw")).values, sd / np.sqrt(4000))
     close(found.gaussian_sd, sd.values, sd / np.sqrt(8000))
-    assert found.summary().index.names == ["time", "series"]
+    assert found.summary().index.equals(estimate.forecast(2, X).summary().index)
+    assert found.summary().forecast.iloc[1] == found.forecast[1, 0]
     assert len(found.plot().axes) == 4
 
 

@@ -234,7 +234,7 @@ def test_impossible_data_are_located_and_leave_a_stream_as_it_was():
         (lambda: HiddenChain(STICKY, COINS).loglike(""), "empty"),
         (lambda: HiddenChain(STICKY).loglike([0, 1]), "log densities"),
         (lambda: HiddenChain(STICKY).loglike([[0, np.nan]]), "all NaN"),
-        (lambda: HiddenChain(STICKY, COINS).baum_welch([0], fixed="start"), "fixed should"),
+        (lambda: HiddenChain(STICKY, COINS).baum_welch([0], fixed="initial"), "fixed should"),
     ],
 )
 def test_bad_input(call, message):

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from bayes_ssm.components.base import Component, Frame
+from bayes_ssm.components.several.base import Web
+from bayes_ssm.components.several.var import VAR
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.graph import checks
 from bayes_ssm.graph.gaussian.matrices import Matrices
 from bayes_ssm.graph.gaussian.problem import GaussianProblem
 from bayes_ssm.graph.problem import Paths, batches, joined
-from bayes_ssm.graph.several import aggregation
+from bayes_ssm.graph.several import aggregation, observed
 from bayes_ssm.graph.several.binding import bind
 from bayes_ssm.graph.several.identification import check_identified
 from bayes_ssm.graph.several.narrowing import narrowed
@@ -19,7 +21,7 @@ from bayes_ssm.graph.several.system import System, evaluate
 from bayes_ssm.graph.space import Space
 from bayes_ssm.graph.structure import Placed, sample_frame
 from bayes_ssm.graph.target import Target
-from bayes_ssm.kernels.gaussian import wide
+from bayes_ssm.kernels.gaussian import posterior, wide
 from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.kernels.target import Coordinates
 from bayes_ssm.parameters.expression import Recorder
@@ -39,6 +41,7 @@ class SeveralProblem(GaussianProblem):
         self.weights = aggregation.weights(aggregate, data)
         self.data, self.frame = data, sample_frame(data)
         self.y = aggregation.without_early(data, self.weights).y
+        checks.check_size(components, len(data.y))  # before anything of that size is built
         self.bound = bind(components, family, data, self.weights, integrate)
         parameters = [p for each in self.bound for p in each.parameters]
         self.integrated = tuple(
@@ -52,6 +55,8 @@ class SeveralProblem(GaussianProblem):
         checks.check_size(components, len(data.y), self.system.matrices.m)
         self.plan = self.system.matrices.plan(self.recorder)
         self.n_diffuse = len(self.system.matrices.diffuse)
+        lone = components[0] if len(components) == 1 and not self.weights else None
+        self._lags = lone.p if isinstance(lone, VAR) else 0
 
     def system_at(self, theta: Any, frame: Frame) -> System:
         """theta is indexed on its first axis: expressions, numbers or columns of draws."""
@@ -70,12 +75,25 @@ class SeveralProblem(GaussianProblem):
     def _in_sample(self, theta: Any) -> System:
         return self.system_at(theta, self.frame)
 
+    def _first_web(self, theta: Any) -> Web:
+        return self.bound[0].web(self.space.values(theta), self.frame)
+
     def target(self, coordinates: Coordinates) -> Target:
+        p, y = self._lags, self.y
+        if p and (head := observed.steps_to_filter(self.system, y, p)) < len(y):
+            coordinates = observed.with_regression(coordinates, self._first_web, y[head - p :], p)
+            start = posterior.Marginal(coordinates, self.plan, y[:head].copy())
+            return Target(posterior.density, start, self.space.size)
         narrow = narrowed(self.system, self.y, self.space.size, self._in_sample)
         if narrow is None:
             return super().target(coordinates)
         record = wide.Wide._make([coordinates, self.packed, self.y, *narrow])
         return Target(wide.density, record, self.space.size)
+
+    def is_regular(self, theta: np.ndarray) -> bool:
+        """Beside the vast start of a near unit root, the filter takes noiseless y for redundant."""
+        found, usual = (np.isfinite(self.residuals(x)).sum() for x in (theta, self.space.guess()))
+        return bool(found >= usual)
 
     def path_coords(self, name: str) -> Mapping[str, tuple[Any, ...]]:
         return self.system.paths.get(name, self.system.paths["signal"]).coords

@@ -80,8 +80,8 @@ class ForecastErrors:
             "lower": lower,
             "upper": upper,
         }
-        index = self.forecast.to_series().index
-        return pd.DataFrame({name: x.ravel() for name, x in columns.items()}, index)
+        index = self.forecast.T.to_series().index  # by series first, as a Forecast is
+        return pd.DataFrame({name: x.T.ravel() for name, x in columns.items()}, index)
 
     def plot(self) -> "Figure":
         """The errors at up to four horizons, against the normal law that ignores estimation."""
