@@ -91,6 +91,14 @@ class Recorder:
         self._code: list[tuple[int, int, int, int]] = []
         self._constants: list[float] = []
 
+    @classmethod
+    def after(cls, tape: Tape) -> tuple["Recorder", list[Expression]]:
+        """A recorder that goes on from the end of `tape`, and that tape's outputs in it."""
+        recorder = cls(tape.inputs)
+        recorder._code = list(map(tuple, tape.code.tolist()))
+        recorder._constants = tape.constants.tolist()
+        return recorder, [Expression(recorder, i) for i in tape.outputs.tolist()]
+
     def _write(self, instruction: tuple[int, int, int, int], constant: float = 0.0) -> Expression:
         self._code.append(instruction)
         self._constants.append(constant)

@@ -81,7 +81,9 @@ class SeveralProblem(GaussianProblem):
     def target(self, coordinates: Coordinates) -> Target:
         p, y = self._lags, self.y
         if p and (head := observed.steps_to_filter(self.system, y, p)) < len(y):
-            coordinates = observed.with_regression(coordinates, self._first_web, y[head - p :], p)
+            order = [self.data.series.index(name) for name in self.system.webs[0][0].rows]
+            rest = y[head - p :, order]
+            coordinates = observed.with_regression(coordinates, self._first_web, rest, p)
             start = posterior.Marginal(coordinates, self.plan, y[:head].copy())
             return Target(posterior.density, start, self.space.size)
         narrow = narrowed(self.system, self.y, self.space.size, self._in_sample)
