@@ -45,7 +45,7 @@ def workbook_rows(raw: bytes, reading: Reading) -> list[Row]:
                 Row(line, [_cell(cell) for cell in row])
                 for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1)
             ]
-    except (calamine.CalamineError, zipfile.BadZipFile) as error:
+    except (calamine.CalamineError, zipfile.BadZipFile, NotImplementedError) as error:
         raise ValueError(
             f"It cannot be opened as a workbook ({error}). Unpack it if it is an archive; if it "
             "is damaged or has a password, save it again."

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,6 +40,7 @@ def tidy(text: str) -> str:
     """Trim, and make every run of spaces of any kind one plain space."""
     if text.isascii():
         return " ".join(text.split())
+    text = unicodedata.normalize("NFC", text)  # else one name may be spelt in two ways
     return " ".join(text.replace("\u200b", "").replace("\ufeff", "").split())
 
 

@@ -1,6 +1,7 @@
 """Read a whole column of dates one way, or say what is ambiguous about it."""
 
 import datetime
+import re
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,7 @@ def _by_format(cell: Any, field: Field, pattern: str) -> datetime.datetime:
         if pattern == "unix":
             return datetime.datetime.fromtimestamp(float(text), datetime.UTC)
         return datetime.datetime.strptime(text, pattern)
-    except (ValueError, OverflowError, OSError):
+    except (ValueError, OverflowError, OSError, re.error):  # the last: a code given twice
         raise ValueError(
             f"{field.at(cell)}, which does not match the option date_format, {pattern!r}."
         ) from None

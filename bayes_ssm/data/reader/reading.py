@@ -73,7 +73,8 @@ class Reading:
             self.columns = [self.columns]
         if isinstance(self.text, str):
             self.text = [self.text]
-        marks = [self.missing] if isinstance(self.missing, str | int | float) else self.missing
+        given = () if self.missing is None else self.missing
+        marks = [given] if isinstance(given, str | int | float) else given
         self.missing = [str(mark).strip().casefold() for mark in marks]
 
 

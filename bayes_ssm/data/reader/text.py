@@ -25,10 +25,12 @@ _ONE_COLUMN = "\x1f"  # a delimiter that no table has
 def read_rows(raw: bytes, reading: Reading) -> list[Row]:
     """Every line of the file. Sets `reading.delimiter` to the one that was used."""
     text = _decode(raw, reading).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
-    if re.search(r"[\x00-\x08]", text[:100_000]):
+    if control := re.search(r"[\x00-\x08]", text[:100_000]):
+        line = text.count("\n", 0, control.start()) + 1
         raise ValueError(
-            "It is not a CSV, TSV, Excel or Parquet file. Unpack it if it is compressed; if it is "
-            "text, set the option encoding."
+            f"It is not a CSV, TSV, Excel or Parquet file: line {line} has the control character "
+            f"{control[0]!r}. Unpack it if it is compressed; if it is text, delete that character "
+            "or set the option encoding."
         )
     if re.match(r'\s*(<[!?]|<html|<table|\[\s*[{\[]|\{\s*")', text[:1000], re.IGNORECASE):
         raise ValueError("It holds HTML, XML or JSON, not a table. Save the data as CSV.")
