@@ -273,6 +273,16 @@ def test_a_peak_that_loses_its_observations_is_passed_over():
         assert (np.isfinite(problem.loglike(theta)) and problem.is_regular(theta)) == regular
 
 
+def test_a_wide_model_is_refitted_to_each_new_series():
+    y = pd.DataFrame(WALK[:, None] + np.random.default_rng(2).normal(size=(len(WALK), 12)))
+    model = bs.StateSpace(
+        bs.Common(bs.Level(), loading=[1] * 12), bs.Each(bs.Normal(), shared=True)
+    )
+    result = bs.bootstrap(model.mle(y), 2, seed=1, **HERE)
+    new = result._job.series(result._job.bind(), range(1))[0]
+    assert_allclose(result.refits.loc[0], model.mle(new).summary()["estimate"], rtol=1e-3)
+
+
 def test_several_series_lose_their_seasonals_and_nothing_else():
     """With no noise and a known level, what is left is that level."""
     wave = np.cos(np.pi * STEPS / 2)

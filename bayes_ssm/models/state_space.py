@@ -262,7 +262,7 @@ class StateSpace(Model):
         `{"level": [100, 0.5]}` for a trend's level and slope. For several series, `series` names
         or counts them, and the column `y` is a table.
         """
-        noises = np.size(params.get("noise_sigma")) if hasattr(params, "get") else 1
+        noises = np.size(params.get("noise_sigma", 0)) if hasattr(params, "get") else 1
         if series is None and not self._is_joint and noises <= 1:
             return super().simulate(n, params, X, seed=seed, start=start)
         self._check_several()

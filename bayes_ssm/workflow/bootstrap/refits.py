@@ -28,10 +28,12 @@ class Climber:
 
     def __init__(self, problem: Any) -> None:
         self.chart = Chart(problem.space, with_prior=False)
-        self.target = problem.target(plain(self.chart))
         if isinstance(problem, GaussianProblem):
+            # The plain filter, since the shortcuts for several series hold digests of their own y.
+            self.target = GaussianProblem.target(problem, plain(self.chart))
             self._y = opened(self.target.data, posterior.Marginal).y
         else:
+            self.target = problem.target(plain(self.chart))
             self._y = opened(self.target.data, entries.Posterior).filter.series[:, :1]
 
     def observe(self, y: np.ndarray) -> None:
