@@ -12,6 +12,7 @@ from scipy import fft
 from bayes_ssm.graph.chart import Chart
 from bayes_ssm.graph.problem import Problem
 from bayes_ssm.graph.target import Target
+from bayes_ssm.samplers.factors import following
 from bayes_ssm.samplers.peaks import Peak, climb, curvature, find_peaks, spread
 
 TRIED = 3  # frequencies, for each cycle in each round
@@ -31,6 +32,8 @@ def search(
     yet hold little. Their values are then log masses, up to a constant.
     """
     peaks, names = find_peaks(target, starts), problem.space.names
+    peaks += following(problem, target, peaks[0].point, posterior)
+    peaks.sort(key=lambda peak: -peak.value)
     cycles = [
         {k: names.index(stem + k) for k in ("period", "rho", "sigma", "kappa") if stem + k in names}
         for stem in (
