@@ -9,14 +9,16 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_ssm.cli import inputs, messages
 from bayes_ssm.cli.folder import Folder
 from bayes_ssm.cli.report import write_report
+from bayes_ssm.graph.several.problem import SeveralProblem
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
-from bayes_ssm.results.intervals import describe
+from bayes_ssm.results.intervals import by_time, describe
 from bayes_ssm.results.result import Result
 
 FIT_FILES = (
@@ -96,11 +98,31 @@ def write_forecast(forecast: Forecast, folder: Path) -> None:
     write_figure(forecast.plot(), folder / "forecast.png")
 
 
-def components_table(fit: Fit) -> pd.DataFrame:
+def _imputed(fit: Fit) -> xr.DataArray | None:
+    """Draws of those of several series that have gaps."""
+    if not isinstance(fit._problem, SeveralProblem) or fit.y.notna().all(axis=None):
+        return None
+    return fit.imputed().sel(series=fit.y.columns[fit.y.isna().any()].tolist())
+
+
+def nowcast_table(fit: Fit, imputed: xr.DataArray) -> pd.DataFrame | None:
+    """The values that have fallen due since each series' last one, at its own spacing."""
+    tables = {}
+    for name in imputed["series"].values.tolist():
+        seen = np.flatnonzero(fit.y[name].notna())
+        apart = int(np.gcd.reduce(np.diff(seen))) or 1
+        if len(seen) and seen[-1] + apart < len(fit.y):
+            due = imputed.sel(series=name).isel(time=slice(seen[-1] + apart, None, apart))
+            tables[name] = with_original_units(by_time(due, 0.95), name)
+    return pd.concat(tables, names=["series"]) if tables else None
+
+
+def components_table(fit: Fit, imputed: xr.DataArray | None = None) -> pd.DataFrame:
     """The data, then each component's mean and 95% interval."""
     y, paths = fit.y, {}
     columns = {"observed": y} if y.ndim == 1 else {f"observed[{name}]": y[name] for name in y}
-    for key, draws in fit.components().data_vars.items():
+    filled = {} if imputed is None else {"imputed": imputed}
+    for key, draws in {**fit.components().data_vars, **filled}.items():
         if draws.ndim == 3:
             paths[str(key)] = draws.values
         else:
@@ -124,6 +146,8 @@ def residual_checks(fit: Fit) -> list[str]:
         owner, name = (f"{key[0]}: ", key[1]) if isinstance(key, tuple) else ("", key)
         passed = f"No sign of {'non-' if name == 'normality' else ''}{name}."
         verdict = _FAILURES.get(name, f"The test of {name} fails.") if pvalue < 0.05 else passed
+        if owner:  # several series have no such family
+            verdict = verdict.replace(", or use a heavy-tailed family", "")
         figure = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
         undefined = f"The test of {name} is undefined."
         found.append(
@@ -139,11 +163,12 @@ def fit_folder(path: str | Path, steps: int) -> Folder:
 def publish_fit(fit: Fit, steps: int, X: Any, folder: Folder, args: argparse.Namespace) -> None:
     """Write every result of a fit, and then print the main ones."""
     forecast = make_forecast(fit, steps, X) if steps else None
-    checks = residual_checks(fit)
+    checks, imputed = residual_checks(fit), _imputed(fit)
+    nowcast = None if imputed is None else nowcast_table(fit, imputed)
     with folder.writing() as draft:
         summary = fit.summary().assign(prior=fit.priors)
         write_csv(summary.rename_axis("parameter"), draft / "summary.csv")
-        write_csv(components_table(fit), draft / "components.csv")
+        write_csv(components_table(fit, imputed), draft / "components.csv")
         fit.save(draft / "fit.nc")
         write_figure(fit.plot(), draft / "components.png")
         write_figure(fit.plot_residuals(), draft / "residuals.png")
@@ -152,10 +177,12 @@ def publish_fit(fit: Fit, steps: int, X: Any, folder: Folder, args: argparse.Nam
         table = forecast_table(forecast) if forecast else None
         seed = ["--seed", str(fit.seed)] if args.seed is None else []
         command = shlex.join(["bayes-ssm", *args.words, *seed])
-        write_report(draft, fit, table, checks, args.warnings, command)
+        write_report(draft, fit, table, checks, args.warnings, command, nowcast)
     print(messages.for_shell(repr(fit)), "\nResiduals", sep="\n")
     for check in checks:
         print(textwrap.fill(check, 100, initial_indent="  ", subsequent_indent="    "))
+    if nowcast is not None:
+        print(f"\nNowcast, with 95% intervals\n{show(nowcast)}")
     if forecast:
         print("\n" + forecast_text(forecast))
     print(f"\n{folder}")

@@ -24,8 +24,9 @@ img { max-width: 100%; }
 pre { background: #f4f5f7; padding: .7rem; white-space: pre-wrap; }
 .table { overflow-x: auto; }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap; }
+th, td { padding: .2rem .5rem; text-align: right; white-space: nowrap; }
 th:first-child, .words { text-align: left; }
+td.words:last-child { white-space: normal; overflow-wrap: normal; }
 thead th { border-bottom: 1px solid #888; }
 tbody tr:nth-child(even) { background: #f4f5f7; }
 .warning { border-left: 4px solid #c0392b; background: #fdf1ef; padding: .5rem .8rem; }
@@ -91,17 +92,24 @@ def _convergence(fit: Fit) -> list[str]:
     return [_tag("p", how), *(_warnings(fit.warnings) or [_tag("p", verdict)])]
 
 
+def _by_series(table: pd.DataFrame) -> list[str]:
+    if "series" not in table.index.names:
+        return [_table(table, "time")]
+    groups = table.groupby("series", sort=False)
+    return [_tag("h3", name) + _table(x.droplevel(0), "time") for name, x in groups]
+
+
 def _forecast(table: pd.DataFrame, folder: Path) -> list[str]:
     text = "lower and upper bound a 95% interval, which allows for the parameters being uncertain."
     if "exp_median" in table:
         text += " The exp_ columns are in the units before the logarithm."
     picture = _image(folder / "forecast.png", "The recent data and a fan of forecast intervals")
-    if "series" in table.index.names:
-        groups = table.groupby("series", sort=False)
-        tables = [_tag("h3", name) + _table(x.droplevel(0), "time") for name, x in groups]
-    else:
-        tables = [_table(table, "time")]
-    return [_tag("h2", "Forecast"), picture, _tag("p", text), *tables]
+    return [_tag("h2", "Forecast"), picture, _tag("p", text), *_by_series(table)]
+
+
+def _nowcast(table: pd.DataFrame) -> list[str]:
+    text = "These values are not out yet. lower and upper bound a 95% interval."
+    return [_tag("h2", "Nowcast"), _tag("p", text), *_by_series(table)]
 
 
 def write_report(
@@ -111,6 +119,7 @@ def write_report(
     checks: Sequence[str],
     warnings: Sequence[str],
     command: str,
+    nowcast: pd.DataFrame | None = None,
 ) -> None:
     """Its pictures are those already in the folder."""
     y, name, (model, *about) = fit.y, fit._problem.data.name, fit._heading()
@@ -124,6 +133,7 @@ def write_report(
         _tag("h2", "Data and components"),
         _tag("p", " ".join([*about, f"{span} from {low:.5g} to {high:.5g}."])),
         _image(folder / "components.png", "The data, and each component with its 95% band"),
+        *(_nowcast(nowcast) if nowcast is not None else []),
         *(_forecast(forecast, folder) if forecast is not None else []),
         _tag("h2", "Parameters and priors"),
         *_parameters(fit),

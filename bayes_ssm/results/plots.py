@@ -33,7 +33,11 @@ def time_axis(ax: Axes, index: pd.Index) -> Any:
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex):
         return index.to_numpy() if index.dtype.kind in "iuf" else np.arange(len(index))
-    locator = mdates.AutoDateLocator()
+    spec = ax.get_subplotspec()
+    is_narrow = spec is not None and len(spec.colspan) < spec.get_gridspec().ncols
+    locator = (
+        mdates.AutoDateLocator(minticks=3, maxticks=7) if is_narrow else mdates.AutoDateLocator()
+    )
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
     return index.tz_localize(None).to_numpy()

@@ -34,6 +34,9 @@ class ImpulseResponse:
         return several_plots.responses(self.draws)
 
     def __repr__(self) -> str:
+        if self.draws.sizes["chain"] * self.draws.sizes["draw"] == 1:
+            table = self.draws[0, 0].stack(cell=("shock", "series")).to_pandas()
+            return f"Impulse responses, with the parameters held still\n{table}"
         return f"Impulse responses, with 95% intervals\n{self.summary()}"
 
 

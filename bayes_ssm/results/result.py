@@ -194,6 +194,8 @@ class Result(ABC):
         """
         problem = as_several(self.model, self._problem, "impulse_response")
         kept, thetas = self._thinned(draws)
+        if (self._thetas == self._thetas[0, 0]).all():  # an estimate has one response
+            kept, thetas = self._thinned(1)
         found, shocks = responses(problem, thetas, whole_number(steps, "steps", 0), orthogonal)
         found = found.cumsum(axis=1) if cumulative else found
         coords: Any = {"chain": np.arange(len(self._thetas)), "draw": kept}

@@ -79,15 +79,16 @@ def responses(draws: xr.DataArray) -> Figure:
     series, shocks = draws["series"].values[:8], draws["shock"].values[:6]
     layout = [[(i, j) for j in range(len(shocks))] for i in range(len(series))]
     names = [[f"{i} {j}" for i, j in row] for row in layout]
-    size = max(6, 1 + 2.8 * len(shocks)), 0.8 + 1.9 * len(series)
+    size = max(6, 1 + 3.3 * len(shocks)), 0.8 + 1.9 * len(series)
     fig, axes = plots.figure(names, size, sharex=True)
     for i, j in np.ndindex(len(series), len(shocks)):
         ax = axes[f"{i} {j}"]
         ax.axhline(0, color=plots.INK, lw=0.6)
         plots.band(ax, draws["step"].values, draws.isel(series=i, shock=j), (0.95, 0.68))
-        plots.title(ax, f"{series[i]} to {shocks[j]}")
+        plots.title(ax, f"{series[i]} after a shock to {shocks[j]}")
         ax.set_xlabel("steps after the shock" if i == len(series) - 1 else "")
     whole = (len(series), len(shocks)) == (draws.sizes["series"], draws.sizes["shock"])
     note = "" if whole else " (the first series and shocks only)"
-    fig.suptitle(f"Impulse responses, with 68% and 95% bands{note}", fontsize=10)
+    bands = ", with 68% and 95% bands" * (draws.sizes["chain"] * draws.sizes["draw"] > 1)
+    fig.suptitle(f"Impulse responses{bands}{note}", fontsize=10)
     return fig

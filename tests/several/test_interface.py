@@ -76,6 +76,8 @@ def test_one_series_has_impulse_responses_and_imputations_too():
     estimate = bs.StateSpace(bs.AR(1, mean=True)).mle(y)
     found = estimate.params
     responses = estimate.impulse_response(3).summary()["mean"]
+    assert not estimate.impulse_response(3).summary()["sd"].any()
+    assert "held still" in repr(estimate.impulse_response(3))
     assert_allclose(responses, found["ar_sigma"] * found["ar_phi"] ** np.arange(4))
     filled = estimate.imputed(draws=50)
     assert (filled.std(["chain", "draw"]).values > 1e-6).tolist() == y.isna().tolist()
@@ -247,6 +249,13 @@ def test_the_command_line_fits_forecasts_and_updates(tmp_path, capsys):
     assert list(forecast.series) == ["log(front)"] * 2 + ["log(rear)"] * 2
     assert_allclose(np.log(forecast.exp_median), forecast["median"])
     assert "level[log(rear)]_upper" in pd.read_csv(out / "components.csv")
-    data.iloc[:61].to_csv(file)
+    data.iloc[:61].assign(rear=data.rear[:60]).to_csv(file)
     assert main(["update", str(out), file]) == 0
-    assert bs.load(out / "updated" / "fit.nc").y.shape == (61, 2)
+    updated = bs.load(out / "updated" / "fit.nc")
+    assert updated.y.shape == (61, 2)
+    nowcast = float(updated.imputed()[:, :, -1, 1].mean())
+    printed = capsys.readouterr().out.split("Nowcast")[1].splitlines()
+    assert printed[2].split()[:3] == ["log(rear)", "1974-01-01", f"{nowcast:.5g}"]
+    written = pd.read_csv(out / "updated" / "components.csv")["imputed[log(rear)]"]
+    assert_allclose(written, [*SEATS.rear[:60], nowcast])
+    assert "<h2>Nowcast</h2>" in (out / "updated" / "report.html").read_text()
