@@ -121,7 +121,7 @@ def components_table(fit: Fit, imputed: xr.DataArray | None = None) -> pd.DataFr
     """The data, then each component's mean and 95% interval."""
     y, paths = fit.y, {}
     columns = {"observed": y} if y.ndim == 1 else {f"observed[{name}]": y[name] for name in y}
-    filled = {} if imputed is None else {"imputed": imputed}
+    filled: dict[Any, xr.DataArray] = {} if imputed is None else {"imputed": imputed}
     for key, draws in {**fit.components().data_vars, **filled}.items():
         if draws.ndim == 3:
             paths[str(key)] = draws.values

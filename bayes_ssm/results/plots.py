@@ -36,7 +36,7 @@ def time_axis(ax: Axes, index: pd.Index) -> Any:
     spec = ax.get_subplotspec()
     is_narrow = spec is not None and len(spec.colspan) < spec.get_gridspec().ncols
     locator = (
-        mdates.AutoDateLocator(minticks=3, maxticks=7) if is_narrow else mdates.AutoDateLocator()
+        mdates.AutoDateLocator(minticks=3, maxticks=8) if is_narrow else mdates.AutoDateLocator()
     )
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
