@@ -88,7 +88,7 @@ def _convergence(fit: Fit) -> list[str]:
     )
     if summary.empty:
         verdict = "Every parameter is fixed, so there was nothing to sample."
-    how = f"{chains} chains of {draws:,} draws, by the sampler {fit.sampler!r}."
+    how = f"{chains} chain{'s' * (chains > 1)} of {draws:,} draws, by the sampler {fit.sampler!r}."
     return [_tag("p", how), *(_warnings(fit.warnings) or [_tag("p", verdict)])]
 
 

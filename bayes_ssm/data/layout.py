@@ -21,7 +21,7 @@ def lay_out(index: pd.Index, absent: str, owner: str) -> tuple[Calendar, np.ndar
     if absent not in ("auto", "gaps", "skip"):
         raise ValueError(f"absent must be 'auto', 'gaps' or 'skip', not {absent!r}.")
     if not labels.is_time(index):
-        _warn(
+        warn_user(
             f"The labels of {owner}, such as {index[0]!r}, are not dates or numbers, so its rows "
             "are taken as consecutive steps. Convert dates with pandas.to_datetime."
         )
@@ -76,7 +76,7 @@ def _calendar(index: pd.Index, absent: str, owner: str) -> tuple[Calendar, np.nd
             )
         note = f"Irregular {noun}s: the rows are treated as consecutive steps."
         if absent == "auto":
-            _warn(
+            warn_user(
                 f"The {noun}s of {owner} are irregular, so its rows are treated as consecutive "
                 "steps. Pass absent='skip' to accept that, or absent='gaps' to fill in the "
                 f"absent {noun}s."
@@ -134,7 +134,7 @@ def _check_expansion(index: pd.Index, gaps: np.ndarray, absent: str, owner: str)
         )
 
 
-def _warn(message: str) -> None:
+def warn_user(message: str) -> None:
     """Warn at the user's own line, however deep in the package the call is."""
     frame: Any = sys._getframe()
     level = 1

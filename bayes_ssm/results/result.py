@@ -247,7 +247,8 @@ class Result(ABC):
         y = self._problem.data.y
         seen = int(np.isfinite(y).sum())
         gaps = f" and {y.size - seen} missing" if seen < y.size else ""
+        shape = f"{y.shape[1]} series over {len(y)} times, with " if y.ndim > 1 else ""
         return [
             repr(self.model),
-            f"{self._problem.data.name}: {seen} observations{gaps}. {self.calendar}",
+            f"{self._problem.data.name}: {shape}{seen} observations{gaps}. {self.calendar}",
         ]

@@ -68,9 +68,14 @@ def adjusted(draws: xr.DataArray, y: pd.DataFrame) -> Figure:
 
 
 def residuals(standardised: pd.DataFrame, auxiliary: pd.DataFrame) -> Figure:
-    fig, axes = _grid(list(standardised), "Standardised residuals")
-    for name, ax in axes.items():
-        plots.stems(ax, standardised[name], name)
+    names = list(standardised)[: MOST_PANELS // 2]
+    layout = [[2 * i, 2 * i + 1] for i in range(len(names))]
+    fig, axes = plots.figure(layout, (9, 0.6 + 1.7 * len(names)), width_ratios=[2, 1])
+    for i, name in enumerate(names):
+        plots.stems(axes[2 * i], standardised[name], name)
+        plots.correlogram(axes[2 * i + 1], standardised[name].to_numpy())
+    more = f" (the first {len(names)} series)" * (len(names) < standardised.shape[1])
+    fig.suptitle(f"Standardised residuals and their autocorrelation{more}", fontsize=10)
     return fig
 
 

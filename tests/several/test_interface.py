@@ -49,7 +49,7 @@ def test_results_are_labelled_by_series(fit):
         fit.forecast(3).plot(),
         fit.impulse_response(3).plot(),
     ]
-    assert [len(figure.axes) for figure in figures] == [2, 2, 2, 4]
+    assert [len(figure.axes) for figure in figures] == [2, 4, 2, 4]
     plt.close("all")
 
 

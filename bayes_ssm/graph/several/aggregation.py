@@ -1,7 +1,6 @@
 """Series that are seen as sums over several steps, such as a quarterly one beside monthly ones."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from bayes_ssm.data import labels
 from bayes_ssm.data.inputs import suggest
+from bayes_ssm.data.layout import warn_user
 from bayes_ssm.data.observations import Observations
 
 RULES = ("sum", "mean", "growth")
@@ -76,10 +76,9 @@ def without_early(data: Observations, found: Mapping[str, np.ndarray]) -> Observ
     for name, each in found.items():
         early = y[: len(each) - 1, data.series.index(name)]
         if np.isfinite(early).any():
-            warnings.warn(
+            warn_user(
                 f"The first value of {name!r} covers steps before the sample, and is left out. To "
                 f"use it, put {len(each) - 1 - np.isfinite(early).argmax()} empty rows first.",
-                stacklevel=2,
             )
         early[:] = np.nan
     return dataclasses.replace(data, y=y)
