@@ -1,7 +1,7 @@
 """Simulation-based calibration of the default sampler of every kind of model.
 
-Each replication is kept in `--cache` as it ends, so a run resumes, and `--times 2` adds as many
-again. After a change to a sampler, give `--fresh`. The exit status is 1 if a model fails.
+Each replication is kept in `--cache` as it ends, so a run resumes, and a larger `--fits` adds
+to it. After a change to a sampler, give `--fresh`. The exit status is 1 if a model fails.
 """
 
 import json
@@ -11,10 +11,10 @@ from collections import Counter
 from pathlib import Path
 
 import harness
-import numpy as np
 from sbc import ranks
 from sbc.cases import CASES
 
+FITS = 250
 LEVEL = 0.05  # the chance that any of the exact models fails by luck
 EACH = LEVEL / sum(case.expected == "uniform" for case in CASES.values())
 
@@ -46,19 +46,19 @@ def row(name, runs):
     return [f"`{name}`", sampler, len(runs), diverged, len(each), f"`{worst}`", shown, verdict]
 
 
-def print_power(sizes, quantities=5):
+def print_power(n, quantities=5):
     faults = [{"shift": 0.2}, {"shift": 0.3}, {"shift": 0.4}, {"width": 0.75}, {"width": 1.5}]
-    header = ["replications", *(f"{key} {x}" for fault in faults for key, x in fault.items())]
-    rows = [[n, *(f"{ranks.power(n, EACH / quantities, **x):.0%}" for x in faults)] for n in sizes]
-    harness.print_table(header, rows)
+    header = ["fault", *(f"{key} {x}" for fault in faults for key, x in fault.items())]
+    chances = [f"{ranks.power(n, EACH / quantities, **fault):.0%}" for fault in faults]
+    harness.print_table(header, [["power", *chances]])
 
 
 def plot(results, path):
     from matplotlib.figure import Figure
 
-    across = min(6, len(results))
+    across = min(7, len(results))
     down = -(-len(results) // across)
-    figure = Figure((1.6 * across, 1.15 * down), layout="constrained")
+    figure = Figure((1.5 * across, 1.15 * down), layout="constrained")
     axes = figure.subplots(down, across, squeeze=False).ravel()
     for ax, (name, runs) in zip(axes, results.items(), strict=False):
         n, each = len(runs), columns(runs)
@@ -78,17 +78,16 @@ def plot(results, path):
 def main():
     parser = harness.options(__doc__)
     parser.add_argument("--only", action="append", choices=CASES, metavar="NAME", help="one model")
-    parser.add_argument("--times", type=float, default=1, help="multiplies the replications")
+    parser.add_argument("--fits", type=int, default=FITS, help="replications of each model")
     parser.add_argument("--cache", type=Path, default=Path(__file__).parents[1] / "out/calibration")
     parser.add_argument("--fresh", action="store_true", help="forget these models' replications")
     parser.add_argument("--picture", type=Path, help="where to draw the ranks")
     options = parser.parse_args()
     options.cache.mkdir(parents=True, exist_ok=True)
-    results = {}
+    results, count = {}, 3 if options.quick else options.fits
     for name in options.only or CASES:
         if options.fresh:
             (options.cache / f"{name}.jsonl").unlink(missing_ok=True)
-        count = 3 if options.quick else int(np.ceil(options.times * CASES[name].replications))
         results[name] = replications(CASES[name], count, options.cache)
         seconds = sum(run["seconds"] for run in results[name])
         print(f"{name}: {seconds:.1f} CPU seconds", file=sys.stderr)
@@ -99,7 +98,7 @@ def main():
         plot(results, options.picture)
     if options.quick:
         return 0
-    print_power(sorted({len(runs) for runs in results.values()}))
+    print_power(count)
     wanted = {"uniform": "passes", "wrong prior": "fails"}
     return int(any(x[-1] != wanted.get(CASES[name].expected, x[-1]) for name, x in rows.items()))
 

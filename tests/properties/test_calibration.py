@@ -39,4 +39,4 @@ def test_a_wrong_prior_is_caught(name, expected, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in CASES if CASES[name].expected == "uniform"])
 def test_ranks_are_uniform(name, tmp_path):
-    assert verdict(name, CASES[name].replications, tmp_path) == "passes"
+    assert verdict(name, calibration.FITS, tmp_path) == "passes"

@@ -1,0 +1,216 @@
+"""The cases with one series."""
+
+import numpy as np
+
+import bayes_ssm as bs
+from sbc import laws
+from sbc.cases import arch, case, noisy, walk
+
+
+def _stationary(t, owner, mean=0.5):
+    return {
+        "mean": t.normal(f"{owner}_mean", mean, 0.5),
+        "phi": t.beta(f"{owner}_phi", 12, 2, -1, 1),
+        "sigma": t.half_normal(f"{owner}_sigma", 0.4),
+    }
+
+
+def _student(t):
+    return bs.StudentT(t.log_normal("noise_nu", 5, 0.5), sigma=t.log_normal("noise_sigma", 1, 0.5))
+
+
+def _path(t, owner, n):
+    t.paths[owner] = laws.ar1(t.rng, n, *t.of(owner, "mean", "phi", "sigma"))
+    return t.paths[owner]
+
+
+@case()
+def level(t):
+    part = bs.Level(sigma=t.half_normal("level_sigma", 0.5))
+    model = bs.StateSpace(part, bs.Normal(t.half_normal("noise_sigma", 1)))
+    t.paths["level"] = walk(t, 30)
+    return model, noisy(t, t.paths["level"], gaps=0.1)
+
+
+@case("wrong prior")
+def level_with_wrong_prior(t):
+    """The model's prior on level_sigma is half as wide as the one that the truth came from."""
+    model, y = level(t)
+    return bs.StateSpace(bs.Level(sigma=bs.priors.HalfNormal(0.25)), model.family), y
+
+
+@case()
+def structural(t):
+    n, X = 36, {name: t.rng.standard_normal(36) for name in "ab"}
+    sigmas = {"level_sigma": 0.3, "slope_sigma": 0.05}
+    parts = bs.Trend(**{name: t.half_normal(name, x) for name, x in sigmas.items()})
+    parts += bs.Seasonal(4, "dummy", sigma=t.half_normal("seasonal_sigma", 0.2))
+    parts += bs.Cycle(
+        period=t.beta("cycle_period", 4, 4, 6, 16),
+        rho=t.beta("cycle_rho", 6, 2),
+        sigma=t.half_normal("cycle_sigma", 0.5),
+    )
+    parts += bs.Regression(["a", "b"], beta=t.normal("regression_beta", 0, 1, 2))
+    model = bs.StateSpace(parts, bs.Normal(t.half_normal("noise_sigma", 0.7)))
+    signal = walk(t, n) + t.rng.normal(0, t["slope_sigma"], n).cumsum().cumsum()
+    signal += laws.dummy_seasonal(t.rng, n, 4, t["seasonal_sigma"])
+    signal += laws.cycle(t.rng, n, *t.of("cycle", "period", "rho", "sigma"))
+    return model, noisy(t, signal + t["regression_beta"] @ [X["a"], X["b"]]), X
+
+
+@case()
+def arima(t):
+    given = {key: t.beta(f"arima_{key}", 2, 2, -1, 1) for key in ("phi", "theta")}
+    part = bs.ARIMA((1, 1, 1), sigma=t.half_normal("arima_sigma", 1), **given)
+    y = laws.arma11(t.rng, 40, *t.of("arima", "phi", "theta", "sigma")).cumsum()
+    return bs.StateSpace(part, bs.Normal(sigma=0)), y
+
+
+@case()
+def poisson(t):
+    model = bs.StateSpace(bs.AR(1, **_stationary(t, "ar")), bs.Poisson())
+    y = t.rng.poisson(np.exp(_path(t, "ar", 30)))
+    return (model, y) if np.ptp(y) else None
+
+
+@case()
+def negative_binomial(t):
+    family = bs.NegativeBinomial(t.log_normal("noise_shape", 5, 0.7))
+    model = bs.StateSpace(bs.AR(1, **_stationary(t, "ar", 1.5)), family)
+    shape = t["noise_shape"]
+    y = t.rng.poisson(t.rng.gamma(shape, np.exp(_path(t, "ar", 30)) / shape))
+    return (model, y) if np.ptp(y) else None
+
+
+@case()
+def t_noise(t):
+    model = bs.StateSpace(bs.Level(sigma=t.half_normal("level_sigma", 0.5)), _student(t))
+    t.paths["level"] = walk(t, 30)
+    return model, noisy(t, t.paths["level"], gaps=0.1)
+
+
+@case()
+def sv(t):
+    model = bs.StateSpace(family=bs.Normal(variance=bs.SV(**_stationary(t, "noise_sv"))))
+    return model, t.rng.normal(0, np.exp(_path(t, "noise_sv", 40) / 2))
+
+
+@case()
+def sv_leverage(t):
+    given = _stationary(t, "noise_sv") | {"leverage": t.beta("noise_sv_leverage", 3, 6, -1, 1)}
+    y, t.paths["noise_sv"] = laws.leveraged_returns(t.rng, 30, *t.of("noise_sv", *given))
+    return bs.StateSpace(family=bs.Normal(variance=bs.SV(**given))), y
+
+
+@case()
+def garch(t):
+    variance = bs.GARCH(
+        omega=t.half_normal("noise_garch_omega", 0.5),
+        alpha=t.beta("noise_garch_alpha", 2, 6),
+        beta=t.beta("noise_garch_beta", 4, 2),
+    )
+    omega, alpha, beta = t.of("noise_garch", "omega", "alpha", "beta")
+    if alpha + beta >= 1:
+        return None
+    model = bs.StateSpace(family=bs.Normal(variance=variance))
+    return model, laws.garch(t.rng, 100, omega, alpha, beta)
+
+
+@case()
+def starch(t):
+    noise = bs.Normal(variance=arch(t, "noise"))
+    model = bs.StateSpace(bs.Level(variance=arch(t, "level")), noise)
+    omega, alpha = np.transpose([t.of(f"{x}_arch", "omega", "alpha") for x in ("noise", "level")])
+    return model, laws.starch(t.rng, 80, omega, alpha)
+
+
+@case("quasi")
+def starch_from_true_law(t):
+    model, _ = starch(t)
+    noise, shocks = (
+        laws.garch(t.rng, 80, *t.of(f"{x}_arch", "omega", "alpha"), 0) for x in ("noise", "level")
+    )
+    return model, shocks.cumsum() + noise
+
+
+@case()
+def score_location(t):
+    part = bs.AR(
+        1,
+        mean=t.normal("ar_mean", 0, 1),
+        phi=t.beta("ar_phi", 8, 3, -1, 1),
+        kappa=t.gamma("ar_kappa", 5, 10),
+    )
+    family = _student(t)
+    values = *t.of("ar", "mean", "phi", "kappa"), *t.of("noise", "sigma", "nu")
+    return bs.ScoreDriven(part, family), laws.score_location(t.rng, 60, *values)
+
+
+@case()
+def score_scale(t):
+    part = bs.AR(
+        1,
+        mean=t.normal("scale_ar_mean", 0, 0.5),
+        phi=t.beta("scale_ar_phi", 20, 2, -1, 1),
+        kappa=t.gamma("scale_ar_kappa", 3, 30),
+    )
+    model = bs.ScoreDriven(scale=part, family=bs.StudentT(t.log_normal("noise_nu", 6, 0.4)))
+    values = *t.of("scale_ar", "mean", "phi", "kappa"), t["noise_nu"]
+    return model, laws.score_scale(t.rng, 80, *values)
+
+
+def _curve(t, family):
+    model = bs.NonparametricRegression("x", family=family, eta=t.log_normal("eta", 0.02, 1.5))
+    curve = t.rng.normal(0, t["noise_sigma"] * np.sqrt(t["eta"]), 30).cumsum().cumsum()
+    t.paths["smooth"] = curve
+    return model, noisy(t, curve), {"x": np.linspace(0, 1, 30)}
+
+
+@case()
+def curve(t):
+    return _curve(t, bs.Normal(t.half_normal("noise_sigma", 1)))
+
+
+@case()
+def curve_t_noise(t):
+    return _curve(t, _student(t))
+
+
+@case()
+def hidden_markov(t):
+    given = {"location": t.normal("regime_location", 0, 2, 2)}
+    given["stay"] = t.beta("regime_stay", 8, 2, size=2)
+    model = bs.HiddenMarkov(2, bs.Normal(t.log_normal("noise_sigma", 1, 0.4)), **given)
+    t["regime_location"].sort()  # the regimes are numbered by it
+    return model, noisy(t, t["regime_location"][laws.two_regimes(t.rng, 50, t["regime_stay"])])
+
+
+@case()
+def mixture_sv(t):
+    given = _stationary(t, "sv")
+    for key, median in {"core_sigma": 1.1, "tail_shift": 2.0, "tail_sigma": 2.6}.items():
+        given[key] = t.log_normal(f"sv_{key}", median, 0.3)
+    return bs.MixtureSV(**given), laws.merged_mixture(t.rng, 60, *t.of("sv", *given))
+
+
+def _realised(t):
+    return bs.RealisedVariance(
+        48,
+        processes=1,
+        mean=t.log_normal("spot_mean", 1, 0.2),
+        sigma=t.log_normal("spot_sigma", 0.3, 0.4),
+        rate=t.log_normal("spot_rate", 0.2, 0.7),
+    )
+
+
+@case()
+def realised(t):
+    model = _realised(t)
+    y = laws.gaussian_realised(t.rng, 50, 48, *t.of("spot", "mean", "sigma", "rate"))
+    return (model, y) if y.min() > 0 else None
+
+
+@case("quasi")
+def realised_from_true_law(t):
+    model = _realised(t)
+    return model, model.simulate(50, dict(t), seed=t.rng).y.to_numpy()
