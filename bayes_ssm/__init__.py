@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from bayes_ssm.graph.markov.ops import markov_loglike as markov_loglike
     from bayes_ssm.graph.starch.lm import arch_tests as arch_tests
     from bayes_ssm.models import *  # noqa: F403
-    from bayes_ssm.results.adjustment import Adjusted as Adjusted
+    from bayes_ssm.results.adjustment import SeasonalAdjustment as SeasonalAdjustment
     from bayes_ssm.results.diagnostics import FitWarning as FitWarning
     from bayes_ssm.results.estimate import Estimate as Estimate
     from bayes_ssm.results.fit import Fit as Fit
@@ -52,7 +52,7 @@ _MODULES = {
     "stats": "stats",
 }
 _NAMES = {
-    "Adjusted": "results.adjustment",
+    "SeasonalAdjustment": "results.adjustment",
     "EGB2Distribution": "graph.egb2",
     "Estimate": "results.estimate",
     "FilteredStates": "results.sequential.filtered",

@@ -57,7 +57,7 @@ def design(quick):
     rows = []
     for method, online in filters.items():
         gaps = [
-            ((online.history.loc[t].unstack()[LEVELS].T - x.quantile(LEVELS)) / x.std()).abs()
+            ((online.quantiles.loc[t].unstack()[LEVELS].T - x.quantile(LEVELS)) / x.std()).abs()
             for t, x in exact.items()
         ]
         gaps = pd.concat(gaps)
@@ -74,7 +74,7 @@ def crash(path, quick):
     }
     rows = []
     for day in ("1987-10-16", "1987-10-19", "1987-11-19", "1988-10-19"):
-        tables = {name: x.history.loc[day].unstack()[LEVELS] for name, x in filters.items()}
+        tables = {name: x.quantiles.loc[day].unstack()[LEVELS] for name, x in filters.items()}
         tables["MCMC"] = full_mcmc(y[:day], 100 if quick else 5000).quantile(LEVELS).T
         for name, table in tables.items():
             cells = (table.loc[key] for key in ("log_variance", "sigma"))

@@ -232,6 +232,13 @@ def test_the_page_has_every_verb_and_model():
     assert kinds == set(bs.models.__all__) - {"load", "Nonlinear"}
 
 
+def test_a_filter_says_that_it_estimates_nothing():
+    model = bs.Nonlinear(abs, abs, start_mean=0, start_cov=1, shock_cov=1, noise_cov=1)
+    for verb in (model.fit, model.mle, model.build, bs.OnlineSV(paths=2).fit):
+        with pytest.raises(TypeError, match=r"`filter`|`update`"):
+            verb(DATA.r)
+
+
 def test_an_estimate_says_what_needs_a_posterior():
     found = bs.StateSpace(bs.Level()).mle(DATA.a)
     for verb in (found.update, found.variation):

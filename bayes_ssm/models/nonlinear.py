@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -204,6 +204,15 @@ class Nonlinear:
         history, _ = self._run(model, method, options, (proposal, auxiliary, rao_blackwell), False)
         warn(doubts(history, index), 2)
         return float(history.loglike)
+
+    def fit(self, *args: Any, **options: Any) -> NoReturn:
+        """Not here, nor are `mle` and `build`."""
+        raise TypeError(
+            "Nonlinear has no priors or ranges for its parameters, so it cannot estimate them. "
+            "Give them to `filter`, or search over them with `loglike`."
+        )
+
+    mle = build = fit
 
     def simulate(
         self, n: int, params: Mapping[str, float] | None = None, X: Any = None, *, seed: Any = None

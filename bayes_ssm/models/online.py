@@ -3,7 +3,7 @@
 import math
 import numbers
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -50,8 +50,8 @@ class OnlineSV:
     "storvik" keeps `particles` (10,000).
 
     sigma^2 is inverse gamma with `prior_shape` and `prior_scale`. Given it, intercept and phi are
-    normal with `prior_mean` and variances sigma^2 / `prior_precision`. `start` is the mean and
-    variance of x before the first observation. The defaults suit daily returns in percent.
+    normal with `prior_mean` and variances sigma^2 / `prior_precision`. Before the first
+    observation x is N(`start_mean`, `start_cov`). The defaults suit daily returns in percent.
 
     >>> online = OnlineSV(seed=1)
     >>> online.update(returns)
@@ -72,7 +72,8 @@ class OnlineSV:
         prior_precision: tuple[float, float] = (10.0, 100.0),
         prior_shape: float = 2.25,
         prior_scale: float = 0.0625,
-        start: tuple[float, float] = (0.0, 1.0),
+        start_mean: float = 0.0,
+        start_cov: float = 1.0,
         seed: Any = None,
     ) -> None:
         method = choice(method, list(_DEFAULTS), "method")
@@ -95,7 +96,8 @@ class OnlineSV:
             ),
             prior_shape=_reals("prior_shape", prior_shape, (True,), "a positive number")[0],
             prior_scale=_reals("prior_scale", prior_scale, (True,), "a positive number")[0],
-            start=_reals("start", start, (False, True), "a mean and a positive variance"),
+            start=_reals("start_mean", start_mean, (False,), "a number")
+            + _reals("start_cov", start_cov, (True,), "a positive variance"),
             seed=concrete_seed(seed),
         )
         self._begin(settings, None)
@@ -128,7 +130,7 @@ class OnlineSV:
         if index is None or not labels.is_time(index) or (counted and labels.is_row_numbers(index)):
             if not counted:
                 raise ValueError(
-                    "Earlier values had labels. Pass a Series, or update(y, time=...)."
+                    "Earlier values had labels. Pass a Series, or update(new_y, time=...)."
                 )
             first = int(self._labels[-1]) + 1 if done else 0
             return values, list(range(first, first + len(values))), self._kind
@@ -150,12 +152,12 @@ class OnlineSV:
             )
         return values, labels.numbers(index).tolist(), kind
 
-    def update(self, y: Any, *, time: Any = None) -> pd.DataFrame:
+    def update(self, new_y: Any, *, time: Any = None) -> pd.DataFrame:
         """Take one return, with its label `time` if any, or a series of them. NaN is a gap.
 
         Returns the quantiles now: a row each for the log variance and the parameters.
         """
-        values, stamps, self._kind = self._read(y, time)
+        values, stamps, self._kind = self._read(new_y, time)
         before, limit = len(self._y), self._settings.size / 100 + 1
         for value, stamp in zip(values.tolist(), stamps, strict=True):
             later = self._filter.after(len(self._y) + 1, value)
@@ -186,8 +188,8 @@ class OnlineSV:
         ):
             return []
         return [
-            f"The first values have a log variance near {found:.1f}, but start expects {mean:g}. "
-            "Give returns in percent, or set start and prior_mean to suit their units."
+            f"The first values have a log variance near {found:.1f}, but start_mean is {mean:g}. "
+            "Give returns in percent, or set start_mean and prior_mean to suit their units."
         ]
 
     def _index(self) -> pd.Index:
@@ -200,10 +202,14 @@ class OnlineSV:
         return pd.DataFrame(latest, NAMES, _PROBABILITIES, copy=True)
 
     @property
-    def history(self) -> pd.DataFrame:
-        """The quantiles after each observation, as in `history["sigma"][0.5]`."""
+    def quantiles(self) -> pd.DataFrame:
+        """The quantiles after each observation, as in `quantiles["sigma"][0.5]`."""
         columns = pd.MultiIndex.from_product([NAMES, _PROBABILITIES])
         return pd.DataFrame(np.reshape(self._rows, (-1, len(columns))), self._index(), columns)
+
+    @property
+    def seed(self) -> int:
+        return self._settings.seed
 
     @property
     def ess(self) -> pd.Series | None:
@@ -211,12 +217,19 @@ class OnlineSV:
         weighted = isinstance(self._filter, Storvik)
         return pd.Series(self._ess, self._index(), float, "ess") if weighted else None
 
+    def fit(self, *args: Any, **options: Any) -> NoReturn:
+        """Not here: `update` takes the data."""
+        raise TypeError(
+            "OnlineSV takes its data by `update`. For a full posterior and forecasts, fit "
+            "bs.StateSpace(family=bs.Normal(variance=bs.SV()))."
+        )
+
     def plot(self) -> "Figure":
         """The medians so far, in 50% and 90% bands."""
         from bayes_ssm.results.sequential import plots
 
-        history = self.history
-        tables: list[Any] = [history.xs(p, axis=1, level=1) for p in _PROBABILITIES[1:-1]]
+        found = self.quantiles
+        tables: list[Any] = [found.xs(p, axis=1, level=1) for p in _PROBABILITIES[1:-1]]
         return plots.bands(tables, self.ess, "50% and 90%")
 
     def save(self, path: str | PathLike[str]) -> None:

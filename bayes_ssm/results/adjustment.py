@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Adjusted:
+class SeasonalAdjustment:
     """A seasonally adjusted series. Each draw is a whole path, so changes have intervals too."""
 
     draws: xr.DataArray  # (chain, draw, time), and then series if there are several
@@ -166,7 +166,9 @@ def _in_each_series(problem: Any, paths: xr.Dataset, name: str) -> xr.DataArray:
     return path
 
 
-def adjust(result: "Result", remove: Any, keep: Any, draws: int | None, seed: Any) -> Adjusted:
+def adjust(
+    result: "Result", remove: Any, keep: Any, draws: int | None, seed: Any
+) -> SeasonalAdjustment:
     remove, keep = ([names] if isinstance(names, str) else list(names) for names in (remove, keep))
     parts = _chosen(result, remove, keep)
     paths, removed = result._paths(draws, seed), {}
@@ -183,4 +185,4 @@ def adjust(result: "Result", remove: Any, keep: Any, draws: int | None, seed: An
     y = result.y.to_numpy()
     whole = paths["signal"].copy(data=np.where(np.isnan(y), paths["signal"].values, y))
     adjusted = whole - sum(removed.values())
-    return Adjusted(adjusted.rename("adjusted"), xr.Dataset(removed), result.y)
+    return SeasonalAdjustment(adjusted.rename("adjusted"), xr.Dataset(removed), result.y)

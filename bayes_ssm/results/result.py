@@ -142,7 +142,7 @@ class Result(ABC):
 
     def seasonally_adjusted(
         self, *, remove: Any = (), keep: Any = (), draws: int | None = None, seed: Any = None
-    ) -> adjustment.Adjusted:
+    ) -> adjustment.SeasonalAdjustment:
         """Joint draws of y less its seasonal, its calendar effects and its sampling error.
 
         `remove` names more components to take out, and `keep` some to leave in. A seasonal ARIMA

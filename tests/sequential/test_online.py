@@ -62,7 +62,7 @@ def test_it_tracks_the_exact_quantiles(method, options):
     (y, exact), online = exact_posterior(), bs.OnlineSV(method, seed=0, **options)
     online.update(y)
     for t in (0, 7, 24, 45, 59):
-        for (name, p), value in online.history.iloc[t].items():
+        for (name, p), value in online.quantiles.iloc[t].items():
             # Each is held to the error of 500 independent draws.
             assert abs(np.interp(value, *exact[t][name]) - p) < LIMIT * math.sqrt(p * (1 - p) / 500)
 
@@ -102,9 +102,9 @@ def test_a_resumed_run_equals_an_unbroken_one(method, tmp_path):
         broken = bs.load(tmp_path / "online.nc")
     for time, value in y[17:].items():
         now = broken.update(value, time=time)
-    pd.testing.assert_frame_equal(broken.history, whole.history, check_exact=True)
-    assert broken.history.index.equals(y.index)
-    assert now.loc["sigma", 0.5] == whole.history["sigma"][0.5].iloc[-1]
+    pd.testing.assert_frame_equal(broken.quantiles, whole.quantiles, check_exact=True)
+    assert broken.quantiles.index.equals(y.index)
+    assert now.loc["sigma", 0.5] == whole.quantiles["sigma"][0.5].iloc[-1]
 
 
 @pytest.mark.filterwarnings("ignore:The particles degenerated")
@@ -142,7 +142,7 @@ def test_an_interrupt_leaves_no_half_step(monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             broken.update(9.0)
     broken.update(y[23:])
-    pd.testing.assert_frame_equal(broken.history, whole.history, check_exact=True)
+    pd.testing.assert_frame_equal(broken.quantiles, whole.quantiles, check_exact=True)
 
 
 def test_at_the_crash_of_1987_particles_degenerate_and_paths_do_not(reference):

@@ -67,7 +67,7 @@ def test_the_kalman_filter_names_the_states_of_the_matrices():
     exact = bs.kalman.filter(system, NILE)
     np.testing.assert_allclose(found.mean[["level", "slope"]], exact.state)
     upper = stats.norm.ppf(0.975, exact.state[:, 1], np.sqrt(exact.state_cov[:, 1, 1]))
-    np.testing.assert_allclose(found.summary("slope").upper, upper)
+    np.testing.assert_allclose(found.summary(state="slope").upper, upper)
 
 
 def test_the_van_drivers_agree_with_importance_sampling():

@@ -51,7 +51,7 @@ class FilteredStates:
         values = self._quantiles[:, :, below : below + 2] @ [below + 1 - place, place - below]
         return pd.DataFrame(values, self.mean.index, self.mean.columns)
 
-    def summary(self, state: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, level: float = 0.95, *, state: str | None = None) -> pd.DataFrame:
         """The mean, sd, median and interval of every state at the last time, or of one by time."""
         lower, upper = tails(level)
         tables = {"mean": self.mean, "sd": self.sd, "lower": self.quantile(lower)}
