@@ -43,7 +43,7 @@ def _from_numbers(field: Field, reading: Reading) -> pd.Index:
     else:
         numbers = values.convert([field], [], reading)[0].astype(float)
     if not (held := np.abs(numbers) < 2**63).all():
-        cell = field.cells[held.argmin()]
+        cell = field.cells[int(held.argmin())]
         raise ValueError(f"{field.at(cell)}, which is too large for a time. Correct it.")
     low, high = numbers.min(), numbers.max()
     years = (
