@@ -72,7 +72,7 @@ def residuals(standardised: pd.DataFrame, auxiliary: pd.DataFrame) -> Figure:
     layout = [[2 * i, 2 * i + 1] for i in range(len(names))]
     fig, axes = plots.figure(layout, (9, 0.6 + 1.7 * len(names)), width_ratios=[2, 1])
     for i, name in enumerate(names):
-        plots.stems(axes[2 * i], standardised[name], name)
+        plots.stems(axes[2 * i], standardised[name], str(name))
         plots.correlogram(axes[2 * i + 1], standardised[name].to_numpy())
     more = f" (the first {len(names)} series)" * (len(names) < standardised.shape[1])
     fig.suptitle(f"Standardised residuals and their autocorrelation{more}", fontsize=10)
