@@ -183,7 +183,8 @@ class Fit(Result):
     def __repr__(self) -> str:
         chains, draws, _ = self._thetas.shape
         how = f"Sampler: {self.sampler}, {self.parameterisation}"
-        how += f"; {chains} chain{'s' * (chains > 1)} of {draws} draws in {self.seconds:.2f} s; seed {self.seed}."
+        how += f"; {chains} chain{'s' * (chains > 1)} of {draws} draws in {self.seconds:.2f} s"
+        how += f"; seed {self.seed}."
         table = self.summary().drop(columns=["median", "mcse_mean", "ess_tail"])
         table = table.rename(columns={"lower": "2.5%", "upper": "97.5%"})
         formats: Any = {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format}
