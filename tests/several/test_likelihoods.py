@@ -237,3 +237,19 @@ def test_collapsing_many_series_changes_neither_the_density_nor_its_gradient(par
         x = np.r_[rng.normal(0, 0.3, fast.size - 1), last]
         assert_allclose(fast(x)[0], full(x)[0], rtol=1e-10)
         assert_allclose(fast(x)[1], full(x)[1], rtol=1e-7, atol=1e-7)
+
+
+def test_series_without_noise_may_be_in_very_different_units():
+    y, units = GROWTH.iloc[:30, :2], np.array([1e9, 1e-3])
+    model = bs.StateSpace(bs.Each(bs.AR(1), correlated=True), NO_NOISE)
+    plain, scaled = (
+        model.loglike(y * x, {"ar_phi": 0.5, "ar_sigma": x, "ar_correlation": 0.3})
+        for x in (1.0, units)
+    )
+    assert_allclose(scaled, plain - len(y) * np.log(units).sum())
+
+
+@pytest.mark.parametrize("phi", [[1 - 1e-15, 0.5], [0.5, 1 - 1e-15]])
+def test_a_root_too_near_one_for_the_filter_never_looks_likely(phi):
+    y, model = GROWTH.iloc[:60, :2], bs.StateSpace(bs.AR(1, sigma=1), NO_NOISE)
+    assert model.loglike(y, {"ar_phi": phi}) < model.loglike(y, {"ar_phi": np.minimum(phi, 0.999)})

@@ -58,13 +58,13 @@ def new_trace(layout: Layout, n: int, kept: int) -> Trace:
 
 
 @loop
-def _is_shaken(Z: Matrix, z: int, Q: Matrix, top: int, m: int) -> bool:
-    """Whether the last shock reaches the cell, which then cannot follow from earlier times."""
+def _shaken_by(Z: Matrix, z: int, Q: Matrix, top: int, m: int) -> float:
+    """The variance that the last shock gives the cell, which earlier times then cannot settle."""
     variance, size = 0.0, 0.0
     for j in range(m):
         variance += Z[z, j] * dot(Z, z, Q, top + j)
         size += Z[z, j] * Z[z, j] * Q[top + j, j]
-    return variance > 1e-10 * size
+    return variance if variance > 1e-10 * size else 0.0
 
 
 @loop
@@ -83,7 +83,9 @@ def run_filter(system: System, layout: Layout, y: Matrix, trace: Trace) -> tuple
     spread(system, layout, P, diffuse)
 
     live, folded = k, 0
-    squares, logs, product, count, largest = 0.0, 0.0, 1.0, -k, 0.0
+    squares, logs, product, count = 0.0, 0.0, 1.0, -k
+    largest = len(spare) - 1  # the row of each state's largest variance yet, the scale of rounding
+    clear(spare, largest)
     for t in range(n):
         for i in range(p):
             cell, z = t * p + i, at(Z, t, p) + i
@@ -97,12 +99,13 @@ def run_filter(system: System, layout: Layout, y: Matrix, trace: Trace) -> tuple
             if noise == 0.0:  # the cell may be an exact function of earlier ones
                 size = 0.0
                 for j in range(m):
-                    size += Z[z, j] * Z[z, j] * (P[j, j] + Q[at(Q, t, m) + j, j])
-                largest = max(largest, size)
-                if abs(F) <= 1e-13 * largest:
-                    if v * v > 1e-11 * largest + 1e-20 * y[t, i] * y[t, i]:
+                    spare[largest, j] = max(spare[largest, j], P[j, j] + Q[at(Q, t, m) + j, j])
+                    size += Z[z, j] * Z[z, j] * spare[largest, j]
+                if abs(F) <= 1e-13 * size:
+                    if v * v > 1e-11 * size + 1e-20 * y[t, i] * y[t, i]:
                         return -math.inf, 0
-                    if p == 1 and t > 0 and _is_shaken(Z, z, Q, at(Q, t - 1, m), m):
+                    shock = _shaken_by(Z, z, Q, at(Q, t - 1, m), m) if t else 0.0
+                    if shock and (p == 1 or shock < 1e-9 * size):
                         return -math.inf, 0  # F was lost to rounding, beside a vast start
                     continue
             if not 0.0 < F < math.inf:
