@@ -11,6 +11,7 @@ from pathlib import Path
 import harness
 
 STERLING = Path(__file__).resolve().parents[2] / "shared" / "data" / "pound_dollar.csv"
+SEEDS = {"sterling": [1], "vans": range(1, 11)}  # the peer's ESS on the vans varies widely
 TARGETS = {"sterling": 60, "vans": 10}
 
 
@@ -35,8 +36,9 @@ def ours(name, path, size):
         parts = bs.Level(sigma=P.HalfNormal(0.1)) + bs.Seasonal(12, sigma=0)
         parts += bs.Regression(["law"], beta=P.Normal(0, 1))
         model, data = bs.StateSpace(parts, bs.Poisson()), [table.VanKilled, table]
-    fit = model.fit(*data, seed=1, progress=False, **size)
-    return {key: x.values for key, x in fit.idata.posterior.data_vars.items()}, fit.seconds
+    for seed in SEEDS[name]:
+        fit = model.fit(*data, seed=seed, progress=False, **size)
+        yield {key: x.values for key, x in fit.idata.posterior.data_vars.items()}, fit.seconds
 
 
 def sterling_by_hand(path):
@@ -78,15 +80,16 @@ def theirs(name, path, size):
     with pm.Model() as model:
         names = (sterling_by_hand if name == "sterling" else vans_by_hand)(path)
     compiled = nutpie.compile_pymc_model(model, var_names=names)
-    began = time.perf_counter()
-    trace = nutpie.sample(compiled, cores=1, seed=1, progress_bar=False, **size)
-    return {key: trace.posterior[key].values for key in names}, time.perf_counter() - began
+    for seed in SEEDS[name]:
+        began = time.perf_counter()
+        trace = nutpie.sample(compiled, cores=1, seed=seed, progress_bar=False, **size)
+        yield {key: trace.posterior[key].values for key in names}, time.perf_counter() - began
 
 
 def work(side, **job):
-    draws, seconds = (ours if side == "ours" else theirs)(**job)
-    means = ", ".join(f"{draws[key].mean():.3f}" for key in sorted(draws))
-    harness.report(ess=harness.smallest_ess(draws), seconds=seconds, means=means)
+    runs, seconds = zip(*(ours if side == "ours" else theirs)(**job), strict=True)
+    means = ", ".join(f"{runs[0][key].mean():.3f}" for key in sorted(runs[0]))
+    harness.report(ess=sum(map(harness.smallest_ess, runs)), seconds=sum(seconds), means=means)
 
 
 def compare(names, path, quick):

@@ -5,6 +5,7 @@ nutpie hands its log density one pointer, and a PyTensor Op takes only arrays. `
 back in place. Because a model is then data and not code, one compiled kernel serves every model.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, get_type_hints
 
@@ -20,6 +21,7 @@ from bayes_ssm.kernels.jit import Ints
 _WORD = ir.IntType(64)
 
 
+@functools.cache
 def _numba_type(hint: Any) -> Any:
     if hasattr(hint, "_fields"):
         fields = get_type_hints(hint, include_extras=True).values()

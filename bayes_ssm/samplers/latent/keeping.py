@@ -31,7 +31,7 @@ class Keeper:
 
     def __init__(self, problem: LatentProblem, request: Request) -> None:
         self._kept = kept_draws(problem, request.chains, request.draws)
-        self._paths = np.zeros((request.chains, len(self._kept), len(problem.data.y), problem.m))
+        self._paths = np.empty((request.chains, len(self._kept), len(problem.data.y), problem.m))
         self._last = np.full((request.chains, request.draws, problem.m), np.nan)
         self._done: list[int] = []
 
