@@ -14,6 +14,8 @@ from bayes_ssm.data.observations import Observations, _check_values, prepare
 def as_frame(y: Any, dated_like: pd.Index | None = None) -> pd.DataFrame | None:
     """y as a table, if it comes in a container of columns. It may have to fit an old calendar."""
     if getattr(y, "ndim", 0) == 2 and hasattr(y, "dims"):  # xarray, with time first if it is named
+        if 1 in y.shape:  # one series, whichever way it lies
+            return None
         return y.transpose(*sorted(y.dims, key=lambda dim: dim != "time")).to_pandas()
     if getattr(y, "ndim", 0) == 2 and isinstance(y, np.ndarray):
         return pd.DataFrame(y, columns=[f"y{i + 1}" for i in range(y.shape[1])])

@@ -43,7 +43,8 @@ def pack(record: Any) -> Ints:
                 raise TypeError(f"{type(record).__name__} holds {leaf.shape} in place of {kind}")
             leaves.append(leaf)
 
-    flatten(record, _numba_type(type(record)))
+    record_class: type = type(record)
+    flatten(record, _numba_type(record_class))
     header: list[int] = []
     offset = sum(1 + leaf.ndim for leaf in leaves)
     for leaf in leaves:

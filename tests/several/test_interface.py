@@ -26,6 +26,9 @@ def test_every_container_of_columns_gives_the_same_likelihood():
     array = xr.DataArray(SEATS, dims=("time", "what"))
     for y in (SEATS.values, dict(SEATS), SEATS[::-1], pl.from_pandas(SEATS.reset_index()), array.T):
         assert LEVELS.loglike(y, PARAMS) == expected
+    one, alone = bs.StateSpace(bs.Level()), {"level_sigma": 0.1, "noise_sigma": 0.1}
+    lying = xr.DataArray(SEATS.front.values[None], dims=("what", "when"))
+    assert one.loglike(lying, alone) == one.loglike(SEATS.front, alone)
     by_label = PARAMS | {"noise_sigma": {"rear": 0.2, "front": 0.1}}
     assert LEVELS.loglike(SEATS, by_label) == expected
 
