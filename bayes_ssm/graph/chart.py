@@ -11,6 +11,7 @@ from bayes_ssm.graph.space import Space
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.tape import evaluate
 from bayes_ssm.parameters.expression import Recorder, Scalar, softplus
+from bayes_ssm.parameters.matrices import inverse_of_lower, product
 from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, REAL, Parameter
 from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian, to_partials
 from bayes_ssm.parameters.prior import HalfNormal
@@ -80,6 +81,18 @@ def _axes(parameter: Parameter, with_prior: bool) -> list[Axis]:
     return [Axis.within(*row) for row in rows]
 
 
+def _open_funnels(space: Space, theta: list[Scalar], stated: list[Scalar]) -> Scalar:
+    """Let means range more widely where the rest say less of them. It gives the log Jacobian."""
+    density = 0.0
+    for name, precision in {p.title: p.precision for p in space.free if p.precision}.items():
+        root, cells = precision(space.values(theta)), [x for x in space if x[0].title == name]
+        steps = [[(theta[place.start] - p.guess) / p.scale for p, place in cells]]
+        for (p, place), step in zip(cells, product(steps, inverse_of_lower(root))[0], strict=True):
+            stated[place.start] = theta[place.start] = p.guess + p.scale * step
+        density -= sum(np.log(row[i]) for i, row in enumerate(root))
+    return density
+
+
 class Chart:
     """A tape from u to theta and the log prior of u.
 
@@ -138,6 +151,7 @@ class Chart:
                 density += np.log(factor)
         space.transform(theta, held)
         if with_prior:
+            density += _open_funnels(space, theta, stated)
             for parameter, place in space:
                 if parameter.name not in held:
                     for prior, x in zip(parameter.priors, stated[place], strict=True):

@@ -20,6 +20,7 @@ from bayes_ssm.results.fit import Fit, draw_groups
 from bayes_ssm.results.result import Result
 from bayes_ssm.samplers.chains import INTERRUPTED, Chains, Request, concrete_seed
 from bayes_ssm.samplers.likelihood import maximise
+from bayes_ssm.samplers.marginal import acceptances
 from bayes_ssm.samplers.method import Method
 
 if TYPE_CHECKING:
@@ -133,7 +134,7 @@ class Model(Stored, ABC):
             return None
         if method.sampler == "gibbs" and method.sweeps == 1 and fit._efficiency > 0.01:
             return dataclasses.replace(method, sweeps=math.ceil(0.25 / max(fit._efficiency, 0.025)))
-        careful = 0.98 if fit.divergences else 0.95
+        careful = acceptances(fit._problem)[1] if fit.divergences else 0.95
         return dataclasses.replace(
             method, sampler="nuts", target_accept=careful, signed=True, on_trial=False
         )

@@ -89,6 +89,8 @@ class Parameter:
     # of all the values by name.
     factors: Mapping[str, Callable[[Mapping[str, Any]], Any]] = field(default_factory=dict)
     through: Transform | None = None  # then `default` and `guess` are for what it transforms
+    # For a table of means: from all the values, a lower root of their rough conditional precision.
+    precision: Callable[[Mapping[str, Any]], Any] | None = None
     table: Table | None = None
     cells: tuple[int, ...] = ()  # each element's place in the flattened table
 

@@ -15,6 +15,12 @@ def choose(problem: Problem, method: Method) -> Method:
     return method.tried().settled("gibbs" if few else "nuts", "marginal")
 
 
+def acceptances(problem: Problem) -> tuple[float, float]:
+    """NUTS's target at first, and after divergences. A VAR's coordinates bend near a unit root."""
+    bends = any(isinstance(parameter.through, Stationary) for parameter in problem.space.free)
+    return (0.95, 0.995) if bends else (0.85, 0.98)
+
+
 def sample(problem: Problem, method: Method, request: Request) -> Chains:
     return (_by_nuts if method.sampler == "nuts" else collapsed.sample)(problem, method, request)
 
@@ -22,8 +28,8 @@ def sample(problem: Problem, method: Method, request: Request) -> Chains:
 def _by_nuts(problem: Problem, method: Method, request: Request) -> Chains:
     laplace = approximate(problem, method.coordinates, soft=True, signed=method.signed)
     target = problem.target(laplace.coordinates)
-    kinds = {type(parameter.through) for parameter in problem.space.free}
-    # A VAR's mean has a funnel near a unit root. A hierarchy's peak says little of its shape.
-    accept = method.target_accept or (0.95 if Stationary in kinds else 0.85)
-    run = nuts.sample(target, target.size, laplace.scatter, request, accept, Scatter in kinds)
+    accept = method.target_accept or acceptances(problem)[0]
+    # A hierarchy's peak says little of its shape.
+    is_pooled = any(isinstance(parameter.through, Scatter) for parameter in problem.space.free)
+    run = nuts.sample(target, target.size, laplace.scatter, request, accept, is_pooled)
     return laplace.finish(run)

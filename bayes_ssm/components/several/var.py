@@ -1,7 +1,9 @@
 """The stationary vector autoregression."""
 
+import dataclasses
 import functools
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
@@ -135,8 +137,32 @@ class VAR(Joint):
             means = panel.tabled(one)
         related = correlation(self.full_name("correlation"), panel, self.eta)
         phi = self._phi(panel, tuple(p.name for p in sigmas))
+        plain = all(p.given is None for p in means)
+        if plain and not any(p.is_fixed and not p.given for p in sigmas):
+            precision = functools.partial(self._precision, sigmas, means, len(panel.y))
+            means = [dataclasses.replace(p, precision=precision) for p in means]
         web = functools.partial(self._web, panel, sigmas, means)
         return Bound([*sigmas, *related, phi, *means], web)
+
+    def _precision(
+        self, sigmas: list[Parameter], means: list[Parameter], n: int, values: Values
+    ) -> mx.Rows:
+        """Near a unit root the data say little of the means, which would make a funnel."""
+        k = len(means)
+        pull = mx.identity(k)
+        for phi in _lags(values[self.full_name("phi")], k):
+            pull = mx.added(pull, phi, -1.0)
+        pull = [
+            [
+                x * (math.sqrt(n) * mean.scale) / values[sigma.name]
+                for x, mean in zip(row, means, strict=True)
+            ]
+            for row, sigma in zip(pull, sigmas, strict=True)
+        ]
+        related = correlation_matrix(values.get(self.full_name("correlation"), []), k)
+        pull = mx.product(mx.inverse_of_lower(mx.cholesky(related)), pull)
+        prior = (means[0].scale / means[0].default.sigma) ** 2
+        return mx.cholesky(mx.added(mx.product(mx.transposed(pull), pull), mx.identity(k), prior))
 
     def _phi(self, panel: Panel, sigmas: tuple[str, ...]) -> Parameter:
         name, lags = self.full_name("phi"), tuple(range(1, self.p + 1))
