@@ -149,16 +149,13 @@ def test_defaults_converge_on_real_series(reference):
     macro = sm.datasets.macrodata.load_pandas().data
     yields = reference("fama_bliss_yields")[["m3", "m6", "m12", "m60"]]
     three = macro[["infl", "tbilrate"]].assign(gdp=400 * np.log(macro.realgdp).diff())[1:]
-    growth = {
-        "production": 100 * np.log(reference("us_indpro").vintage_2014m2).diff()["1985":"2007"],
-        "hours": 100 * np.log(reference("us_awhman").iloc[:, 0]).diff()["1985":"2007"],
-        "gdp": 100 * np.log(reference("us_gdp_vintage_2013q2").iloc[:, 0]).diff()["1985-04":"2007"],
-    }
+    changes = np.log(reference("seatbelts")[["drivers", "front", "rear"]]).diff(12).dropna()
+    mixed = {**changes, "front": changes.front.resample("QS").mean()}
     both = [bs.Each(x, correlated=True) for x in (bs.Level(), bs.Normal())]
     for model, y in [
         (bs.StateSpace(bs.Vasicek([0.25, 0.5, 1, 5], percent=True)), yields),
         (bs.StateSpace(bs.VAR(2, mean=True), bs.Normal(0)), three),
-        (bs.StateSpace(bs.Common(bs.AR(1)) + bs.Intercept(), aggregate={"gdp": "growth"}), growth),
+        (bs.StateSpace(bs.Common(bs.AR(1)) + bs.Intercept(), aggregate={"front": "mean"}), mixed),
         (bs.StateSpace(both[0] + bs.Seasonal(12, sigma=0), both[1]), SEATS),
     ]:
         assert not model.fit(y, seed=1, progress=False).warnings, model
