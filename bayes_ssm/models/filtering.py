@@ -1,20 +1,14 @@
 """The `filter` of a `StateSpace`, and its likelihood by particles."""
 
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.sequential.filtered import FilteredStates, doubts
 from bayes_ssm.samplers.method import choice
 from bayes_ssm.samplers.sequential.history import History
 from bayes_ssm.samplers.sequential.particles import Options
 from bayes_ssm.samplers.sequential.structural import filter_problem, is_gaussian
-
-
-def warn(texts: Iterable[str], stacklevel: int) -> None:
-    for text in texts:
-        warnings.warn(text, FitWarning, stacklevel=stacklevel + 1)
 
 
 def particle_note(history: History, options: Options) -> str:
@@ -44,7 +38,7 @@ def loglike(
     options = Options.of(1000 if particles is None else particles, "systematic", 0.5, seed)
     problem, theta = _bound(model, y, params, X, absent)
     history = filter_problem(problem, theta, options, described=False)
-    warn(doubts(history, problem.data.calendar.index), 3)
+    warn_of(doubts(history, problem.data.calendar.index), 3)
     return float(history.loglike)
 
 
@@ -66,5 +60,5 @@ def filter(
     notes = [] if history.ess is None else [particle_note(history, options)]
     index = problem.data.calendar.index
     result = FilteredStates(history, index, "particle" if notes else "kalman", notes)
-    warn(result.warnings, 3)
+    warn_of(result.warnings, 3)
     return result

@@ -11,7 +11,8 @@ import pandas as pd
 from bayes_ssm.data.inputs import suggest
 from bayes_ssm.data.observations import prepare, regressors
 from bayes_ssm.data.several import is_several, prepare_several
-from bayes_ssm.models.filtering import particle_note, warn
+from bayes_ssm.models.filtering import particle_note
+from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.sequential.filtered import FilteredStates, doubts
 from bayes_ssm.samplers.method import choice
 from bayes_ssm.samplers.sequential import binding
@@ -176,7 +177,7 @@ class Nonlinear:
             model, method, options, (proposal, auxiliary, rao_blackwell), True
         )
         result = FilteredStates(history, index, method, notes)
-        warn(result.warnings, 2)
+        warn_of(result.warnings, 2)
         return result
 
     def loglike(
@@ -202,7 +203,7 @@ class Nonlinear:
         )
         model, index = self._bind(y, params, X, absent)
         history, _ = self._run(model, method, options, (proposal, auxiliary, rao_blackwell), False)
-        warn(doubts(history, index), 2)
+        warn_of(doubts(history, index), 2)
         return float(history.loglike)
 
     def fit(self, *args: Any, **options: Any) -> NoReturn:

@@ -13,8 +13,8 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import inputs, labels
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.models.filtering import warn
 from bayes_ssm.results import storage
+from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.samplers.chains import concrete_seed
 from bayes_ssm.samplers.method import choice
 from bayes_ssm.samplers.sequential.history import summarise
@@ -176,7 +176,7 @@ class OnlineSV:
                 "Use method='practical'."
             )
         self.warnings += found
-        warn(found, 2)
+        warn_of(found, 2)
         return self._now()
 
     def _units_doubt(self) -> list[str]:

@@ -1,6 +1,7 @@
 """Whether draws can be trusted, by ArviZ's measures and in plain words."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,12 @@ ESS_PER_CHAIN = 100
 
 class FitWarning(UserWarning):
     """A fit whose numbers should not be trusted as they are."""
+
+
+def warn_of(doubts: Iterable[str], stacklevel: int = 2) -> None:
+    """`stacklevel` is counted from the caller, as `warnings.warn` counts it."""
+    for text in doubts:
+        warnings.warn(text, FitWarning, stacklevel=stacklevel + 1)
 
 
 def convergence(thetas: np.ndarray, names: Sequence[str]) -> pd.DataFrame:

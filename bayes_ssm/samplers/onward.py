@@ -109,11 +109,6 @@ class Filtering(Onward):
         return out, after
 
 
-def is_exact(problem: Problem) -> bool:
-    """Whether `loglike` is the very likelihood that was sampled, and not an estimate of it."""
-    return problem.has_likelihood
-
-
 def onward(problem: Problem, thetas: np.ndarray) -> Onward:
     if type(problem) is GaussianProblem:
         layout = problem.plan.layout

@@ -20,7 +20,7 @@ from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.intervals import tails
 from bayes_ssm.samplers.chains import concrete_seed
-from bayes_ssm.samplers.onward import is_exact, onward
+from bayes_ssm.samplers.onward import onward
 from bayes_ssm.workflow import scores
 from bayes_ssm.workflow.executors import run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, check_one_series, fit_and_forecast
@@ -196,7 +196,7 @@ def _score(
         density = _log_score(fit, data, n)
     else:  # further ahead, a gap in a score-driven filter is not an unknown observation
         density = scores.smoothed_log_score(draws, actual)
-        if is_exact(fit._problem):
+        if fit._problem.has_likelihood:
             density[:1] = _log_score(fit, head(data, n + 1), n)
     found = {"forecast": median, "lower": lower, "upper": upper}
     return found | {"crps": scores.crps(draws, actual), "log_score": density}, fit.warnings

@@ -22,6 +22,7 @@ from bayes_ssm.kernels.gaussian.scalar import is_scalar
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.target import Coordinates
 from bayes_ssm.parameters.expression import Recorder, is_number
+from bayes_ssm.parameters.parameter import Parameter
 
 _NO_PAST = np.zeros((0, 1))  # only its length is read
 
@@ -45,16 +46,19 @@ class GaussianProblem(Problem):
         units = units_for(components, data.y, data.columns)
         self.data, self.y, self.frame = data, data.y.reshape(-1, 1), sample_frame(data)
         self.structure = Structure(components, units)
-        parameters = self.structure.parameters + family.parameters(units)
-        self.integrated = tuple(
-            p
-            for p in parameters
-            if p.integrable and not p.is_fixed and integrate and integrate(p.name)
-        )
-        self.space = Space([p for p in parameters if p not in self.integrated])
+        self._divide(self.structure.parameters + family.parameters(units), integrate)
         self.recorder, self.placed, matrices = self.record(self.frame)
         self.plan = matrices.plan(self.recorder)
         self.n_diffuse = len(matrices.diffuse)
+
+    def _divide(self, parameters: list[Parameter], integrate: Callable[[str], bool] | None) -> None:
+        """Into those that become diffuse states, and the space of the rest."""
+        self.integrated = tuple(
+            p
+            for p in parameters
+            if p.integrable and not p.is_fixed and integrate and integrate(p.title)
+        )
+        self.space = Space([p for p in parameters if p not in self.integrated])
 
     def record(self, frame: Frame) -> tuple[Recorder, list[Placed], Matrices]:
         """The system over `frame`, as expressions in theta."""

@@ -1,5 +1,6 @@
 """A linear Gaussian model of several series, bound to its data."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -18,7 +19,6 @@ from bayes_ssm.graph.several.binding import bind
 from bayes_ssm.graph.several.identification import check_identified
 from bayes_ssm.graph.several.narrowing import narrowed
 from bayes_ssm.graph.several.system import System, evaluate
-from bayes_ssm.graph.space import Space
 from bayes_ssm.graph.structure import Placed, sample_frame
 from bayes_ssm.graph.target import Target
 from bayes_ssm.kernels.gaussian import posterior, wide
@@ -43,13 +43,7 @@ class SeveralProblem(GaussianProblem):
         self.y = aggregation.without_early(data, self.weights).y
         checks.check_size(components, len(data.y))  # before anything of that size is built
         self.bound = bind(components, family, data, self.weights, integrate)
-        parameters = [p for each in self.bound for p in each.parameters]
-        self.integrated = tuple(
-            p
-            for p in parameters
-            if p.integrable and not p.is_fixed and integrate and integrate(p.title)
-        )
-        self.space = Space([p for p in parameters if p not in self.integrated])
+        self._divide([p for each in self.bound for p in each.parameters], integrate)
         self.recorder = Recorder(self.space.size)
         self.system = self.system_at(self.recorder.inputs, self.frame)
         checks.check_size(components, len(data.y), self.system.matrices.m)
@@ -78,6 +72,10 @@ class SeveralProblem(GaussianProblem):
     def _first_web(self, theta: Any) -> Web:
         return self.bound[0].web(self.space.values(theta), self.frame)
 
+    @functools.cached_property
+    def _narrow(self) -> tuple[np.ndarray, ...] | None:
+        return narrowed(self.system, self.y, self.space.size, self._in_sample)
+
     def target(self, coordinates: Coordinates) -> Target:
         p, y = self._lags, self.y
         if p and (head := observed.steps_to_filter(self.system, y, p)) < len(y):
@@ -86,10 +84,9 @@ class SeveralProblem(GaussianProblem):
             coordinates = observed.with_regression(coordinates, self._first_web, rest, p)
             start = posterior.Marginal(coordinates, self.plan, y[:head].copy())
             return Target(posterior.density, start, self.space.size)
-        narrow = narrowed(self.system, self.y, self.space.size, self._in_sample)
-        if narrow is None:
+        if self._narrow is None:
             return super().target(coordinates)
-        record = wide.Wide._make([coordinates, self.packed, self.y, *narrow])
+        record = wide.Wide._make([coordinates, self.packed, self.y, *self._narrow])
         return Target(wide.density, record, self.space.size)
 
     def is_regular(self, theta: np.ndarray) -> bool:

@@ -1,6 +1,5 @@
 """The sampling distribution of maximum likelihood estimates."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from bayes_ssm.components.base import Frame, whole_number
 from bayes_ssm.data.observations import future_columns
 from bayes_ssm.graph.gaussian.problem import GaussianProblem
 from bayes_ssm.graph.mixture_sv.problem import MixtureProblem
-from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.estimate import Estimate, reported
 from bayes_ssm.results.intervals import tails
 from bayes_ssm.samplers.chains import concrete_seed
@@ -21,11 +20,6 @@ from bayes_ssm.workflow.executors import check_place
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def _warn(texts: list[str]) -> None:
-    for text in texts:
-        warnings.warn(text, FitWarning, stacklevel=3)
 
 
 class Bootstrap:
@@ -135,7 +129,7 @@ class Bootstrap:
             xr.DataArray(job.sd.reshape(shape), list(coords.items())),
             count - len(numbers),
         )
-        _warn(found.warnings)
+        warn_of(found.warnings)
         return found
 
     def plot(self) -> "Figure":
@@ -191,5 +185,5 @@ def bootstrap(
     params = pd.DataFrame(values, index, reported(estimate._problem).names)
     result = Bootstrap(estimate, refits, params, count - len(numbers))
     result._look_further()
-    _warn(result.warnings)
+    warn_of(result.warnings)
     return result
