@@ -13,13 +13,15 @@ if TYPE_CHECKING:
     from bayes_ssm.data import datasets as datasets
     from bayes_ssm.data.reader import read_table as read_table
     from bayes_ssm.families import *  # noqa: F403
-    from bayes_ssm.graph.egb2 import EGB2Distribution as EGB2Distribution
-    from bayes_ssm.graph.forms import Partial as Partial
-    from bayes_ssm.graph.gaussian.distribution import LinearGaussian as LinearGaussian
-    from bayes_ssm.graph.long_memory import long_memory_model as long_memory_model
-    from bayes_ssm.graph.markov.ops import markov_loglike as markov_loglike
-    from bayes_ssm.graph.starch.lm import arch_tests as arch_tests
+    from bayes_ssm.linear_gaussian.forms import Partial as Partial
     from bayes_ssm.models import *  # noqa: F403
+    from bayes_ssm.models.state_space.starch.lm import arch_tests as arch_tests
+    from bayes_ssm.pymc_graph.distribution import LinearGaussian as LinearGaussian
+    from bayes_ssm.pymc_graph.egb2 import EGB2Distribution as EGB2Distribution
+    from bayes_ssm.pymc_graph.long_memory import long_memory_model as long_memory_model
+    from bayes_ssm.pymc_graph.markov import markov_loglike as markov_loglike
+    from bayes_ssm.pymc_graph.steps import GibbsStep as GibbsStep
+    from bayes_ssm.pymc_graph.steps import SimulationSmootherStep as SimulationSmootherStep
     from bayes_ssm.results.adjustment import SeasonalAdjustment as SeasonalAdjustment
     from bayes_ssm.results.diagnostics import FitWarning as FitWarning
     from bayes_ssm.results.estimate import Estimate as Estimate
@@ -27,8 +29,6 @@ if TYPE_CHECKING:
     from bayes_ssm.results.forecast import Forecast as Forecast
     from bayes_ssm.results.responses import ImpulseResponse as ImpulseResponse
     from bayes_ssm.results.sequential.filtered import FilteredStates as FilteredStates
-    from bayes_ssm.samplers.steps import GibbsStep as GibbsStep
-    from bayes_ssm.samplers.steps import SimulationSmootherStep as SimulationSmootherStep
     from bayes_ssm.stats import kalman as kalman
     from bayes_ssm.workflow.backtest import Backtest as Backtest
     from bayes_ssm.workflow.backtest import backtest as backtest
@@ -53,21 +53,21 @@ _MODULES = {
 }
 _NAMES = {
     "SeasonalAdjustment": "results.adjustment",
-    "EGB2Distribution": "graph.egb2",
+    "EGB2Distribution": "pymc_graph.egb2",
     "Estimate": "results.estimate",
     "FilteredStates": "results.sequential.filtered",
     "Fit": "results.fit",
     "FitWarning": "results.diagnostics",
     "Forecast": "results.forecast",
-    "GibbsStep": "samplers.steps",
+    "GibbsStep": "pymc_graph.steps",
     "ImpulseResponse": "results.responses",
-    "Partial": "graph.forms",
-    "SimulationSmootherStep": "samplers.steps",
-    "LinearGaussian": "graph.gaussian.distribution",
-    "arch_tests": "graph.starch.lm",
+    "Partial": "linear_gaussian.forms",
+    "SimulationSmootherStep": "pymc_graph.steps",
+    "LinearGaussian": "pymc_graph.distribution",
+    "arch_tests": "models.state_space.starch.lm",
     "load": "models",
-    "markov_loglike": "graph.markov.ops",
-    "long_memory_model": "graph.long_memory",
+    "markov_loglike": "pymc_graph.markov",
+    "long_memory_model": "pymc_graph.long_memory",
     "read_table": "data.reader",
     "Backtest": "workflow.backtest",
     "backtest": "workflow.backtest",

@@ -24,8 +24,8 @@ def ours(count, repeats):
     import numpy as np
 
     import bayes_ssm as bs
-    from bayes_ssm.graph.chart import Chart
-    from bayes_ssm.samplers.laplace import plain
+    from bayes_ssm.inference.laplace import plain
+    from bayes_ssm.posterior.transform import Chart
 
     (y, loadings), model = data(count), bs.StateSpace(bs.Common(bs.AR(1)))
     problem = model._bind(model._prepare(y, None, "auto"))

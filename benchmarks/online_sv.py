@@ -12,7 +12,7 @@ import pandas as pd
 
 import bayes_ssm as bs
 from bayes_ssm.kernels.sequential import volatility
-from bayes_ssm.samplers.sequential.online import NAMES
+from bayes_ssm.models.online_sv.filters import NAMES
 
 LEVELS = [0.05, 0.5, 0.95]
 

@@ -17,8 +17,8 @@ import pytensor
 import pytensor.tensor as pt
 
 import bayes_ssm as bs
-from bayes_ssm.graph.chart import Chart
-from bayes_ssm.samplers.laplace import plain
+from bayes_ssm.inference.laplace import plain
+from bayes_ssm.posterior.transform import Chart
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "nasdaq.csv"
 CHAINS = CORES = 2

@@ -9,10 +9,10 @@ import numpy as np
 
 import bayes_ssm as bs
 from bayes_ssm.data.observations import prepare
-from bayes_ssm.graph.chart import Chart
-from bayes_ssm.graph.score.theory import information
-from bayes_ssm.samplers.laplace import plain
-from bayes_ssm.samplers.peaks import find_peaks
+from bayes_ssm.inference.laplace import plain
+from bayes_ssm.inference.peaks import find_peaks
+from bayes_ssm.models.score_driven.theory import information
+from bayes_ssm.posterior.transform import Chart
 
 NAMES = ("phi", "nu", "lambda", "kappa", "omega")
 ORDER = [0, 4, 3, 2, 1]  # of those, in the model's parameters

@@ -118,8 +118,8 @@ def gradient(quick):
     import statsmodels.api as sm
 
     from bayes_ssm.data.observations import prepare
-    from bayes_ssm.graph.chart import Chart
-    from bayes_ssm.samplers.laplace import plain
+    from bayes_ssm.inference.laplace import plain
+    from bayes_ssm.posterior.transform import Chart
 
     y = np.array(series("seat belts"))
     problem = our_model("seat belts")._bind(prepare(y, None, ()))

@@ -13,10 +13,15 @@ from types import ModuleType
 import bayes_ssm as bs
 from bayes_ssm.cli import _parser
 from bayes_ssm.models.base import Model
+from bayes_ssm.models.hidden_markov import results as markov
+from bayes_ssm.models.nonparametric.results import estimate, fit, prediction
+from bayes_ssm.models.nonparametric.samplers.conjugate import BayesFactor
+from bayes_ssm.models.score_driven import estimate as score_estimate
+from bayes_ssm.models.score_driven import fit as score_fit
+from bayes_ssm.models.score_driven import forecast as score_forecast
+from bayes_ssm.models.state_space.non_gaussian import results as latent
 from bayes_ssm.parameters.stored import Stored
-from bayes_ssm.results import latent, markov, score_estimate, score_fit, score_forecast, variation
-from bayes_ssm.results.nonparametric import estimate, fit, prediction
-from bayes_ssm.samplers.nonparametric.conjugate import BayesFactor
+from bayes_ssm.results import variation
 from bayes_ssm.stats.control import controller, policy
 from bayes_ssm.stats.markov import results, stream
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from bayes_ssm.cli import inputs, messages
 from bayes_ssm.cli.folder import Folder
 from bayes_ssm.cli.report import write_report
-from bayes_ssm.graph.several.problem import SeveralProblem
+from bayes_ssm.linear_gaussian.multivariate.problem import SeveralProblem
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.intervals import by_time, describe

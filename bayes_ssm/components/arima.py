@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.autoregression import coefficients, companion, polynomial
 from bayes_ssm.components.base import (
     Block,
@@ -18,7 +19,6 @@ from bayes_ssm.components.base import (
     whole_number,
 )
 from bayes_ssm.components.compact import Cell, Compactable, CompactBlock
-from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import Given, Parameter
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.polynomials import lags, multiply

@@ -5,6 +5,7 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import (
     Block,
     Component,
@@ -17,7 +18,6 @@ from bayes_ssm.components.base import (
     whole_number,
 )
 from bayes_ssm.parameters.derived import Stretched
-from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import CORRELATION, REAL, Given, Parameter
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.polynomials import to_partials

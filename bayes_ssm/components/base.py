@@ -9,8 +9,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.data.calendar import Calendar
-from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter, normalise
 from bayes_ssm.parameters.piece import Piece, Units
 from bayes_ssm.parameters.prior import Gamma, HalfNormal, Normal

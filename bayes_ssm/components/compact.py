@@ -8,8 +8,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Block, Frame, Values
-from bayes_ssm.parameters.expression import Scalar
 
 
 class Cell(NamedTuple):

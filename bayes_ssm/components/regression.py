@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of, items_of
-from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import Given, Parameter
 from bayes_ssm.parameters.piece import Units
 

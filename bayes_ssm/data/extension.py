@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.data import alignment, inputs, labels, several
+from bayes_ssm.data import alignment, inputs, labels, multivariate
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.inputs import Column
 from bayes_ssm.data.layout import lay_out
@@ -59,12 +59,12 @@ def _placed(
 
 def _extend_several(data: Observations, new_y: Any, X: Any, absent: str) -> Observations:
     """Any of the series may come, and may fill old gaps: that is how a ragged edge moves."""
-    frame = several.as_frame(new_y, dated_like=data.calendar.index)
+    frame = multivariate.as_frame(new_y, dated_like=data.calendar.index)
     if frame is None or frame.empty:
         raise ValueError(f"The new y should be a table with some of {list(data.series)}.")
     if isinstance(new_y, np.ndarray) and frame.shape[1] == len(data.series):
         frame.columns = pd.Index(data.series)
-    given = inputs.read_columns(frame, several.series_names(frame.columns))
+    given = inputs.read_columns(frame, multivariate.series_names(frame.columns))
     if unknown := [name for name in given if name not in data.series]:
         raise ValueError(
             f"The fit has no {unknown[0]!r}. {inputs.suggest(unknown[0], data.series)}"

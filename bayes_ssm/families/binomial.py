@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_ssm.autodiff.expression import Expression, Scalar, softplus
+from bayes_ssm.autodiff.recursion import count
+from bayes_ssm.autodiff.special import log_gamma
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.law import Known, Law, refuse_values
 from bayes_ssm.families.poisson import check_counts
-from bayes_ssm.parameters.expression import Expression, Scalar, softplus
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
-from bayes_ssm.parameters.recursion import count
-from bayes_ssm.parameters.special import log_gamma
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,17 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_ssm.autodiff.expression import Scalar, softplus
+from bayes_ssm.autodiff.recursion import log1p
+from bayes_ssm.autodiff.special import LOG_ROOT_2PI, digamma, stirling, trigamma
 from bayes_ssm.families.law import Known, LocationScale
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.expression import Scalar, softplus
 from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
-from bayes_ssm.parameters.recursion import log1p
-from bayes_ssm.parameters.special import (
-    LOG_ROOT_2PI,
-    digamma,
-    stirling,
-    trigamma,
-)
 
 
 def egb2_spread(xi: Scalar, zeta: Scalar) -> Scalar:

@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.law import Known, Law, refuse_values
-from bayes_ssm.parameters.expression import Expression, Scalar
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
 

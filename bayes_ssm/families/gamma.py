@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.special import log_gamma
 from bayes_ssm.families.exponential import Exponential
 from bayes_ssm.families.law import Known
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
 from bayes_ssm.parameters.piece import Units
-from bayes_ssm.parameters.special import (
-    log_gamma,
-)
 
 
 @dataclass(frozen=True, repr=False)

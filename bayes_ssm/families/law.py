@@ -1,6 +1,6 @@
 """Families with a density that can drive a filter.
 
-A density is written once, in NumPy's functions and those of `parameters.special`. Its scores and
+A density is written once, in NumPy's functions and those of `autodiff.special`. Its scores and
 their derivatives are then taken symbolically.
 """
 
@@ -11,12 +11,12 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from bayes_ssm.autodiff.expression import Expression, Scalar
+from bayes_ssm.autodiff.recursion import slope
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.base import Family
-from bayes_ssm.parameters.expression import Expression, Scalar
 from bayes_ssm.parameters.parameter import Given, Parameter
 from bayes_ssm.parameters.piece import Units
-from bayes_ssm.parameters.recursion import slope
 
 # A family's parameters by keyword, the columns of X that it reads by their role, and "log_scale".
 Known = Mapping[str, Any]

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_ssm.autodiff.expression import Expression, Scalar
+from bayes_ssm.autodiff.recursion import count, log1p
+from bayes_ssm.autodiff.special import log_gamma, log_rising
 from bayes_ssm.families.law import Known
 from bayes_ssm.families.poisson import Poisson
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.expression import Expression, Scalar
 from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
 from bayes_ssm.parameters.piece import Units
-from bayes_ssm.parameters.recursion import count, log1p
-from bayes_ssm.parameters.special import log_gamma, log_rising
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.special import LOG_ROOT_2PI
 from bayes_ssm.families.law import Known, LocationScale
-from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import Given
-from bayes_ssm.parameters.special import (
-    LOG_ROOT_2PI,
-)
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,17 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.recursion import sign
+from bayes_ssm.autodiff.special import LOG_ROOT_2PI, log_rising
 from bayes_ssm.families.law import Known
 from bayes_ssm.families.student_t import StudentT, t_logpdf, t_variance
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.derived import OnLog
-from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
-from bayes_ssm.parameters.recursion import sign
-from bayes_ssm.parameters.special import (
-    LOG_ROOT_2PI,
-    log_rising,
-)
 
 
 def _mean(given: Known) -> Scalar:

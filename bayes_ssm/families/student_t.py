@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
+from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.recursion import log1p
+from bayes_ssm.autodiff.special import LOG_ROOT_2PI, log_rising
 from bayes_ssm.families.law import Known, LocationScale
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.expression import Scalar
 from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
-from bayes_ssm.parameters.recursion import log1p
-from bayes_ssm.parameters.special import LOG_ROOT_2PI, log_rising
 
 
 def t_logpdf(z: Scalar, nu: Scalar) -> Scalar:

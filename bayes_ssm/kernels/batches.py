@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bayes_ssm.kernels.gaussian.plan import fill, room, unpack_plan
 from bayes_ssm.kernels.gaussian.system import at, matrices
+from bayes_ssm.kernels.gaussian.template import fill, room, unpack_plan
 from bayes_ssm.kernels.jit import Cube, Ints, Matrix, Vector, entry
 from bayes_ssm.kernels.native import call
 from bayes_ssm.kernels.rows import dot
@@ -13,7 +13,7 @@ from bayes_ssm.kernels.rows import dot
 
 @entry
 def target_values(address: int, data: Ints, points: Matrix, out: Vector) -> None:
-    """A log density with `kernels.target.SIGNATURE` at each row, or -inf where it fails."""
+    """A log density with `kernels.log_density.SIGNATURE` at each row, or -inf where it fails."""
     cell = np.zeros(1)
     for i in range(len(points)):
         failed = call(address, points.shape[1], points[i], 0, cell, data)

@@ -1,11 +1,11 @@
 # A line here makes a name public. Its module is imported on first use.
-from .factor_arch import FactorARCH as FactorARCH
-from .hidden_markov import HiddenMarkov as HiddenMarkov
+from .factor_arch.model import FactorARCH as FactorARCH
+from .hidden_markov.model import HiddenMarkov as HiddenMarkov
 from .loading import load as load
-from .mixture_sv import MixtureSV as MixtureSV
-from .nonlinear import Nonlinear as Nonlinear
-from .nonparametric import NonparametricRegression as NonparametricRegression
-from .online import OnlineSV as OnlineSV
-from .realised import RealisedVariance as RealisedVariance
-from .score_driven import ScoreDriven as ScoreDriven
-from .state_space import StateSpace as StateSpace
+from .mixture_sv.model import MixtureSV as MixtureSV
+from .nonline_svar.model import Nonlinear as Nonlinear
+from .nonparametric.model import NonparametricRegression as NonparametricRegression
+from .online_sv.model import OnlineSV as OnlineSV
+from .realised.model import RealisedVariance as RealisedVariance
+from .score_driven.model import ScoreDriven as ScoreDriven
+from .state_space.model import StateSpace as StateSpace

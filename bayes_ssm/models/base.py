@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.data.observations import Observations, prepare, regressors
-from bayes_ssm.graph.problem import Problem
+from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request, concrete_seed
+from bayes_ssm.inference.likelihood import maximise
+from bayes_ssm.inference.marginal import acceptances
+from bayes_ssm.inference.method import Method
 from bayes_ssm.models import updating
 from bayes_ssm.parameters.stored import Stored
+from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.estimate import Estimate, estimate_groups
 from bayes_ssm.results.fit import Fit, draw_groups
 from bayes_ssm.results.result import Result
-from bayes_ssm.samplers.chains import INTERRUPTED, Chains, Request, concrete_seed
-from bayes_ssm.samplers.likelihood import maximise
-from bayes_ssm.samplers.marginal import acceptances
-from bayes_ssm.samplers.method import Method
 
 if TYPE_CHECKING:
     import pymc as pm

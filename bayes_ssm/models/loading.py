@@ -3,7 +3,7 @@
 from os import PathLike
 
 from bayes_ssm import models
-from bayes_ssm.models import online
+from bayes_ssm.models.online_sv import model as online
 from bayes_ssm.models.rebinding import bind_with_first_priors
 from bayes_ssm.results import storage
 from bayes_ssm.results.estimate import Estimate

@@ -2,14 +2,14 @@
 
 from typing import Any, ClassVar
 
+from bayes_ssm.data.multivariate import prepare_several
 from bayes_ssm.data.observations import Observations, prepare
-from bayes_ssm.data.several import prepare_several
+from bayes_ssm.inference import marginal
+from bayes_ssm.inference.chains import Chains, Request
+from bayes_ssm.inference.method import Method
 from bayes_ssm.models.base import Model
 from bayes_ssm.parameters.parameter import normalise
 from bayes_ssm.parameters.piece import Piece
-from bayes_ssm.samplers import marginal
-from bayes_ssm.samplers.chains import Chains, Request
-from bayes_ssm.samplers.method import Method
 
 
 class MarginalModel(Model):

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from bayes_ssm.components.trend import former_slope_prior
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.graph import checks
-from bayes_ssm.graph.gaussian.problem import GaussianProblem
-from bayes_ssm.graph.problem import Problem
-from bayes_ssm.graph.structure import sample_frame
+from bayes_ssm.inference.predictive import varying
+from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.linear_gaussian.structure import sample_frame
 from bayes_ssm.parameters.parameter import Parameter
-from bayes_ssm.samplers.onward import varying
+from bayes_ssm.posterior.problem import Problem
 
 if TYPE_CHECKING:
     from bayes_ssm.models.base import Model

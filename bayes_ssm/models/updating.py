@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from bayes_ssm.data.extension import extend
-from bayes_ssm.graph.problem import Problem
-from bayes_ssm.graph.space import Space
+from bayes_ssm.inference.chains import Request, concrete_seed
+from bayes_ssm.inference.method import Method
+from bayes_ssm.inference.predictive import Onward, onward
 from bayes_ssm.models.rebinding import lengthened
+from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.space import Space
 from bayes_ssm.results.diagnostics import ESS_PER_CHAIN, FitWarning
 from bayes_ssm.results.fit import Deferred, Fit, draw_groups
-from bayes_ssm.samplers.chains import Request, concrete_seed
-from bayes_ssm.samplers.method import Method
-from bayes_ssm.samplers.onward import Onward, onward
 
 LEAST_SHARE = 0.5  # of the draws that the weights must leave effective
 

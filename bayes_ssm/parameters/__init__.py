@@ -1,1 +1,1 @@
-"""What a parameter is: its range, its prior, and the arithmetic that components do on it."""
+"""What a parameter is: its range and its prior."""

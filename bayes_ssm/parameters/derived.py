@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssm.parameters.expression import Scalar
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.parameters.foreign import to_prior
 from bayes_ssm.parameters.prior import Prior
 

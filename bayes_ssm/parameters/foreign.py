@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.kernels.tape import CALL
 from bayes_ssm.parameters import prior as families
-from bayes_ssm.parameters.expression import Expression, Scalar
 from bayes_ssm.parameters.prior import Prior
 
 # From the parameters of PyMC's random variables, which are not always those of its classes.

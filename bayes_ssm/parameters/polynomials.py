@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bayes_ssm.parameters.expression import Scalar, is_number
+from bayes_ssm.autodiff.expression import Scalar, is_number
 
 
 def from_partials(partials: Sequence[Scalar]) -> list[Scalar]:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayes_ssm.parameters.expression import Scalar
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.parameters.stored import Stored
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)

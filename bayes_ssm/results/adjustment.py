@@ -12,9 +12,9 @@ import xarray as xr
 from bayes_ssm.components import ARIMA, SamplingError, Seasonal
 from bayes_ssm.components.base import Component
 from bayes_ssm.components.calendar_effects import CalendarEffect
-from bayes_ssm.components.several.each import Wrapper
+from bayes_ssm.components.multivariate.each import Wrapper
 from bayes_ssm.families.law import LocationScale
-from bayes_ssm.graph.problem import batches
+from bayes_ssm.posterior.problem import batches
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.intervals import by_time
 from bayes_ssm.stats import canonical
@@ -39,10 +39,10 @@ class SeasonalAdjustment:
 
     def plot(self) -> "Figure":
         """The series before and after, and each part that was taken out, with 95% bands."""
-        from bayes_ssm.results import plots, several_plots
+        from bayes_ssm.results import multivariate_plots, plots
 
         if self.y.ndim > 1:
-            return several_plots.adjusted(self.draws, self.y)
+            return multivariate_plots.adjusted(self.draws, self.y)
         layout = [[0], *([name] for name in self.removed)]
         heights = [2] + [1] * len(self.removed)
         size = 9, 0.6 + 1.5 * sum(heights)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from bayes_ssm.graph.gaussian.matrices import Matrices
-from bayes_ssm.graph.gaussian.problem import GaussianProblem
 from bayes_ssm.kernels.gaussian.moments import Passes
+from bayes_ssm.linear_gaussian.matrices import Matrices
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
 
 if TYPE_CHECKING:
     from bayes_ssm.results.result import Result

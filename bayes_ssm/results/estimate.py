@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ssm.graph.problem import Problem
-from bayes_ssm.graph.space import Space
+from bayes_ssm.inference.likelihood import Maximum
+from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.space import Space
 from bayes_ssm.results.intervals import tails
 from bayes_ssm.results.result import Result
-from bayes_ssm.samplers.likelihood import Maximum
 
 PATH_DRAWS = 4000
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ssm.graph.problem import Problem
-from bayes_ssm.graph.space import Space
+from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.space import Space
 from bayes_ssm.results import diagnostics
 from bayes_ssm.results.intervals import describe
 from bayes_ssm.results.result import Result

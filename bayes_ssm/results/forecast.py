@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 
 def plotter(y: pd.Series | pd.DataFrame) -> Any:
     """The module that draws one series, or the one that draws several."""
-    from bayes_ssm.results import plots, several_plots
+    from bayes_ssm.results import multivariate_plots, plots
 
-    return several_plots if isinstance(y, pd.DataFrame) else plots
+    return multivariate_plots if isinstance(y, pd.DataFrame) else plots
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ssm.graph.gaussian.problem import GaussianProblem
-from bayes_ssm.graph.several.problem import SeveralProblem
+from bayes_ssm.linear_gaussian.multivariate.problem import SeveralProblem
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.results.intervals import describe
 
 if TYPE_CHECKING:
@@ -29,9 +29,9 @@ class ImpulseResponse:
 
     def plot(self) -> "Figure":
         """A panel for each series and shock."""
-        from bayes_ssm.results import several_plots
+        from bayes_ssm.results import multivariate_plots
 
-        return several_plots.responses(self.draws)
+        return multivariate_plots.responses(self.draws)
 
     def __repr__(self) -> str:
         if self.draws.sizes["chain"] * self.draws.sizes["draw"] == 1:

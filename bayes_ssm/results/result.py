@@ -14,8 +14,8 @@ import xarray as xr
 from bayes_ssm import stats
 from bayes_ssm.components.base import Frame, whole_number
 from bayes_ssm.data.observations import future_columns
-from bayes_ssm.graph.problem import Paths, Problem
-from bayes_ssm.graph.several.responses import responses
+from bayes_ssm.linear_gaussian.multivariate.responses import responses
+from bayes_ssm.posterior.problem import Paths, Problem
 from bayes_ssm.results import adjustment, beveridge_nelson, storage
 from bayes_ssm.results.forecast import Forecast, plotter
 from bayes_ssm.results.responses import ImpulseResponse, as_several
@@ -225,7 +225,7 @@ class Result(ABC):
 
     def _without_cycles(self, frequencies: np.ndarray, against: str) -> Any:
         """What `stats.cycle_test` and its special cases need of a fit."""
-        from bayes_ssm.graph.cycle_null import null_model
+        from bayes_ssm.linear_gaussian.cycle_null import null_model
 
         return null_model(self.model, self._problem, self._point, frequencies, against)
 

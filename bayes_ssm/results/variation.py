@@ -16,16 +16,16 @@ import xarray as xr
 from scipy import special, stats
 
 from bayes_ssm.components.base import whole_number
-from bayes_ssm.graph.chart import Chart
-from bayes_ssm.graph.problem import Problem
-from bayes_ssm.graph.space import Space
+from bayes_ssm.inference.peaks import curvature, find_peaks, spread
+from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.tape import evaluate
-from bayes_ssm.kernels.target import Coordinates
 from bayes_ssm.parameters.polynomials import to_partials
 from bayes_ssm.parameters.prior import Prior
+from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.space import Space
+from bayes_ssm.posterior.transform import Chart
 from bayes_ssm.results.diagnostics import convergence
-from bayes_ssm.samplers.peaks import curvature, find_peaks, spread
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

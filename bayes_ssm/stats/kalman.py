@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayes_ssm.kernels.gaussian import entries
 from bayes_ssm.kernels.gaussian.moments import Passes, check
-from bayes_ssm.kernels.gaussian.plan import Plan
+from bayes_ssm.kernels.gaussian.template import Plan
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.stats.system import RANKS, System, to_plan
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_ssm.kernels.gaussian.assemble import assemble
-from bayes_ssm.kernels.gaussian.plan import Plan
+from bayes_ssm.kernels.gaussian.template import Plan
 
 RANKS = {"Z": 2, "T": 2, "Q": 2, "H": 2, "R": 2, "d": 1, "c": 1, "a1": 1, "P1": 2}
 

@@ -14,13 +14,13 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations, prepare
-from bayes_ssm.graph.gaussian.problem import GaussianProblem
+from bayes_ssm.inference.chains import concrete_seed
+from bayes_ssm.inference.predictive import onward
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.models.base import Model
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.intervals import tails
-from bayes_ssm.samplers.chains import concrete_seed
-from bayes_ssm.samplers.onward import onward
 from bayes_ssm.workflow import scores
 from bayes_ssm.workflow.executors import run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, check_one_series, fit_and_forecast

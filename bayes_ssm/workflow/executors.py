@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from bayes_ssm.components.base import whole_number
-from bayes_ssm.samplers.chains import cores, cores_limited
+from bayes_ssm.inference.chains import cores, cores_limited
 
 Task = tuple[Any, tuple[Any, ...]]  # a key, and the function's arguments
 

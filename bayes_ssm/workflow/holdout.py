@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_ssm.data.multivariate import is_several
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.data.several import is_several
+from bayes_ssm.inference.chains import Request
+from bayes_ssm.inference.method import Method
 from bayes_ssm.models.base import Model
-from bayes_ssm.models.nonparametric import NonparametricRegression
+from bayes_ssm.models.nonparametric.model import NonparametricRegression
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
-from bayes_ssm.samplers.chains import Request
-from bayes_ssm.samplers.method import Method
 
 
 def check_fit(model: Any, options: dict[str, Any]) -> None:

@@ -15,12 +15,12 @@ import pandas as pd
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.observations import future_columns, prepare
+from bayes_ssm.inference.chains import concrete_seed, cores_limited
 from bayes_ssm.models import load
 from bayes_ssm.models.base import Model
 from bayes_ssm.parameters.stored import encode
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.fit import Fit
-from bayes_ssm.samplers.chains import concrete_seed, cores_limited
 from bayes_ssm.workflow.executors import Task, check_place, run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, check_one_series
 from bayes_ssm.workflow.panel import Panel, Series

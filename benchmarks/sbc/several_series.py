@@ -43,7 +43,7 @@ def wide_factor(t):
 
 @case()
 def var(t):
-    """The prior on phi is the default, which has no units: see `components.several.var`."""
+    """The prior on phi is the default, which has no units: see `components.multivariate.var`."""
     given = {"mean": t.normal("var_mean", 0, 1, 2), "sigma": t.log_normal("var_sigma", 1, 0.4, 2)}
     model = bs.StateSpace(bs.VAR(1, eta=t.lkj("var_correlation", 2.0, 2), **given), bs.Normal(0))
     covariance = t["var_correlation"] * np.outer(t["var_sigma"], t["var_sigma"])

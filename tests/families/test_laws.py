@@ -7,9 +7,9 @@ from plain_filter import law
 from scipy import special, stats
 
 import bayes_ssm as bs
+from bayes_ssm.autodiff import special as traced
+from bayes_ssm.autodiff.recursion import count, pointwise, slope
 from bayes_ssm.families.law import LocationScale
-from bayes_ssm.parameters import special as traced
-from bayes_ssm.parameters.recursion import count, pointwise, slope
 
 CASES = [
     (bs.Normal(), {}),

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import bayes_ssm as bs
 from bayes_ssm.cli import main
-from bayes_ssm.samplers.chains import cores
+from bayes_ssm.inference.chains import cores
 from bayes_ssm.workflow.executors import run_tasks
 from bayes_ssm.workflow.store import Store
 

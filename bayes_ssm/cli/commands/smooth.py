@@ -89,7 +89,7 @@ def _curves(fit: Any) -> "pd.DataFrame":
 def run(args: argparse.Namespace) -> None:
     import bayes_ssm as bs
     from bayes_ssm.cli import formula, messages, outputs
-    from bayes_ssm.graph.nonparametric.rows import read_columns
+    from bayes_ssm.models.nonparametric.rows import read_columns
 
     family = None if args.family is None else formula.family(args.family)
     order = args.order if args.order == "cubic" else int(args.order)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_ssm.kernels.gaussian.plan import Plan
 from bayes_ssm.kernels.gaussian.system import Layout, Pattern, System
+from bayes_ssm.kernels.gaussian.template import Plan
 from bayes_ssm.kernels.rows import padded
 from bayes_ssm.kernels.tape import Tape
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from bayes_ssm.kernels.gaussian.plan import fill, room, unpack_plan
 from bayes_ssm.kernels.gaussian.scalar import is_noisy_scalar, run_scalar
 from bayes_ssm.kernels.gaussian.simulate import draw_states
 from bayes_ssm.kernels.gaussian.stationary import start
 from bayes_ssm.kernels.gaussian.system import System, advance, at, matrices
+from bayes_ssm.kernels.gaussian.template import fill, room, unpack_plan
 from bayes_ssm.kernels.jit import ZERO, Ints, Matrix, Vector, entry, loop
 from bayes_ssm.kernels.native import view
 from bayes_ssm.kernels.rows import copy, dot

@@ -6,10 +6,10 @@ import numpy as np
 
 from bayes_ssm.kernels.gaussian.backward import run_back
 from bayes_ssm.kernels.gaussian.forward import Trace, new_trace, run_filter
-from bayes_ssm.kernels.gaussian.plan import fill, log_likelihood, room, unpack_plan
 from bayes_ssm.kernels.gaussian.simulate import draw_states, factor, run_forward, shake
 from bayes_ssm.kernels.gaussian.stationary import start, start_back
 from bayes_ssm.kernels.gaussian.system import matrices
+from bayes_ssm.kernels.gaussian.template import fill, log_likelihood, room, unpack_plan
 from bayes_ssm.kernels.jit import ZERO, Cube, IntMatrix, Ints, Matrix, Vector, entry
 from bayes_ssm.kernels.native import view
 from bayes_ssm.kernels.rows import copy

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayes_ssm.kernels.gaussian.assemble import unstack
 from bayes_ssm.kernels.gaussian.moments import Passes
-from bayes_ssm.kernels.gaussian.plan import Plan
 from bayes_ssm.kernels.gaussian.system import System
+from bayes_ssm.kernels.gaussian.template import Plan
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.tape import evaluate
 

@@ -6,7 +6,7 @@ from bayes_ssm.kernels.gaussian import entries
 from bayes_ssm.kernels.gaussian.assemble import buffer_for, stack_shapes, unstack
 from bayes_ssm.kernels.gaussian.diffuse import ESTIMATE, SHIFT
 from bayes_ssm.kernels.gaussian.forward import ERROR, FULL_ERROR, FULL_WEIGHT, WEIGHT
-from bayes_ssm.kernels.gaussian.plan import Plan
+from bayes_ssm.kernels.gaussian.template import Plan
 from bayes_ssm.kernels.native import pack
 
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numba
 
-from bayes_ssm.kernels.gaussian.plan import Plan, either_likelihood
+from bayes_ssm.kernels.gaussian.template import Plan, either_likelihood
 from bayes_ssm.kernels.jit import Matrix, pasted
+from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import is_null, unpacker
-from bayes_ssm.kernels.target import Coordinates, enter, leave, room_for
 
 
 class Marginal(NamedTuple):
@@ -35,7 +35,7 @@ def _density(size: int, x: Any, gradient: Any, out: Any, data: Any, general: boo
 
 
 def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
-    """See `kernels.target.SIGNATURE`."""
+    """See `kernels.log_density.SIGNATURE`."""
     return _density(size, x, gradient, out, data, True)
 
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from bayes_ssm.kernels.gaussian.entries import likelihood
 from bayes_ssm.kernels.gaussian.forward import LOG_2PI
-from bayes_ssm.kernels.gaussian.plan import fill, fill_back, room, unpack_plan
 from bayes_ssm.kernels.gaussian.system import System, at, matrices
+from bayes_ssm.kernels.gaussian.template import fill, fill_back, room, unpack_plan
 from bayes_ssm.kernels.jit import Ints, Matrix, Vector, kernel, loop
+from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import is_null, unpacker, view
-from bayes_ssm.kernels.target import Coordinates, enter, leave, room_for
 
 MOST_SQUARES = 1e9  # past this, x'x cancels too many of their digits, and the full filter runs
 
@@ -165,7 +165,7 @@ def _log_likelihood(wide: Wide, theta: Vector, dtheta: Vector) -> float:
 
 
 def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
-    """See `kernels.target.SIGNATURE`."""
+    """See `kernels.log_density.SIGNATURE`."""
     wide = _unpack(data)
     registers, theta, dtheta = room_for(wide.coordinates)
     value = enter(wide.coordinates, numba.carray(x, size), registers, theta)

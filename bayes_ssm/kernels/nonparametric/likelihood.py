@@ -7,10 +7,10 @@ import numba
 import numpy as np
 
 from bayes_ssm.kernels.jit import Ints, Matrix, Vector, entry, kernel
+from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import is_null, unpacker
 from bayes_ssm.kernels.nonparametric.filter import Curve, new_trace
 from bayes_ssm.kernels.nonparametric.regression import explain, regress, smooth
-from bayes_ssm.kernels.target import Coordinates, enter, leave, room_for
 
 
 class Plan(NamedTuple):
@@ -80,7 +80,7 @@ def likelihood(packed: Ints, y: Vector, theta: Vector, gradient: Vector) -> floa
 
 
 def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
-    """See `kernels.target.SIGNATURE`."""
+    """See `kernels.log_density.SIGNATURE`."""
     coordinates, plan, y = _unpack(data)
     registers, theta, dtheta = room_for(coordinates)
     value = enter(coordinates, numba.carray(x, size), registers, theta)

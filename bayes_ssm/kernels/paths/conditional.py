@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssm.kernels.gaussian.plan import Plan, fill
 from bayes_ssm.kernels.gaussian.stationary import start
 from bayes_ssm.kernels.gaussian.system import System
+from bayes_ssm.kernels.gaussian.template import Plan, fill
 from bayes_ssm.kernels.jit import NO, Matrix, Vector, kernel
+from bayes_ssm.kernels.log_density import log_prior
 from bayes_ssm.kernels.paths.form import Form, Path, noise_density, walk
 from bayes_ssm.kernels.tape import Tape
-from bayes_ssm.kernels.target import log_prior
 
 # How a parameter enters the joint density of the data and the missing data.
 HELD = 0  # it is not updated here

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from bayes_ssm.kernels.gaussian.plan import Plan, fill, fill_back, room
 from bayes_ssm.kernels.gaussian.stationary import start, start_back
 from bayes_ssm.kernels.gaussian.system import matrices
+from bayes_ssm.kernels.gaussian.template import Plan, fill, fill_back, room
 from bayes_ssm.kernels.jit import NO, Ints, Matrix, Vector, entry
+from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import unpacker
 from bayes_ssm.kernels.paths.form import Form, new_path, noise_density, walk, walk_back
-from bayes_ssm.kernels.target import Coordinates, enter, leave, room_for
 
 
 class Walker(NamedTuple):
@@ -71,7 +71,7 @@ def transform(
 
 
 def density(size: int, point: Any, gradient: Any, out: Any, data: Any) -> int:
-    """See `kernels.target.SIGNATURE`."""
+    """See `kernels.log_density.SIGNATURE`."""
     coordinates, (n, plan, form), y = _unpack_joint(data)
     layout, k = plan.layout, plan.tape.inputs
     x, dx = numba.carray(point, size), numba.carray(gradient, size)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssm.kernels.gaussian.plan import Plan, fill, room
 from bayes_ssm.kernels.gaussian.simulate import draw_states
 from bayes_ssm.kernels.gaussian.stationary import start
 from bayes_ssm.kernels.gaussian.system import matrices
+from bayes_ssm.kernels.gaussian.template import Plan, fill, room
 from bayes_ssm.kernels.jit import YES, ZERO, IntMatrix, Ints, Matrix, Vector, entry, kernel
+from bayes_ssm.kernels.log_density import log_prior
 from bayes_ssm.kernels.native import unpacker, view
 from bayes_ssm.kernels.paths.conditional import (
     GENERAL,
@@ -32,7 +33,6 @@ from bayes_ssm.kernels.paths.form import (
 )
 from bayes_ssm.kernels.rows import LANES, copy, dot
 from bayes_ssm.kernels.tape import Tape
-from bayes_ssm.kernels.target import log_prior
 
 ONE_FORM, RANDOM, INTERWEAVE = range(3)
 KIND, OWNS, CONJUGATE = range(3)

@@ -7,8 +7,8 @@ import numba
 import numpy as np
 
 from bayes_ssm.kernels.jit import Ints, Matrix, Vector, entry, kernel
+from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import call, is_null, unpacker
-from bayes_ssm.kernels.target import Coordinates, enter, leave, room_for
 
 
 class Filter(NamedTuple):
@@ -54,7 +54,7 @@ def likelihood(packed: Ints, y: Matrix, theta: Vector, dtheta: Vector) -> float:
 
 
 def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
-    """See `kernels.target.SIGNATURE`."""
+    """See `kernels.log_density.SIGNATURE`."""
     coordinates, filter = _unpack_posterior(data)
     registers, theta, dtheta = room_for(coordinates)
     value = enter(coordinates, numba.carray(x, size), registers, theta)

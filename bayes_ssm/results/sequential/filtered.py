@@ -8,8 +8,8 @@ import xarray as xr
 
 from bayes_ssm.data import labels
 from bayes_ssm.data.inputs import suggest
+from bayes_ssm.inference.sequential.history import PROBABILITIES, History
 from bayes_ssm.results.intervals import tails
-from bayes_ssm.samplers.sequential.history import PROBABILITIES, History
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

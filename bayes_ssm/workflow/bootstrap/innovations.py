@@ -8,7 +8,7 @@ from bayes_ssm.kernels.gaussian.assemble import assemble
 from bayes_ssm.kernels.gaussian.filled import Stacks, at, filled
 from bayes_ssm.kernels.gaussian.forward import WEIGHT
 from bayes_ssm.kernels.gaussian.moments import Passes
-from bayes_ssm.kernels.gaussian.plan import Plan
+from bayes_ssm.kernels.gaussian.template import Plan
 
 FEWEST = 5  # innovations to draw from
 

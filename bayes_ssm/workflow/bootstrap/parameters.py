@@ -8,12 +8,12 @@ import xarray as xr
 
 from bayes_ssm.components.base import Frame, whole_number
 from bayes_ssm.data.observations import future_columns
-from bayes_ssm.graph.gaussian.problem import GaussianProblem
-from bayes_ssm.graph.mixture_sv.problem import MixtureProblem
+from bayes_ssm.inference.chains import concrete_seed
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.models.mixture_sv.problem import MixtureProblem
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.estimate import Estimate, reported
 from bayes_ssm.results.intervals import tails
-from bayes_ssm.samplers.chains import concrete_seed
 from bayes_ssm.workflow.bootstrap.forecasts import Conditional, ForecastErrors
 from bayes_ssm.workflow.bootstrap.refits import BATCH, Refits, failures, replicate
 from bayes_ssm.workflow.executors import check_place

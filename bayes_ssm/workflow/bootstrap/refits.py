@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssm.graph.chart import Chart
-from bayes_ssm.graph.gaussian.problem import GaussianProblem
+from bayes_ssm.inference.laplace import plain
+from bayes_ssm.inference.peaks import curvature
 from bayes_ssm.kernels.ascent import highest
 from bayes_ssm.kernels.gaussian import posterior
 from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.kernels.native import opened
 from bayes_ssm.kernels.traced import entries
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.posterior.transform import Chart
 from bayes_ssm.results.estimate import Estimate
-from bayes_ssm.samplers.laplace import plain
-from bayes_ssm.samplers.peaks import curvature
 from bayes_ssm.workflow.bootstrap.innovations import Pool, fitted_form
 from bayes_ssm.workflow.executors import run_tasks
 

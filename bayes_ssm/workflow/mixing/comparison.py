@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.inference.chains import Request, concrete_seed
 from bayes_ssm.models.base import Model
 from bayes_ssm.results.fit import Fit
-from bayes_ssm.samplers.chains import Request, concrete_seed
 from bayes_ssm.workflow.mixing import agreement, runs
 from bayes_ssm.workflow.mixing.runs import PAIR, Pair, Run
 

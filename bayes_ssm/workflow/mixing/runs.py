@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.graph.forms import Partial
-from bayes_ssm.graph.problem import Problem
+from bayes_ssm.inference.chains import INTERRUPTED, Request
+from bayes_ssm.inference.method import PARAMETERISATIONS, SAMPLERS, Method
+from bayes_ssm.linear_gaussian.forms import Partial
 from bayes_ssm.models.base import Model
+from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.results import diagnostics
 from bayes_ssm.results.fit import Fit
-from bayes_ssm.samplers.chains import INTERRUPTED, Request
-from bayes_ssm.samplers.method import PARAMETERISATIONS, SAMPLERS, Method
 from bayes_ssm.workflow.executors import Outcome, run_tasks, task_seed
 
 Pair = tuple[str, str]

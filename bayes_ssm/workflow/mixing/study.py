@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.inference.chains import Request, concrete_seed
+from bayes_ssm.inference.method import Method
 from bayes_ssm.models.base import Model
 from bayes_ssm.parameters.parameter import normalise
 from bayes_ssm.parameters.piece import Piece
-from bayes_ssm.samplers.chains import Request, concrete_seed
-from bayes_ssm.samplers.method import Method
 from bayes_ssm.workflow.executors import Task, check_place, run_tasks, task_seed
 from bayes_ssm.workflow.mixing import runs, theory
 from bayes_ssm.workflow.mixing.runs import PAIR, Pair

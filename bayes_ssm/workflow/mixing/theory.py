@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_ssm.components import AR
 from bayes_ssm.families import Normal
-from bayes_ssm.graph.problem import Problem
-from bayes_ssm.models.state_space import StateSpace
+from bayes_ssm.models.state_space.model import StateSpace
+from bayes_ssm.posterior.problem import Problem
 
 
 def predict(model: Any, problem: Problem, truth: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Arithmetic that records itself: the tape, and traced recursions with their derivatives."""

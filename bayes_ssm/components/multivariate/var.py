@@ -1,0 +1,208 @@
+"""The stationary vector autoregression."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_ssm.autodiff import matrices as mx
+from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.components.base import Frame, State, Values, is_on, whole_number
+from bayes_ssm.components.multivariate.base import Bound, Joint, Load, Panel, Path, Web, flattened
+from bayes_ssm.components.multivariate.correlation import (
+    check_eta,
+    correlation,
+    correlation_matrix,
+    pairs,
+)
+from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter, Transform
+from bayes_ssm.parameters.prior import HalfNormal, Normal
+from bayes_ssm.parameters.table import Table
+
+
+def _lags(cells: Sequence[Scalar], k: int) -> list[mx.Rows]:
+    rows = [list(cells[i : i + k]) for i in range(0, len(cells), k)]
+    return [rows[i : i + k] for i in range(0, len(rows), k)]
+
+
+def check_stationary(name: str, cells: Sequence[float], k: int) -> None:
+    companion = np.eye(len(cells) // k, k=-k)
+    companion[:k] = np.hstack(_lags(cells, k))
+    if np.abs(np.linalg.eigvals(companion)).max() >= 1:
+        raise ValueError(f"{name} is not stationary. Difference the series, or add a Level.")
+
+
+@dataclass(frozen=True)
+class Stationary(Transform):
+    """Any real matrices to a stationary VAR, by way of partial autocorrelation matrices.
+
+    The map is Ansley and Kohn's (1986), after a sinh. For one series it is tanh.
+    """
+
+    sigmas: tuple[str, ...]
+    correlation: str
+
+    def __call__(self, stated: Sequence[Scalar], values: Mapping[str, Any]) -> list[Scalar]:
+        k = len(self.sigmas)
+        one = mx.identity(k)
+        # Both directions in time: roots of the innovations' covariances, and the coefficients.
+        root, back_root = one, one
+        ahead: list[mx.Rows] = []
+        back: list[mx.Rows] = []
+        for A in _lags([(np.exp(x) - np.exp(-x)) / 2 for x in stated], k):
+            B, C = (
+                mx.cholesky(mx.added(one, mx.product(x, mx.transposed(x))))
+                for x in (A, mx.transposed(A))
+            )
+            # P = B^-1 A has singular values below one, and I - P'P is (I + A'A)^-1.
+            B, C = mx.inverse_of_lower(B), mx.inverse_of_lower(C)
+            P = mx.product(B, A)
+            last = mx.product(root, P, mx.inverse_of_lower(back_root))
+            first = mx.product(back_root, mx.transposed(P), mx.inverse_of_lower(root))
+            ahead, back = _extended(ahead, back, last), _extended(back, ahead, first)
+            root = mx.product(root, B)
+            back_root = mx.product(back_root, mx.cholesky(mx.product(mx.transposed(C), C)))
+        wanted = mx.cholesky(correlation_matrix(values.get(self.correlation, []), k))
+        wanted = [[values[s] * x for x in row] for s, row in zip(self.sigmas, wanted, strict=True)]
+        scale = mx.product(wanted, mx.inverse_of_lower(root))
+        undo = mx.inverse_of_lower(scale)
+        return [x for phi in ahead for row in mx.product(scale, phi, undo) for x in row]
+
+    def check(self, name: str, values: Sequence[float]) -> None:
+        check_stationary(name, values, len(self.sigmas))
+
+    def __str__(self) -> str:
+        return "stationary, by normal priors on partial autocorrelation matrices"
+
+
+def _extended(own: list[mx.Rows], other: list[mx.Rows], last: mx.Rows) -> list[mx.Rows]:
+    """Whittle's step from one order to the next."""
+    earlier = zip(own, other[::-1], strict=True)
+    return [*(mx.added(a, mx.product(last, b), -1.0) for a, b in earlier), last]
+
+
+@dataclass(frozen=True, repr=False)
+class VAR(Joint):
+    """A stationary vector autoregression of order `p`, about zero or about `mean`.
+
+    `phi[lag, series, other_series]` is the effect of the other series. Its shocks have standard
+    deviations `sigma`, and a correlation with an LKJ prior of shape `eta`. A prior given for `phi`
+    is on the coefficients themselves, cut to the stationary region.
+    """
+
+    p: int = 1
+    mean: Given = False
+    _: KW_ONLY
+    phi: Given = None
+    sigma: Given = None
+    eta: float = 2.0
+
+    default_name = "var"
+    keywords = ("mean", "phi", "sigma")
+    correlated: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "phi", flattened(self.phi))
+        super().__post_init__()
+        whole_number(self.p, "The order of VAR", 1)
+        check_eta(self.eta)
+
+    @property
+    def size(self) -> int:
+        return self.p
+
+    @property
+    def has_level(self) -> bool:
+        return is_on(self.mean)
+
+    def bind(self, panel: Panel) -> Bound:
+        name, units = self.full_name("sigma"), panel.units.values()
+        sigmas = panel.tabled(
+            [
+                Parameter(name, "sigma", x, HalfNormal(u.reach), u.step / 2, POSITIVE, role="scale")
+                for x, u in zip(panel.each(self.sigma, name), units, strict=True)
+            ]
+        )
+        if self.phi is None and any(p.is_fixed and not p.given for p in sigmas):
+            raise ValueError("A VAR needs a shock in every series. Free each sigma.")
+        means = []
+        if is_on(self.mean):
+            given = zip(panel.each(self.mean, self.full_name("mean")), units, strict=True)
+            one = [VAR(mean=x, name=self.name).mean_parameter("mean", u) for x, u in given]
+            means = panel.tabled(one)
+        related = correlation(self.full_name("correlation"), panel, self.eta)
+        phi = self._phi(panel, tuple(p.name for p in sigmas))
+        plain = all(p.given is None for p in means)
+        if plain and not any(p.is_fixed and not p.given for p in sigmas):
+            precision = functools.partial(self._precision, sigmas, means, len(panel.y))
+            means = [dataclasses.replace(p, precision=precision) for p in means]
+        web = functools.partial(self._web, panel, sigmas, means)
+        return Bound([*sigmas, *related, phi, *means], web)
+
+    def _precision(
+        self, sigmas: list[Parameter], means: list[Parameter], n: int, values: Values
+    ) -> mx.Rows:
+        """Near a unit root the data say little of the means, which would make a funnel."""
+        k = len(means)
+        pull = mx.identity(k)
+        for phi in _lags(values[self.full_name("phi")], k):
+            pull = mx.added(pull, phi, -1.0)
+        pull = [
+            [
+                x * (math.sqrt(n) * mean.scale) / values[sigma.name]
+                for x, mean in zip(row, means, strict=True)
+            ]
+            for row, sigma in zip(pull, sigmas, strict=True)
+        ]
+        related = correlation_matrix(values.get(self.full_name("correlation"), []), k)
+        pull = mx.product(mx.inverse_of_lower(mx.cholesky(related)), pull)
+        prior = (means[0].scale / means[0].default.sigma) ** 2
+        return mx.cholesky(mx.added(mx.product(mx.transposed(pull), pull), mx.identity(k), prior))
+
+    def _phi(self, panel: Panel, sigmas: tuple[str, ...]) -> Parameter:
+        name, lags = self.full_name("phi"), tuple(range(1, self.p + 1))
+        cells = list(itertools.product(lags, panel.names, panel.names))
+        others = {f"other_{dim}": labels for dim, labels in panel.coords.items()}
+        sds = {series: units.sd for series, units in panel.units.items()}
+        own = self.phi is None
+        found = self.parameter(
+            "phi",
+            default=tuple(Normal(0, (1.5 if a == b else 1.0) / lag) for lag, a, b in cells),
+            guess=tuple(0.3 * (lag == 1 and a == b) for lag, a, b in cells),
+            scale=tuple(1.0 if own else sds[a] / sds[b] for _, a, b in cells),
+            dim=f"{name}_cell",
+            labels=tuple(f"{lag}, {a}, {b}" for lag, a, b in cells),
+            through=Stationary(sigmas, self.full_name("correlation")) if own else None,
+            table=Table(name, {f"{name}_lag": lags, **panel.coords, **others}),
+            cells=tuple(range(len(cells))),
+        )
+        if found.is_fixed:
+            check_stationary(name, found.each(found.given), len(sigmas))
+        return found
+
+    def _web(
+        self,
+        panel: Panel,
+        sigmas: list[Parameter],
+        means: list[Parameter],
+        values: Values,
+        frame: Frame,
+    ) -> Web:
+        k = len(sigmas)
+        web = Web([State(None, values[p.name]) for p in sigmas] + [State()] * (k * self.p - k))
+        places = itertools.product(range(self.p), range(k), range(k))
+        for (lag, i, j), value in zip(places, values[self.full_name("phi")], strict=True):
+            web.transition[i, lag * k + j] = value
+        web.transition |= {(j, j - k): 1.0 for j in range(k, k * self.p)}
+        related = values.get(self.full_name("correlation"), [])
+        web.correlations = dict(zip(pairs(k), related, strict=True))
+        for i, series in enumerate(panel.names):
+            web.rows[series] = [Load(i), *(Load(None, values[p.name]) for p in means[i : i + 1])]
+            web.shocks[i] = panel.tag(self.label, series)
+        web.paths[self.label] = Path(panel.coords, list(web.rows.values()))
+        return web

@@ -1,1 +1,0 @@
-"""From a specification to a log density: compiled plans, PyTensor Ops and PyMC graphs."""

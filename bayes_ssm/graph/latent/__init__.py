@@ -1,1 +1,0 @@
-"""The non-Gaussian `StateSpace`: other families, Student-t shocks and stochastic volatility."""

@@ -1,1 +1,0 @@
-"""Regime switching: a hidden chain that picks the parameters of a family."""

@@ -1,1 +1,0 @@
-"""Nonparametric regression: curves in columns of X, bound to data."""

@@ -1,1 +1,0 @@
-"""Realised variance as a noisy measure of summed Ornstein-Uhlenbeck processes."""

@@ -1,1 +1,0 @@
-"""A Gaussian `StateSpace` of several series."""

@@ -1,1 +1,0 @@
-"""Structural ARCH: a `StateSpace` whose noise or shocks have GARCH variances."""

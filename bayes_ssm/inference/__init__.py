@@ -1,0 +1,1 @@
+"""Samplers and optimisers that know no kind of model."""

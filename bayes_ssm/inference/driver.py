@@ -1,0 +1,76 @@
+"""Running compiled sweeps as chains: on threads, with progress, and open to interruption."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, Protocol
+
+import numpy as np
+
+from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request, after_interruption, cores
+
+
+class Chain(Protocol):
+    def advance(self, out: np.ndarray, tuning: bool) -> bool:
+        """Make a sweep for each row of `out`, and record it there. False on failure."""
+
+    def learn(self, draws: np.ndarray) -> None:
+        """Adapt to some tuning draws."""
+
+
+@contextlib.contextmanager
+def progress_bar(total: int, title: str, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Gives a function that takes how much is done. The bar goes to standard error."""
+    if not shown:
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def run_chains(
+    new_chain: Callable[[np.random.Generator], Chain], size: int, request: Request
+) -> Chains:
+    """Each chain has its own stream of random numbers, so scheduling changes nothing."""
+    tune, total = request.tune, request.tune + request.draws
+    draws, done = np.zeros((request.chains, total, size)), [0] * request.chains
+    chains = [new_chain(rng) for rng in np.random.default_rng(request.seed).spawn(request.chains)]
+    chains[0].advance(draws[0, :0], False)  # compiles, off the clock
+    stop, lessons = threading.Event(), [tune // 4, tune // 2, tune]
+
+    def work(c: int) -> None:
+        batch = 4
+        while done[c] < total and not stop.is_set():
+            end = min(done[c] + batch, *(mark for mark in [*lessons, total] if mark > done[c]))
+            began = time.perf_counter()
+            if not chains[c].advance(draws[c, done[c] : end], end <= tune):
+                raise RuntimeError("A Gibbs sweep failed numerically. Try sampler='nuts'.")
+            if end in lessons:
+                chains[c].learn(draws[c, end // 4 : end])
+            batch *= 4 if time.perf_counter() - began < 0.03 else 1
+            done[c] = end
+
+    pool, notes = ThreadPoolExecutor(min(cores(), request.chains)), []
+    with progress_bar(total * request.chains, "Sampling", request.progress) as show, pool:
+        began = time.perf_counter()
+        try:
+            jobs: Any = [pool.submit(work, c) for c in range(request.chains)]
+            while wait(jobs, timeout=0.1).not_done:
+                show(sum(done))
+            for job in jobs:
+                job.result()
+        except KeyboardInterrupt:
+            notes = [INTERRUPTED]
+        finally:
+            stop.set()
+        seconds = time.perf_counter() - began
+    kept, length = list(range(request.chains)), request.draws
+    if notes:
+        kept, length = after_interruption([count - tune for count in done])
+    return Chains(draws[kept, tune : tune + length], {}, seconds, notes)

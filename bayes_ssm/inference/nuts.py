@@ -1,0 +1,97 @@
+"""NUTS by nutpie, on a compiled log density. Chains are threads, and never enter Python."""
+
+import dataclasses
+import functools
+import inspect
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request, after_interruption, cores
+from bayes_ssm.kernels import log_density as kernels
+from bayes_ssm.kernels.jit import c_entry
+from bayes_ssm.posterior.log_density import Target
+
+# ArviZ's names for nutpie's statistics.
+_STATS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "lp": "logp",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "tree_depth": "depth",
+    "acceptance_rate": "mean_tree_accept",
+}
+
+
+@functools.cache
+def _keeper() -> Any:
+    return c_entry(kernels.keep_first, kernels.KEEP_SIGNATURE)
+
+
+def _for_nutpie(target: Target, kept: int, start: Callable[[int], np.ndarray]) -> Any:
+    """The object that `nutpie.compile_pymc_model` would have made, had it compiled our kernel."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
+    known = {
+        "compiled_logp_func": target.function,
+        "compiled_expand_func": _keeper(),
+        "initial_point_func": start,
+        "user_data": target.data,
+        "n_expanded": kept,
+        "shape_info": (["x"], [slice(0, kept)], [(kept,)]),
+        "_n_dim": target.size,
+    }
+    return CompiledPyMCModel(**fields | known)
+
+
+def sample(
+    target: Target,
+    kept: int,
+    start: Callable[[np.random.Generator], np.ndarray],
+    request: Request,
+    target_accept: float,
+    low_rank: bool = False,
+) -> Chains:
+    """Draws of the first `kept` coordinates of `target`. `low_rank` learns its correlations."""
+    import nutpie
+    import pyarrow
+
+    model = _for_nutpie(target, kept, lambda seed: start(np.random.default_rng(seed)))
+    options: dict[str, Any] = {}
+    if low_rank:  # the keyword changed within nutpie 0.16
+        is_new = "adaptation" in inspect.signature(nutpie.sample).parameters
+        options = {"adaptation": "low_rank"} if is_new else {"low_rank_modified_mass_matrix": True}
+    began = time.perf_counter()
+    trace = nutpie.sample(
+        model,
+        draws=request.draws,
+        tune=request.tune,
+        chains=request.chains,
+        cores=min(cores(), request.chains),
+        seed=int(np.random.default_rng(request.seed).integers(2**63)),
+        progress_bar=request.progress,
+        return_raw_trace=True,
+        target_accept=target_accept,
+        **options,
+    )
+    seconds = time.perf_counter() - began
+    draws, stats = trace.get_arrow_trace()
+    lengths = [batch.num_rows - request.tune for batch in draws]
+    chains, length = list(range(len(draws))), request.draws
+    complete = lengths == [request.draws] * request.chains
+    if not complete:
+        chains, length = after_interruption(lengths or [0])
+
+    def column(batches: Any, name: str) -> list[Any]:
+        return [pyarrow.array(batches[i].column(name)).slice(request.tune, length) for i in chains]
+
+    x = np.array([each.flatten().to_numpy() for each in column(draws, "x")])
+    found = {
+        ours: np.array([each.to_numpy(zero_copy_only=False) for each in column(stats, theirs)])
+        for ours, theirs in _STATS.items()
+    }
+    return Chains(x.reshape(-1, length, kept), found, seconds, [] if complete else [INTERRUPTED])

@@ -1,0 +1,1 @@
+"""What the Kalman and particle filters of every kind of model share."""

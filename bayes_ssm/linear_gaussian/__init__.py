@@ -1,0 +1,1 @@
+"""The linear Gaussian system that several kinds of model stand on."""

@@ -1,0 +1,161 @@
+"""A linear Gaussian model of several series, bound to its data."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.autodiff.expression import Recorder
+from bayes_ssm.components.base import Component, Frame
+from bayes_ssm.components.multivariate.base import Web
+from bayes_ssm.components.multivariate.var import VAR
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.kernels.gaussian import posterior, wide
+from bayes_ssm.kernels.gaussian.moments import Passes
+from bayes_ssm.kernels.log_density import Coordinates
+from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.matrices import Matrices
+from bayes_ssm.linear_gaussian.multivariate import aggregation, observed
+from bayes_ssm.linear_gaussian.multivariate.binding import bind
+from bayes_ssm.linear_gaussian.multivariate.identification import check_identified
+from bayes_ssm.linear_gaussian.multivariate.narrowing import narrowed
+from bayes_ssm.linear_gaussian.multivariate.system import System, evaluate
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.linear_gaussian.structure import Placed, sample_frame
+from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.problem import Paths, batches, joined
+
+
+class SeveralProblem(GaussianProblem):
+    """It has the same plan, kernels and samplers as one series has, and no `structure`."""
+
+    def __init__(
+        self,
+        components: Sequence[Component],
+        family: Any,
+        data: Observations,
+        integrate: Callable[[str], bool] | None = None,
+        aggregate: Any = None,
+    ) -> None:
+        self.weights = aggregation.weights(aggregate, data)
+        self.data, self.frame = data, sample_frame(data)
+        self.y = aggregation.without_early(data, self.weights).y
+        checks.check_size(components, len(data.y))  # before anything of that size is built
+        self.bound = bind(components, family, data, self.weights, integrate)
+        self._divide([p for each in self.bound for p in each.parameters], integrate)
+        self.recorder = Recorder(self.space.size)
+        self.system = self.system_at(self.recorder.inputs, self.frame)
+        checks.check_size(components, len(data.y), self.system.matrices.m)
+        self.plan = self.system.matrices.plan(self.recorder)
+        self.n_diffuse = len(self.system.matrices.diffuse)
+        lone = components[0] if len(components) == 1 and not self.weights else None
+        self._lags = lone.p if isinstance(lone, VAR) else 0
+
+    def system_at(self, theta: Any, frame: Frame) -> System:
+        """theta is indexed on its first axis: expressions, numbers or columns of draws."""
+        values = self.space.values(theta)
+        *webs, noise = (each.web(values, frame) for each in self.bound)
+        return System(webs, noise, self.data.series, self.weights, frame)
+
+    def record(self, frame: Frame) -> tuple[Recorder, list[Placed], Matrices]:
+        recorder = Recorder(self.space.size)
+        return recorder, [], self.system_at(recorder.inputs, frame).matrices
+
+    def check(self) -> None:
+        checks.check_length(self.y, self.n_diffuse, self.space)
+        check_identified(self.space, self.y, self.data.series, self._in_sample)
+
+    def _in_sample(self, theta: Any) -> System:
+        return self.system_at(theta, self.frame)
+
+    def _first_web(self, theta: Any) -> Web:
+        return self.bound[0].web(self.space.values(theta), self.frame)
+
+    @functools.cached_property
+    def _narrow(self) -> tuple[np.ndarray, ...] | None:
+        return narrowed(self.system, self.y, self.space.size, self._in_sample)
+
+    def target(self, coordinates: Coordinates) -> Target:
+        p, y = self._lags, self.y
+        if p and (head := observed.steps_to_filter(self.system, y, p)) < len(y):
+            order = [self.data.series.index(name) for name in self.system.webs[0][0].rows]
+            rest = y[head - p :, order]
+            coordinates = observed.with_regression(coordinates, self._first_web, rest, p)
+            start = posterior.Marginal(coordinates, self.plan, y[:head].copy())
+            return Target(posterior.density, start, self.space.size)
+        if self._narrow is None:
+            return super().target(coordinates)
+        record = wide.Wide._make([coordinates, self.packed, self.y, *self._narrow])
+        return Target(wide.density, record, self.space.size)
+
+    def is_regular(self, theta: np.ndarray) -> bool:
+        """Beside the vast start of a near unit root, the filter takes noiseless y for redundant."""
+        found, usual = (np.isfinite(self.residuals(x)).sum() for x in (theta, self.space.guess()))
+        return bool(found >= usual)
+
+    def path_coords(self, name: str) -> Mapping[str, tuple[Any, ...]]:
+        return self.system.paths.get(name, self.system.paths["signal"]).coords
+
+    def _unfilled(self, paths: Paths, frame: Frame) -> Paths:
+        for name in {"signal", "y"} & set(paths):
+            for series, weights in self.weights.items():
+                early = frame.steps < len(weights) - 1
+                paths[name][:, early, self.data.series.index(series)] = np.nan
+        return paths
+
+    def _named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
+        paths = self.system_at(thetas.T[:, :, None], frame).paths
+        return self._unfilled({name: evaluate(x, states) for name, x in paths.items()}, frame)
+
+    def completed(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        def one(batch: np.ndarray) -> Paths:
+            system = self.system_at(batch.T[:, :, None], self.frame)
+            rows = list(system.observed.values())
+            y = evaluate(system.paths["signal"]._replace(rows=rows), self.draw_states(batch, rng))
+            for i, sigma in system.independent.items():
+                y[:, :, i] += sigma * rng.standard_normal(y.shape[:2])
+            y = self._unfilled({"y": y}, self.frame)["y"]
+            return {"y": np.where(np.isnan(self.data.y), y, self.data.y)}
+
+        each = len(self.y) * (self.plan.layout.width + self.y.shape[1])
+        return joined(map(one, batches(thetas, each)), len(thetas))["y"]
+
+    def _starting_states(self, start: Mapping[str, Any]) -> np.ndarray:
+        first, diffuse = np.zeros(self.plan.layout.width), set(self.system.matrices.diffuse)
+        places: dict[str, Any] = {
+            name: [row[0].state for row in path.rows]
+            for name, path in self.system.paths.items()
+            if name != "signal"
+            and all(len(row) == 1 and row[0].state in diffuse for row in path.rows)
+        }
+        for name, given in start.items():
+            if name not in places or np.size(given) not in (1, len(places[name])):
+                counts = {label: len(states) for label, states in places.items()}
+                raise ValueError(f"start takes one value or these numbers of values: {counts}.")
+            first[places[name]] = given
+        return first
+
+    def simulate(
+        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
+    ) -> Paths:
+        return self._unfilled(super().simulate(thetas, start, rng), self.frame)
+
+    def auxiliary_residuals(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        outliers, jumps = self._t_values(theta)
+        found = {f"noise[{name}]": x for name, x in zip(self.data.series, outliers, strict=True)}
+        for web, top in self.system.webs:
+            steady = {x.state for row in web.rows.values() for x in row if not np.ndim(x.series)}
+            found |= {
+                name: jumps[top + j]
+                for j, name in web.shocks.items()
+                if j in steady or web.states[j].path
+            }
+        return found
+
+    def integrated_values(self, theta: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        if not self.integrated:
+            return {}
+        mean, covariance = Passes(self.plan, self.y, theta).last()
+        places = {p.name: self.system.coefficients[p.name] for p in self.integrated}
+        return {name: (mean[x], np.sqrt(np.diag(covariance))[x]) for name, x in places.items()}

@@ -1,0 +1,225 @@
+"""A linear Gaussian model bound to its data."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.autodiff.expression import Recorder, is_number
+from bayes_ssm.components.base import Component, Frame
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.families.base import Family
+from bayes_ssm.kernels.gaussian import entries, posterior
+from bayes_ssm.kernels.gaussian.moments import Passes, check
+from bayes_ssm.kernels.gaussian.scalar import is_scalar
+from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.log_density import Coordinates
+from bayes_ssm.kernels.native import pack
+from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.matrices import Matrices
+from bayes_ssm.linear_gaussian.structure import (
+    Placed,
+    Structure,
+    sample_frame,
+    starting_states,
+    units_for,
+)
+from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.problem import Paths, Problem, batches, joined
+from bayes_ssm.posterior.space import Space
+
+_NO_PAST = np.zeros((0, 1))  # only its length is read
+
+
+def _require(succeeded: bool) -> None:
+    if not succeeded:
+        raise ValueError("The filter failed: the data are impossible at these parameter values.")
+
+
+class GaussianProblem(Problem):
+    """`integrate` picks, by name, the regression coefficients that become diffuse states."""
+
+    def __init__(
+        self,
+        components: Sequence[Component],
+        family: Family,
+        data: Observations,
+        integrate: Callable[[str], bool] | None = None,
+    ) -> None:
+        checks.check_size(components, len(data.y))
+        units = units_for(components, data.y, data.columns)
+        self.data, self.y, self.frame = data, data.y.reshape(-1, 1), sample_frame(data)
+        self.structure = Structure(components, units)
+        self._divide(self.structure.parameters + family.parameters(units), integrate)
+        self.recorder, self.placed, matrices = self.record(self.frame)
+        self.plan = matrices.plan(self.recorder)
+        self.n_diffuse = len(matrices.diffuse)
+
+    def _divide(self, parameters: list[Parameter], integrate: Callable[[str], bool] | None) -> None:
+        """Into those that become diffuse states, and the space of the rest."""
+        self.integrated = tuple(
+            p
+            for p in parameters
+            if p.integrable and not p.is_fixed and integrate and integrate(p.title)
+        )
+        self.space = Space([p for p in parameters if p not in self.integrated])
+
+    def record(self, frame: Frame) -> tuple[Recorder, list[Placed], Matrices]:
+        """The system over `frame`, as expressions in theta."""
+        recorder = Recorder(self.space.size)
+        values = self.space.values(recorder.inputs)
+        placed = list(self.structure.place(values, frame))
+        matrices = Matrices(placed, len(frame.steps))
+        matrices.put("h", 0, 0, values["noise_sigma"] * values["noise_sigma"])
+        return recorder, placed, matrices
+
+    @functools.cached_property
+    def packed(self) -> np.ndarray:
+        return pack(self.plan)
+
+    @functools.cached_property
+    def _compact(self) -> Any:
+        """The same problem with fewer states, if a component can spare some."""
+        from bayes_ssm.linear_gaussian.compact import compacted
+
+        return compacted(self)
+
+    def check(self) -> None:
+        checks.check_length(self.data.y, self.n_diffuse, self.space)
+        columns = checks.mean_columns(self.structure, self.space, self.frame)
+        checks.check_collinearity(columns, self.data.y)
+        scales = [p for p in self.space.parameters if p.role == "scale"]
+        if all(p.is_fixed and not any(p.each(p.given)) for p in scales):
+            raise ValueError(
+                "Every sigma is fixed at zero, so nothing is random. Free one of them."
+            )
+
+    def target(self, coordinates: Coordinates) -> Target:
+        plan = (self._compact or self).plan
+        density = posterior.scalar_density if is_scalar(plan.layout) else posterior.density
+        return Target(density, posterior.Marginal(coordinates, plan, self.y), self.space.size)
+
+    def loglike(self, theta: np.ndarray) -> float:
+        return check(entries.likelihood(self.packed, self.y, theta, np.zeros(0)))
+
+    def _room(self, draws: int, steps: int) -> np.ndarray:
+        return np.zeros((draws, steps, self.y.shape[1]))
+
+    def _shaped(self, cells: np.ndarray) -> np.ndarray:
+        """The kernels' axis of series, dropped where the data have none."""
+        return cells if self.data.series else cells[..., 0]
+
+    def _starting_states(self, start: Mapping[str, Any]) -> np.ndarray:
+        return starting_states(self.placed, start, self.plan.layout.width)
+
+    def _named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
+        return self.structure.paths(self.space.values(thetas.T[:, :, None]), frame, states)
+
+    def draw_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        states = np.zeros((len(thetas), len(self.y), self.plan.layout.width))
+        _require(entries.smoothed_draws(self.packed, self.y, thetas, states, rng))
+        return states
+
+    def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
+        each = len(self.y) * (self.plan.layout.width + self.y.shape[1] - 1)
+        parts = (
+            self._named(b, self.frame, self.draw_states(b, rng)) for b in batches(thetas, each)
+        )
+        return joined(parts, len(thetas))
+
+    def _run(
+        self,
+        plan: Plan,
+        frame: Frame,
+        thetas: np.ndarray,
+        first: Callable[[np.ndarray], np.ndarray],
+        rng: np.random.Generator,
+    ) -> Iterator[Paths]:
+        """Run `plan` forward, from its own start plus `first(batch)`."""
+        packed, steps, width = pack(plan), len(frame.steps), plan.layout.width
+        for batch in batches(thetas, steps * width):
+            states, y = np.zeros((len(batch), steps, width)), self._room(len(batch), steps)
+            states[:, 0] = first(batch)
+            _require(entries.forward_draws(packed, _NO_PAST, batch, states, y, rng))
+            yield {"y": self._shaped(y)} | self._named(batch, frame, states)
+
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        def after_sample(batch: np.ndarray) -> np.ndarray:
+            states = np.zeros((len(batch), 1, self.plan.layout.width))
+            _require(entries.forward_draws(self.packed, self.y, batch, states, states[:0], rng))
+            return states[:, 0]
+
+        recorder, _, matrices = self.record(frame)
+        matrices.stationary = []  # the start is given
+        return joined(
+            self._run(matrices.plan(recorder), frame, thetas, after_sample, rng), len(thetas)
+        )
+
+    def simulate(
+        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
+    ) -> Paths:
+        first = self._starting_states(start)
+        return joined(self._run(self.plan, self.frame, thetas, lambda _: first, rng), len(thetas))
+
+    def draw_starts(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """First states (draws, W): from the stationary law, and zero where they are diffuse."""
+        states, y = np.zeros((len(thetas), 1, self.plan.layout.width)), self._room(len(thetas), 1)
+        _require(
+            entries.forward_draws(
+                self.packed, _NO_PAST, np.array(thetas, order="C"), states, y, rng
+            )
+        )
+        return states[:, 0]
+
+    def replicate(
+        self, thetas: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """New series and their states. Diffuse states have no prior, and start as the data's do."""
+        states, y = self.draw_states(thetas, rng), self._room(len(thetas), len(self.y))
+        states[:, 0, self.plan.layout.stationary] = 0
+        _require(entries.forward_draws(self.packed, _NO_PAST, thetas, states, y, rng))
+        return self._shaped(y), states
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        error, variance = Passes(self.plan, self.y, theta).innovations()
+        return self._shaped(error / np.sqrt(variance))
+
+    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
+        pairs = (Passes(self.plan, self.y, theta).innovations() for theta in thetas)
+        cells = (-0.5 * (np.log(2 * np.pi * f) + v * v / f) for v, f in pairs)
+        return np.array([np.where(np.isnan(x).all(1), np.nan, np.nansum(x, 1)) for x in cells])
+
+    def _t_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For an outlier in each series (p, n), and for a jump in each state (m, n)."""
+        grad = Passes(self.plan, self.y, theta, times=("d", "h", "c", "Q")).gradient
+
+        def standardised(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
+            variance = mean * mean - 2 * spread
+            return (mean / np.sqrt(np.where(variance > 1e-9 * variance.max(0), variance, np.nan))).T
+
+        jumps = standardised(grad["c"][:, 0], np.einsum("tjj->tj", grad["Q"]))
+        dated = np.pad(jumps[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan)
+        return standardised(grad["d"][:, 0], grad["h"][:, 0]), dated
+
+    def auxiliary_residuals(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        outliers, jumps = self._t_values(theta)
+        found = {"noise": outliers[0]}
+        for component, block, states, _ in self.placed:
+            for j, state in zip(states, block.states, strict=True):
+                whole = state.loading is not None and is_number(state.loading.series, 1)
+                if state.path or (whole and j == states[0]):
+                    found[state.path or component.label] = jumps[j]
+        return found
+
+    def integrated_values(self, theta: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        if not self.integrated:
+            return {}
+        mean, covariance = Passes(self.plan, self.y, theta).last()
+        return {
+            parameter.name: (mean[each.states], np.sqrt(np.diag(covariance))[each.states])
+            for each, owned in zip(self.placed, self.structure.owned, strict=True)
+            for parameter in owned
+            if parameter in self.integrated
+        }

@@ -1,0 +1,182 @@
+"""A latent factor ARCH model bound to its data."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.recursion import Recursion, Step
+from bayes_ssm.components.base import Frame, is_on
+from bayes_ssm.components.intercept import Intercept
+from bayes_ssm.components.multivariate.common import Common
+from bayes_ssm.components.variance import GARCH
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.families import Normal, StudentT
+from bayes_ssm.kernels.traced.program import Program
+from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.multivariate.binding import Noise, bind
+from bayes_ssm.linear_gaussian.sources import Source
+from bayes_ssm.models.factor_arch.filter import KEPT, Parts, draw_step, filter_step
+from bayes_ssm.models.state_space.forward import memory_size
+from bayes_ssm.models.state_space.starch.problem import check_persistence, unconditional_sd
+from bayes_ssm.parameters.derived import OnLog
+from bayes_ssm.parameters.parameter import Given
+from bayes_ssm.parameters.prior import TruncatedNormal
+from bayes_ssm.posterior.problem import Paths, joined, runs
+from bayes_ssm.posterior.space import Space
+from bayes_ssm.posterior.traced import TracedProblem
+
+
+class FactorARCHProblem(TracedProblem):
+    """Its likelihood is a quasi-likelihood, since the past factors are only estimated."""
+
+    def __init__(
+        self,
+        variance: GARCH,
+        family: Normal | StudentT,
+        loading: Given,
+        mean: Given,
+        data: Observations,
+    ) -> None:
+        self.data, self.prefix = data, variance.prefix("factor")
+        factor = Common(Noise(), loading=loading, name="factor")
+        parts = [factor, Intercept(mean if is_on(mean) else 0.0)]
+        common, means, noise = bind(parts, Normal(sigma=family.sigma), data, {}, None)
+        size, *self.loadings = common.parameters
+        self.means, self.sigmas = means.parameters, noise.parameters
+        if any(p.is_fixed and not p.given for p in self.sigmas):
+            raise ValueError("FactorARCH needs noise in every series. Free each sigma.")
+        self.source = Source("factor", None, None, None, variance)
+        tails: Any = {"guess": 7.0, "bounds": (2.0, math.inf)}
+        tails["default"] = OnLog(TruncatedNormal(math.log(8), 1, lower=math.log(2)))
+        self.space = Space(
+            [
+                *variance.parameters("factor", 2 * size.guess),
+                *self.loadings,
+                *(self.means if is_on(mean) else []),
+                *self.sigmas,
+                *([family.parameter("nu", **tails)] if isinstance(family, StudentT) else []),
+            ]
+        )
+
+    def parts(self, values: Mapping[str, Any]) -> Parts:
+        nu = values.get("noise_nu")
+        means, loadings, scales = (
+            [values.get(p.name, 0.0) for p in each]
+            for each in (self.means, self.loadings, self.sigmas)
+        )
+        inflation = 1.0 if nu is None else nu / (nu - 2)
+        return Parts(means, loadings, [x * x * inflation for x in scales], nu)
+
+    def _arrays(self, theta: np.ndarray) -> Parts:
+        *vectors, nu = self.parts(self.space.values(theta))
+        return Parts._make([*map(np.array, vectors), nu])
+
+    def check(self) -> None:
+        checks.check_length(self.data.y, 0, self.space)
+
+    def _over_sample(self, recursion: Recursion) -> tuple[list[Scalar], Step]:
+        values = self.space.values(recursion.theta)
+        return filter_step(recursion, self.source, self.parts(values), values, self.data.y)
+
+    def _kept(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(KEPT, self.run(theta)[1], strict=False))
+
+    def loglike(self, theta: np.ndarray) -> float:
+        check_persistence(self.prefix, self.space.values(theta))
+        return super().loglike(theta)
+
+    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
+        densities = [self._kept(theta)["logpdf"] for theta in thetas]
+        return np.where(np.isfinite(self.data.y).any(axis=1), densities, np.nan)
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        means, loadings, variances, nu = map(np.asarray, self._arrays(theta))
+        seen, error = np.isfinite(self.data.y), self.data.y - means
+
+        def before(x: np.ndarray) -> np.ndarray:
+            return np.cumsum(x := np.where(seen, x, 0.0), axis=1) - x
+
+        prior = self._kept(theta)["variance"][:, None]
+        spread = 1 / (1 / prior + before(loadings**2 / variances))
+        error = error - loadings * spread * before(error * loadings / variances)
+        z = error / np.sqrt(loadings**2 * spread + variances)
+        if nu.item() is None:
+            return z
+        df = nu + before(1.0 * seen)
+        size = np.abs(z) * np.sqrt(df / (nu - 2 + before(z * z)))
+        return -np.sign(z) * special.ndtri(special.stdtr(df, -size))
+
+    def path_coords(self, name: str) -> Mapping[str, tuple[Any, ...]]:
+        return {} if name in ("factor", "factor_variance") else super().path_coords(name)
+
+    def _named(self, theta: np.ndarray, factor: np.ndarray, variance: np.ndarray) -> Paths:
+        means, loadings, *_ = self._arrays(theta)
+        effect = factor[..., None] * np.asarray(loadings)
+        own = {"factor": factor, "factor_variance": np.broadcast_to(variance, factor.shape)}
+        return own | {"factor_effect": effect, "signal": effect + means}
+
+    def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
+        counts = np.isfinite(self.data.y).sum(axis=1)
+
+        def one(theta: np.ndarray, count: int) -> Paths:
+            kept, nu = self._kept(theta), self._arrays(theta).nu
+            shocks = _shocks(rng, None if nu is None else nu + counts, (count, len(counts)), 1)[
+                ..., 0
+            ]
+            factor = kept["mean"] + np.sqrt(kept["spread"]) * shocks
+            return self._named(theta, factor, kept["variance"])
+
+        return joined((one(*run) for run in runs(thetas)), len(thetas))
+
+    @functools.cached_property
+    def _simulator(self) -> Program:
+        """Its inputs are theta and then the memory at the start."""
+        recursion = Recursion(self.space.size + memory_size(self.source.variance))
+        step = draw_step(recursion, self.source, self.space.values(recursion.theta))
+        return recursion.compile(recursion.theta[self.space.size :], step)
+
+    def _draw(
+        self, theta: np.ndarray, memory: np.ndarray, shape: tuple[int, int], rng: Any
+    ) -> Paths:
+        parts, program = self._arrays(theta), self._simulator
+        shocks = _shocks(rng, parts.nu, shape, 1 + len(parts.means))
+        out, inputs = np.empty((*shape, program.width)), np.r_[theta, memory]
+        for row, given in zip(out, shocks[..., :1].copy(), strict=True):
+            program(inputs, given, row, np.zeros(1 + len(memory)), None)
+        paths = self._named(theta, out[..., 0], out[..., 1])
+        return {"y": paths["signal"] + np.sqrt(parts.variances) * shocks[..., 1:]} | paths
+
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        parts = (
+            self._draw(theta, self.run(theta)[0][1:], (count, len(frame.steps)), rng)
+            for theta, count in runs(thetas)
+        )
+        return joined(parts, len(thetas))
+
+    def simulate(
+        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
+    ) -> Paths:
+        if start:
+            raise ValueError("FactorARCH starts at its unconditional variance. Leave start out.")
+
+        def one(theta: np.ndarray) -> Paths:
+            check_persistence(self.prefix, values := self.space.values(theta))
+            memory = [unconditional_sd(self.prefix, values) ** 2] * memory_size(
+                self.source.variance
+            )
+            return self._draw(theta, np.array(memory), (1, len(self.data.y)), rng)
+
+        return joined(map(one, thetas), len(thetas))
+
+
+def _shocks(rng: np.random.Generator, nu: Any, shape: tuple[int, int], width: int) -> np.ndarray:
+    """Unit variances. The t's of one time share their denominator."""
+    normals = rng.standard_normal((*shape, width))
+    return (
+        normals if nu is None else normals * np.sqrt((nu - 2) / rng.chisquare(nu, shape))[..., None]
+    )

@@ -1,0 +1,1 @@
+"""`HiddenMarkov`: a hidden chain that picks the parameters of a family."""

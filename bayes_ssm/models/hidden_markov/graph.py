@@ -1,0 +1,49 @@
+"""A switching model as a PyMC graph, with its regimes in order."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_ssm.models.hidden_markov.problem import MarkovProblem
+from bayes_ssm.models.hidden_markov.regimes import Regimes
+from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.prior import Standard
+from bayes_ssm.posterior.space import Space
+from bayes_ssm.pymc_graph.ops import shared_record
+from bayes_ssm.pymc_graph.traced_ops import TracedLikelihood
+from bayes_ssm.pymc_graph.variables import _register, add_dim, add_parameters, add_series
+
+
+def _in_order(key: Parameter, regimes: Regimes) -> Any:
+    """Sorting exchangeable variables gives the same law as constraining them, for any prior."""
+    dim, prior = add_dim("regime", key.labels), key.priors[0]
+    (low, high), first = prior.support, np.array(key.guess)
+    whole = len(regimes.groups[0]) == regimes.k
+    if whole and isinstance(prior, Standard) and low < first[0] and first[-1] < high == np.inf:
+        ordered = pm.distributions.transforms.ordered
+        return _register(key.name, key.priors, dim, transform=ordered, initval=first)
+    values = _register(f"{key.name}_unsorted", key.priors, dim)
+    for group in regimes.groups:
+        values = pt.set_subtensor(values[group], pt.sort(values[group]))
+    return pm.Deterministic(key.name, values, dims=dim)
+
+
+def add_model(problem: MarkovProblem) -> None:
+    space, key, y = problem.space, problem.regimes.key, problem.data.y
+    if key is not None and problem.regimes.groups:
+        ordered = dataclasses.replace(key, given=_in_order(key, problem.regimes))
+        space = Space([ordered if p is key else p for p in space.parameters])
+    packed = shared_record(problem.record(), "filter")
+    likelihood = TracedLikelihood(problem.likelihood[0])
+    add_series(
+        "y",
+        add_parameters(space, "natural"),
+        y.shape,
+        lambda value, theta: likelihood(packed, value[:, None], theta)[0],
+        lambda thetas, rng: problem.simulate(thetas, {}, rng)["y"],
+        y,
+        dims=add_dim("time", problem.data.calendar.index),
+    )

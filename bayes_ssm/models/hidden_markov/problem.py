@@ -1,0 +1,209 @@
+"""A switching model bound to its data.
+
+Samplers climb a traced forward recursion, whose gradient comes free. Everything that needs the
+regimes themselves goes through the kernels that `bs.stats.HiddenChain` uses.
+"""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.recursion import Recursion, Step, pointwise, sign
+from bayes_ssm.components.base import Frame
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.kernels.log_density import Coordinates
+from bayes_ssm.kernels.markov.walk import walk
+from bayes_ssm.kernels.traced import entries
+from bayes_ssm.kernels.traced.program import Program
+from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.models.hidden_markov.regimes import Regimes
+from bayes_ssm.models.hidden_markov.transitions import long_run
+from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.problem import Paths, Problem, batches, joined, runs
+from bayes_ssm.stats.markov.passes import Evidence, Passes, dense_edges, log
+
+
+def _larger(a: Scalar, b: Scalar) -> Scalar:
+    first = (1 + sign(a - b)) / 2
+    return first * a + (1 - first) * b
+
+
+class MarkovProblem(Problem):
+    def __init__(self, regimes: Regimes, data: Observations) -> None:
+        self.regimes, self.data, self.space = regimes, data, regimes.space
+        self.family, self.k = regimes.family, regimes.k
+
+    def check(self) -> None:
+        checks.check_length(self.data.y, 0, self.space)
+
+    def _trace(self) -> tuple[Recursion, list[Scalar], list[list[Scalar]]]:
+        """A recursion, each regime's log density at its time, and the transitions."""
+        y, recursion = self.data.y, Recursion(self.space.size)
+        seen = np.isfinite(y)
+        allowed = 0.0 if self.family.is_discrete else y[seen][0] if seen.any() else 1.0
+        observed, counts = recursion.series(np.where(seen, y, allowed)), recursion.series(seen)
+        columns = {
+            name: recursion.series(np.nan_to_num(x, nan=1.0))
+            for name, x in self.data.columns.items()
+        }
+        values = self.space.values(recursion.theta)
+        laws = [self.regimes.within(i, values, columns) for i in range(self.k)]
+        logs = [
+            self.family.logpdf(observed, *law) * (1.0 if seen.all() else counts) for law in laws
+        ]
+        return recursion, logs, self.regimes.matrix(values)
+
+    @functools.cached_property
+    def likelihood(self) -> tuple[Program, np.ndarray]:
+        """No transition is impossible, so scaling by the largest density prevents underflow."""
+        recursion, logs, P = self._trace()
+        top = functools.reduce(_larger, logs)
+        joint = [p * np.exp(x - top) for p, x in zip(recursion.state(self.k), logs, strict=True)]
+        total = sum(joint)
+        inverse = 1 / total
+        following = [sum(x * P[i][j] for i, x in enumerate(joint)) * inverse for j in range(self.k)]
+        step = Step(following, np.log(total) + top)
+        return recursion.compile(long_run(P), step, gradient=True), recursion.table()
+
+    @functools.cached_property
+    def complete(self) -> tuple[Program, np.ndarray]:
+        """The density of y and of a path, whose indicators are the last k series."""
+        recursion, logs, P = self._trace()
+        now = [recursion.series(np.zeros(len(self.data.y))) for _ in range(self.k)]
+        terms = zip(now, logs, recursion.state(self.k), strict=True)
+        value = sum(z * (emission + arrival) for z, emission, arrival in terms)
+        following = [sum(z * np.log(P[i][j]) for i, z in enumerate(now)) for j in range(self.k)]
+        first = [np.log(p) for p in long_run(P)]
+        return recursion.compile(first, Step(following, value), gradient=True), recursion.table()
+
+    @functools.cached_property
+    def _emissions(self) -> tuple[Program, np.ndarray]:
+        recursion, logs, _ = self._trace()
+        return recursion.compile([], Step([], 0.0, logs)), recursion.table()
+
+    def record(self, *, complete: bool = False) -> entries.Filter:
+        program, series = self.complete if complete else self.likelihood
+        return entries.Filter(program.address, program.width, self.k, series)
+
+    def target(self, coordinates: Coordinates, *, complete: bool = False) -> Target:
+        posterior = entries.Posterior(coordinates, self.record(complete=complete))
+        return Target(entries.density, posterior, self.space.size)
+
+    def passes(self, theta: np.ndarray) -> Passes:
+        (program, series), table = self._emissions, np.empty((len(self.data.y), self.k))
+        program(np.array(theta, dtype=float), series, table, np.zeros(1), None)
+        matrix = self.regimes.matrix(self.space.values(theta.tolist()))
+        start = log(np.array(long_run(matrix)))
+        return Passes(dense_edges(np.array(matrix)), start, Evidence(table))
+
+    def loglike(self, theta: np.ndarray) -> float:
+        return self.passes(theta).likelihood()
+
+    def is_regular(self, theta: np.ndarray) -> bool:
+        """The likelihood has no bound where a regime's scale shrinks onto a few observations."""
+        sigma = self.space.split(theta).get("noise_sigma", np.inf)
+        return bool(np.min(sigma) > 1e-3 * min(np.max(sigma), self.regimes.units.sd))
+
+    def probabilities(self, thetas: np.ndarray, *, smoothed: bool) -> np.ndarray:
+        """The mean over draws (time, regime)."""
+        total = np.zeros((len(self.data.y), self.k))
+        for theta, count in runs(thetas):
+            passes = self.passes(theta)
+            total += count * (passes.smooth().probabilities if smoothed else passes.filter())
+        return total / len(thetas)
+
+    def _laws(self, thetas: np.ndarray, regime: Any, columns: Mapping[str, Any]) -> tuple[Any, Any]:
+        return self.regimes.within(regime, self.space.values(thetas.T[:, :, None]), columns)
+
+    def _named(self, thetas: np.ndarray, regime: np.ndarray, columns: Mapping[str, Any]) -> Paths:
+        signal, given = self._laws(thetas, regime, columns)
+        found = {"regime": regime.astype(float), "signal": signal + np.zeros(regime.shape)}
+        for p in self.regimes.switching:
+            name = "scale" if p.keyword == "sigma" else p.keyword
+            found[name] = given.get(p.keyword, signal).copy()
+        return found
+
+    def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
+        def named(batch: np.ndarray) -> Paths:
+            drawn, smoothed = [], []
+            for theta, count in runs(batch):
+                passes = self.passes(theta)
+                drawn.append(passes.paths(count, rng))
+                smoothed += [passes.smooth().probabilities] * count
+            found = {f"probability_{i}": each.T for i, each in enumerate(np.array(smoothed).T)}
+            return self._named(batch, np.concatenate(drawn), self.data.columns) | found
+
+        return joined(map(named, batches(thetas, len(self.data.y) * self.k)), len(thetas))
+
+    def _draw(
+        self, thetas: np.ndarray, first: np.ndarray, steps: int, columns: Any, rng: Any
+    ) -> Paths:
+        """`first` is each draw's law of the first regime."""
+        k, regime = self.k, np.empty((len(thetas), steps), np.int64)
+        starts, targets = k * np.arange(k + 1), np.tile(np.arange(k), k)
+        nodes = (rng.random((len(thetas), 1)) > first.cumsum(axis=1)[:, :-1]).sum(axis=1)
+        for matrix, node, path in zip(self.regimes.matrices(thetas)[0], nodes, regime, strict=True):
+            walk(starts, targets, matrix.ravel(), node, rng.random(steps), path)
+        signal, given = self._laws(thetas, regime, columns)
+        shocks = self.family.disturbances(rng, given, regime.shape)
+
+        def observe(signal: Scalar, *rest: Any) -> list[Scalar]:
+            known = dict(zip(given, rest, strict=False))
+            return [self.family.observe(list(rest[len(given) :]), signal, known)]
+
+        y = pointwise(observe, signal, *given.values(), *shocks)[0]
+        return {"y": y} | self._named(thetas, regime, columns)
+
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        def named(batch: np.ndarray) -> Paths:
+            first = []
+            for theta, count in runs(batch):
+                (passes := self.passes(theta)).filter()
+                first += [np.exp(passes.predicted)] * count
+            return self._draw(batch, np.array(first), len(frame.steps), frame.columns, rng)
+
+        return joined(map(named, batches(thetas, 8 * len(frame.steps))), len(thetas))
+
+    def simulate(
+        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
+    ) -> Paths:
+        first = self.regimes.matrices(thetas)[1]
+        if start:
+            if set(start) != {"regime"} or start["regime"] not in range(self.k):
+                raise ValueError(f"start takes only 'regime', a number from 0 to {self.k - 1}.")
+            first = np.tile(np.arange(self.k) == start["regime"], (len(thetas), 1))
+        elif len(thetas) == 1:
+            self.regimes.check_start(thetas[0])
+        return self._draw(thetas, first, len(self.data.y), self.data.columns, rng)
+
+    def _predicted(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each regime's probability given the past, and its log density (time, regime)."""
+        passes = self.passes(theta)
+        later = passes.filter()[:-1] @ passes.edges.weights.reshape(self.k, self.k).T
+        return np.vstack([np.exp(passes.start), later]), passes.evidence.table
+
+    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
+        found = []
+        for theta, count in runs(thetas):
+            predicted, table = self._predicted(theta)
+            found += [np.logaddexp.reduce(log(predicted) + table, axis=1)] * count
+        return np.where(np.isfinite(self.data.y), found, np.nan)
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        """The normal score of each y's place in its one-step law, drawn within a count's step."""
+        from scipy.special import ndtri
+
+        y, predicted = self.data.y, self._predicted(theta)[0]
+        laws = [self._laws(theta[None], i, self.data.columns) for i in range(self.k)]
+
+        def cdf(at: np.ndarray) -> np.ndarray:
+            pairs = zip(predicted.T, laws, strict=True)
+            return np.ravel(sum(p * self.family.cdf(at, *law) for p, law in pairs))
+
+        place = cdf(y)
+        if self.family.is_discrete:
+            place -= (place - cdf(y - 1)) * np.random.default_rng([0, 4]).random(len(y))
+        return np.where(np.isfinite(y), ndtri(np.clip(place, 1e-16, 1 - 1e-16)), np.nan)

@@ -1,0 +1,120 @@
+"""The mixture filter bound to a series of returns."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.recursion import Recursion, Step
+from bayes_ssm.components.base import Frame
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.models.mixture_sv.filter import Mixture
+from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.posterior.problem import Paths, batches, joined
+from bayes_ssm.posterior.space import Space
+from bayes_ssm.posterior.traced import TracedProblem
+
+PREDICTED, FILTERED, LOGPDF = slice(0, 2), slice(2, 4), 4  # among the filter's outputs
+
+
+class MixtureProblem(TracedProblem):
+    """Its likelihood is that of the returns: a log square's density, over the return's size."""
+
+    def __init__(self, parameters: Sequence[Parameter], data: Observations) -> None:
+        self.data, self.space, self.y = data, Space(parameters), data.y[:, None]
+        self.seen = np.isfinite(data.y)
+
+    def _at(self, theta: Any) -> Mixture:
+        values = self.space.values(theta)
+        return Mixture(*(values[f"sv_{name}"] for name in Mixture._fields))
+
+    def check(self) -> None:
+        checks.check_length(self.data.y, 0, self.space)
+
+    def _over_sample(self, recursion: Recursion) -> tuple[Sequence[Scalar], Step]:
+        y, seen = map(recursion.series, (np.where(self.seen, self.data.y, 1.0), self.seen))
+        mixture, state, x = self._at(recursion.theta), recursion.state(2), (y * y).log()
+        h, P, logpdf = mixture.update(state[0], state[1], x, seen)
+        logpdf -= 0.5 * seen * x
+        return mixture.start(), Step(mixture.predict(h, P), logpdf, [*state, h, P, logpdf])
+
+    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
+        return np.array(
+            [np.where(self.seen, self.run(theta)[1][LOGPDF], np.nan) for theta in thetas]
+        )
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        """The normal quantile of each log square's place in its predicted law."""
+        mixture, (h, P) = self._at(theta), self.run(theta)[1][PREDICTED]
+        v, weight = np.log(self.data.y**2) - h, mixture.tail_weight
+        core = v / np.sqrt(P + mixture.core_sigma**2)
+        tail = (v + mixture.tail_shift) / np.sqrt(P + mixture.tail_sigma**2)
+        below, above = ((1 - weight) * ndtr(s * core) + weight * ndtr(s * tail) for s in (1, -1))
+        return np.where(below < above, ndtri(below), -ndtri(above))
+
+    def innovations(self, theta: np.ndarray) -> np.ndarray:
+        """The log squares (n, 1), less their predicted means and over their predicted sds."""
+        mean, sd = self._at(theta).moments(*self.run(theta)[1][PREDICTED])
+        return ((np.log(self.data.y**2) - mean) / sd)[:, None]
+
+    def from_innovations(
+        self, theta: np.ndarray, errors: np.ndarray, held: np.ndarray
+    ) -> np.ndarray:
+        """The sizes of returns (count, n, 1) with these `innovations`, after the rows `held`.
+
+        The filter weighs each new value afresh. (9.28) keeps the data's weights instead, which
+        lets a value from the wide normal move h as if it were from the narrow one.
+        """
+        mixture, x = self._at(theta), np.empty(errors.shape[:2])
+        h, P = mixture.start()
+        for t, seen in enumerate(self.seen.tolist()):
+            mean, sd = mixture.moments(h, P)
+            is_held = seen and t < len(held)
+            x[:, t] = np.log(held[t, 0] ** 2) if is_held else mean + sd * errors[:, t, 0]
+            h, P = mixture.predict(*mixture.update(h, P, x[:, t], seen)[:2])
+        return np.where(self.seen, np.exp(x / 2), np.nan)[..., None]
+
+    def _smoothed(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
+        """Backward sampling from the filter's normal laws."""
+        means, variances = np.array([self.run(theta)[1][FILTERED] for theta in thetas]).swapaxes(
+            0, 1
+        )
+        mixture, path = self._at(thetas.T), rng.standard_normal(means.shape)
+        for t in reversed(range(len(self.seen))):
+            h, P = means[:, t], variances[:, t]
+            if t + 1 < len(self.seen):
+                ahead, spread = mixture.predict(h, P)
+                share = P / np.maximum(spread, 1e-300)
+                h, P = h + mixture.phi * share * (path[:, t + 1] - ahead), share * mixture.sigma**2
+            path[:, t] = h + np.sqrt(P) * path[:, t]
+        return {"sv": path, "signal": np.zeros_like(path)}
+
+    def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
+        parts = (self._smoothed(batch, rng) for batch in batches(thetas, 5 * len(self.seen)))
+        return joined(parts, len(thetas))
+
+    def _forward(
+        self, thetas: np.ndarray, h: Any, P: Any, steps: int, rng: np.random.Generator
+    ) -> Paths:
+        mixture, path = self._at(thetas.T), rng.standard_normal((steps, len(thetas)))
+        for t in range(steps):
+            path[t] = h + np.sqrt(P) * path[t]
+            h, P = mixture.predict(path[t], 0.0)
+        y = rng.choice([-1, 1], path.shape) * np.exp((path + mixture.noise(path.shape, rng)) / 2)
+        return {"y": y.T, "sv": path.T, "signal": np.zeros_like(path.T)}
+
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        distinct, place = np.unique(thetas, axis=0, return_inverse=True)
+        last = np.array([self.run(theta)[1][FILTERED, -1].copy() for theta in distinct])
+        h, P = self._at(thetas.T).predict(*last[place.ravel()].T)
+        return self._forward(thetas, h, P, len(frame.steps), rng)
+
+    def simulate(
+        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
+    ) -> Paths:
+        if start:
+            raise ValueError("The volatility starts at its stationary law, so leave start out.")
+        return self._forward(thetas, *self._at(thetas.T).start(), len(self.seen), rng)

@@ -1,0 +1,42 @@
+"""Simulating a model of several series."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ssm.components.base import whole_number
+from bayes_ssm.data.multivariate import series_names
+from bayes_ssm.data.observations import Observations, regressors
+from bayes_ssm.models.base import Model
+
+
+def _names(series: int | Sequence[str] | None) -> tuple[str, ...]:
+    if series is None or isinstance(series, str):
+        raise ValueError("Say which series to simulate, as in series=['gdp', 'jobs'] or series=2.")
+    if isinstance(series, int | np.integer):
+        return tuple(f"y{i + 1}" for i in range(whole_number(series, "series", 1)))
+    return series_names(series)
+
+
+def simulate(
+    model: Model,
+    n: int,
+    params: Mapping[str, Any],
+    X: Any,
+    seed: Any,
+    start: Mapping[str, Any],
+    series: int | Sequence[str] | None,
+) -> pd.DataFrame:
+    """The columns have two levels: the path, and then the series or the factor."""
+    names, (calendar, columns) = _names(series), regressors(n, X, model.columns)
+    empty = Observations(np.full((n, len(names)), np.nan), columns, calendar, series=names)
+    problem = model._bind(empty, lambda name: name.endswith("_centre") and name not in params)
+    paths = problem.simulate(problem.space.theta(params)[None], start, np.random.default_rng(seed))
+    tables = {}
+    for name, path in paths.items():
+        if name != "signal":
+            labels = next(iter(problem.path_coords(name).values()), [""])
+            tables[name] = pd.DataFrame(path[0], calendar.index, list(labels))
+    return pd.concat(tables, axis=1)

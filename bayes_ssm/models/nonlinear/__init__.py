@@ -1,0 +1,1 @@
+"""`Nonlinear`: state space models made of the user's own functions."""

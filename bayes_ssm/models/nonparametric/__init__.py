@@ -1,0 +1,1 @@
+"""`NonparametricRegression`: curves in columns of X."""

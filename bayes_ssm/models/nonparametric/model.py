@@ -1,0 +1,218 @@
+"""Nonparametric regression, after Koop and Poirier (2004)."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.families.base import Family
+from bayes_ssm.families.normal import Normal
+from bayes_ssm.inference.chains import Chains, Request
+from bayes_ssm.inference.method import Method, choice
+from bayes_ssm.models.base import Model, warn_of_doubts
+from bayes_ssm.models.nonparametric import rows
+from bayes_ssm.models.nonparametric.noise import FAMILIES
+from bayes_ssm.models.nonparametric.problem import CurveProblem
+from bayes_ssm.models.nonparametric.results.estimate import CurveEstimate
+from bayes_ssm.models.nonparametric.results.fit import CurveFit
+from bayes_ssm.models.nonparametric.samplers import conjugate, methods
+from bayes_ssm.models.nonparametric.samplers.choice import (
+    CRITERIA,
+    EMPIRICAL_BAYES,
+    LIKELIHOOD,
+    estimate,
+)
+from bayes_ssm.parameters.parameter import Given, normalise
+from bayes_ssm.results.estimate import reported
+from bayes_ssm.results.fit import Fit
+
+
+def _names(given: Any, what: str) -> tuple[str, ...]:
+    given = () if given is None else given
+    names = tuple(given) if isinstance(given, list | tuple | pd.Index | np.ndarray) else (given,)
+    if not all(isinstance(name, str) for name in names):
+        raise TypeError(f"{what} takes names of columns of X, such as 'age' or ['age', 'income'].")
+    if len(set(names)) < len(names):
+        raise ValueError(f"{what} names a column twice: {list(names)}.")
+    return names
+
+
+@dataclass(frozen=True, repr=False)
+class NonparametricRegression(Model):
+    """y as a smooth curve in each `smooth` column of X, plus `linear` terms and noise.
+
+    A curve's differences of this `order` (1 to 4) have `eta` times the noise's variance, at the
+    mean spacing of its column; `order="cubic"` is the cubic spline. `first=(mean, ratio)` is a
+    normal prior on the curve at the least x, with `ratio` times the noise's variance.
+
+    >>> fit = NonparametricRegression("times").fit(data.accel, data)
+    """
+
+    smooth: Any
+    order: int | str = 2
+    linear: Sequence[str] = ()
+    family: Family | None = None
+    _: KW_ONLY
+    eta: Given = None
+    first: tuple[float, float] | None = None
+
+    _fit_class = CurveFit
+    _estimate_class = CurveEstimate
+    _instead_of_filter = "its rows have no order in time, so use `predict` of its fit"
+
+    def __post_init__(self) -> None:
+        smooth, linear = _names(self.smooth, "smooth"), _names(self.linear, "linear")
+        if not smooth:
+            raise ValueError("smooth should name at least one column of X.")
+        if isinstance(self.order, bool) or self.order not in (1, 2, 3, 4, "cubic"):
+            raise ValueError(f"order should be 1, 2, 3, 4 or 'cubic', not {self.order!r}.")
+        if not isinstance(family := self.family or Normal(), FAMILIES):
+            raise TypeError(
+                "family should be bs.Normal(), bs.StudentT(), bs.Probit() or bs.Tobit(), not "
+                f"{family!r}."
+            )
+        if getattr(family, "variance", None) is not None:
+            raise ValueError("The noise of a regression has one variance. Leave out variance=.")
+        eta = self.eta
+        if isinstance(eta, Mapping):
+            if unknown := set(eta) - set(smooth):
+                raise ValueError(f"eta names {unknown}, which is not in {list(smooth)}.")
+            eta = [eta.get(name) for name in smooth]
+        eta = normalise(eta, "eta")
+        settled = {
+            "smooth": smooth,
+            "order": self.order if self.order == "cubic" else int(self.order),
+            "linear": linear,
+            "family": family,
+            "eta": eta[0] if isinstance(eta, tuple) and len(eta) == len(smooth) == 1 else eta,
+            "first": None if self.first is None else self._checked_first(len(smooth)),
+        }
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
+
+    def _checked_first(self, curves: int) -> tuple[float, ...]:
+        pair = self.first if isinstance(self.first, tuple | list) else ()
+        finite = all(isinstance(x, numbers.Real) and math.isfinite(x) for x in pair)
+        if not (len(pair) == 2 and finite and pair[1] > 0):
+            raise ValueError(
+                "first should be (mean, ratio): the prior mean of the curve's first value, and its "
+                f"positive variance over the noise's, such as (0, 10). It is {self.first!r}."
+            )
+        if curves > 1:
+            raise ValueError("Several curves share one level, so none has a `first` of its own.")
+        return tuple(map(float, pair))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.smooth, *self.linear]))
+
+    def _prepare(
+        self, y: Any, X: Any, absent: str = "auto", allow_constant: bool = False
+    ) -> Observations:
+        return rows.prepare_rows(y, X, self.columns, allow_constant)
+
+    def _bind(
+        self, data: Observations, integrate: Callable[[str], bool] | None = None
+    ) -> CurveProblem:
+        return CurveProblem(self, data, integrate)
+
+    def _choose(self, problem: CurveProblem, method: Method) -> Method:
+        return methods.choose(problem, method)
+
+    def _sample(self, problem: CurveProblem, method: Method, request: Request) -> Chains:
+        return methods.sample(problem, method, request)
+
+    def _update(self, fit: Fit, new_y: Any, X: Any, seed: Any, progress: bool) -> Fit:
+        raise TypeError("New rows change the spacing that eta refers to. Fit all the rows afresh.")
+
+    def _graph(self, problem: CurveProblem, method: Method) -> None:
+        from bayes_ssm.models.nonparametric.graph import add_model
+
+        add_model(problem, method.parameterisation)
+
+    def _conjugate(self, y: Any, X: Any, what: str) -> CurveProblem:
+        problem = self._bind(self._prepare(y, X), lambda name: True)
+        problem.require_conjugate(what)
+        problem.space.check_own()
+        problem.check()
+        return problem
+
+    def _estimate(self, y: Any, X: Any, method: str) -> CurveEstimate:
+        problem = self._conjugate(y, X, method.capitalize().replace("bayes", "Bayes"))
+        bare = self.eta is None and self.first is None and problem.noise_is_unknown
+        if method == EMPIRICAL_BAYES and bare:
+            raise ValueError(conjugate.NO_PRIOR)
+        (values, se), record = estimate(problem, method)
+        columns = {"estimate": ("parameter", values), "se": ("parameter", se)}
+        table = xr.Dataset(columns, {"parameter": np.array(reported(problem).names, dtype=str)})
+        result = CurveEstimate(self, problem, {"estimates": table}, record)
+        warn_of_doubts(result)
+        return result
+
+    def mle(self, y: Any, X: Any = None, *, absent: str = "auto") -> CurveEstimate:
+        """Maximise the diffuse likelihood, ignoring the priors of eta and sigma."""
+        return self._estimate(y, X, LIKELIHOOD)
+
+    def empirical_bayes(self, y: Any, X: Any = None) -> CurveEstimate:
+        """The normal-gamma posterior at the mode of p(eta | y), or at `eta` if that is fixed.
+
+        No default prior is used, and one of `eta`, `first` and the family's `sigma` must be given.
+        """
+        return self._estimate(y, X, EMPIRICAL_BAYES)
+
+    def cross_validate(self, y: Any, X: Any = None, *, criterion: str = "loo") -> CurveEstimate:
+        """Choose eta by leave-one-out ("loo") or generalised ("gcv") cross-validation."""
+        return self._estimate(y, X, CRITERIA[choice(criterion, tuple(CRITERIA), "criterion")])
+
+    def log_marginal(self, y: Any, X: Any = None, *, eta: Any) -> Any:
+        """log p(y | eta) at a number or an array, under the priors that `empirical_bayes` uses."""
+        if not (np.isfinite(etas := np.asarray(eta, dtype=float)) & (etas >= 0)).all():
+            raise ValueError(f"eta should be finite and not negative, not {eta}.")
+        model = conjugate.Conjugate.of(self._conjugate(y, X, "The marginal likelihood"))
+        return np.reshape([model.log_marginal(each) for each in etas.flat], etas.shape)[()]
+
+    def bayes_factor(self, y: Any, X: Any = None, *, width: float = 10.0) -> conjugate.BayesFactor:
+        """The evidence for the curve against a straight line with the same linear terms.
+
+        Eta and sigma have the priors of `fit`. Each coefficient that is flat there gets a normal
+        prior, which lets it move y by about `width` standard deviations.
+        """
+        if not 0 < width < math.inf:
+            raise ValueError(f"width should be a positive number, not {width}.")
+        curve = self._conjugate(y, X, "The Bayes factor")
+        line = dataclasses.replace(self, order=2)._bind(curve.data, lambda name: True)
+        line.check()
+        return conjugate.bayes_factor(curve, line, width)
+
+    def simulate(
+        self,
+        n: int,
+        params: Mapping[str, Any],
+        X: Any = None,
+        *,
+        seed: Any = None,
+        start: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """New `y` and its true terms at the rows of X, with each curve drawn from its prior.
+
+        At its least x a curve is zero and flat, unless `start={"smooth": [value, slope]}`.
+        """
+        table = super().simulate(
+            n, params, rows.read_columns(X, self.columns), seed=seed, start=start
+        )
+        return table.set_axis(X.index) if isinstance(X, pd.DataFrame | pd.Series) else table
+
+    def __repr__(self) -> str:
+        shown = [repr(self.smooth[0] if len(self.smooth) == 1 else list(self.smooth))]
+        given: dict[str, Any] = {"order": self.order, "linear": list(self.linear) or None}
+        given |= {"family": None if self.family == Normal() else self.family}
+        given |= {"eta": self.eta, "first": self.first}
+        shown += [f"{name}={value!r}" for name, value in given.items() if value is not None]
+        return f"NonparametricRegression({', '.join(shown)})"

@@ -1,0 +1,222 @@
+"""A nonparametric regression bound to its data."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_ssm.components.base import Frame
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.families.normal import Normal
+from bayes_ssm.kernels.log_density import Coordinates
+from bayes_ssm.kernels.nonparametric import likelihood
+from bayes_ssm.models.nonparametric.axis import Axis, degree
+from bayes_ssm.models.nonparametric.checks import check_design
+from bayes_ssm.models.nonparametric.dummies import beta_parameter, model_dummies
+from bayes_ssm.models.nonparametric.noise import observe
+from bayes_ssm.models.nonparametric.smoother import Smoother, log_volume
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter
+from bayes_ssm.parameters.piece import Units
+from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.problem import Paths, Problem
+from bayes_ssm.posterior.space import Space
+
+NO_FUTURE = "A regression has no next steps to forecast. Use predict(X), at any values of X."
+
+
+class Values(NamedTuple):
+    """Every parameter, fixed ones too, with draws on the first axis."""
+
+    eta: np.ndarray  # (draws, curves)
+    sigma: np.ndarray
+    nu: np.ndarray
+    beta: np.ndarray  # (draws, linear terms)
+
+
+class CurveProblem(Problem):
+    """`rows` lists the observed rows, sorted by every column, so that their given order is moot."""
+
+    def __init__(
+        self, model: Any, data: Observations, integrate: Callable[[str], bool] | None = None
+    ) -> None:
+        self.model, self.data, self.m = model, data, degree(model.order)
+        seen = np.flatnonzero(np.isfinite(data.y))
+        seen = seen if len(seen) else np.arange(len(data.y))  # as when simulating
+        keys = [data.y, *(data.columns[name] for name in reversed(model.columns))]
+        self.rows = seen[np.argsort(keys[-1][seen])]
+        if not np.diff(keys[-1][self.rows]).all():
+            self.rows = seen[np.lexsort([key[seen] for key in keys])]
+        self.y, self.linear = data.y[self.rows], self.linear_terms(data.columns)[self.rows]
+        self.axes = [Axis(x, data.columns[x][self.rows], model.order) for x in model.smooth]
+        self.dummies = model_dummies(self)
+
+        self.eta, noise = self._eta(), model.family.parameters(Units.of(self.y, {}))
+        self.noise = {parameter.keyword: parameter for parameter in noise}
+        if any(p.is_fixed and p.given == 0 for p in noise):
+            raise ValueError("A regression needs noise: its sigma and nu must be above zero.")
+        beta = (beta_parameter(self),) if model.linear else ()
+        self.integrated = beta if integrate and integrate("regression_beta") else ()
+        self.space = Space([self.eta, *noise, *(() if self.integrated else beta)])
+        self.has_likelihood = self.is_conjugate
+        self.n_diffuse = self.m + sum(p.size for p in self.integrated) - len(self.dummies)
+
+    def _eta(self) -> Parameter:
+        priors = tuple(axis.default_prior() for axis in self.axes)
+        guesses = tuple(math.exp(prior.mu) for prior in priors)
+        given, names = self.model.eta, self.model.smooth
+        if len(names) > 1:
+            return Parameter(
+                "eta", "eta", given, priors, guesses, POSITIVE, dim="curve", labels=names
+            )
+        starts = tuple(guesses[0] * k ** (2 * self.m) for k in (4, 16))
+        return Parameter("eta", "eta", given, priors[0], guesses[0], POSITIVE, starts=starts)
+
+    def linear_terms(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
+        n = len(columns[self.model.smooth[0]])
+        return np.column_stack([np.zeros((n, 0)), *(columns[z] for z in self.model.linear)])
+
+    @property
+    def noise_is_unknown(self) -> bool:
+        return "sigma" in self.noise and self.noise["sigma"].given is None
+
+    @property
+    def is_conjugate(self) -> bool:
+        """Whether one pass of the filter integrates out all but eta and sigma."""
+        return len(self.axes) == 1 and isinstance(self.model.family, Normal)
+
+    def require_conjugate(self, what: str) -> None:
+        if not self.is_conjugate:
+            raise ValueError(
+                f"{what} needs the curve integrated out, which takes one smooth column and "
+                "family=Normal(). For this model use `fit`, and its `predict`."
+            )
+
+    @functools.cached_property
+    def smoother(self) -> Smoother:
+        return Smoother(self.axes[0], self.linear, self.y, self.dummies)
+
+    def check(self) -> None:
+        check_design(self)
+
+    def plan(self) -> likelihood.Plan:
+        none, m = self.linear[:, :0], self.m
+        if self.integrated:
+            terms = self.linear, none, self.dummies
+        else:
+            terms = none, self.linear, self.dummies[:, [*range(m), -1]]
+        eta, sigma = (p.given if p.is_fixed else math.nan for p in (self.eta, self.noise["sigma"]))
+        return likelihood.Plan(self.axes[0].curve, *terms, log_volume(self.dummies), eta, sigma)
+
+    def target(self, coordinates: Coordinates) -> Target:
+        record = likelihood.Marginal(coordinates, self.plan(), self.y)
+        return Target(likelihood.density, record, self.space.size)
+
+    def values(self, thetas: np.ndarray, rng: np.random.Generator | None = None) -> Values:
+        """Coefficients that are integrated out are drawn with `rng`, and without it left out."""
+        named = {"noise_sigma": 1.0, "noise_nu": 1.0, "regression_beta": []}
+        named |= self.space.values(thetas.T)
+
+        def stacked(name: str) -> np.ndarray:
+            items: Any = named[name] if isinstance(named[name], list) else [named[name]]
+            return (
+                np.array([np.broadcast_to(x, len(thetas)) for x in items])
+                .reshape(-1, len(thetas))
+                .T
+            )
+
+        eta, sigma, nu, beta = map(stacked, ("eta", "noise_sigma", "noise_nu", "regression_beta"))
+        if self.integrated and rng is not None:
+            beta = self.smoother.draw_beta(eta[:, 0], sigma[:, 0], rng)
+        return Values(eta, sigma[:, 0], nu[:, 0], beta)
+
+    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
+        raise NotImplementedError(
+            "A regression has no one-step densities. Use the model's bayes_factor(y, X)."
+        )
+
+    def loglike(self, theta: np.ndarray) -> float:
+        self.require_conjugate("The likelihood")
+        self.check()
+        eta, sigma, _, beta = (value[0] for value in self.values(theta[None]))
+        if not sigma > 0:
+            raise ValueError("A regression needs noise: its sigma must be above zero.")
+        smoother = self.smoother
+        if len(beta):
+            dummies = np.ascontiguousarray(self.dummies[:, [*range(self.m), -1]])
+            y = self.y - self.linear @ beta
+            smoother = Smoother(self.axes[0], self.linear[:, :0], y, dummies)
+        return smoother.loglike(smoother.regress(eta[0]), sigma)
+
+    def term_names(self) -> list[str]:
+        return [f"smooth_{x}" for x in self.model.smooth] if len(self.axes) > 1 else ["smooth"]
+
+    def evaluate(
+        self,
+        values: Values,
+        states: np.ndarray | None,
+        columns: Mapping[str, np.ndarray],
+        rng: np.random.Generator,
+        derivative: int = 0,
+    ) -> Paths:
+        """Each term whose columns are given, and their sum. `states` is (draws, curves, n, m).
+
+        Several curves share one level, so each is centred on the data beside an intercept.
+        """
+        if states is None:
+            drawn = self.smoother.draw_states(values.eta[:, 0], values.sigma, values.beta, rng)
+            states = drawn[:, None]
+        terms, levels = {}, states[..., 0].mean(axis=2) * (len(self.axes) > 1 and not derivative)
+        for j, (name, axis) in enumerate(zip(self.term_names(), self.axes, strict=True)):
+            if axis.name in columns:
+                scales = values.sigma * np.sqrt(values.eta[:, j])
+                path = axis.bridge(states[:, j], scales, columns[axis.name], rng)[..., derivative]
+                terms[name] = path / axis.unit**derivative - levels[:, j, None]
+        if set(self.model.columns) <= set(columns) and not derivative:
+            if len(self.axes) > 1:
+                terms["intercept"] = levels.sum(axis=1, keepdims=True) + np.zeros(path.shape)
+            if self.model.linear:
+                terms["regression"] = values.beta @ self.linear_terms(columns).T
+        return terms | {"signal": np.sum(list(terms.values()), axis=0)}
+
+    def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
+        self.require_conjugate("Drawing a curve from parameters alone")
+        return self.evaluate(self.values(thetas, rng), None, self.data.columns, rng)
+
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        raise TypeError(NO_FUTURE)
+
+    def simulate(
+        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
+    ) -> Paths:
+        """`start` gives a curve's value and derivatives at the least x."""
+        values, names, m = self.values(thetas), self.term_names(), self.m
+        if not all(name in names and np.size(given) <= m for name, given in start.items()):
+            raise ValueError(f"start takes at most {m} values for each of {names}.")
+        terms = {name: np.zeros((len(thetas), len(self.y))) for name in names}
+        for d, j in np.ndindex(len(thetas), len(names)):
+            axis, given = self.axes[j], np.ravel(start.get(names[j], []))
+            first = np.r_[given, np.zeros(m - len(given))] * axis.unit ** np.arange(m)
+            sizes = values.sigma[d] * np.sqrt(values.eta[d, j] * axis.curve.masses)
+            shocks = sizes * rng.standard_normal((axis.curve.root.shape[1], len(sizes)))
+            terms[names[j]][d, self.rows[axis.rows]] = axis.accumulate(first, list(shocks))[0]
+        if self.model.linear:
+            terms["regression"] = values.beta @ self.linear_terms(self.data.columns).T
+        signal = np.sum(list(terms.values()), axis=0)
+        y = observe(self.model.family, signal, values.sigma, values.nu, rng)
+        return {"y": y} | terms | {"signal": signal}
+
+    def _errors(self, theta: np.ndarray) -> np.ndarray:
+        """`Smoother.errors` in the rows' given order, with the residuals over sigma."""
+        self.require_conjugate("A standardised residual")
+        values, found = self.values(theta[None]), np.full((3, len(self.data.y)), np.nan)
+        found[:, self.rows] = self.smoother.errors(values.eta[0, 0])
+        return found / [values.sigma, [1.0], values.sigma]
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        return self._errors(theta)[2]
+
+    def auxiliary_residuals(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        residuals, rest, _ = self._errors(theta)
+        return {"noise": residuals / np.sqrt(np.where(rest > 1e-12, rest, np.nan))}

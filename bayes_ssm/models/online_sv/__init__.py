@@ -1,0 +1,1 @@
+"""`OnlineSV`: stochastic volatility, learnt as the data arrive."""

@@ -1,0 +1,1 @@
+"""`RealisedVariance`: a noisy measure of summed Ornstein-Uhlenbeck processes."""

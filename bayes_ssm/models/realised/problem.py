@@ -1,0 +1,89 @@
+"""The linear model of section 10.5.2, bound to a series of realised variances."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.components.base import Frame
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.families.normal import Normal
+from bayes_ssm.kernels.gaussian.filled import filled
+from bayes_ssm.kernels.gaussian.moments import Passes
+from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.models.realised.spot import Spot, error_variance, moving_average, rates
+from bayes_ssm.posterior.problem import Paths
+from bayes_ssm.posterior.space import Space
+
+
+def by_keyword(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name.removeprefix("spot_"): value for name, value in values.items()}
+
+
+class RealisedProblem(GaussianProblem):
+    """The noise has no parameter of its own: the spot variance and `intraday` settle its size."""
+
+    def __init__(self, spot: Spot, intraday: int, data: Observations) -> None:
+        super().__init__((spot,), Normal(sigma=0), data)
+        self.intraday = intraday
+        self.space = Space(self.structure.parameters, {"noise_sigma": self._noise_sigma})
+        self.recorder, self.placed, matrices = self.record(self.frame)
+        self.plan = matrices.plan(self.recorder)
+
+    def check(self) -> None:
+        checks.check_length(self.data.y, 0, self.space)
+
+    def _noise_sigma(self, values: Mapping[str, Any]) -> Any:
+        return np.sqrt(error_variance(by_keyword(values), self.intraday))
+
+    def _named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
+        values = by_keyword(self.space.values(thetas.T[:, :, None]))
+        parts = {}
+        for j, rate in enumerate(rates(values)):
+            now, before = moving_average(rate)
+            parts[f"process_{j + 1}"] = now * states[..., 2 * j] + before * states[..., 2 * j + 1]
+        actual = values["mean"] + sum(parts.values())
+        return {"actual_variance": actual, **parts, "signal": actual}
+
+    def simulate(
+        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
+    ) -> Paths:
+        """From the true model, whose variances are positive, and not from its Gaussian stand-in."""
+        if start:
+            raise ValueError("The variance starts at its stationary law, so leave start out.")
+        draws = [self.intraday_returns(theta, rng)[1] for theta in thetas]
+        return {name: np.array([each[name] for each in draws]) for name in draws[0]}
+
+    def intraday_returns(
+        self, theta: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Paths]:
+        """New returns (days, intraday), and the daily paths that go with them."""
+        from bayes_ssm.models.realised.simulation import intraday_variances
+
+        values = by_keyword(self.space.values(theta))
+        parts = intraday_variances(values, len(self.y), self.intraday, rng)
+        returns = rng.normal(0, np.sqrt(parts.sum(axis=0)))
+        daily, shares = parts.sum(axis=2), np.square(values["sigma"])
+        shares = shares if shares.any() else shares + 1
+        deviations = daily - values["mean"] * shares[:, None] / shares.sum()
+        paths = {"y": np.square(returns).sum(axis=1), "actual_variance": daily.sum(axis=0)}
+        paths |= {f"process_{j}": path for j, path in enumerate(deviations, 1)}
+        return returns, paths | {"signal": paths["actual_variance"]}
+
+    def moments(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        """The actual variance's best linear estimates, and the roots of their squared errors."""
+        system = {name: stack[0] for name, stack in filled(self.plan, theta).items()}
+        z, T = system["Z"][0], system["T"]
+        passes = Passes(self.plan, self.y, theta, times=(), keep=True)
+        a, P = passes.filtered()
+        predicted = (
+            np.vstack([system["a1"], a[:-1] @ T.T]),
+            np.concatenate([system["P1"][None], T @ P[:-1] @ T.T + system["Q"]]),
+        )
+        states = {"predicted": predicted, "filtered": (a, P), "smoothed": passes.smoothed()}
+        found = {}
+        for name, (mean, covariance) in states.items():
+            found[name] = system["d"][0, 0] + mean @ z
+            found[f"{name}_sd"] = np.sqrt(np.maximum(covariance @ z @ z, 0.0))
+        return found | {"realised_sd": np.full(len(a), np.sqrt(system["h"][0, 0]))}

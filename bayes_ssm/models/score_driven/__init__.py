@@ -1,0 +1,1 @@
+"""`ScoreDriven`: components that are driven by the score of each observation."""

@@ -1,0 +1,1 @@
+"""`StateSpace`: components that are driven by their own shocks."""

@@ -1,0 +1,1 @@
+"""`StateSpace.filter`, by the Kalman filter or by particles."""

@@ -1,0 +1,1 @@
+"""Other families, Student-t shocks and stochastic volatility."""

@@ -1,0 +1,175 @@
+"""The blocks of a non-Gaussian model's Gibbs sweep. Each owns some parameters, and one chain."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_ssm.inference.collapsed import Collapsed
+from bayes_ssm.inference.laplace import Laplace, plain
+from bayes_ssm.inference.paths import Gibbs
+from bayes_ssm.inference.schemes import packed_sweep
+from bayes_ssm.kernels.gaussian import conditional
+from bayes_ssm.kernels.gaussian.posterior import Marginal
+from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.native import opened, pack
+from bayes_ssm.kernels.paths.gibbs import Sweep
+from bayes_ssm.kernels.traced import entries
+from bayes_ssm.linear_gaussian.pseudo import Pseudo, Weighting
+from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL, Observer
+from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.transform import Chart
+
+_NO_ROWS = np.zeros((0, 1))
+
+
+class Block:
+    """Parameters in the coordinates of a chain, with the tuning draws that it learns from."""
+
+    chain: Any
+    theta: np.ndarray
+
+    def __init__(self, size: int) -> None:
+        self._row, self._history = np.zeros((1, size)), list[np.ndarray]()
+
+    def _advance(self, tuning: bool) -> None:
+        if self._row.size and not self.chain.advance(self._row, tuning):
+            raise RuntimeError("A Gibbs sweep failed numerically. Try sampler='nuts'.")
+
+    def _remember(self, tuning: bool) -> None:
+        if tuning:
+            self._history.append(self.chain.point.copy())
+
+    def learn(self) -> None:
+        if self._row.size:
+            self.chain.learn(np.array(self._history[len(self._history) // 4 :]))
+
+
+class Draw(NamedTuple):
+    theta: np.ndarray
+    states: np.ndarray  # (n, W)
+    signal: np.ndarray
+    shocks: np.ndarray  # (n, W), if any are wanted
+
+
+class GaussianBlock(Block):
+    """The parameters and states of a Gaussian model whose data and variances keep changing.
+
+    If that model only approximates the true one, `corrected` makes the move a reversible proposal,
+    which `update` accepts by the ratio of weights.
+    """
+
+    def __init__(
+        self,
+        model: Pseudo,
+        laplace: Laplace,
+        form: Any,
+        rng: np.random.Generator,
+        *,
+        corrected: bool,
+        shocks: Sequence[int] = (),
+    ) -> None:
+        super().__init__(model.space.size)
+        self.laplace, self.rng, self.corrected, self.has_shocks = (
+            laplace,
+            rng,
+            corrected,
+            bool(shocks),
+        )
+        self._packed, start = pack(model.plan), laplace.scatter(rng) / 2
+        if form == "marginal":
+            self.chain = Collapsed(model.target(laplace.coordinates), start, rng)
+            _, plan, self._y = opened(self.chain.target.data, Marginal)
+        else:
+            packed = packed_sweep(model, form, laplace.chart, laplace.mode, reversible=corrected)
+            plan, self._y = opened(packed, Sweep).plan, model.y.copy()
+            self.chain = Gibbs(packed, self._y, laplace.unwhiten(start), rng)
+            self.laplace = laplace._replace(coordinates=plain(laplace.chart))
+        self._weightings = [Weighting(each, shocks) for each in (plan, opened(self._packed, Plan))]
+        self._shape = len(model.y), model.plan.layout.width
+        self.draw: Draw = None  # type: ignore[assignment]
+
+    def _propose(self, tuning: bool) -> None:
+        chain = self.chain
+        if not (self.corrected and isinstance(chain, Collapsed) and self._row.size):
+            return self._advance(tuning)
+        # Repeats of one reversible step are reversible, as a sequence of different ones is not.
+        walking = self.rng.random() < (0.5 if tuning else 0.1)
+        jumps, chain.jumps, chain.walks = (
+            chain.jumps,
+            min(chain.jumps, 3) * (not walking),
+            int(walking),
+        )
+        for _ in range(len(chain.point) if walking else 1):
+            self._advance(tuning)
+        chain.jumps = jumps
+        return None
+
+    def update(
+        self,
+        y: np.ndarray,
+        z: np.ndarray,
+        multipliers: Sequence[np.ndarray],
+        tuning: bool,
+        gain: Callable[[np.ndarray], float] | None = None,
+    ) -> bool:
+        """Move, given y = signal + N(0, 1 / z^2). `gain` is a new signal's rise in log weight."""
+        self._y[:, 0] = y * z
+        for weighting in self._weightings:
+            weighting.apply(z, multipliers)
+        before = self.chain.point.copy()
+        self._propose(tuning)
+        theta = self.laplace.chart.constrain(self.laplace.unwhiten(self.chain.point)).copy()
+        states, signal = np.zeros(self._shape), np.empty(len(y))
+        shocks = np.zeros(self._shape) if self.has_shocks else _NO_ROWS
+        drawn = conditional.draw(self._packed, self._y, theta, states, signal, shocks, self.rng)
+        signal /= z
+        change = gain(signal) if gain and drawn else 0.0
+        accepted = drawn and (self.draw is None or change > -self.rng.standard_exponential())
+        if accepted:
+            self.draw, self.theta = Draw(theta, states, signal, shocks), theta
+        else:
+            self.chain.point[:] = before
+        self._remember(tuning)
+        return accepted
+
+
+class FamilyBlock(Block):
+    """A family's own parameters given the states, by Metropolis steps. Write to `series` first."""
+
+    def __init__(self, observer: Observer, rng: np.random.Generator) -> None:
+        super().__init__(observer.space.size)
+        self.observer, self._chart = observer, Chart(observer.space)
+        record = entries.Posterior(plain(self._chart), observer.record())
+        target = Target(entries.density, record, observer.space.size)
+        self.series = opened(target.data, entries.Posterior).filter.series
+        self.chain = Collapsed(target, rng.uniform(-0.5, 0.5, target.size), rng)
+        self.theta = self._chart.constrain(self.chain.point).copy()
+        self._stride = 3 / np.sqrt(len(self.series))
+
+    def update(self, tuning: bool) -> None:
+        if self._row.size:
+            self._advance(tuning)
+            self.theta = self._chart.constrain(self.chain.point).copy()
+            self._remember(tuning)
+
+    def slide(self, tuning: bool) -> float:
+        """Move a gamma's shape with its mean held. The result is the signal's change."""
+        chain, signal = self.chain, self.series[:, SIGNAL]
+        point = chain.point + self._stride * chain.rng.standard_normal()
+        theta, before = self._chart.constrain(point).copy(), chain.target(chain.point)[0]
+        shift = float(np.log(self.theta[0] / theta[0]))
+        signal += shift
+        accepted = chain.target(point)[0] - before > -chain.rng.standard_exponential()
+        self._stride *= np.exp(0.1 * tuning * (accepted - 0.44))
+        if not accepted:
+            signal -= shift
+            return 0.0
+        chain.point[:], self.theta = point, theta
+        return shift
+
+    def value(self, keyword: str) -> float:
+        space = self.observer.space
+        return next(
+            space.values(self.theta)[p.name] for p in space.parameters if p.keyword == keyword
+        )

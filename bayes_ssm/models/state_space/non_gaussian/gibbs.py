@@ -1,0 +1,150 @@
+"""Gibbs for the non-Gaussian `StateSpace`.
+
+Scale mixtures leave the components Gaussian given some variances. For other families, the Gaussian
+approximating model proposes the parameters and the states together, and the true density corrects
+it. Either way the chain has the exact posterior.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.inference.chains import Chains, Request, Stopwatch
+from bayes_ssm.inference.driver import run_chains
+from bayes_ssm.models.state_space.non_gaussian import independence
+from bayes_ssm.models.state_space.non_gaussian.blocks import Block, FamilyBlock, GaussianBlock
+from bayes_ssm.models.state_space.non_gaussian.keeping import Keeper
+from bayes_ssm.models.state_space.non_gaussian.mixtures import Mixture
+from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL
+from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.setup import Setup
+
+
+class Sweep:
+    """One chain. With `thins`, it makes several sweeps a draw, as many as tuning shows it needs."""
+
+    def __init__(self, setup: Setup, rng: np.random.Generator, thins: bool = False) -> None:
+        problem, self.setup, self.thins, self.sweeps = setup.problem, setup, thins, 1
+        self.mean = GaussianBlock(
+            setup.model,
+            setup.laplace,
+            setup.form,
+            rng,
+            corrected=not problem.is_mixture,
+            shocks=setup.shocks,
+        )
+        self.family = None if problem.is_mixture else FamilyBlock(setup.observer, rng)
+        self.mixtures = [Mixture(mixing, rng) for mixing in setup.mixings]
+        self.z = setup.z
+        self.multipliers = [
+            np.full(len(self.z), s.size**2 if s.variance else 1.0) for s in problem.sources[1:]
+        ]
+        self.blocks: list[tuple[Block, np.ndarray]] = [
+            (self.mean, problem.places(setup.model.space))
+        ]
+        if self.family:
+            self.blocks.append((self.family, problem.places(setup.observer.space)))
+        for mixture in self.mixtures:
+            parts = [part for part in (mixture.mixing.observer, mixture.mixing.model) if part]
+            self.blocks += zip(
+                mixture.blocks, (problem.places(p.space) for p in parts), strict=True
+            )
+        self.theta = problem.space.guess()
+        self.keep: Any = lambda states: None
+
+    def _gain(self, signal: np.ndarray) -> float:
+        family, weights = self.family, []
+        assert family is not None
+        for each in (signal, self.mean.draw.signal if self.mean.draw else signal):
+            family.series[:, SIGNAL] = each
+            weights.append(
+                family.observer.loglike(family.theta, family.series) - self.match.density(each)
+            )
+        return weights[0] - weights[1]
+
+    def sweep(self, tuning: bool) -> None:
+        setup, mean, errors = self.setup, self.mean, self.setup.y
+        if self.family:
+            follows = self.family.theta.size and mean.draw
+            self.match = setup.follow(self.family.theta) if follows else setup.match
+            mean.update(self.match.y, self.match.z, self.multipliers, tuning, self._gain)
+        elif setup.has_mean or mean.draw is None:
+            mean.update(setup.y, self.z, self.multipliers, tuning)
+            errors = setup.y - mean.draw.signal
+        if self.family:
+            self.family.series[:, SIGNAL] = mean.draw.signal
+            self.family.update(tuning)
+            if setup.ridge and self.family.theta.size:
+                shift = self.family.slide(tuning)
+                mean.draw.signal[:] += shift
+                mean.draw.states[:, setup.ridge] += shift
+        values, multipliers = setup.model.space.values(mean.theta), []
+        for mixture in self.mixtures:
+            source = mixture.mixing.source
+            sigma = values[source.sigma.name] if source.sigma else 1.0
+            if source.state is None:
+                variances = mixture.update(errors, sigma, tuning)
+                self.z = variances**-0.5 if setup.has_mean else self.z
+            else:
+                multipliers.append(
+                    mixture.update(
+                        np.r_[mean.draw.shocks[:-1, source.state], np.nan], sigma, tuning
+                    )
+                )
+        self.multipliers = multipliers
+        for block, places in self.blocks:
+            self.theta[places] = block.theta
+
+    def states(self) -> np.ndarray:
+        logs = [mixture.h[:, None] for mixture in self.mixtures if mixture.volatility]
+        return np.hstack([self.mean.draw.states[:, : self.setup.problem.m - len(logs)], *logs])
+
+    def advance(self, out: np.ndarray, tuning: bool) -> bool:
+        for row in out:
+            for _ in range(1 if tuning else self.sweeps):
+                self.sweep(tuning)
+            row[:] = self.theta
+            if not tuning:
+                self.keep(self.states())
+        return True
+
+    def learn(self, draws: np.ndarray) -> None:
+        for block, _ in self.blocks:
+            block.learn()
+        if self.thins and draws.size and len(draws) >= 100:
+            self.sweeps = min(25, math.ceil(_inefficiency(draws) / 3))
+
+
+def _inefficiency(draws: np.ndarray) -> float:
+    """Roughly the largest integrated autocorrelation time, from the means of ten batches."""
+    ranks = draws.argsort(axis=0).argsort(axis=0)[: len(draws) // 10 * 10]
+    means = ranks.reshape(10, -1, draws.shape[1]).mean(axis=1)
+    return float((means.var(axis=0, ddof=1) / ranks.var(axis=0)).max() * len(ranks) / 10)
+
+
+def _sweep(setup: Setup, request: Request, thins: bool) -> Chains:
+    keeper, made = Keeper(setup.problem, request), list[Sweep]()
+    Sweep(setup, np.random.default_rng(0)).sweep(True)  # compiles, off the clock
+
+    def new_chain(rng: np.random.Generator) -> Sweep:
+        made.append(Sweep(setup, rng, thins))
+        made[-1].keep = keeper.new_chain()
+        return made[-1]
+
+    run = run_chains(new_chain, setup.problem.space.size, request)
+    run.groups, length = keeper.groups(run), run.thetas.shape[1]
+    run.stats = {"sweeps": np.array([np.full(length, made[c].sweeps) for c in keeper.chains(run)])}
+    return run
+
+
+def sample(problem: LatentProblem, form: Any, request: Request, thins: bool) -> Chains:
+    with Stopwatch() as start:
+        setup = Setup(problem, form)
+        tuned = independence.tune(setup, request)
+    if tuned is None:
+        run = _sweep(setup, request, thins)
+    else:
+        run = independence.sample(setup, tuned, request, thins)
+    run.seconds += start.seconds
+    return run

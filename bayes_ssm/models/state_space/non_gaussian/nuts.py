@@ -1,0 +1,47 @@
+"""NUTS on the parameters and the missing data of a non-Gaussian model."""
+
+import numpy as np
+
+from bayes_ssm.inference import nuts
+from bayes_ssm.inference.chains import Chains, Request
+from bayes_ssm.inference.laplace import plain
+from bayes_ssm.inference.method import Method
+from bayes_ssm.models.state_space.non_gaussian.gibbs import Sweep
+from bayes_ssm.models.state_space.non_gaussian.joint import Joint
+from bayes_ssm.models.state_space.non_gaussian.keeping import keep_states, kept_draws
+from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.setup import Setup
+from bayes_ssm.posterior.transform import Chart
+
+
+def warm_start(setup: Setup, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """theta and the states after a few Gibbs sweeps, which take any leverage to be zero."""
+    chain = Sweep(setup, rng)
+    for _ in range(30):
+        chain.sweep(tuning=True)
+    return chain.theta, chain.states()
+
+
+def sample(problem: LatentProblem, method: Method, request: Request) -> Chains:
+    chart, joint, k = (
+        Chart(problem.space),
+        Joint(problem, method.parameterisation),
+        problem.space.size,
+    )
+    setup, target = Setup(problem, "marginal"), joint.target(plain(chart))
+
+    def start(rng: np.random.Generator) -> np.ndarray:
+        theta, states = warm_start(setup, rng)
+        return np.concatenate([chart.unconstrain(theta), joint.missing_data(theta, states)])
+
+    start(np.random.default_rng(0))  # compiles, off the clock
+    run = nuts.sample(target, target.size, start, request, method.target_accept or 0.85)
+    xs, run.thetas = run.thetas[:, :, k:], chart.constrain(run.thetas[:, :, :k])
+    kept, paths, last = kept_draws(problem, *xs.shape[:2]), [], []
+    for thetas, x in zip(run.thetas, xs, strict=True):
+        paths.append(joint.states(thetas[kept], x[kept], problem.m))
+        last.append(
+            [joint.states(thetas[[i]], x[[i]], problem.m)[0, -1].copy() for i in range(len(x))]
+        )
+    run.groups = keep_states(np.array(paths), kept, np.array(last))
+    return run

@@ -1,0 +1,195 @@
+"""A non-Gaussian state space model bound to its data."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.autodiff.expression import is_number
+from bayes_ssm.components.base import Component, Frame
+from bayes_ssm.components.variance import SV
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.families.law import Law, LocationScale
+from bayes_ssm.kernels.log_density import Coordinates
+from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one
+from bayes_ssm.linear_gaussian.sources import find_sources
+from bayes_ssm.linear_gaussian.structure import Structure, sample_frame, starting_states
+from bayes_ssm.models.score_driven.dynamics import family_values
+from bayes_ssm.models.score_driven.units import rough_signal, signal_units
+from bayes_ssm.models.state_space.forward import Forward
+from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.problem import Paths, Problem
+from bayes_ssm.posterior.space import Space
+
+_NEEDS_STATES = "Given its parameters, this model's states have no closed form. Use the fit's own."
+
+
+def _mean_size(name: str, values: Mapping[str, Any]) -> Any:
+    return np.exp(0.5 * values[name])
+
+
+class LatentProblem(Problem):
+    """The states are the components' and then each log variance. Fits keep their draws of them.
+
+    `reference` is the Gaussian law of those states, in which a shock with SV has the variance
+    exp(mean). The true density is that times a factor for each time.
+    """
+
+    has_likelihood = False
+
+    def __init__(
+        self,
+        components: Sequence[Component],
+        family: Law,
+        data: Observations,
+        integrate: Callable[[str], bool] | None = None,
+    ) -> None:
+        checks.check_size(components, len(data.y))
+        family.check(data)
+        if is_number(getattr(family, "sigma", None), 0):
+            raise ValueError("A non-Gaussian model needs some noise. Free the family's sigma.")
+        self.data, self.family, self.frame = data, family, sample_frame(data)
+        self.rough = rough_signal(family, data)
+        units = signal_units(components, family, self.rough, data)
+        noise = family.parameters(units)
+        sources = find_sources(Structure(components, units), family, noise, self.frame)
+        logs = [s.variance.component(s.owner, s.size) for s in sources if s.variance]
+        self.structure, self.count = Structure([*components, *logs], units), len(components)
+        self.sources = find_sources(self.structure, family, noise, self.frame)
+        self.volatile = [source for source in self.sources if isinstance(source.variance, SV)]
+        replaced = [source.sigma for source in self.volatile]
+        self.noise = [parameter for parameter in noise if parameter not in replaced]
+        parameters = [p for p in self.structure.parameters if p not in replaced] + self.noise
+        if self.sources[0].variance is not None:
+            parameters += self.sources[0].variance.correlation("noise")
+        self.has_leverage = any(p.name == "noise_sv_leverage" for p in parameters)
+        if self.has_leverage and self.sources[0].nu is not None:
+            raise ValueError("Leverage is a correlation with normal noise. Use family=Normal(...).")
+        self.integrated = tuple(
+            p
+            for p in parameters
+            if p.integrable and not p.is_fixed and integrate and integrate(p.name) and not logs
+        )
+        sizes = {
+            s.sigma.name: functools.partial(_mean_size, f"{s.owner}_sv_mean")
+            for s in self.volatile
+            if s.sigma and s.state is not None
+        }
+        self.space = Space([p for p in parameters if p not in self.integrated], sizes)
+        self.reference = Pseudo(self.structure, self.space, data)
+        self.n_diffuse = self.reference.n_diffuse
+        self.m = sum(len(each.states) for each in self.reference.placed)
+
+    def part(self, chosen: slice, extra: Sequence[Parameter] = (), varying: str = "Zd") -> Pseudo:
+        """Some of the components as a Gaussian model, with unit variances where SV sets them."""
+        structure = self.structure.only(chosen)
+        parameters = [
+            p for p in structure.parameters if p in self.space.parameters and p.keyword != "nu"
+        ]
+        space = Space([*parameters, *extra], at_one(list(self.space.derived)))
+        return Pseudo(structure, space, self.data, list(varying))
+
+    def volatility(self, place: int) -> Pseudo:
+        """One log variance as the signal of a Gaussian model."""
+        chosen = slice(self.count + place, self.count + place + 1)
+        structure = self.structure.only(chosen)
+        structure.components = (dataclasses.replace(structure.components[0], is_signal=True),)  # type: ignore[call-arg]
+        return Pseudo(structure, Space(structure.parameters), self.data, "Zd")
+
+    def places(self, space: Space) -> np.ndarray:
+        """Where the elements of a smaller space lie in theta."""
+        return np.array([self.space.names.index(name) for name in space.names], dtype=int)
+
+    def check(self) -> None:
+        checks.check_length(self.data.y, self.n_diffuse, self.space)
+        mean = self.structure.only(slice(self.count))
+        checks.check_collinearity(checks.mean_columns(mean, self.space, self.frame), self.data.y)
+
+    def target(self, coordinates: Coordinates) -> Target:
+        raise ValueError("This model's likelihood can only be estimated, so it has no gradient.")
+
+    def loglike(self, theta: np.ndarray) -> float:
+        raise ValueError("This needs an exact likelihood, and a non-Gaussian StateSpace has none.")
+
+    def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
+        raise ValueError(_NEEDS_STATES)
+
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        raise ValueError(_NEEDS_STATES)
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        raise ValueError(_NEEDS_STATES)
+
+    def named(self, thetas: np.ndarray, states: np.ndarray, frame: Frame | None = None) -> Paths:
+        values = self.space.values(thetas.T[:, :, None])
+        return self.structure.paths(values, frame or self.frame, states)
+
+    def _forward(self, frame: Frame) -> Forward:
+        return Forward(self.structure, self.space, self.family, self.sources, frame)
+
+    def forecast_from(
+        self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
+    ) -> Paths:
+        """From draws of the last state. The step out of it is simulated too, for its leverage."""
+        columns = {
+            k: np.r_[np.nan_to_num(self.data.columns[k][-1]), x] for k, x in frame.columns.items()
+        }
+        longer = Frame(np.r_[frame.steps[0] - 1, frame.steps], columns, frame.calendar)
+        noise = None
+        if self.has_leverage:
+            final = Frame(longer.steps[:1], {k: x[:1] for k, x in columns.items()}, frame.calendar)
+            now = self.named(thetas, last[:, None], final)
+            noise = ((self.data.y[-1] - now["signal"]) * np.exp(-now["noise_sv"] / 2))[:, 0]
+        paths = self._forward(longer).paths(thetas, last, rng, noise)
+        return {name: path[:, 1:] for name, path in paths.items()}
+
+    def simulate(
+        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
+    ) -> Paths:
+        first = self.reference.draw_starts(thetas, rng)
+        first += starting_states(self.reference.placed, start, first.shape[1])
+        return self._forward(self.frame).paths(thetas, first, rng)
+
+    def prior_states(
+        self, thetas: np.ndarray, first: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draws (draws, n, m) of the states, whose diffuse ones start at `first`."""
+        starts = self.reference.draw_starts(thetas, rng)
+        diffuse = self.reference.plan.layout.diffuse
+        starts[:, diffuse] = first[diffuse]
+        return self._forward(self.frame).run(thetas, starts, rng)[:, :, 1:]
+
+    def given(self, theta: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+        """The signal and what the family's functions take, for one draw."""
+        paths, values = self.named(theta[None], states[None]), self.space.values(theta)
+        signal, given = paths["signal"][0], family_values(self.family, values, self.data.columns)
+        if "noise_sv" in paths:
+            h = paths["noise_sv"][0]
+            given["log_scale"] = h / 2
+            if self.has_leverage:  # the noise, given the log variance's next shock
+                mean, phi, sigma, rho = (
+                    values[f"noise_sv_{key}"] for key in ("mean", "phi", "sigma", "leverage")
+                )
+                signal[:-1] += (
+                    np.exp(h[:-1] / 2) * rho * (h[1:] - mean - phi * (h[:-1] - mean)) / sigma
+                )
+                given["log_scale"][:-1] += math.log1p(-rho * rho) / 2
+        return signal, given
+
+    def disturbances(self, theta: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """The noise in one draw, on the normal scale. Under the model it is independent N(0, 1)."""
+        from scipy.special import ndtri
+
+        signal, given = self.given(theta, states)
+        place = self.family.pit(self.data.y, signal, given, np.random.default_rng(0))
+        return np.where(np.isfinite(self.data.y), ndtri(np.clip(place, 1e-16, 1 - 1e-16)), np.nan)
+
+    @property
+    def is_mixture(self) -> bool:
+        """Whether the noise is a scale mixture of normals."""
+        return isinstance(self.family, LocationScale)

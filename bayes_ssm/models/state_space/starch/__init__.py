@@ -1,0 +1,1 @@
+"""Structural ARCH: noise or shocks with GARCH variances."""

@@ -1,0 +1,224 @@
+"""A structural ARCH model bound to its data."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayes_ssm.autodiff.expression import Recorder, Scalar
+from bayes_ssm.autodiff.recursion import Recursion, Step
+from bayes_ssm.components.autoregression import coefficients
+from bayes_ssm.components.base import Component, Frame
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.families.normal import Normal
+from bayes_ssm.kernels.gaussian import entries as linear
+from bayes_ssm.kernels.native import pack
+from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.matrices import Matrices
+from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one
+from bayes_ssm.linear_gaussian.sources import find_sources
+from bayes_ssm.linear_gaussian.structure import Structure, starting_states, units_for
+from bayes_ssm.models.state_space.forward import IN_MEAN, Forward, memory_size
+from bayes_ssm.models.state_space.starch.filter import KEPT, trace
+from bayes_ssm.posterior.problem import Paths, joined, runs
+from bayes_ssm.posterior.space import Space
+from bayes_ssm.posterior.traced import TracedProblem
+
+MOST_STATES, MOST_STATIONARY = 20, 4  # the traced step grows as their square and their cube
+
+
+def _persistence(prefix: str, values: Mapping[str, Any]) -> Any:
+    return sum(x for key in ("alpha", "beta") for x in coefficients(values, f"{prefix}_{key}"))
+
+
+def check_persistence(prefix: str, values: Mapping[str, Any]) -> None:
+    if np.any(_persistence(prefix, values) >= 1):
+        raise ValueError(f"The alpha and beta of {prefix} should sum to less than one.")
+
+
+def unconditional_sd(prefix: str, values: Mapping[str, Any]) -> Any:
+    return np.sqrt(values[f"{prefix}_omega"] / (1 - _persistence(prefix, values)))
+
+
+class StarchProblem(TracedProblem):
+    """Its likelihood is a quasi-likelihood, unless the noise is the only disturbance."""
+
+    def __init__(
+        self,
+        components: Sequence[Component],
+        family: Normal,
+        data: Observations,
+        integrate: Callable[[str], bool] | None = None,
+    ) -> None:
+        self.data, self.family, n = data, family, len(data.y)
+        self.in_mean = family.variance is not None and any(
+            IN_MEAN in part.needs for part in components
+        )
+        variance = float(np.nanvar(data.y)) if np.isfinite(data.y).any() else 1.0
+        self.frame = self._with_variance(Frame(np.arange(n), data.columns, data.calendar), variance)
+        if (m := sum(part.size for part in components)) > MOST_STATES:
+            raise ValueError(f"A GARCH variance allows {MOST_STATES} states, not {m}. Use SV().")
+        units = units_for(components, data.y, self.frame.columns)
+        self.structure, noise = Structure(components, units), family.parameters(units)
+        self.sources = find_sources(self.structure, family, noise, self.frame)
+        self.garch = [source for source in self.sources if source.variance is not None]
+        replaced = {
+            source.sigma.name: source.variance.prefix(source.owner)
+            for source in self.garch
+            if source.sigma
+        }
+        parameters = [p for p in (*self.structure.parameters, *noise) if p.name not in replaced]
+        parameters += [p for s in self.garch for p in s.variance.parameters(s.owner, s.size)]
+        self.space = Space(
+            parameters,
+            {
+                name: functools.partial(unconditional_sd, prefix)
+                for name, prefix in replaced.items()
+            },
+        )
+        self._replaced, self.m = list(replaced), m
+
+        placed = list(self.structure.place(self.space.values(self.space.guess()), self.frame))
+        flags = [state.diffuse for each in placed for state in each.block.states]
+        if flags.count(False) > MOST_STATIONARY:
+            raise ValueError(
+                f"A GARCH variance allows {MOST_STATIONARY} stationary states. Use SV()."
+            )
+        self.diffuse, self.n_diffuse = self._first_sights(self.frame), sum(flags)
+        if self.in_mean:  # the variance cannot move until the diffuse states are settled
+            still = self.frame._replace(columns={**self.frame.columns, IN_MEAN: np.ones(n)})
+            if (self._first_sights(still) != self.diffuse).any():
+                raise ValueError(
+                    f"{IN_MEAN} starts out constant, so a diffuse coefficient on it cannot be told "
+                    "from a level. Make one of them an AR, an Intercept or a Regression."
+                )
+
+    def _first_sights(self, frame: Frame) -> np.ndarray:
+        n, values = len(frame.steps), self.space.values(self.space.guess())
+        placed = list(self.structure.place(values, frame))
+        flags = np.array([state.diffuse for each in placed for state in each.block.states], bool)
+        design = np.hstack([np.zeros((n, 0)), *(checks.responses(each, n)[0] for each in placed)])
+        return _new_ranks(design[:, flags], self.data.y)
+
+    def _with_variance(self, frame: Frame, size: float = 1.0) -> Frame:
+        """With a stand-in for the variance in the mean, of its size and like no other column."""
+        stand_in = size * np.random.default_rng(0).lognormal(0, 0.5, len(frame.steps))
+        return (
+            frame._replace(columns={**frame.columns, IN_MEAN: stand_in}) if self.in_mean else frame
+        )
+
+    def check(self) -> None:
+        checks.check_length(self.data.y, self.n_diffuse, self.space)
+        checks.check_collinearity(
+            checks.mean_columns(self.structure, self.space, self.frame), self.data.y
+        )
+
+    def _over_sample(self, recursion: Recursion) -> tuple[list[Scalar], Step]:
+        """Its outputs are KEPT and each source's variance."""
+        values = self.space.values(recursion.theta)
+        return trace(
+            recursion, self.structure, self.sources, values, self.frame, self.data.y, self.diffuse
+        )
+
+    def _check_persistence(self, thetas: np.ndarray) -> None:
+        values = Space(self.space.parameters).values(thetas.T)
+        for source in self.garch:
+            check_persistence(source.variance.prefix(source.owner), values)
+
+    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
+        densities = [self.run(theta)[1][KEPT.index("logpdf")].copy() for theta in thetas]
+        return np.where(self.regular, densities, np.nan)
+
+    def loglike(self, theta: np.ndarray) -> float:
+        self._check_persistence(theta)
+        return super().loglike(theta)
+
+    @property
+    def regular(self) -> np.ndarray:
+        return np.isfinite(self.data.y) & ~self.diffuse
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        error, variance = self.run(theta)[1][:2]
+        return np.where(self.regular, error / np.sqrt(np.abs(variance) + ~self.regular), np.nan)
+
+    def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
+        """Given the variances, which are functions of the past data, the model is Gaussian."""
+        y, space = self.data.y[:, None].copy(), Space(self.space.parameters, at_one(self._replaced))
+
+        def one(theta: np.ndarray, count: int) -> Paths:
+            variances = dict(zip(self.garch, self.run(theta)[1][len(KEPT) :], strict=True))
+            named = {f"{source.owner}_variance": x for source, x in variances.items()}
+            frame = self.frame._replace(columns={**self.frame.columns, **named})
+            values = space.values(theta) | {s.sigma.name: 0.0 for s in self.garch if s.sigma}
+            matrices = Matrices(list(self.structure.place(values, frame)), len(y))
+            matrices.put("h", 0, 0, values["noise_sigma"] ** 2)
+            for source, x in variances.items():
+                j = source.state or 0
+                matrices.put("h" if source.state is None else "Q", j, j, 1.0, x)
+            plan = matrices.plan(Recorder(0))
+            states = np.zeros((count, len(y), plan.layout.width))
+            if not linear.smoothed_draws(pack(plan), y, np.zeros((count, 0)), states, rng):
+                raise ValueError("The filter failed at these parameter values.")
+            return self.structure.paths(values, frame, states) | {
+                k: np.tile(x, (count, 1)) for k, x in named.items()
+            }
+
+        return joined((one(*run) for run in runs(thetas)), len(thetas))
+
+    def _forward(self, frame: Frame) -> Forward:
+        return Forward(self.structure, self.space, self.family, self.sources, frame)
+
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        m, starts, (rows, columns) = self.m, [], np.tril_indices(self.m)
+        ends = np.cumsum([0, *(memory_size(source.variance) for source in self.garch)])
+        driven = [s.state for s in self.garch if s.state is not None]
+        newest = ends[:-1][[s.state is not None for s in self.garch]]
+        for theta, count in runs(thetas):
+            memory, a, cells = np.split(self.run(theta)[0][1:], [ends[-1], ends[-1] + m])
+            # The shocks into the first future time are drawn apart, as they move later variances.
+            P = np.zeros((m, m))
+            P[rows, columns] = cells[: len(rows)]
+            P[driven, driven] -= memory[newest]
+            values, vectors = np.linalg.eigh(P)
+            normals = rng.standard_normal((count, m + len(driven)))
+            states = a + (np.sqrt(np.maximum(values, 0)) * normals[:, :m]) @ vectors.T
+            shocks = np.sqrt(memory[newest]) * normals[:, m:]
+            states[:, driven] += shocks
+            starts.append(np.hstack([states, np.tile(memory, (count, 1)), shocks]))
+        return self._forward(self._with_variance(frame)).paths(thetas, np.vstack(starts), rng)
+
+    def simulate(
+        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
+    ) -> Paths:
+        self._check_persistence(thetas)
+        data = dataclasses.replace(self.data, columns=dict(self.frame.columns))
+        usual = Pseudo(self.structure, self.space, data)
+        first = usual.draw_starts(thetas, rng)
+        first += starting_states(usual.placed, start, first.shape[1])
+        values = self.space.values(thetas.T[:, :, None])
+        ones = np.ones((len(thetas), 1))
+        sizes = {s: ones * unconditional_sd(s.variance.prefix(s.owner), values) for s in self.garch}
+        memories = [np.tile(x * x, memory_size(s.variance)) for s, x in sizes.items()]
+        shocks = [x for s, x in sizes.items() if s.state is not None]
+        starts = np.hstack([first[:, : self.m], *memories, *shocks])
+        return self._forward(self.frame).paths(thetas, starts, rng)
+
+
+def _new_ranks(design: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The observed times at which `design` gains a rank."""
+    found, basis = np.zeros(len(y), bool), np.zeros((0, design.shape[1]))
+    scaled = design / np.maximum(np.abs(np.nan_to_num(design)).max(axis=0), 1e-300)
+    for t in np.flatnonzero(np.isfinite(y)):
+        if len(basis) == design.shape[1]:
+            break
+        rest = scaled[t] - basis.T @ (basis @ scaled[t])
+        if (size := np.linalg.norm(rest)) > 1e-9:
+            if size < 1e-5 * np.linalg.norm(scaled[t]):
+                raise ValueError(
+                    "The first observations barely tell the diffuse states apart, as with a slow "
+                    "harmonic, which a GARCH filter cannot bear. Use SV()."
+                )
+            found[t], basis = True, np.vstack([basis, rest / size])
+    return found

@@ -1,0 +1,1 @@
+"""A model bound to data: its parameter vector, transforms and log density."""

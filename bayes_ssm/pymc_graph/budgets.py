@@ -1,0 +1,42 @@
+"""GARCH coefficients as PyMC variables whose sum stays below one."""
+
+import dataclasses
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_ssm.parameters.prior import Uniform
+from bayes_ssm.posterior.space import Space
+from bayes_ssm.pymc_graph.variables import _distribution, add_dim
+
+
+def within_budgets(space: Space) -> Space:
+    """Register the parameters that share a budget, and return `space` with those borrowed.
+
+    Each takes a Beta share of what is left, which makes them jointly uniform. Any other prior
+    is then a potential.
+    """
+    variables = {}
+    for budget in dict.fromkeys(p.budget for p in space.free if p.budget):
+        members = [p for p in space.parameters if p.budget == budget]
+        own = [p for p in members if not (p.is_fixed or p.is_borrowed)]
+        count = sum(p.size for p in own)
+        if count == 1 == len(members):
+            continue  # its prior already keeps it below one
+        left = 1 - sum(sum(p.each(p.given)) for p in members if p.is_fixed)
+        left -= sum(pt.broadcast_to(p.given, (p.size,)).sum() for p in members if p.is_borrowed)
+        for p in own:
+            elements = []
+            for i, prior in enumerate(p.priors):
+                name = f"{p.name}_{i}" if p.dim else p.name
+                elements.append(left * pm.Beta(f"{name}_share", 1, count))
+                if not isinstance(prior, Uniform):
+                    pm.Potential(f"{name}_prior", pm.logp(_distribution(prior), elements[-1]))
+                left, count = left - elements[-1], count - 1
+            dim = add_dim(p.dim, p.labels) if p.dim else None
+            value = pt.stack(elements) if dim else elements[0]
+            variables[p.name] = pm.Deterministic(p.name, value, dims=dim)
+    return Space(
+        [dataclasses.replace(p, given=variables.get(p.name, p.given)) for p in space.parameters],
+        space.derived,
+    )

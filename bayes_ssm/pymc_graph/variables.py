@@ -1,0 +1,223 @@
+"""Parameters and series as PyMC variables."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.transforms import Transform
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.parameters.derived import Derived
+from bayes_ssm.parameters.foreign import General
+from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian, to_partials
+from bayes_ssm.parameters.prior import Prior, Standard
+from bayes_ssm.posterior.space import Space
+from bayes_ssm.posterior.transform import rescaling_centre
+
+
+class StableRoots(Transform):
+    """Keeps a polynomial stationary or invertible, by sampling its partial autocorrelations."""
+
+    name = "partials"
+    ndim_supp = 1
+
+    def __init__(self, size: int, sign: int) -> None:
+        self.size, self.sign = size, sign
+
+    def _split(self, vector: Any) -> list[Any]:
+        return [vector[..., k] for k in range(self.size)]
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pt.arctanh(pt.stack(to_partials(self._split(self.sign * value)), axis=-1))
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.sign * pt.stack(from_partials(self._split(pt.tanh(value))), axis=-1)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        r = pt.tanh(value)
+        return pt.log(partials_jacobian(self._split(r))) + pt.log1p(-r * r).sum(axis=-1)
+
+
+def add_dim(name: str, labels: Sequence[Any] | pd.Index) -> str:
+    """A dimension of the model in context. Those of a named model carry its name."""
+    model = pm.modelcontext(None)
+    name = model.name_for(name)
+    model.add_coord(name, labels)
+    return name
+
+
+def data_dims(data: Observations) -> tuple[str, ...]:
+    time = add_dim("time", data.calendar.index)
+    return (time, add_dim("series", data.series)) if data.series else (time,)
+
+
+def _distribution(prior: Prior) -> Any:
+    if isinstance(prior, Derived):
+        return prior.value(_distribution(prior.prior))
+    if isinstance(prior, General):
+        return change_dist_size(prior.distribution, ())  # a copy, with random numbers of its own
+    if not isinstance(prior, Standard):
+        prior.logpdf(0.0)  # says why a saved prior cannot be used
+        raise TypeError(f"PyMC has no form of the prior {prior}.")
+    return getattr(pm, type(prior).__name__).dist(**_arguments([prior], vector=False))
+
+
+def _arguments(priors: Sequence[Any], vector: bool) -> dict[str, Any]:
+    columns = {key: np.array([p.arguments()[key] for p in priors]) for key in priors[0].arguments()}
+    return {key: x if vector else x[0] for key, x in columns.items() if np.isfinite(x).any()}
+
+
+def _register(name: str, priors: Sequence[Any], dim: str | None, **options: Any) -> Any:
+    first, alike = priors[0], len({(type(p), p.support) for p in priors}) == 1
+    if alike and isinstance(first, Standard):
+        arguments = _arguments(priors, vector=dim is not None)
+        return getattr(pm, type(first).__name__)(name, **arguments, dims=dim, **options)
+    if alike and isinstance(first, Derived) and not options:
+        raw = _register(f"{name}_raw", [prior.prior for prior in priors], dim)
+        return pm.Deterministic(name, first.value(raw), dims=dim)
+    if dim is None:
+        return pm.modelcontext(None).register_rv(_distribution(first), name)
+    if options:
+        return pm.CustomDist(
+            name,
+            dist=lambda size: pt.stack([_distribution(p) for p in priors]),
+            dims=dim,
+            **options,
+        )
+    elements = [_register(f"{name}_{i}", [prior], None) for i, prior in enumerate(priors)]
+    return pm.Deterministic(name, pt.stack(elements), dims=dim)
+
+
+def _variable(parameter: Parameter) -> Any:
+    """For a parameter with a `Transform`, what that takes."""
+    name, size = parameter.name, parameter.size
+    if parameter.through or (parameter.table and name == parameter.title and parameter.dim):
+        name += "_raw"
+    if parameter.is_borrowed:
+        given = parameter.given
+        if given.ndim > 1 or (given.ndim and given.type.shape[0] not in (None, 1, size)):
+            raise ValueError(f"{name} needs {size} values, but {given} has {given.type.shape}.")
+        return given
+    dim = add_dim(parameter.dim, parameter.labels) if parameter.dim else None
+    if parameter.on_partials:
+        partials = _register(f"{name}_partial", parameter.priors, dim)
+        phi = pt.stack(from_partials([partials[k] for k in range(size)]))
+        return pm.Deterministic(name, parameter.sign * phi, dims=dim)
+    if parameter.is_polynomial:
+        transform = StableRoots(size, parameter.sign)
+        return _register(name, parameter.priors, dim, transform=transform, initval=np.zeros(size))
+    return _register(name, parameter.priors, dim)
+
+
+def _rescaled(parameter: Parameter, coordinates: str, factor: Any) -> Any:
+    """The parameter as a function of the quantity that these coordinates sample."""
+    (prior,), centre = parameter.priors, rescaling_centre(parameter, coordinates)
+    positive = prior.support[0] == 0
+    raw = pm.CustomDist(
+        f"{parameter.name}_{coordinates}",
+        factor,
+        dist=lambda factor, size: (_distribution(prior) - centre) / factor,
+        support_point=lambda *_: pt.constant(parameter.guess if positive else 0.0, dtype="float64"),
+        default_transform=pm.distributions.transforms.log if positive else None,
+    )
+    return pm.Deterministic(parameter.name, centre + factor * raw)
+
+
+def _whole_tables(space: Space, theta: list[Any]) -> set[str]:
+    """A table of one plain number for each series is one variable, which compiles sooner."""
+    done = set()
+    for name, (coords, places, _) in space.layouts.items():
+        cells = [p for p in space.free if p.title == name and p.table]
+        plain = not any(p.dim or p.through or p.is_borrowed for p in cells)
+        if cells and plain and len(coords) == 1 and places.min() >= 0:
+            vector = _register(
+                name, [p.priors[0] for p in cells], add_dim(*next(iter(coords.items())))
+            )
+            for i, place in enumerate(places):
+                theta[place] = vector[i]
+            done.add(name)
+    return done
+
+
+def add_parameters(space: Space, coordinates: str) -> Any:
+    """Register the free parameters in the model in context, and return theta."""
+    theta: list[Any] = [None] * space.size
+    whole = _whole_tables(space, theta)
+    for parameter, place in space:
+        if coordinates not in parameter.factors and parameter.title not in whole:
+            vector = pt.broadcast_to(_variable(parameter), (parameter.size,))
+            theta[place] = [vector[k] for k in range(parameter.size)]
+    for parameter, place in space:
+        if coordinates in parameter.factors:
+            factor = pt.as_tensor(parameter.factors[coordinates](space.values(theta)))
+            theta[place] = [_rescaled(parameter, coordinates, factor)]
+    space.transform(theta)
+    stacked = pt.stack(theta).astype("float64") if theta else pt.zeros(0, "float64")
+    for name in dict.fromkeys(p.title for p in space.free if p.table and p.title not in whole):
+        coords, places, known = space.layouts[name]
+        if coords:
+            dims = [add_dim(dim, labels) for dim, labels in coords.items()]
+            pm.Deterministic(name, pt.where(places >= 0, stacked[places], known), dims=dims)
+    return stacked
+
+
+def draw_from_numba(rv_type: type, random: Callable[..., np.ndarray], ndim: int) -> None:
+    """Tell PyTensor's Numba backend how to draw a series, which it would else guess with a warning.
+
+    `random` is a few lines of Python around kernels that are compiled already, so stepping out to
+    it costs microseconds a series, where linking those kernels in would cost seconds of compiling.
+    """
+    array = numba.types.Array(numba.float64, ndim, "C")
+
+    def core(op: Any, node: Any) -> Any:
+        def in_python(theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+            return np.ascontiguousarray(random(theta, rng))
+
+        @numba.njit
+        def draw(rng: Any, theta: Any, _: Any) -> Any:
+            with numba.objmode(series=array):
+                series = in_python(theta, rng)
+            return series
+
+        return draw, None  # no cache key: the function is this model's own
+
+    numba_core_rv_funcify.register(rv_type)(core)
+
+
+def add_series(
+    name: str,
+    theta: Any,
+    shape: tuple[int, ...],
+    logp: Callable[[Any, Any], Any],
+    draw: Callable[[np.ndarray, np.random.Generator], np.ndarray],
+    observed: Any,
+    **options: Any,
+) -> Any:
+    """Register a whole series. `draw` maps rows of theta to rows of series."""
+
+    def random(theta: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        batch = theta.shape[:-1] if size is None else tuple(size)
+        rows = np.broadcast_to(theta, (*batch, theta.shape[-1]))
+        rows = np.array(rows, order="C").reshape(int(np.prod(batch)), theta.shape[-1])
+        return draw(rows, rng).reshape(*batch, *shape)
+
+    series = pm.CustomDist(
+        name,
+        theta,
+        pt.zeros(shape),  # PyMC reads the shape of a series from its parameters
+        logp=lambda value, theta, _: logp(value, theta),
+        random=lambda theta, _, rng, size: random(theta, rng, size),
+        signature="(k),({0})->({0})".format(",".join("np"[: len(shape)])),
+        # A constant, because PyMC would make each NaN in an array a parameter.
+        observed=None if observed is None else pt.constant(observed),
+        **options,
+    )
+    draw_from_numba(type(series.owner.op), random, len(shape))
+    return series

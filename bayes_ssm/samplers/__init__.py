@@ -1,1 +1,0 @@
-"""Ways to explore a posterior or maximise a likelihood."""

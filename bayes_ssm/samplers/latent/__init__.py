@@ -1,1 +1,0 @@
-"""Samplers for the non-Gaussian `StateSpace`."""

@@ -1,1 +1,0 @@
-"""Filters that take the observations in turn: approximate Kalman filters, and particle filters."""
