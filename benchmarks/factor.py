@@ -25,14 +25,14 @@ def ours(count, repeats):
 
     import bayes_ssm as bs
     from bayes_ssm.inference.laplace import plain
-    from bayes_ssm.posterior.transform import Chart
+    from bayes_ssm.posterior.transform import ParameterTransform
 
     (y, loadings), model = data(count), bs.StateSpace(bs.Common(bs.AR(1)))
     problem = model._bind(model._prepare(y, None, "auto"))
-    target = problem.target(plain(Chart(problem.space, with_prior=False)))
-    point = np.zeros(target.size)
+    log_density = problem.log_density(plain(ParameterTransform(problem.space, with_prior=False)))
+    point = np.zeros(log_density.size)
     params = {"common_phi": PHI, "common_sigma": 1, "common_loading": loadings, "noise_sigma": 1}
-    return harness.seconds_a_call(lambda: target(point), repeats), model.loglike(y, params)
+    return harness.seconds_a_call(lambda: log_density(point), repeats), model.loglike(y, params)
 
 
 def theirs(kind, repeats):

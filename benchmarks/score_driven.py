@@ -18,7 +18,7 @@ import pytensor.tensor as pt
 
 import bayes_ssm as bs
 from bayes_ssm.inference.laplace import plain
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "nasdaq.csv"
 CHAINS = CORES = 2
@@ -57,8 +57,11 @@ def gradient(y, fit, repeats):
     values, graph = timed(MODEL.build(y), "NUMBA")
     scans = [timed(with_scan(y), mode) for mode in ["NUMBA"] + ["CVM"] * bool(pytensor.config.cxx)]
     np.testing.assert_allclose(values, scans[0][0], rtol=1e-6)
-    scan, target = min(x for _, x in scans), fit._problem.target(plain(Chart(fit._problem.space)))
-    kernel = 1e6 * harness.seconds_a_call(lambda: target(np.zeros(4)), repeats)
+    scan, log_density = (
+        min(x for _, x in scans),
+        fit._problem.log_density(plain(ParameterTransform(fit._problem.space))),
+    )
+    kernel = 1e6 * harness.seconds_a_call(lambda: log_density(np.zeros(4)), repeats)
     return [
         ["likelihood and gradient in `fit` (microseconds)", kernel, scan, scan / kernel],
         ["the same through `build`", graph, scan, scan / graph],

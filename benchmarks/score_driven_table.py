@@ -12,7 +12,7 @@ from bayes_ssm.data.observations import prepare
 from bayes_ssm.inference.laplace import plain
 from bayes_ssm.inference.peaks import find_peaks
 from bayes_ssm.models.score_driven.theory import information
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 NAMES = ("phi", "nu", "lambda", "kappa", "omega")
 ORDER = [0, 4, 3, 2, 1]  # of those, in the model's parameters
@@ -39,13 +39,16 @@ def experiment(n, phi, kappa, replications, rng):
     """The estimates, and the analytic standard errors with and without the feedback."""
     params = {"ar_phi": phi, "ar_mean": 0, "ar_kappa": kappa, "noise_sigma": 1, "noise_nu": 6}
     problem = MODEL._bind(prepare(MODEL.simulate(n, params, seed=rng)["y"], None, ()))
-    truth, chart = problem.space.theta(params), Chart(problem.space, with_prior=False)
+    truth, transform = (
+        problem.space.theta(params),
+        ParameterTransform(problem.space, with_prior=False),
+    )
     estimates = []
     # One traced filter and the first three of `mle`'s starts serve every series.
     for y in problem.simulate(np.tile(truth, (replications, 1)), {}, rng)["y"]:
         problem.likelihood[1][:, 0] = y
-        best = find_peaks(problem.target(plain(chart)), chart.starts(scattered=0))[0]
-        estimates.append(chart.constrain(best.point))
+        best = find_peaks(problem.log_density(plain(transform)), transform.starts(scattered=0))[0]
+        estimates.append(transform.constrain(best.point))
     found = np.array(estimates)[:, ORDER]
     found[:, 2] = np.log(found[:, 2])
     matrices = (information(problem, truth, feedback) for feedback in (True, False))

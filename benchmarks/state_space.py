@@ -119,16 +119,16 @@ def gradient(quick):
 
     from bayes_ssm.data.observations import prepare
     from bayes_ssm.inference.laplace import plain
-    from bayes_ssm.posterior.transform import Chart
+    from bayes_ssm.posterior.transform import ParameterTransform
 
     y = np.array(series("seat belts"))
     problem = our_model("seat belts")._bind(prepare(y, None, ()))
-    chart, point = Chart(problem.space, with_prior=False), np.zeros(4)
-    target = problem.target(plain(chart))
-    variances = np.roll(chart.constrain(point), 1) ** 2
+    transform, point = ParameterTransform(problem.space, with_prior=False), np.zeros(4)
+    log_density = problem.log_density(plain(transform))
+    variances = np.roll(transform.constrain(point), 1) ** 2
     # The dummy seasonal has our 11 states. statsmodels' trigonometric one has 12, and is slower.
     peer = sm.tsa.UnobservedComponents(y, "lltrend", seasonal=12)
-    a = 1e6 * harness.seconds_a_call(lambda: target(point), 1 if quick else 7)
+    a = 1e6 * harness.seconds_a_call(lambda: log_density(point), 1 if quick else 7)
     b = 1e6 * harness.seconds_a_call(lambda: peer.score(variances), 1 if quick else 7)
     header = ["seat belts", "bayes_ssm", "statsmodels' score", "times better"]
     harness.print_table(header, [["likelihood and gradient (microseconds)", a, b, b / a]])

@@ -1,7 +1,7 @@
 """Tracing one step of a recursion, with symbolic derivatives, for `kernels.traced`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Tracer(Recorder):
         return self._seen[node]
 
     def new(self, count: int, depends: int) -> list[Expression]:
-        return [self._add(Node(program.INPUT, (), len(self.nodes), depends)) for _ in range(count)]
+        return [self._add(Node(ops.INPUT, (), len(self.nodes), depends)) for _ in range(count)]
 
     def register(self, value: Scalar) -> int:
         if not isinstance(value, Expression):
@@ -61,25 +61,12 @@ class Tracer(Recorder):
                 )
         return self._add(Node(operation, registers, 0.0, int(np.bitwise_or.reduce(needs))))
 
-    def _partials(self, register: int) -> list[Callable[[], Scalar]]:
+    def _partials(self, register: int) -> tuple[Scalar, ...]:
         node, value = self.nodes[register], Expression(self, register)
-        a, b, *_ = [Expression(self, i) for i in (*node.operands, 0, 0)]
-        partials: dict[int, Any] = {
-            program.SAME: [lambda: 1.0],
-            ops.ADD: [lambda: 1.0, lambda: 1.0],
-            ops.SUBTRACT: [lambda: 1.0, lambda: -1.0],
-            ops.MULTIPLY: [lambda: b, lambda: a],
-            ops.DIVIDE: [lambda: 1 / b, lambda: -value * (1 / b)],
-            ops.EXP: [lambda: value],
-            ops.LOG: [lambda: 1 / a],
-            program.LOG1P: [lambda: 1 / (1 + a)],
-            ops.SQRT: [lambda: 0.5 / value],
-            ops.SIN: [a.cos],
-            ops.COS: [lambda: -a.sin()],
-            ops.ABS: [lambda: sign(a)],
-            ops.SOFTPLUS: [lambda: (a - value).exp()],
-        }
-        return partials.get(node.operation, [])
+        if node.operation in (ops.CONSTANT, ops.INPUT, ops.SIGN, ops.COUNT):
+            return ()
+        a, b = (Expression(self, node.operands[i]) for i in (0, -1))
+        return ops.partials(node.operation, a, b, value, sign(a))
 
     def pull_back(
         self, seeds: Iterable[tuple[Scalar, Scalar]], leaves: Callable[[int], bool]
@@ -100,7 +87,7 @@ class Tracer(Recorder):
                     self.nodes[i].operands, self._partials(i), strict=False
                 ):
                     if operand in live:
-                        slopes[operand] = slopes.get(operand, 0.0) + slope * partial()
+                        slopes[operand] = slopes.get(operand, 0.0) + slope * partial
         return slopes
 
 
@@ -115,20 +102,20 @@ def slope(function: Callable[[Scalar], Scalar], x: Expression) -> tuple[Scalar, 
 
 def _whole(x: Scalar) -> Scalar:
     """x in a register of its own, which no rewriting looks through."""
-    return x.recorder.apply(program.SAME, x) if isinstance(x, Expression) else x
+    return x.recorder.apply(ops.SAME, x) if isinstance(x, Expression) else x
 
 
 def sign(x: Scalar) -> Scalar:
-    return x.recorder.apply(program.SIGN, x) if isinstance(x, Expression) else np.sign(x)
+    return x.recorder.apply(ops.SIGN, x) if isinstance(x, Expression) else np.sign(x)
 
 
 def log1p(x: Scalar) -> Scalar:
-    return x.recorder.apply(program.LOG1P, x) if isinstance(x, Expression) else np.log1p(x)
+    return x.recorder.apply(ops.LOG1P, x) if isinstance(x, Expression) else np.log1p(x)
 
 
 def count(uniform: Expression, mean: Scalar, trials: Scalar = -1.0) -> Expression:
     """The Poisson or binomial count that a uniform number stands for."""
-    return uniform.recorder.apply(program.COUNT, uniform, mean, trials)
+    return uniform.recorder.apply(ops.COUNT, uniform, mean, trials)
 
 
 class Step(NamedTuple):

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from bayes_ssm.cli import inputs, messages
 from bayes_ssm.cli.folder import Folder
 from bayes_ssm.cli.report import write_report
-from bayes_ssm.linear_gaussian.multivariate.problem import SeveralProblem
+from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.intervals import by_time, describe
@@ -100,7 +100,7 @@ def write_forecast(forecast: Forecast, folder: Path) -> None:
 
 def _imputed(fit: Fit) -> xr.DataArray | None:
     """Draws of those of several series that have gaps."""
-    if not isinstance(fit._problem, SeveralProblem) or fit.y.notna().all(axis=None):
+    if not isinstance(fit._problem, MultivariateProblem) or fit.y.notna().all(axis=None):
         return None
     return fit.imputed().sel(series=fit.y.columns[fit.y.isna().any()].tolist())
 

@@ -19,7 +19,7 @@ from bayes_ssm.components.base import (
     whole_number,
 )
 from bayes_ssm.components.compact import Cell, Compactable, CompactBlock
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.polynomials import lags, multiply
 
@@ -52,14 +52,14 @@ class ARIMA(Dynamic, Compactable):
 
     order: tuple[int, int, int]
     seasonal_order: tuple[int, int, int, int] | None = None
-    mean: Given = False
+    mean: PriorLike = False
     _: KW_ONLY
-    phi: Given = None
-    theta: Given = None
-    seasonal_phi: Given = None
-    seasonal_theta: Given = None
-    sigma: Given = None
-    kappa: Given = None
+    phi: PriorLike = None
+    theta: PriorLike = None
+    seasonal_phi: PriorLike = None
+    seasonal_theta: PriorLike = None
+    sigma: PriorLike = None
+    kappa: PriorLike = None
     differencing: Sequence[float] | None = None
 
     default_name = "arima"

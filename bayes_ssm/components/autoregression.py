@@ -18,7 +18,7 @@ from bayes_ssm.components.base import (
     whole_number,
 )
 from bayes_ssm.parameters.derived import Stretched
-from bayes_ssm.parameters.parameter import CORRELATION, REAL, Given, Parameter
+from bayes_ssm.parameters.parameter import CORRELATION, REAL, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.polynomials import to_partials
 from bayes_ssm.parameters.prior import Beta, HalfNormal, Normal, Uniform
@@ -63,13 +63,13 @@ class AR(Dynamic):
     """
 
     p: int = 1
-    mean: Given = False
+    mean: PriorLike = False
     _: KW_ONLY
-    phi: Given = None
-    sigma: Given = None
-    kappa: Given = None
+    phi: PriorLike = None
+    sigma: PriorLike = None
+    kappa: PriorLike = None
     r: int = 0
-    leverage: Given = False
+    leverage: PriorLike = False
 
     default_name = "ar"
     keywords = ("mean", "phi", "sigma", "kappa", "leverage")

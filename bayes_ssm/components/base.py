@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.data.calendar import Calendar
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter, normalise
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike, normalise
 from bayes_ssm.parameters.piece import Piece, Units
 from bayes_ssm.parameters.prior import Gamma, HalfNormal, Normal
 
@@ -133,7 +133,7 @@ class Dynamic(Component):
     """
 
     times: str | None = field(default=None, kw_only=True)
-    start: Given = field(default=None, kw_only=True)
+    start: PriorLike = field(default=None, kw_only=True)
     variance: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -184,7 +184,7 @@ def drive_of(values: Values, part: str = "") -> Any:
     return values.get(part + "sigma", values.get(part + "kappa", 0.0))
 
 
-def is_on(switch: Given) -> bool:
+def is_on(switch: PriorLike) -> bool:
     """For keywords such as `drift`, where False leaves the parameter out."""
     return switch is not False
 

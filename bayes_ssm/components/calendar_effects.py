@@ -11,7 +11,7 @@ from bayes_ssm.components.intervention import listed
 from bayes_ssm.components.regression import check_varying, effects, walks
 from bayes_ssm.data import holidays
 from bayes_ssm.data.days import MEAN_MONTH, Spans, spans
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 LONGEST_WINDOW = 180
@@ -26,7 +26,7 @@ def _check_window(days: Any, what: str, least: int) -> None:
 class CalendarEffect(Dynamic):
     """Coefficients `beta` times functions of the days that each step covers."""
 
-    beta: Given = field(default=None, kw_only=True)
+    beta: PriorLike = field(default=None, kw_only=True)
 
     keywords = ("beta",)
 
@@ -60,8 +60,8 @@ class TradingDay(CalendarEffect):
     """
 
     varying: bool = False
-    sigma: Given = None
-    kappa: Given = None
+    sigma: PriorLike = None
+    kappa: PriorLike = None
 
     default_name = "trading_day"
     keywords = ("beta", "sigma", "kappa")  # type: ignore[assignment]

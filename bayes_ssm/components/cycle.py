@@ -16,7 +16,7 @@ from bayes_ssm.components.base import (
     whole_number,
 )
 from bayes_ssm.parameters.derived import OnLog
-from bayes_ssm.parameters.parameter import UNIT, Given, Parameter
+from bayes_ssm.parameters.parameter import UNIT, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.prior import Beta, Uniform
 
@@ -31,10 +31,10 @@ class Cycle(Dynamic):
 
     order: int = 1
     _: KW_ONLY
-    period: Given = None
-    rho: Given = None
-    sigma: Given = None
-    kappa: Given = None
+    period: PriorLike = None
+    rho: PriorLike = None
+    sigma: PriorLike = None
+    kappa: PriorLike = None
 
     default_name = "cycle"
     keywords = ("period", "rho", "sigma", "kappa")

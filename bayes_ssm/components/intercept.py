@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bayes_ssm.components.base import Block, Component, Frame, Term, Values
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -11,7 +11,7 @@ from bayes_ssm.parameters.piece import Units
 class Intercept(Component):
     """A constant. Its one parameter carries the component's own name."""
 
-    value: Given = None
+    value: PriorLike = None
 
     default_name = "intercept"
     keywords = ("value",)

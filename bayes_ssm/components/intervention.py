@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayes_ssm.components.base import Block, Dynamic, Frame, Values
 from bayes_ssm.components.regression import effects
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -34,7 +34,7 @@ class Intervention(Dynamic):
     at: Any
     kind: str = "step"
     _: KW_ONLY
-    beta: Given = None
+    beta: PriorLike = None
 
     default_name = "intervention"
     keywords = ("beta",)

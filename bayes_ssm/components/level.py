@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 
 from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of, is_on
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -14,11 +14,11 @@ class Level(Dynamic):
     `nu` (the same) gives it Student-t shocks, so that it can hold still and then break.
     """
 
-    drift: Given = False
+    drift: PriorLike = False
     _: KW_ONLY
-    sigma: Given = None
-    kappa: Given = None
-    nu: Given = False
+    sigma: PriorLike = None
+    kappa: PriorLike = None
+    nu: PriorLike = False
 
     default_name = "level"
     keywords = ("drift", "sigma", "kappa", "nu")

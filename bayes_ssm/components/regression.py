@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of, items_of
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -46,9 +46,9 @@ class Regression(Dynamic):
     columns: Sequence[str]
     _: KW_ONLY
     varying: bool = False
-    beta: Given = None
-    sigma: Given = None
-    kappa: Given = None
+    beta: PriorLike = None
+    sigma: PriorLike = None
+    kappa: PriorLike = None
 
     default_name = "regression"
     keywords = ("beta", "sigma", "kappa")

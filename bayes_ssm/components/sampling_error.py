@@ -14,7 +14,7 @@ from bayes_ssm.components.autoregression import companion
 from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values
 from bayes_ssm.components.compact import Cell, Compactable, CompactBlock
 from bayes_ssm.components.intervention import listed
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.polynomials import lags, multiply, to_partials
 from bayes_ssm.parameters.prior import HalfNormal
@@ -56,7 +56,7 @@ class SamplingError(Dynamic, Compactable):
 
     phi: Any = ()
     theta: Any = ()
-    sigma: Given = None
+    sigma: PriorLike = None
     breaks: Any = ()
 
     default_name = "sampling_error"

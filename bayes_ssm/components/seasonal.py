@@ -18,7 +18,7 @@ from bayes_ssm.components.base import (
     drive_of,
     whole_number,
 )
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -39,8 +39,8 @@ class Seasonal(Dynamic):
     form: str = "trig"
     harmonics: int | Sequence[int] | None = None
     _: KW_ONLY
-    sigma: Given = None
-    kappa: Given = None
+    sigma: PriorLike = None
+    kappa: PriorLike = None
     shared: bool = True
 
     default_name = "seasonal"

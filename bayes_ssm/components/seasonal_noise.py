@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, whole_number
 from bayes_ssm.data.days import spans
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -22,7 +22,7 @@ class SeasonalNoise(Dynamic):
     months: tuple[int, ...]
     _: KW_ONLY
     shared: bool = True
-    sigma: Given = None
+    sigma: PriorLike = None
 
     default_name = "seasonal_noise"
     keywords = ("sigma",)

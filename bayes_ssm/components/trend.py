@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of
 from bayes_ssm.parameters.derived import Stretched
-from bayes_ssm.parameters.parameter import UNIT, Given, Parameter
+from bayes_ssm.parameters.parameter import UNIT, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.prior import Beta, HalfNormal, HalfStudentT, Prior
 
@@ -26,12 +26,12 @@ class Trend(Dynamic):
     damped: bool = False
     _: KW_ONLY
     smooth: bool = False
-    level_sigma: Given = None
-    slope_sigma: Given = None
-    level_kappa: Given = None
-    slope_kappa: Given = None
-    slope_phi: Given = None
-    nu: Given = False
+    level_sigma: PriorLike = None
+    slope_sigma: PriorLike = None
+    level_kappa: PriorLike = None
+    slope_kappa: PriorLike = None
+    slope_phi: PriorLike = None
+    nu: PriorLike = False
 
     default_name = "level"
     keywords = ("level_sigma", "slope_sigma", "level_kappa", "slope_kappa", "slope_phi", "nu")

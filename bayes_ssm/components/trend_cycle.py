@@ -17,7 +17,7 @@ from bayes_ssm.components.base import (
     whole_number,
 )
 from bayes_ssm.parameters.derived import Stretched
-from bayes_ssm.parameters.parameter import CORRELATION, Given, Parameter
+from bayes_ssm.parameters.parameter import CORRELATION, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.prior import Beta, Gamma
 
@@ -33,11 +33,11 @@ class TrendCycle(Dynamic):
     p: int = 2
     correlated: bool = True
     _: KW_ONLY
-    level_drift: Given = None
-    level_sigma: Given = None
-    cycle_phi: Given = None
-    cycle_sigma: Given = None
-    correlation: Given = None
+    level_drift: PriorLike = None
+    level_sigma: PriorLike = None
+    cycle_phi: PriorLike = None
+    cycle_sigma: PriorLike = None
+    correlation: PriorLike = None
 
     default_name = "level"
     keywords = ("level_drift", "level_sigma", "cycle_phi", "cycle_sigma", "correlation")

@@ -7,7 +7,7 @@ from typing import Any
 
 from bayes_ssm.components.autoregression import AR
 from bayes_ssm.components.base import Block, Frame, Values, is_on, whole_number
-from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, UNIT, Given, Parameter
+from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, UNIT, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Piece, Units
 from bayes_ssm.parameters.prior import HalfNormal, Uniform
 
@@ -43,10 +43,10 @@ class SV(Piece):
     and the log variance's next shock.
     """
 
-    mean: Given = None
-    phi: Given = None
-    sigma: Given = None
-    leverage: Given = False
+    mean: PriorLike = None
+    phi: PriorLike = None
+    sigma: PriorLike = None
+    leverage: PriorLike = False
 
     keywords = ("mean", "phi", "sigma", "leverage")
 
@@ -74,9 +74,9 @@ class GARCH(Piece):
     p: int = 1
     q: int = 1
     _: KW_ONLY
-    omega: Given = None
-    alpha: Given = None
-    beta: Given = None
+    omega: PriorLike = None
+    alpha: PriorLike = None
+    beta: PriorLike = None
     naive: bool = False
 
     keywords = ("omega", "alpha", "beta")

@@ -25,7 +25,7 @@ def head(data: Observations, n: int) -> Observations:
 def extend(data: Observations, new_y: Any, X: Any, absent: str) -> Observations:
     """`data`, then `new_y`. Rows that `data` already has may be repeated, but not changed."""
     if data.series:
-        return _extend_several(data, new_y, X, absent)
+        return _extend_multivariate(data, new_y, X, absent)
     series, _ = inputs.read_series([new_y] if isinstance(new_y, numbers.Real) else new_y)
     if len(infinite := np.flatnonzero(np.isinf(series.values))):
         raise ValueError(f"The new y is infinite at {series.row(int(infinite[0]))}. Correct it.")
@@ -57,7 +57,7 @@ def _placed(
     }
 
 
-def _extend_several(data: Observations, new_y: Any, X: Any, absent: str) -> Observations:
+def _extend_multivariate(data: Observations, new_y: Any, X: Any, absent: str) -> Observations:
     """Any of the series may come, and may fill old gaps: that is how a ragged edge moves."""
     frame = multivariate.as_frame(new_y, dated_like=data.calendar.index)
     if frame is None or frame.empty:

@@ -26,7 +26,7 @@ def as_frame(y: Any, dated_like: pd.Index | None = None) -> pd.DataFrame | None:
     return y if isinstance(y, pd.DataFrame) else None
 
 
-def is_several(y: Any) -> bool:
+def is_multivariate(y: Any) -> bool:
     frame = as_frame(y)
     return frame is not None and frame.shape[1] > 1
 
@@ -62,7 +62,7 @@ def _on_finest_calendar(series: Mapping[Any, Any], finest: int | None) -> pd.Dat
         ) from None
 
 
-def prepare_several(
+def prepare_multivariate(
     y: Any, X: Any, columns: Sequence[str], *, absent: str = "auto", allow_constant: bool = False
 ) -> Observations:
     """As `prepare`, for a DataFrame, an array (time, series) or a dict of Series."""

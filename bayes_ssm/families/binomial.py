@@ -10,14 +10,14 @@ from bayes_ssm.autodiff.expression import Expression, Scalar, softplus
 from bayes_ssm.autodiff.recursion import count
 from bayes_ssm.autodiff.special import log_gamma
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import Known, Law, refuse_values
+from bayes_ssm.families.law import DensityFamily, Known, refuse_values
 from bayes_ssm.families.poisson import check_counts
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
 
 
 @dataclass(frozen=True, repr=False)
-class Binomial(Law):
+class Binomial(DensityFamily):
     """Successes in `trials`, a number or the name of a column. The signal is the log odds."""
 
     trials: int | str = 1

@@ -11,7 +11,7 @@ from bayes_ssm.autodiff.recursion import log1p
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI, digamma, stirling, trigamma
 from bayes_ssm.families.law import Known, LocationScale
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 
 
 def egb2_spread(xi: Scalar, zeta: Scalar) -> Scalar:
@@ -43,8 +43,8 @@ class EGB2(LocationScale):
 
     symmetric: bool = False
     _: KW_ONLY
-    xi: Given = None
-    zeta: Given = None
+    xi: PriorLike = None
+    zeta: PriorLike = None
     zero_mean: bool = False
 
     keywords = ("sigma", "xi", "zeta")

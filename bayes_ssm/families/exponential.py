@@ -7,13 +7,13 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import Known, Law, refuse_values
+from bayes_ssm.families.law import DensityFamily, Known, refuse_values
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
 
 
 @dataclass(frozen=True, repr=False)
-class Exponential(Law):
+class Exponential(DensityFamily):
     """Positive values whose log scale, here also their log mean, is the signal."""
 
     slack = 1.0

@@ -12,7 +12,7 @@ from bayes_ssm.autodiff.special import log_gamma
 from bayes_ssm.families.exponential import Exponential
 from bayes_ssm.families.law import Known
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -20,7 +20,7 @@ from bayes_ssm.parameters.piece import Units
 class Gamma(Exponential):
     """Positive values with mean `shape` times the scale, whose log is the signal."""
 
-    shape: Given = None
+    shape: PriorLike = None
 
     keywords = ("shape",)
     slack = 3.0

@@ -11,14 +11,14 @@ from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.special import log_gamma
 from bayes_ssm.families.law import Known, LocationScale
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 
 
 @dataclass(frozen=True, repr=False)
 class GED(LocationScale):
     """Density proportional to exp(-|z|^nu / 2): Laplace at `nu` = 1 and normal at 2."""
 
-    nu: Given = None
+    nu: PriorLike = None
 
     keywords = ("sigma", "nu")
 

@@ -15,7 +15,7 @@ from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.autodiff.recursion import slope
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.base import Family
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 # A family's parameters by keyword, the columns of X that it reads by their role, and "log_scale".
@@ -29,7 +29,7 @@ class Scores(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Law(Family):
+class DensityFamily(Family):
     """The law of y given a signal, which is the sum of the components."""
 
     is_discrete: ClassVar[bool] = False
@@ -85,10 +85,10 @@ def refuse_values(data: Observations, bad: np.ndarray, needs: str, mend: str) ->
 
 
 @dataclass(frozen=True, repr=False)
-class LocationScale(Law):
+class LocationScale(DensityFamily):
     """y = signal + scale * z. A subclass states the law of the standardised z."""
 
-    sigma: Given = field(default=None, kw_only=True)
+    sigma: PriorLike = field(default=None, kw_only=True)
     variance: Any = field(default=None, kw_only=True)  # SV() or GARCH(), in a StateSpace
 
     keywords: ClassVar[tuple[str, ...]] = ("sigma",)

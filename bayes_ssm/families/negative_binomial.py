@@ -13,7 +13,7 @@ from bayes_ssm.autodiff.special import log_gamma, log_rising
 from bayes_ssm.families.law import Known
 from bayes_ssm.families.poisson import Poisson
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -21,7 +21,7 @@ from bayes_ssm.parameters.piece import Units
 class NegativeBinomial(Poisson):
     """Counts with the mean of `Poisson`, and variance mean + mean^2 / `shape`."""
 
-    shape: Given = None
+    shape: PriorLike = None
 
     keywords = ("shape",)
 

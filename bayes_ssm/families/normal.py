@@ -9,14 +9,14 @@ from scipy import special
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI
 from bayes_ssm.families.law import Known, LocationScale
-from bayes_ssm.parameters.parameter import Given
+from bayes_ssm.parameters.parameter import PriorLike
 
 
 @dataclass(frozen=True, repr=False)
 class Normal(LocationScale):
     """Gaussian noise with standard deviation `sigma`. `Normal(sigma=0)` is no noise."""
 
-    sigma: Given = None
+    sigma: PriorLike = None
 
     def standard_logpdf(self, z: Scalar, given: Known) -> Scalar:
         return -0.5 * (z * z) - LOG_ROOT_2PI

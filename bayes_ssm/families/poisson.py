@@ -10,19 +10,19 @@ from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.autodiff.recursion import count
 from bayes_ssm.autodiff.special import log_gamma
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import Known, Law, refuse_values
+from bayes_ssm.families.law import DensityFamily, Known, refuse_values
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
 
 
-def check_counts(data: Observations, family: Law) -> None:
+def check_counts(data: Observations, family: DensityFamily) -> None:
     needs = f"{type(family).__name__} needs counts, which are whole and not negative"
     mend = "Correct the value, or use a continuous family such as Gamma() or Normal()."
     refuse_values(data, (data.y < 0) | (data.y % 1 != 0), needs, mend)
 
 
 @dataclass(frozen=True, repr=False)
-class Poisson(Law):
+class Poisson(DensityFamily):
     """Counts whose log mean is the signal, plus the log of the column `exposure` if it is named."""
 
     exposure: str | None = field(default=None, kw_only=True)

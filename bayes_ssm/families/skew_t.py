@@ -14,7 +14,7 @@ from bayes_ssm.families.law import Known
 from bayes_ssm.families.student_t import StudentT, t_logpdf, t_variance
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.derived import OnLog
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 
 
 def _mean(given: Known) -> Scalar:
@@ -29,7 +29,7 @@ class SkewT(StudentT):
     With `zero_mean` its mean is taken off, which makes returns a martingale difference.
     """
 
-    skew: Given = None
+    skew: PriorLike = None
     _: KW_ONLY
     zero_mean: bool = True
 

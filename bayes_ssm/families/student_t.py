@@ -11,7 +11,7 @@ from bayes_ssm.autodiff.recursion import log1p
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI, log_rising
 from bayes_ssm.families.law import Known, LocationScale
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 
 
 def t_logpdf(z: Scalar, nu: Scalar) -> Scalar:
@@ -27,7 +27,7 @@ def t_variance(nu: Any) -> np.ndarray:
 class StudentT(LocationScale):
     """Student's t with scale `sigma` and `nu` degrees of freedom. Its score trims outliers."""
 
-    nu: Given = None
+    nu: PriorLike = None
 
     keywords: ClassVar[tuple[str, ...]] = ("sigma", "nu")
 

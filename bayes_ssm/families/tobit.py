@@ -5,7 +5,7 @@ import numbers
 from dataclasses import KW_ONLY, dataclass
 
 from bayes_ssm.families.base import Family
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -19,7 +19,7 @@ class Tobit(Family):
     _: KW_ONLY
     lower: float | None = None
     upper: float | None = None
-    sigma: Given = None
+    sigma: PriorLike = None
 
     keywords = ("sigma",)
 

@@ -10,7 +10,7 @@ from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.families.exponential import Exponential
 from bayes_ssm.families.law import Known
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -18,7 +18,7 @@ from bayes_ssm.parameters.piece import Units
 class Weibull(Exponential):
     """Positive values whose log scale is the signal. At `shape` 1 they are exponential."""
 
-    shape: Given = None
+    shape: PriorLike = None
 
     keywords = ("shape",)
     allows_zero = False

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.inference.peaks import Peak, climb
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Problem
 
 TRIED = 4  # series, of those that explain the others best
@@ -14,7 +14,7 @@ SHRUNK = 0.05  # of the noise at the best peak so far
 
 
 def following(
-    problem: Problem, target: Target, best: np.ndarray, posterior: bool
+    problem: Problem, log_density: LogDensity, best: np.ndarray, posterior: bool
 ) -> Iterator[Peak]:
     """The peaks reached from `best` with little noise in one series. None if there is no factor."""
     space = problem.space
@@ -28,6 +28,6 @@ def following(
         start, widths = best.copy(), np.ones(len(best))
         start[i] = best[i] + np.log(SHRUNK) if posterior else SHRUNK * (1 + best[i]) - 1
         widths[i] = 1e-8  # it is held until the rest have settled about it
-        peak = climb(target, climb(target, start, widths).point)
+        peak = climb(log_density, climb(log_density, start, widths).point)
         if np.isfinite(peak.value):
             yield peak

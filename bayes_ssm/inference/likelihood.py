@@ -9,7 +9,7 @@ from bayes_ssm.inference.laplace import plain
 from bayes_ssm.inference.peaks import curvature, find_peaks, spread
 from bayes_ssm.inference.periods import search
 from bayes_ssm.posterior.problem import Problem
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 
 class Maximum(NamedTuple):
@@ -35,16 +35,16 @@ def _is_exact(problem: Problem, inside: np.ndarray) -> bool:
     return "noise_sigma" in space.names and not left
 
 
-def _cancelling_starts(chart: Chart) -> list[np.ndarray]:
+def _cancelling_starts(transform: ParameterTransform) -> list[np.ndarray]:
     """Points where an ARMA's polynomials share two complex roots. Its peaks often lie near such."""
     found = []
-    for (ar, first), (ma, second) in itertools.pairwise(chart.space):
+    for (ar, first), (ma, second) in itertools.pairwise(transform.space):
         if (ar.role, ma.role) == ("ar", "ma") and ar.is_polynomial and ma.is_polynomial:
             for partials in ((0.7, -0.7), (-0.7, -0.7)):
-                found.append(point := np.zeros(chart.space.size))
+                found.append(point := np.zeros(transform.space.size))
                 for place in (first, second):
                     for i, partial in enumerate(partials, place.start):
-                        point[i] = chart.axes[i].inverse(partial)
+                        point[i] = transform.axes[i].inverse(partial)
     return found
 
 
@@ -56,27 +56,34 @@ def maximise(
     `objective` makes a target from coordinates, in place of the problem's own. With `rough`, a
     cheaper one, that does the search.
     """
-    chart = Chart(problem.space, with_prior=False)
-    target, starts = (objective or problem.target)(plain(chart)), chart.starts(scattered)
-    starts += _cancelling_starts(chart)
+    transform = ParameterTransform(problem.space, with_prior=False)
+    log_density, starts = (
+        (objective or problem.log_density)(plain(transform)),
+        transform.starts(scattered),
+    )
+    starts += _cancelling_starts(transform)
     if rough is not None:
-        starts = [search(problem, chart, rough(plain(chart)), starts)[0].point]
-    found = find_peaks(target, starts) if rough else search(problem, chart, target, starts)
+        starts = [search(problem, transform, rough(plain(transform)), starts)[0].point]
+    found = (
+        find_peaks(log_density, starts)
+        if rough
+        else search(problem, transform, log_density, starts)
+    )
     peaks = [peak for peak in found if np.isfinite(peak.value)]
-    regular = (peak for peak in peaks if problem.is_regular(chart.constrain(peak.point)))
+    regular = (peak for peak in peaks if problem.is_regular(transform.constrain(peak.point)))
     point, value = next(regular, peaks[0])
     for _ in range(30):
-        information = curvature(target, point)
+        information = curvature(log_density, point)
         basis = spread(information)
-        slope = basis.T @ target(point)[1]  # in standard errors from the peak
+        slope = basis.T @ log_density(point)[1]  # in standard errors from the peak
         trials = (point + size * basis @ slope for size in (1.0, 0.3, 0.1))
-        better = next((trial for trial in trials if target(trial)[0] > value), None)
+        better = next((trial for trial in trials if log_density(trial)[0] > value), None)
         if better is None or slope @ slope < 1e-16:
             break
-        point, value = better, target(better)[0]
+        point, value = better, log_density(better)[0]
 
-    theta, steps = chart.constrain(point), 1e-6 * np.eye(target.size)
-    jacobian = (chart.constrain(point + steps) - chart.constrain(point - steps)).T / 2e-6
+    theta, steps = transform.constrain(point), 1e-6 * np.eye(log_density.size)
+    jacobian = (transform.constrain(point + steps) - transform.constrain(point - steps)).T / 2e-6
     root = jacobian @ basis
     se = np.hypot.reduce(root, axis=1, initial=0.0)  # a shape that ran off would overflow a square
     for parameter, place in problem.space:
@@ -86,7 +93,7 @@ def maximise(
             edge |= theta[place] > 1e3 * np.array(parameter.guess)  # such as a t that is normal
         se[place][edge] = np.nan
     inside = np.isfinite(se)
-    slope = spread(information[np.ix_(inside, inside)]).T @ target(point)[1][inside]
+    slope = spread(information[np.ix_(inside, inside)]).T @ log_density(point)[1][inside]
     is_peak = np.linalg.eigvalsh(information).min(initial=0.0) > -1e-3
     is_peak &= not (_is_ridge(information[np.ix_(inside, inside)]) or _is_exact(problem, inside))
     return Maximum(theta, se, value, bool(is_peak and slope @ slope < 1e-4), root)

@@ -27,9 +27,9 @@ def sample(problem: Problem, method: Method, request: Request) -> Chains:
 
 def _by_nuts(problem: Problem, method: Method, request: Request) -> Chains:
     laplace = approximate(problem, method.coordinates, soft=True, signed=method.signed)
-    target = problem.target(laplace.coordinates)
+    log_density = problem.log_density(laplace.coordinates)
     accept = method.target_accept or acceptances(problem)[0]
     # A hierarchy's peak says little of its shape.
     is_pooled = any(isinstance(parameter.through, Scatter) for parameter in problem.space.free)
-    run = nuts.sample(target, target.size, laplace.scatter, request, accept, is_pooled)
+    run = nuts.sample(log_density, log_density.size, laplace.scatter, request, accept, is_pooled)
     return laplace.finish(run)

@@ -46,7 +46,7 @@ class Method:
     # more care.
     on_trial: bool = False
     sweeps: int = 1  # of the collapsed sampler, for each draw
-    signed: bool = False  # see `Chart.softened`
+    signed: bool = False  # see `ParameterTransform.softened`
 
     @classmethod
     def of(

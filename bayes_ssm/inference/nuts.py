@@ -12,7 +12,7 @@ import numpy as np
 from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request, after_interruption, cores
 from bayes_ssm.kernels import log_density as kernels
 from bayes_ssm.kernels.jit import c_entry
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 
 # ArviZ's names for nutpie's statistics.
 _STATS = {
@@ -31,36 +31,36 @@ def _keeper() -> Any:
     return c_entry(kernels.keep_first, kernels.KEEP_SIGNATURE)
 
 
-def _for_nutpie(target: Target, kept: int, start: Callable[[int], np.ndarray]) -> Any:
+def _for_nutpie(log_density: LogDensity, kept: int, start: Callable[[int], np.ndarray]) -> Any:
     """The object that `nutpie.compile_pymc_model` would have made, had it compiled our kernel."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
     fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
     known = {
-        "compiled_logp_func": target.function,
+        "compiled_logp_func": log_density.function,
         "compiled_expand_func": _keeper(),
         "initial_point_func": start,
-        "user_data": target.data,
+        "user_data": log_density.data,
         "n_expanded": kept,
         "shape_info": (["x"], [slice(0, kept)], [(kept,)]),
-        "_n_dim": target.size,
+        "_n_dim": log_density.size,
     }
     return CompiledPyMCModel(**fields | known)
 
 
 def sample(
-    target: Target,
+    log_density: LogDensity,
     kept: int,
     start: Callable[[np.random.Generator], np.ndarray],
     request: Request,
     target_accept: float,
     low_rank: bool = False,
 ) -> Chains:
-    """Draws of the first `kept` coordinates of `target`. `low_rank` learns its correlations."""
+    """Draws of the first `kept` coordinates. `low_rank` learns their correlations."""
     import nutpie
     import pyarrow
 
-    model = _for_nutpie(target, kept, lambda seed: start(np.random.default_rng(seed)))
+    model = _for_nutpie(log_density, kept, lambda seed: start(np.random.default_rng(seed)))
     options: dict[str, Any] = {}
     if low_rank:  # the keyword changed within nutpie 0.16
         is_new = "adaptation" in inspect.signature(nutpie.sample).parameters

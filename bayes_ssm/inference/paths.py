@@ -30,27 +30,27 @@ class Gibbs:
 
 def sample_gibbs(problem: GaussianProblem, method: Method, request: Request) -> Chains:
     laplace = approximate(problem, method.coordinates)
-    packed = packed_sweep(problem, method.parameterisation, laplace.chart, laplace.mode)
+    packed = packed_sweep(problem, method.parameterisation, laplace.transform, laplace.mode)
 
     def new_chain(rng: np.random.Generator) -> Gibbs:
         return Gibbs(packed, problem.y, laplace.unwhiten(laplace.scatter(rng)), rng)
 
     run = run_chains(new_chain, problem.space.size, request)
-    return laplace._replace(coordinates=plain(laplace.chart)).finish(run)
+    return laplace._replace(coordinates=plain(laplace.transform)).finish(run)
 
 
 def sample_nuts(problem: GaussianProblem, method: Method, request: Request) -> Chains:
     laplace = approximate(problem, method.coordinates)
     # Not whitened: that would hide the differences between coordinates, which are under study.
-    unwhitened = laplace._replace(coordinates=plain(laplace.chart))
+    unwhitened = laplace._replace(coordinates=plain(laplace.transform))
     augmented = Augmented(problem, method.parameterisation, laplace.mode)
 
     def start(rng: np.random.Generator) -> np.ndarray:
         u = laplace.unwhiten(laplace.scatter(rng))
-        return np.concatenate([u, augmented.draw(laplace.chart.constrain(u), rng)])
+        return np.concatenate([u, augmented.draw(laplace.transform.constrain(u), rng)])
 
     start(np.random.default_rng(0))  # compiles, off the clock
-    target = augmented.target(unwhitened.coordinates)
+    log_density = augmented.log_density(unwhitened.coordinates)
     return unwhitened.finish(
-        nuts.sample(target, problem.space.size, start, request, method.target_accept or 0.85)
+        nuts.sample(log_density, problem.space.size, start, request, method.target_accept or 0.85)
     )

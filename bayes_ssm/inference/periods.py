@@ -11,17 +11,17 @@ from scipy import fft
 
 from bayes_ssm.inference.factors import following
 from bayes_ssm.inference.peaks import Peak, climb, curvature, find_peaks, spread
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Problem
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 TRIED = 3  # frequencies, for each cycle in each round
 
 
 def search(
     problem: Problem,
-    chart: Chart,
-    target: Target,
+    transform: ParameterTransform,
+    log_density: LogDensity,
     starts: Sequence[np.ndarray],
     *,
     posterior: bool = False,
@@ -31,8 +31,8 @@ def search(
     The peaks of a `posterior` with cycles are ranked by their mass, since a spike can be high and
     yet hold little. Their values are then log masses, up to a constant.
     """
-    peaks, names = find_peaks(target, starts), problem.space.names
-    peaks += following(problem, target, peaks[0].point, posterior)
+    peaks, names = find_peaks(log_density, starts), problem.space.names
+    peaks += following(problem, log_density, peaks[0].point, posterior)
     peaks.sort(key=lambda peak: -peak.value)
     cycles = [
         {k: names.index(stem + k) for k in ("period", "rho", "sigma", "kappa") if stem + k in names}
@@ -47,11 +47,13 @@ def search(
         before = peaks[0].value
         for cycle in cycles:
             others = [i for each in cycles if each is not cycle for i in each.values()]
-            peaks += _moved(problem, chart, target, peaks[0].point, cycle, others, posterior)
+            peaks += _moved(
+                problem, transform, log_density, peaks[0].point, cycle, others, posterior
+            )
             peaks.sort(key=lambda peak: -peak.value)
         if peaks[0].value < before + 0.01:
             break
-    return _by_mass(target, peaks) if posterior else peaks
+    return _by_mass(log_density, peaks) if posterior else peaks
 
 
 def _strongest(residuals: np.ndarray, shortest: float, longest: float) -> np.ndarray:
@@ -66,15 +68,15 @@ def _strongest(residuals: np.ndarray, shortest: float, longest: float) -> np.nda
 
 def _moved(
     problem: Problem,
-    chart: Chart,
-    target: Target,
+    transform: ParameterTransform,
+    log_density: LogDensity,
     best: np.ndarray,
     cycle: dict[str, int],
     others: list[int],
     posterior: bool,
 ) -> Iterator[Peak]:
     """The peaks near `best` with this cycle elsewhere. `others` are the other cycles' places."""
-    theta, n = chart.constrain(best), len(problem.data.y)
+    theta, n = transform.constrain(best), len(problem.data.y)
     place, drive = cycle["period"], cycle.get("sigma", cycle.get("kappa"))
     if "rho" in cycle:
         theta[cycle["rho"]] = 0.0  # it is then noise, for which it may have been standing in
@@ -84,29 +86,29 @@ def _moved(
         residuals = problem.residuals(theta)
     except (NotImplementedError, ValueError):  # no filter gives them, so the series must serve
         residuals = problem.data.y
-    axis, fresh = chart.axes[place], np.zeros(len(best))
+    axis, fresh = transform.axes[place], np.zeros(len(best))
     fresh[others] = best[others]
     shares = np.geomspace(0.003, 1, 6)  # of the drive's guess
     for period in _strongest(residuals, axis.low, axis.high):
         trials = np.repeat([best, fresh], len(shares), axis=0)
         trials[:, place] = axis.inverse(period)
         if "rho" in cycle:
-            rho = chart.axes[cycle["rho"]]
+            rho = transform.axes[cycle["rho"]]
             trials[:, cycle["rho"]] = rho.inverse(rho.high - (rho.high - rho.low) * min(2 / n, 0.1))
         if drive is not None:
             trials[:, drive] = np.tile(np.log(shares) if posterior else shares - 1, 2)
         widths = np.ones(len(best))
         nearby = max(period / (1 + 0.1 * period / n), (period + axis.low) / 2)
         widths[place] = axis.inverse(period) - axis.inverse(nearby)
-        peak = climb(target, max(trials, key=lambda trial: target(trial)[0]), widths)
+        peak = climb(log_density, max(trials, key=lambda trial: log_density(trial)[0]), widths)
         if np.isfinite(peak.value):
             yield peak
 
 
-def _by_mass(target: Target, peaks: list[Peak]) -> list[Peak]:
+def _by_mass(log_density: LogDensity, peaks: list[Peak]) -> list[Peak]:
     distinct = {round(peak.value, 3): peak for peak in reversed(peaks) if np.isfinite(peak.value)}
     masses = {
-        key: np.linalg.slogdet(spread(curvature(target, peak.point), widest=2.0))[1]
+        key: np.linalg.slogdet(spread(curvature(log_density, peak.point), widest=2.0))[1]
         for key, peak in distinct.items()
     }
     weighed = [Peak(x, value + masses.get(round(value, 3), 0.0)) for x, value in peaks]

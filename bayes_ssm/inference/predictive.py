@@ -7,10 +7,10 @@ import numpy as np
 
 from bayes_ssm.components.base import Frame
 from bayes_ssm.inference.chains import cores
-from bayes_ssm.kernels.gaussian.batched import filter_abreast
-from bayes_ssm.kernels.gaussian.resumed import filter_on
+from bayes_ssm.kernels.gaussian.batched import filter_batched
+from bayes_ssm.kernels.gaussian.resumed import filter_resumed
 from bayes_ssm.kernels.gaussian.system import System
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.posterior.problem import Problem
@@ -19,7 +19,7 @@ MOST_KEPT = 20_000_000  # numbers, in the filter's states of all the draws
 _NO_STATES = np.zeros((0, 1, 1))
 
 
-class Onward:
+class Predictive:
     """For any model with an exact likelihood: the ratio of the longer data's to the shorter's."""
 
     def __init__(self, problem: Problem, thetas: np.ndarray, memory: np.ndarray | None = None):
@@ -29,15 +29,15 @@ class Onward:
     def _start(self) -> np.ndarray:
         return np.array([self.problem.loglike(theta) for theta in self.thetas])
 
-    def to(self, longer: Problem) -> tuple[np.ndarray, "Onward"]:
+    def to(self, longer: Problem) -> tuple[np.ndarray, "Predictive"]:
         """The log density of what `longer` adds to the data, and the means to go on from there."""
-        after = Onward(longer, self.thetas)
+        after = Predictive(longer, self.thetas)
         return after.memory - self.memory, after
 
 
-def varying(plan: Plan) -> set[str]:
+def varying(template: Template) -> set[str]:
     """The matrices that are laid out for every time."""
-    layout = plan.layout
+    layout = template.layout
     rows = {"Z": layout.p, "T": layout.m, "Q": layout.m, "P1": layout.m}
     stacks = zip(System._fields, layout.shapes[:, 1].tolist(), strict=True)
     return {name for name, stack in stacks if stack > rows.get(name, 1)}
@@ -51,40 +51,40 @@ def _agree(states: np.ndarray, exact: np.ndarray) -> bool:
     return bool((np.abs(states - exact)[:, :, :m] <= 1e-10 * sizes).all())
 
 
-class Filtering(Onward):
+class KalmanPredictive(Predictive):
     """For a Gaussian model: each draw keeps its filter's state, so old data are read only once."""
 
     problem: GaussianProblem
 
-    def _kernel(self, plan: Plan) -> Callable[..., None]:
+    def _kernel(self, template: Template) -> Callable[..., None]:
         noise = self.problem.space.values(self.thetas.T)["noise_sigma"]
-        serves = not plan.layout.wants_Z and varying(plan) <= {"Z", "d"} and np.all(noise)
-        return filter_abreast if serves else filter_on
+        serves = not template.layout.wants_Z and varying(template) <= {"Z", "d"} and np.all(noise)
+        return filter_batched if serves else filter_resumed
 
     def _start(self) -> np.ndarray:
-        problem, kernel = self.problem, self._kernel(self.problem.plan)
+        problem, kernel = self.problem, self._kernel(self.problem.template)
         start = problem.packed, problem.y, _NO_STATES
         states = self._run(kernel, self.thetas, *start)[1]
-        if kernel is filter_abreast and problem.n_diffuse:
+        if kernel is filter_batched and problem.n_diffuse:
             # Its start can lose digits, and would do so first where some parameter is extreme.
             ends = np.unique([0, *self.thetas.argmin(axis=0), *self.thetas.argmax(axis=0)])
-            if not _agree(states[ends], self._run(filter_on, self.thetas[ends], *start)[1]):
-                states = self._run(filter_on, self.thetas, *start)[1]
+            if not _agree(states[ends], self._run(filter_resumed, self.thetas[ends], *start)[1]):
+                states = self._run(filter_resumed, self.thetas, *start)[1]
         return states
 
-    def to(self, longer: Problem) -> tuple[np.ndarray, Onward]:
-        data, n, plan = longer.data, len(self.problem.data.y), self.problem.plan
-        if (kernel := self._kernel(plan)) is filter_abreast and not varying(plan):
+    def to(self, longer: Problem) -> tuple[np.ndarray, Predictive]:
+        data, n, template = longer.data, len(self.problem.data.y), self.problem.template
+        if (kernel := self._kernel(template)) is filter_batched and not varying(template):
             packed = self.problem.packed
         else:
             columns = {name: values[n:] for name, values in data.columns.items()}
             frame = Frame(np.arange(n, len(data.y)), columns, data.calendar)
             recorder, _, matrices = self.problem.record(frame)
             matrices.diffuse, matrices.stationary = [], []  # the start is given
-            packed = pack(matrices.plan(recorder))
+            packed = pack(matrices.template(recorder))
         y = data.y[n:, None].copy()
         densities, states = self._run(kernel, self.thetas, packed, y, self.memory)
-        return densities, Filtering(longer, self.thetas, states)
+        return densities, KalmanPredictive(longer, self.thetas, states)
 
     def _run(
         self,
@@ -94,13 +94,13 @@ class Filtering(Onward):
         y: np.ndarray,
         before: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
-        count, layout = len(thetas), self.problem.plan.layout
+        count, layout = len(thetas), self.problem.template.layout
         out, after = np.empty(count), np.zeros((count, layout.m + 1, layout.width))
 
         def work(part: slice) -> None:
             kernel(packed, y, thetas[part], before[part], after[part], out[part])
 
-        if after.size * len(y) < (5_000_000 if kernel is filter_abreast else 500_000):
+        if after.size * len(y) < (5_000_000 if kernel is filter_batched else 500_000):
             work(slice(None))
         else:
             size = -(-count // cores())
@@ -109,9 +109,9 @@ class Filtering(Onward):
         return out, after
 
 
-def onward(problem: Problem, thetas: np.ndarray) -> Onward:
+def predictive(problem: Problem, thetas: np.ndarray) -> Predictive:
     if type(problem) is GaussianProblem:
-        layout = problem.plan.layout
+        layout = problem.template.layout
         if len(thetas) * (layout.m + 1) * layout.width <= MOST_KEPT:
-            return Filtering(problem, thetas)
-    return Onward(problem, thetas)
+            return KalmanPredictive(problem, thetas)
+    return Predictive(problem, thetas)

@@ -13,7 +13,7 @@ from bayes_ssm.linear_gaussian.forms import HYBRIDS
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.derived import OnPrecision, OnVariance
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 _MODES = {"random": gibbs.RANDOM, "interweave": gibbs.INTERWEAVE}
 
@@ -63,7 +63,7 @@ def scheme(augmented: Augmented, held: Collection[str]) -> gibbs.Scheme:
 def packed_sweep(
     problem: GaussianProblem,
     parameterisation: Any,
-    chart: Chart,
+    transform: ParameterTransform,
     typical: Callable[[], np.ndarray],
     *,
     reversible: bool = False,
@@ -71,6 +71,8 @@ def packed_sweep(
     """What `kernels.paths.gibbs.sweeps` takes."""
     name = parameterisation if isinstance(parameterisation, str) else ""
     forms = HYBRIDS.get(name, [parameterisation])
-    schemes = [scheme(Augmented(problem, form, typical), chart.held) for form in forms]
+    schemes = [scheme(Augmented(problem, form, typical), transform.held) for form in forms]
     mode = _MODES.get(name, gibbs.ONE_FORM)
-    return pack(gibbs.Sweep(problem.plan, chart.tape, mode, schemes[0], schemes[-1], reversible))
+    return pack(
+        gibbs.Sweep(problem.template, transform.tape, mode, schemes[0], schemes[-1], reversible)
+    )

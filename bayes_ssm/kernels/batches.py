@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from bayes_ssm.kernels.gaussian.system import at, matrices
-from bayes_ssm.kernels.gaussian.template import fill, room, unpack_plan
+from bayes_ssm.kernels.gaussian.template import fill, room, unpack_template
 from bayes_ssm.kernels.jit import Cube, Ints, Matrix, Vector, entry
 from bayes_ssm.kernels.native import call
 from bayes_ssm.kernels.rows import dot
 
 
 @entry
-def target_values(address: int, data: Ints, points: Matrix, out: Vector) -> None:
+def log_densities(address: int, data: Ints, points: Matrix, out: Vector) -> None:
     """A log density with `kernels.log_density.SIGNATURE` at each row, or -inf where it fails."""
     cell = np.zeros(1)
     for i in range(len(points)):
@@ -35,13 +35,13 @@ def program_values(
 
 @entry
 def signals_of(packed: Ints, thetas: Matrix, states: Cube, out: Matrix) -> None:
-    """Fill `out` (draws, n) with d + Z a, for the packed `Plan` of one series."""
-    plan = unpack_plan(packed)
-    registers, buffer = room(plan)
-    system = matrices(buffer, plan.layout.shapes)
+    """Fill `out` (draws, n) with d + Z a, for the packed `Template` of one series."""
+    template = unpack_template(packed)
+    registers, buffer = room(template)
+    system = matrices(buffer, template.layout.shapes)
     Z, d = system.Z, system.d
     for i in range(len(thetas)):
-        fill(plan, thetas[i], registers, buffer)
+        fill(template, thetas[i], registers, buffer)
         a = states[i]
         for t in range(len(a)):
             out[i, t] = d[at(d, t, 1), 0] + dot(Z, at(Z, t, 1), a, t)

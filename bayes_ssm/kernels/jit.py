@@ -10,6 +10,8 @@ from typing import Annotated, Any, TypeVar
 import numba
 import numpy as np
 from numba import types
+from numba.core.ccallback import CFunc
+from numba.core.typing import Signature
 from numpy.typing import NDArray
 
 Vector = Annotated[NDArray[np.float64], types.float64[::1]]
@@ -23,11 +25,12 @@ ZERO: Any = np.int64(0)
 YES: Any = np.True_
 NO: Any = np.False_
 
+Pointer = types.CPointer  # an argument of a C function
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fastmath would assume that there is no NaN, and a NaN marks a missing observation.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_OPTIONS: dict[str, object] = {"error_model": "numpy", "fastmath": {"contract"}}
+_INTERNAL: dict[str, object] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
 _IMPORT = re.compile(r"^from (bayes_ssm\.kernels\.[\w.]+) import", re.MULTILINE)
 _ROOT = Path(__file__).parents[2]
 
@@ -53,7 +56,7 @@ def entry(function: Function) -> Function:
     )
 
 
-def c_entry(function: Callable[..., Any], signature: Any) -> Any:
+def c_entry(function: Callable[..., Any], signature: Signature) -> CFunc:
     """A kernel with a C calling convention, compiled now and cached on disk."""
     return numba.cfunc(signature, cache=True, **_OPTIONS)(_versioned(function))
 

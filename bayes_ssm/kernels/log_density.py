@@ -1,12 +1,12 @@
 """What every compiled log posterior shares: its C signature, its priors and its coordinates."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import types
 
-from bayes_ssm.kernels.jit import Matrix, Vector, kernel, loop
+from bayes_ssm.kernels.jit import Matrix, Pointer, Vector, kernel, loop
 from bayes_ssm.kernels.native import view
 from bayes_ssm.kernels.tape import ADJOINT, VALUE, Tape, run, run_back
 
@@ -78,7 +78,7 @@ def leave(
 KEEP_SIGNATURE = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
 
 
-def keep_first(size: int, kept: int, x: Any, out: Any, data: Any) -> int:
+def keep_first(size: int, kept: int, x: Pointer, out: Pointer, data: Pointer) -> int:
     """What nutpie stores of a point: the parameters, and not the path that may follow them."""
     for i in range(kept):
         out[i] = x[i]

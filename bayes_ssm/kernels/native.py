@@ -6,34 +6,38 @@ back in place. Because a model is then data and not code, one compiled kernel se
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, get_type_hints
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from bayes_ssm.kernels.jit import Ints
+from bayes_ssm.kernels.jit import Ints, Pointer
 
 _WORD = ir.IntType(64)
+Record = TypeVar("Record", bound=tuple[object, ...])
+Lowered = tuple[Signature, Callable[..., ir.Value]]  # what an intrinsic gives Numba
 
 
 @functools.cache
-def _numba_type(hint: Any) -> Any:
+def _numba_type(hint: Any) -> types.Type:
     if hasattr(hint, "_fields"):
         fields = get_type_hints(hint, include_extras=True).values()
         return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)
     return {int: types.int64, float: types.float64}.get(hint) or hint.__metadata__[0]
 
 
-def pack(record: Any) -> Ints:
+def pack(record: tuple[object, ...]) -> Ints:
     """Copy a `NamedTuple` into one array: a header of numbers, offsets and shapes, then data."""
     leaves: list[np.ndarray] = []
 
-    def flatten(value: Any, kind: Any) -> None:
+    def flatten(value: Any, kind: types.Type) -> None:
         if isinstance(kind, types.BaseTuple):
             for item, item_kind in zip(value, kind, strict=True):
                 flatten(item, item_kind)
@@ -57,18 +61,23 @@ def pack(record: Any) -> Ints:
     return np.concatenate([np.array(header, dtype=np.int64), *data])
 
 
-def unpacker(record_class: type) -> Callable[[Any], Any]:
+def unpacker(record_class: type[Record]) -> Callable[[Ints | Pointer], Record]:
     """The inverse of `pack`, for kernels. It takes the packed array or a pointer to its data."""
     record_type = _numba_type(record_class)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         source = arguments[0]
         if isinstance(signature.args[0], types.Array):
             source = context.make_array(signature.args[0])(context, builder, source).data
         base = builder.bitcast(source, _WORD.as_pointer())
         words = (builder.load(builder.gep(base, [_WORD(i)])) for i in range(1 << 20))
 
-        def read(kind: Any) -> Any:
+        def read(kind: types.Type) -> ir.Value:
             if isinstance(kind, types.BaseTuple):
                 return context.make_tuple(builder, kind, [read(item) for item in kind])
             if not isinstance(kind, types.Array):
@@ -85,18 +94,23 @@ def unpacker(record_class: type) -> Callable[[Any], Any]:
         return read(record_type)
 
     @intrinsic
-    def unpack(typing_context: Any, source: Any) -> Any:
+    def unpack(typing_context: Context, source: types.Type) -> Lowered:
         return record_type(source), generate
 
     return unpack
 
 
 @intrinsic
-def call(typing_context: Any, address: Any, *given: Any) -> Any:
+def call(typing_context: Context, address: types.Type, *given: types.Type) -> Lowered:
     """Call the C function at `address`, from pointers and integers to an integer."""
     kinds = [kind if isinstance(kind, types.Array) else types.int64 for kind in given]
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         values = [
             context.make_array(kind)(context, builder, value).data if kind != types.int64 else value
             for kind, value in zip(kinds, cgutils.unpack_tuple(builder, arguments[1]), strict=True)
@@ -108,19 +122,35 @@ def call(typing_context: Any, address: Any, *given: Any) -> Any:
 
 
 @intrinsic
-def is_null(typing_context: Any, pointer: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def is_null(typing_context: Context, pointer: types.Type) -> Lowered:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         return cgutils.is_null(builder, arguments[0])
 
     return types.boolean(pointer), generate
 
 
 @intrinsic
-def view(typing_context: Any, array: Any, start: Any, rows: Any, columns: Any) -> Any:
+def view(
+    typing_context: Context,
+    array: types.Type,
+    start: types.Type,
+    rows: types.Type,
+    columns: types.Type,
+) -> Lowered:
     """`array[start:][: rows * columns].reshape(rows, columns)`, which keeps `array` alive."""
     result = types.Array(array.dtype, 2, "C")
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         source = context.make_array(array)(context, builder, arguments[0])
         matrix = context.make_array(result)(context, builder)
         strides = [builder.mul(_WORD(8), arguments[3]), _WORD(8)]
@@ -133,11 +163,11 @@ def view(typing_context: Any, array: Any, start: Any, rows: Any, columns: Any) -
     return result(array, types.int64, types.int64, types.int64), generate
 
 
-def opened(packed: Ints, record_class: type) -> Any:
+def opened(packed: Ints, record_class: type[Record]) -> Record:
     """The record in a packed array, with its arrays as views: writing to them changes it."""
     words = iter(packed[:4096].tolist())
 
-    def read(kind: Any) -> Any:
+    def read(kind: types.Type) -> Any:
         if isinstance(kind, types.BaseTuple):
             return kind.instance_class(*map(read, kind))
         if not isinstance(kind, types.Array):

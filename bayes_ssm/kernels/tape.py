@@ -5,15 +5,16 @@ them from a table costs nanoseconds and means that no model ever needs compiling
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_ssm.kernels.jit import IntMatrix, Ints, Matrix, Vector, entry, loop
+from bayes_ssm.kernels.jit import IntMatrix, Ints, Matrix, Vector, entry, inline, loop
 from bayes_ssm.kernels.native import call, unpacker
 
 CONSTANT, ADD, SUBTRACT, MULTIPLY, DIVIDE, EXP, LOG, SQRT, SIN, COS, ABS, SOFTPLUS, CALL = range(13)
-VALUE, ADJOINT = 0, 3  # columns of a register; the two between hold the partial derivatives
+LOG1P, SIGN, COUNT, SAME, INPUT = range(CALL + 1, CALL + 6)  # only in a traced step
+VALUE, SLOPE, ADJOINT = 0, 1, 3  # columns of a register. Only CALL writes a slope
 
 
 class Tape(NamedTuple):
@@ -34,50 +35,85 @@ def run(tape: Tape, x: Vector, registers: Matrix) -> None:
     for i in range(len(tape.code)):
         operation, at = tape.code[i, 0], tape.inputs + i
         a, b = registers[tape.code[i, 1], VALUE], registers[tape.code[i, 2], VALUE]
-        value, da, db = tape.constants[i], 0.0, 0.0
+        value = tape.constants[i]
         if operation == ADD:
-            value, da, db = a + b, 1.0, 1.0
+            value = a + b
         elif operation == SUBTRACT:
-            value, da, db = a - b, 1.0, -1.0
+            value = a - b
         elif operation == MULTIPLY:
-            value, da, db = a * b, b, a
+            value = a * b
         elif operation == DIVIDE:
-            value, da, db = a / b, 1.0 / b, -a / b / b
+            value = a / b
         elif operation == EXP:
-            value = da = math.exp(a)
+            value = math.exp(a)
         elif operation == LOG:
-            value, da = math.log(a), 1.0 / a
+            value = math.log(a)
         elif operation == SQRT:
             value = math.sqrt(a)
-            da = 0.5 / value
         elif operation == SIN:
-            value, da = math.sin(a), math.cos(a)
+            value = math.sin(a)
         elif operation == COS:
-            value, da = math.cos(a), -math.sin(a)
+            value = math.cos(a)
         elif operation == ABS:
-            value, da = abs(a), math.copysign(1.0, a)
+            value = abs(a)
         elif operation == SOFTPLUS:
             value = (a if a > 0.0 else 0.0) + math.log1p(math.exp(-abs(a)))
-            da = math.exp(a - value)
-        elif operation == CALL:  # the function overwrites its argument with (value, derivative)
+        elif operation == CALL:  # the function overwrites its argument with (value, slope)
             registers[at, VALUE] = a
             call(tape.code[i, 3], registers[at])
-            value, da = registers[at, VALUE], registers[at, 1]
+            value = registers[at, VALUE]
         registers[at, VALUE] = value
-        registers[at, 1] = da
-        registers[at, 2] = db
         registers[at, ADJOINT] = 0.0
+
+
+def partials(operation: int, a: Any, b: Any, value: Any, sign: Any) -> tuple[Any, Any]:
+    """The derivatives of an operation's `value` for its operands. `sign` is that of a.
+
+    The tape runs this on numbers, and `autodiff.recursion` on expressions.
+    """
+    if operation in (ADD, SAME):
+        return 1.0, 1.0
+    if operation == SUBTRACT:
+        return 1.0, -1.0
+    if operation == MULTIPLY:
+        return b, a
+    if operation == DIVIDE:
+        return 1.0 / b, -value * (1.0 / b)
+    if operation == EXP:
+        return value, 0.0
+    if operation == LOG:
+        return 1.0 / a, 0.0
+    if operation == LOG1P:
+        return 1.0 / (1.0 + a), 0.0
+    if operation == SQRT:
+        return 0.5 / value, 0.0
+    if operation == SIN:
+        return np.cos(a), 0.0
+    if operation == COS:
+        return -np.sin(a), 0.0
+    if operation == ABS:
+        return sign, 0.0
+    if operation == SOFTPLUS:
+        return np.exp(a - value), 0.0
+    return 0.0, 0.0
+
+
+_partials = inline(partials)
 
 
 @loop
 def run_back(tape: Tape, registers: Matrix) -> None:
     """Carry the adjoints that the caller has set back to the inputs' registers."""
     for i in range(len(tape.code) - 1, -1, -1):
-        at = tape.inputs + i
-        adjoint = registers[at, ADJOINT]
-        if adjoint != 0.0 and tape.code[i, 0] != CONSTANT:
-            registers[tape.code[i, 1], ADJOINT] += adjoint * registers[at, 1]
-            registers[tape.code[i, 2], ADJOINT] += adjoint * registers[at, 2]
+        operation, at = tape.code[i, 0], tape.inputs + i
+        adjoint, left, right = registers[at, ADJOINT], tape.code[i, 1], tape.code[i, 2]
+        if adjoint != 0.0 and operation != CONSTANT:
+            a, b = registers[left, VALUE], registers[right, VALUE]
+            da, db = _partials(operation, a, b, registers[at, VALUE], math.copysign(1.0, a))
+            registers[left, ADJOINT] += adjoint * (
+                registers[at, SLOPE] if operation == CALL else da
+            )
+            registers[right, ADJOINT] += adjoint * db
 
 
 _unpack = unpacker(Tape)

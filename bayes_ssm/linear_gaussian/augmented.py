@@ -8,7 +8,7 @@ import numpy as np
 from bayes_ssm.autodiff.expression import is_number
 from bayes_ssm.components.base import State
 from bayes_ssm.kernels.gaussian.assemble import pattern
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.paths import entries
@@ -16,7 +16,7 @@ from bayes_ssm.kernels.paths.form import FIRST, GROUP, IS_PATH, START, STRIDE, F
 from bayes_ssm.linear_gaussian.forms import choice_for
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 
 _NOTHING = np.zeros(0)
 
@@ -71,13 +71,13 @@ def _signal_to_noise(problem: GaussianProblem, theta: np.ndarray) -> dict[str, l
 
 def lay_out(
     placed: Sequence[Placed],
-    plan: Plan,
+    template: Template,
     n: int,
     parameterisation: Any,
     ratios: dict[str, list[Any]],
 ) -> tuple[Form, dict[str, slice]]:
     """The kernels' form, and each component's part of x: its start, then a row for each step."""
-    m = plan.layout.m
+    m = template.layout.m
     states, power, weights = np.zeros((m, 5), np.int64), np.zeros(m), np.zeros((n, m))
     driven: list[int] = []
     places, size = {}, 0
@@ -97,7 +97,7 @@ def lay_out(
             places[component.label] = slice(size, size := size + len(where) + (n - 1) * len(moving))
         driven += moving
 
-    rows, cells = plan.layout.forward
+    rows, cells = template.layout.forward
     changed, nonzero = np.zeros((m, m), bool), np.eye(m, dtype=bool)
     nonzero[rows] = False
     nonzero[cells[:, 2], cells[:, 3]] = True
@@ -116,7 +116,7 @@ def _expected_part(problem: GaussianProblem, form: Form, theta: np.ndarray) -> n
     states = problem.draw_states(theta[None], np.random.default_rng(0))[0]
     for x, weights in zip(parts, (form.weights, np.ones_like(form.weights)), strict=True):
         unscaled = form._replace(weights=weights, power=0 * form.power)
-        packed = pack(entries.Walker(len(states), problem.plan, unscaled))
+        packed = pack(entries.Walker(len(states), problem.template, unscaled))
         entries.transform(packed, theta, x, states.copy(), _NOTHING, _NOTHING, _NOTHING)
     return parts[0] - parts[1]
 
@@ -133,7 +133,7 @@ class Augmented:
         theta = typical() if wanted else _NOTHING
         self.ratios = _signal_to_noise(problem, theta) if wanted else {}
         self.form, self.places = lay_out(
-            problem.placed, problem.plan, n, parameterisation, self.ratios
+            problem.placed, problem.template, n, parameterisation, self.ratios
         )
         if type(problem) is GaussianProblem and any(each.weights is None for each in choices):
             origin = _expected_part(problem, self.form, theta)
@@ -141,12 +141,12 @@ class Augmented:
                 if choice.weights is None and each.states:
                     place = self.places[each.component.label]
                     self.form.origin[place] = origin[place]
-        self.walker = entries.Walker(n, problem.plan, self.form)
+        self.walker = entries.Walker(n, problem.template, self.form)
         self.packed = pack(self.walker)
 
-    def target(self, coordinates: Coordinates) -> Target:
+    def log_density(self, coordinates: Coordinates) -> LogDensity:
         record = entries.Joint(coordinates, self.walker, self.problem.y)
-        return Target(entries.density, record, self.problem.space.size + self.form.size)
+        return LogDensity(entries.density, record, self.problem.space.size + self.form.size)
 
     def missing_data(self, theta: np.ndarray, states: np.ndarray) -> np.ndarray:
         """The x that stands for these states (n, W)."""

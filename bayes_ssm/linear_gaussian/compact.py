@@ -32,7 +32,7 @@ class CompactProblem(GaussianProblem):
         self.structure = copy.copy(full.structure)
         self.structure.components = tuple(map(_shrunk, full.structure.components))
         self.recorder, self.placed, matrices = self.record(self.frame)
-        self.plan = matrices.plan(self.recorder)
+        self.template = matrices.template(self.recorder)
 
     def record(self, frame: Frame) -> tuple[Recorder, list[Placed], Matrices]:
         recorder, placed, matrices = super().record(frame)

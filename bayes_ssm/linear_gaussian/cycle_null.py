@@ -57,7 +57,7 @@ def null_model(
 
     def errors(column: np.ndarray) -> np.ndarray:
         y = np.where(np.isnan(data.y), np.nan, column)[:, None]
-        error, variance = Passes(problem.plan, y, theta).innovations()
+        error, variance = Passes(problem.template, y, theta).innovations()
         return (error / np.sqrt(variance))[:, 0]
 
     at_zero = errors(np.zeros(n))

@@ -1,4 +1,4 @@
-"""From the components' blocks to a kernel's plan."""
+"""From the components' blocks to a kernel's template."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Expression, Recorder, Scalar, is_number
 from bayes_ssm.components.base import State
 from bayes_ssm.kernels.gaussian.assemble import Link, assemble
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.linear_gaussian.structure import Placed
 
 
@@ -87,7 +87,7 @@ class Matrices:
                 known[matrix][:, row, column] += value * series
         return known
 
-    def plan(self, recorder: Recorder, more: Sequence[Link] = ()) -> Plan:
+    def template(self, recorder: Recorder, more: Sequence[Link] = ()) -> Template:
         known, links = self.known(), list(more)
         for matrix, row, column, value, series in self._cells:
             if isinstance(value, Expression):

@@ -13,7 +13,7 @@ from bayes_ssm.families.base import Family
 from bayes_ssm.kernels.gaussian import entries, posterior
 from bayes_ssm.kernels.gaussian.moments import Passes, check
 from bayes_ssm.kernels.gaussian.scalar import is_scalar
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.linear_gaussian import checks
@@ -26,7 +26,7 @@ from bayes_ssm.linear_gaussian.structure import (
     units_for,
 )
 from bayes_ssm.parameters.parameter import Parameter
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Paths, Problem, batches, joined
 from bayes_ssm.posterior.space import Space
 
@@ -54,7 +54,7 @@ class GaussianProblem(Problem):
         self.structure = Structure(components, units)
         self._divide(self.structure.parameters + family.parameters(units), integrate)
         self.recorder, self.placed, matrices = self.record(self.frame)
-        self.plan = matrices.plan(self.recorder)
+        self.template = matrices.template(self.recorder)
         self.n_diffuse = len(matrices.diffuse)
 
     def _divide(self, parameters: list[Parameter], integrate: Callable[[str], bool] | None) -> None:
@@ -77,7 +77,7 @@ class GaussianProblem(Problem):
 
     @functools.cached_property
     def packed(self) -> np.ndarray:
-        return pack(self.plan)
+        return pack(self.template)
 
     @functools.cached_property
     def _compact(self) -> Any:
@@ -96,10 +96,12 @@ class GaussianProblem(Problem):
                 "Every sigma is fixed at zero, so nothing is random. Free one of them."
             )
 
-    def target(self, coordinates: Coordinates) -> Target:
-        plan = (self._compact or self).plan
-        density = posterior.scalar_density if is_scalar(plan.layout) else posterior.density
-        return Target(density, posterior.Marginal(coordinates, plan, self.y), self.space.size)
+    def log_density(self, coordinates: Coordinates) -> LogDensity:
+        template = (self._compact or self).template
+        density = posterior.scalar_density if is_scalar(template.layout) else posterior.density
+        return LogDensity(
+            density, posterior.Marginal(coordinates, template, self.y), self.space.size
+        )
 
     def loglike(self, theta: np.ndarray) -> float:
         return check(entries.likelihood(self.packed, self.y, theta, np.zeros(0)))
@@ -112,18 +114,18 @@ class GaussianProblem(Problem):
         return cells if self.data.series else cells[..., 0]
 
     def _starting_states(self, start: Mapping[str, Any]) -> np.ndarray:
-        return starting_states(self.placed, start, self.plan.layout.width)
+        return starting_states(self.placed, start, self.template.layout.width)
 
     def _named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
         return self.structure.paths(self.space.values(thetas.T[:, :, None]), frame, states)
 
     def draw_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        states = np.zeros((len(thetas), len(self.y), self.plan.layout.width))
+        states = np.zeros((len(thetas), len(self.y), self.template.layout.width))
         _require(entries.smoothed_draws(self.packed, self.y, thetas, states, rng))
         return states
 
     def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
-        each = len(self.y) * (self.plan.layout.width + self.y.shape[1] - 1)
+        each = len(self.y) * (self.template.layout.width + self.y.shape[1] - 1)
         parts = (
             self._named(b, self.frame, self.draw_states(b, rng)) for b in batches(thetas, each)
         )
@@ -131,14 +133,14 @@ class GaussianProblem(Problem):
 
     def _run(
         self,
-        plan: Plan,
+        template: Template,
         frame: Frame,
         thetas: np.ndarray,
         first: Callable[[np.ndarray], np.ndarray],
         rng: np.random.Generator,
     ) -> Iterator[Paths]:
-        """Run `plan` forward, from its own start plus `first(batch)`."""
-        packed, steps, width = pack(plan), len(frame.steps), plan.layout.width
+        """Run `template` forward, from its own start plus `first(batch)`."""
+        packed, steps, width = pack(template), len(frame.steps), template.layout.width
         for batch in batches(thetas, steps * width):
             states, y = np.zeros((len(batch), steps, width)), self._room(len(batch), steps)
             states[:, 0] = first(batch)
@@ -147,25 +149,30 @@ class GaussianProblem(Problem):
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         def after_sample(batch: np.ndarray) -> np.ndarray:
-            states = np.zeros((len(batch), 1, self.plan.layout.width))
+            states = np.zeros((len(batch), 1, self.template.layout.width))
             _require(entries.forward_draws(self.packed, self.y, batch, states, states[:0], rng))
             return states[:, 0]
 
         recorder, _, matrices = self.record(frame)
         matrices.stationary = []  # the start is given
         return joined(
-            self._run(matrices.plan(recorder), frame, thetas, after_sample, rng), len(thetas)
+            self._run(matrices.template(recorder), frame, thetas, after_sample, rng), len(thetas)
         )
 
     def simulate(
         self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
     ) -> Paths:
         first = self._starting_states(start)
-        return joined(self._run(self.plan, self.frame, thetas, lambda _: first, rng), len(thetas))
+        return joined(
+            self._run(self.template, self.frame, thetas, lambda _: first, rng), len(thetas)
+        )
 
     def draw_starts(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """First states (draws, W): from the stationary law, and zero where they are diffuse."""
-        states, y = np.zeros((len(thetas), 1, self.plan.layout.width)), self._room(len(thetas), 1)
+        states, y = (
+            np.zeros((len(thetas), 1, self.template.layout.width)),
+            self._room(len(thetas), 1),
+        )
         _require(
             entries.forward_draws(
                 self.packed, _NO_PAST, np.array(thetas, order="C"), states, y, rng
@@ -178,22 +185,22 @@ class GaussianProblem(Problem):
     ) -> tuple[np.ndarray, np.ndarray]:
         """New series and their states. Diffuse states have no prior, and start as the data's do."""
         states, y = self.draw_states(thetas, rng), self._room(len(thetas), len(self.y))
-        states[:, 0, self.plan.layout.stationary] = 0
+        states[:, 0, self.template.layout.stationary] = 0
         _require(entries.forward_draws(self.packed, _NO_PAST, thetas, states, y, rng))
         return self._shaped(y), states
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
-        error, variance = Passes(self.plan, self.y, theta).innovations()
+        error, variance = Passes(self.template, self.y, theta).innovations()
         return self._shaped(error / np.sqrt(variance))
 
     def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        pairs = (Passes(self.plan, self.y, theta).innovations() for theta in thetas)
+        pairs = (Passes(self.template, self.y, theta).innovations() for theta in thetas)
         cells = (-0.5 * (np.log(2 * np.pi * f) + v * v / f) for v, f in pairs)
         return np.array([np.where(np.isnan(x).all(1), np.nan, np.nansum(x, 1)) for x in cells])
 
     def _t_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For an outlier in each series (p, n), and for a jump in each state (m, n)."""
-        grad = Passes(self.plan, self.y, theta, times=("d", "h", "c", "Q")).gradient
+        grad = Passes(self.template, self.y, theta, times=("d", "h", "c", "Q")).gradient
 
         def standardised(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
             variance = mean * mean - 2 * spread
@@ -216,7 +223,7 @@ class GaussianProblem(Problem):
     def integrated_values(self, theta: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         if not self.integrated:
             return {}
-        mean, covariance = Passes(self.plan, self.y, theta).last()
+        mean, covariance = Passes(self.template, self.y, theta).last()
         return {
             parameter.name: (mean[each.states], np.sqrt(np.diag(covariance))[each.states])
             for each, owned in zip(self.placed, self.structure.owned, strict=True)

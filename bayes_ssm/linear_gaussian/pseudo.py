@@ -8,7 +8,7 @@ from bayes_ssm.autodiff.expression import Recorder
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.kernels.gaussian.system import System
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed, Structure, sample_frame
@@ -29,7 +29,7 @@ class Pseudo(GaussianProblem):
         self.structure, self.space, self.varying = structure, space, varying
         self.data, self.y, self.frame = data, data.y.reshape(-1, 1).copy(), sample_frame(data)
         self.recorder, self.placed, matrices = self.record(self.frame)
-        self.plan, self.n_diffuse = matrices.plan(self.recorder), len(matrices.diffuse)
+        self.template, self.n_diffuse = matrices.template(self.recorder), len(matrices.diffuse)
 
     def record(self, frame: Frame) -> tuple[Recorder, list[Placed], Matrices]:
         recorder, placed, matrices = super().record(frame)
@@ -47,28 +47,28 @@ def at_one(names: Sequence[str]) -> dict[str, object]:
 
 
 class Weighting:
-    """Rescales a plan in place, from the values that it has now.
+    """Rescales a template in place, from the values that it has now.
 
     Multiplying y[t], Z[t] and d[t] by z[t] divides the noise variance by z[t]^2 and leaves h
     constant, which is what every form and the one-state filter need.
     """
 
-    def __init__(self, plan: Plan, shocks: Sequence[int] = ()) -> None:
-        self.plan, layout = plan, plan.layout
+    def __init__(self, template: Template, shocks: Sequence[int] = ()) -> None:
+        self.template, layout = template, template.layout
         spans = dict(zip(System._fields, layout.shapes, strict=True))
         n = spans["d"][1]
         # For each cell of the buffer, its place in [1, z, each shock's multipliers].
-        which = np.zeros(len(plan.base), np.int64)
+        which = np.zeros(len(template.base), np.int64)
         for offset, rows, width in (spans["Z"], spans["d"]):
             which[offset : offset + rows * width] = 1 + np.repeat(np.arange(n), width)
         offset, _, width = spans["Q"]
         for i, j in enumerate(shocks, 1):
             which[offset + (np.arange(n) * layout.m + j) * width + j] = 1 + i * n + np.arange(n)
-        self._cells = np.flatnonzero((which > 0) & (plan.base != 0))
-        self._base, self._of_cells = plan.base[self._cells], which[self._cells]
-        self._weights, self._of_links = plan.weights.copy(), which[plan.links[:, 0]]
+        self._cells = np.flatnonzero((which > 0) & (template.base != 0))
+        self._base, self._of_cells = template.base[self._cells], which[self._cells]
+        self._weights, self._of_links = template.weights.copy(), which[template.links[:, 0]]
 
     def apply(self, z: np.ndarray, multipliers: Sequence[np.ndarray] = ()) -> None:
         factors = np.concatenate([[1.0], z, *multipliers])
-        self.plan.base[self._cells] = self._base * factors[self._of_cells]
-        self.plan.weights[:] = self._weights * factors[self._of_links]
+        self.template.base[self._cells] = self._base * factors[self._of_cells]
+        self.template.weights[:] = self._weights * factors[self._of_links]

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from bayes_ssm.data.multivariate import prepare_several
+from bayes_ssm.data.multivariate import prepare_multivariate
 from bayes_ssm.data.observations import Observations, prepare
 from bayes_ssm.inference import marginal
 from bayes_ssm.inference.chains import Chains, Request
@@ -30,7 +30,7 @@ class MarginalModel(Model):
     def _prepare(self, y: Any, X: Any, absent: str, allow_constant: bool = False) -> Observations:
         if X is not None:
             raise ValueError(f"{type(self).__name__} takes no regressors, so leave X out.")
-        read = prepare_several if self._is_joint else prepare
+        read = prepare_multivariate if self._is_joint else prepare
         return read(y, None, (), absent=absent, allow_constant=allow_constant)
 
     def _choose(self, problem: Any, method: Method) -> Method:

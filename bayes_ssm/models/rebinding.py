@@ -66,10 +66,10 @@ def lengthened(model: "Model", problem: Problem, data: Observations) -> Problem:
     for name in ("structure", "integrated", "space", "n_diffuse"):
         setattr(gaussian, name, getattr(problem, name))
     gaussian.data, gaussian.y, gaussian.frame = data, data.y.reshape(-1, 1), sample_frame(data)
-    if varying(problem.plan):
+    if varying(problem.template):
         gaussian.recorder, gaussian.placed, matrices = gaussian.record(gaussian.frame)
-        gaussian.plan = matrices.plan(gaussian.recorder)
+        gaussian.template = matrices.template(gaussian.recorder)
     else:
-        for name in ("recorder", "placed", "plan", "packed"):
+        for name in ("recorder", "placed", "template", "packed"):
             setattr(gaussian, name, getattr(problem, name))
     return gaussian

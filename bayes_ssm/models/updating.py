@@ -10,7 +10,7 @@ import xarray as xr
 from bayes_ssm.data.extension import extend
 from bayes_ssm.inference.chains import Request, concrete_seed
 from bayes_ssm.inference.method import Method
-from bayes_ssm.inference.predictive import Onward, onward
+from bayes_ssm.inference.predictive import Predictive, predictive
 from bayes_ssm.models.rebinding import lengthened
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
@@ -23,7 +23,7 @@ LEAST_SHARE = 0.5  # of the draws that the weights must leave effective
 class Particles(NamedTuple):
     """The draws last sampled. Weights multiply up on them, so that resampling errors do not."""
 
-    onward: Onward
+    predictive: Predictive
     log_weights: np.ndarray
     ess: float  # as they were sampled
     stats: xr.Dataset
@@ -71,11 +71,11 @@ def _particles(fit: Fit) -> Particles:
     else:
         thetas, log_weights = fit._thetas.reshape(chains * draws, size), np.zeros(chains * draws)
         ess = 0.0 if fit.warnings else min(fit._efficiency, 1.0) * chains * draws
-    return Particles(onward(fit._problem, thetas), log_weights, ess, groups["sample_stats"])
+    return Particles(predictive(fit._problem, thetas), log_weights, ess, groups["sample_stats"])
 
 
 def _groups(space: Space, thetas: np.ndarray, particles: Particles) -> dict[str, xr.Dataset]:
-    stats, kept = particles.stats, particles.onward.thetas
+    stats, kept = particles.stats, particles.predictive.thetas
     weighted: Any = {
         "theta": (("particle", "element"), kept),
         "log_weight": ("particle", particles.log_weights),
@@ -87,8 +87,8 @@ def _groups(space: Space, thetas: np.ndarray, particles: Particles) -> dict[str,
 
 
 def _reweighted(fit: Fit, problem: Problem, record: dict[str, Any]) -> tuple[Fit | None, float]:
-    before = fit._onward = fit._onward or _particles(fit)
-    densities, after = before.onward.to(problem)
+    before = fit._particles = fit._particles or _particles(fit)
+    densities, after = before.predictive.to(problem)
     log_weights = before.log_weights + np.where(np.isfinite(densities), densities, -np.inf)
     if not np.isfinite(top := log_weights.max()):
         return None, 0.0
@@ -103,7 +103,7 @@ def _reweighted(fit: Fit, problem: Problem, record: dict[str, Any]) -> tuple[Fit
     points = (np.arange(count) + offset) * (totals[-1] / count)
     chosen = np.minimum(np.searchsorted(totals, points), count - 1)
     thetas = after.thetas.take(chosen, axis=0).reshape(fit._thetas.shape)
-    particles = before._replace(onward=after, log_weights=log_weights)
+    particles = before._replace(predictive=after, log_weights=log_weights)
     record["update"] |= {
         "method": "reweighting",
         "text": f"Updated by reweighting, which leaves {share:.0%} of the draws effective.",
@@ -114,7 +114,7 @@ def _reweighted(fit: Fit, problem: Problem, record: dict[str, Any]) -> tuple[Fit
     # Labelling the draws costs as much as the update. Other kinds of fit may read them at once.
     groups = Deferred(thetas, make) if type(fit) is Fit else make()
     updated = type(fit)(fit.model, problem, groups, record)
-    updated._onward = particles
+    updated._particles = particles
     return updated, share
 
 

@@ -16,13 +16,13 @@ from bayes_ssm.parameters.table import Table
 
 # What a keyword takes: None (the default prior), a number (fixed), a prior, a sequence of numbers
 # or of priors for a vector, or under `build` a variable of the user's PyMC model.
-Given = Any
+PriorLike = Any
 
 REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
 UNIT, CORRELATION = (0.0, 1.0), (-1.0, 1.0)
 
 
-def normalise(given: Given, keyword: str) -> Given:
+def normalise(given: PriorLike, keyword: str) -> PriorLike:
     """The immutable form of what the user gave."""
     if given is None or isinstance(given, Prior | bool):
         return given
@@ -74,7 +74,7 @@ class Parameter:
 
     name: str
     keyword: str
-    given: Given
+    given: PriorLike
     default: Any
     guess: Any
     bounds: tuple[float, float] = REAL

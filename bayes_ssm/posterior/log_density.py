@@ -19,7 +19,7 @@ def compiled(density: Callable[..., int]) -> Any:
     return c_entry(density, SIGNATURE)
 
 
-class Target:
+class LogDensity:
     """`density` is a kernel with `kernels.log_density.SIGNATURE`, which unpacks `record`."""
 
     def __init__(self, density: Callable[..., int], record: Any, size: int) -> None:

@@ -10,7 +10,7 @@ from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.parameters.parameter import Parameter
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.space import Space
 
 Paths = dict[str, np.ndarray]  # (draws, time) by name, or with one more axis: see `path_coords`
@@ -56,7 +56,7 @@ class Problem(ABC):
         """Raise if the model cannot be estimated from these data."""
 
     @abstractmethod
-    def target(self, coordinates: Coordinates) -> Target:
+    def log_density(self, coordinates: Coordinates) -> LogDensity:
         """The log likelihood plus the log density of `coordinates`."""
 
     @abstractmethod

@@ -120,7 +120,7 @@ class Space:
             raise ValueError(f"{parameter.name} needs {parameter.size} values, not {given}.")
         return values
 
-    def transform(self, theta: Any, held: Collection[str] = ()) -> None:
+    def apply_transforms(self, theta: Any, held: Collection[str] = ()) -> None:
         """Put the values of parameters that have a `Transform` in place of what it takes."""
         for parameter, place in self:
             if parameter.through and parameter.name not in held:
@@ -131,7 +131,7 @@ class Space:
         theta = np.zeros(self.size)
         for parameter, place in self:
             theta[place] = 0.0 if parameter.is_polynomial else parameter.each(parameter.guess)
-        self.transform(theta)
+        self.apply_transforms(theta)
         return theta
 
     def describe(self) -> dict[str, str]:

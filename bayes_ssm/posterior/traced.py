@@ -12,7 +12,7 @@ from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.traced import entries
 from bayes_ssm.kernels.traced.program import Program
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Problem
 
 
@@ -57,9 +57,9 @@ class TracedProblem(Problem):
         program, series, states = self.likelihood
         return entries.Filter(program.address, program.width, states, series)
 
-    def target(self, coordinates: Coordinates) -> Target:
+    def log_density(self, coordinates: Coordinates) -> LogDensity:
         record = entries.Posterior(coordinates, self.record())
-        return Target(entries.density, record, self.space.size)
+        return LogDensity(entries.density, record, self.space.size)
 
     def loglike(self, theta: np.ndarray) -> float:
         value = self.likelihood(theta)[0][0]

@@ -93,7 +93,7 @@ def _open_funnels(space: Space, theta: list[Scalar], stated: list[Scalar]) -> Sc
     return density
 
 
-class Chart:
+class ParameterTransform:
     """A tape from u to theta and the log prior of u.
 
     Without `with_prior` the density is flat in u, so the peak is the likelihood's. A standard
@@ -149,7 +149,7 @@ class Chart:
                 centre = rescaling_centre(parameter, coordinates)
                 stated[i] = theta[i] = centre + factor * (theta[i] - centre)
                 density += np.log(factor)
-        space.transform(theta, held)
+        space.apply_transforms(theta, held)
         if with_prior:
             density += _open_funnels(space, theta, stated)
             for parameter, place in space:
@@ -159,8 +159,8 @@ class Chart:
         self.tape = recorder.tape([*theta, density if with_prior else 0.0])
         self._packed = pack(self.tape)
 
-    def softened(self, u: np.ndarray, signed: bool) -> tuple["Chart", np.ndarray]:
-        """A chart in which sigmas and gains are linear above their values at u, and u in it.
+    def softened(self, u: np.ndarray, signed: bool) -> tuple["ParameterTransform", np.ndarray]:
+        """A transform in which sigmas and gains are linear above their values at u, and u in it.
 
         On the log scale, one that may be zero has a long tail on the left and a wall on the right,
         where NUTS diverges. With `signed`, a half normal one is the size of a signed number, which
@@ -174,7 +174,7 @@ class Chart:
                     link = "abs" if signed and even and parameter.role == "scale" else "softplus"
                     axes[i] = dataclasses.replace(axes[i], guess=axes[i](u[i])[0], link=link)
                     moved[i] = 0.0
-        return Chart(self.space, coordinates=self.coordinates, axes=axes), moved
+        return ParameterTransform(self.space, coordinates=self.coordinates, axes=axes), moved
 
     def constrain(self, u: np.ndarray) -> np.ndarray:
         """theta for each u along the last axis."""
@@ -184,7 +184,7 @@ class Chart:
         return out[:, :-1].reshape(u.shape)
 
     def unconstrain(self, theta: np.ndarray) -> np.ndarray:
-        """The inverse of `constrain`, for a chart with a prior and in natural coordinates."""
+        """The inverse of `constrain`, for a transform with a prior and in natural coordinates."""
         values = list(theta)
         for parameter, place in self.space:
             if parameter.is_polynomial and parameter.name not in self.held:

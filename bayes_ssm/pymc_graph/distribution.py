@@ -74,12 +74,12 @@ def LinearGaussian(
             links.append(Link(key, cells[0], cells[1], cells[2], count + np.arange(size), 1.0))
             pieces.append(tensor[cells])
             count += size
-    plan = assemble(known, diffuse, stationary, Recorder(count).tape(), links)
-    packed, shared = pack(plan), shared_record(plan, f"{name}_plan")
+    template = assemble(known, diffuse, stationary, Recorder(count).tape(), links)
+    packed, shared = pack(template), shared_record(template, f"{name}_template")
 
     def draw(thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         states, series = (
-            np.zeros((len(thetas), n, plan.layout.width)),
+            np.zeros((len(thetas), n, template.layout.width)),
             np.zeros((len(thetas), n, p)),
         )
         if not entries.forward_draws(packed, np.zeros((0, 1)), thetas, states, series, rng):

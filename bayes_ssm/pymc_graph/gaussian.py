@@ -40,10 +40,10 @@ def add_component(
     """A component's missing data, if it has states, and what it adds to the signal."""
     problem, label = augmented.problem, placed.component.label
     n, alone = len(problem.y), [placed._replace(states=range(len(placed.states)))]
-    plan = Matrices(alone, n).plan(problem.recorder)
-    form, _ = lay_out(alone, plan, n, augmented.parameterisation, augmented.ratios)
+    template = Matrices(alone, n).template(problem.recorder)
+    form, _ = lay_out(alone, template, n, augmented.parameterisation, augmented.ratios)
     form.origin[:] = augmented.form.origin[augmented.places.get(label, slice(0))]
-    packed, walk = shared_record(Walker(n, plan, form), f"{label}_plan"), Walk(transform)
+    packed, walk = shared_record(Walker(n, template, form), f"{label}_template"), Walk(transform)
     if not placed.states:
         return None, walk(packed, theta, pt.zeros(0))[:-1]
     place = augmented.places[label]
@@ -76,13 +76,13 @@ def add_model(
     augmented = None
     paths: dict[str, Any] = {}
     if parameterisation == "marginal":
-        plan = shared_record(problem.plan, "plan")
+        template = shared_record(problem.template, "template")
         y = add_series(
             "y",
             theta,
             data.shape,
             lambda value, theta: Likelihood(likelihood)(
-                plan, value.reshape(problem.y.shape), theta
+                template, value.reshape(problem.y.shape), theta
             )[0],
             lambda thetas, rng: problem.replicate(thetas, rng)[0],
             problem.y.reshape(data.shape),

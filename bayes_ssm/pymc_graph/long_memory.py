@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_ssm.parameters.foreign import is_symbolic
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter, normalise
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike, normalise
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.prior import HalfNormal, Uniform
 from bayes_ssm.posterior.space import Space
@@ -20,9 +20,9 @@ def long_memory_model(
     method: str = "whittle",
     noise: bool = True,
     *,
-    d: Given = None,
-    sigma: Given = None,
-    noise_sigma: Given = None,
+    d: PriorLike = None,
+    sigma: PriorLike = None,
+    noise_sigma: PriorLike = None,
     trend: bool = False,
     differences: int | str = "auto",
     wavelet: str = "haar",
@@ -47,7 +47,7 @@ def long_memory_model(
     bands = estimate.checked(transform(values), method, noise)
     step = unit * Units.of(values, {}).step
 
-    def scale(name: str, given: Given) -> Parameter:
+    def scale(name: str, given: PriorLike) -> Parameter:
         given = normalise(given, name)
         return Parameter(name, name, given, HalfNormal(step), step / 3, POSITIVE, role="scale")
 

@@ -16,7 +16,7 @@ from bayes_ssm.inference.schemes import packed_sweep
 from bayes_ssm.linear_gaussian.augmented import check_form
 from bayes_ssm.parameters.derived import Derived
 from bayes_ssm.parameters.parameter import Parameter
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.pymc_graph.gaussian import Built, built_in
 
 Point = dict[str, np.ndarray]
@@ -74,25 +74,27 @@ class _Update:
 
     def _start(self, theta: np.ndarray, rng: np.random.Generator) -> None:
         problem, size = self.problem, self.problem.space.size
-        self.chart = Chart(problem.space, held=self.held)
+        self.transform = ParameterTransform(problem.space, held=self.held)
         if self.augmented is None:
-            self.chain = Collapsed(problem.target(plain(self.chart)), np.zeros(size), rng, jumps=0)
+            self.chain = Collapsed(
+                problem.log_density(plain(self.transform)), np.zeros(size), rng, jumps=0
+            )
             for parameter, place in problem.space:
                 self.chain.steps[place] = 0.0 if parameter.name in self.held else 0.5
         else:
-            packed = packed_sweep(problem, self.form, self.chart, lambda: theta)
+            packed = packed_sweep(problem, self.form, self.transform, lambda: theta)
             self.chain = Gibbs(packed, problem.y, np.zeros(size), rng)
-            self.chain.states = np.zeros((len(problem.y), problem.plan.layout.width))
+            self.chain.states = np.zeros((len(problem.y), problem.template.layout.width))
 
     def __call__(self, point: Point, rng: np.random.Generator, tuning: bool) -> Point:
         theta = self.theta(point)
         if self.chain is None:
             self._start(theta, rng)
         self.chain.rng, u = rng, np.zeros((1, len(theta)))
-        self.chain.point[:] = self.chart.unconstrain(theta)
+        self.chain.point[:] = self.transform.unconstrain(theta)
         if not self.chain.advance(u, tuning):
             raise RuntimeError("A Gibbs sweep failed numerically. Leave these variables to NUTS.")
-        theta, plain_values = self.chart.constrain(u[0]), []
+        theta, plain_values = self.transform.constrain(u[0]), []
         for parameter, place in self.problem.space:
             if parameter.name not in self.held:
                 prior, x = parameter.priors[0], theta[place if parameter.dim else place.start]

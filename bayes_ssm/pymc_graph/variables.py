@@ -158,7 +158,7 @@ def add_parameters(space: Space, coordinates: str) -> Any:
         if coordinates in parameter.factors:
             factor = pt.as_tensor(parameter.factors[coordinates](space.values(theta)))
             theta[place] = [_rescaled(parameter, coordinates, factor)]
-    space.transform(theta)
+    space.apply_transforms(theta)
     stacked = pt.stack(theta).astype("float64") if theta else pt.zeros(0, "float64")
     for name in dict.fromkeys(p.title for p in space.free if p.table and p.title not in whole):
         coords, places, known = space.layouts[name]

@@ -48,7 +48,7 @@ def _cycle(problem: GaussianProblem, walk: int, theta: np.ndarray) -> np.ndarray
     total = np.linalg.inv(np.eye(len(rest)) - T[np.ix_(rest, rest)])  # the sum of T's powers
     # y holds Z x of the stationary states' departure x, and the walk has yet to gain T total x.
     weights = Z[rest] - Z[walk] * T[walk, rest] @ total
-    passes = Passes(problem.plan, problem.y, theta, keep=True)
+    passes = Passes(problem.template, problem.y, theta, keep=True)
     departure = passes.filtered()[0][:, rest] - total @ c[rest]
     error, variance = passes.innovations()
     noise = values["noise_sigma"] ** 2 * np.nan_to_num(error / variance)[:, 0]

@@ -62,7 +62,7 @@ class Fit(Result):
             shape = posterior.sizes["chain"], posterior.sizes["draw"]
             thetas = problem.space.join(posterior, shape)
         super().__init__(model, problem, thetas, record)
-        self._onward: Any = None  # where `update` left each draw's weight and filter
+        self._particles: Any = None  # where `update` left each draw's weight and filter
 
     @functools.cached_property
     def _draw_groups(self) -> dict[str, xr.Dataset]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ssm.linear_gaussian.multivariate.problem import SeveralProblem
+from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.results.intervals import describe
 
@@ -40,13 +40,13 @@ class ImpulseResponse:
         return f"Impulse responses, with 95% intervals\n{self.summary()}"
 
 
-def as_several(model: Any, problem: Any, verb: str) -> SeveralProblem:
+def as_multivariate(model: Any, problem: Any, verb: str) -> MultivariateProblem:
     """One series as a panel of one. Its parameters keep their order."""
-    if isinstance(problem, SeveralProblem):
+    if isinstance(problem, MultivariateProblem):
         return problem
     if not (isinstance(problem, GaussianProblem) and hasattr(model, "aggregate")):
         raise ValueError(f"{verb} needs a StateSpace with normal noise and shocks of one variance.")
     data = problem.data
     panel = dataclasses.replace(data, y=np.array(data.y[:, None]), series=(data.name,))
     integrated = {parameter.name for parameter in problem.integrated}
-    return SeveralProblem(model.components, model.family, panel, integrated.__contains__)
+    return MultivariateProblem(model.components, model.family, panel, integrated.__contains__)

@@ -18,7 +18,7 @@ from bayes_ssm.linear_gaussian.multivariate.responses import responses
 from bayes_ssm.posterior.problem import Paths, Problem
 from bayes_ssm.results import adjustment, beveridge_nelson, storage
 from bayes_ssm.results.forecast import Forecast, plotter
-from bayes_ssm.results.responses import ImpulseResponse, as_several
+from bayes_ssm.results.responses import ImpulseResponse, as_multivariate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -174,7 +174,7 @@ class Result(ABC):
 
     def imputed(self, *, draws: int | None = None, seed: Any = None) -> xr.DataArray:
         """Joint draws of y with its gaps filled, noise included: at a ragged edge, a nowcast."""
-        problem = as_several(self.model, self._problem, "imputed")
+        problem = as_multivariate(self.model, self._problem, "imputed")
         kept, thetas = self._thinned(draws or max(20, PATH_NUMBERS // problem.y.size))
         y = problem.completed(thetas, self._rng(seed, 5)).reshape(-1, *self._problem.data.y.shape)
         return self._labelled({"y": y}, kept, problem.data.calendar.index)["y"]
@@ -192,7 +192,7 @@ class Result(ABC):
         A shock that is `orthogonal` brings its correlation with the later series along, so their
         order matters. Otherwise it comes alone.
         """
-        problem = as_several(self.model, self._problem, "impulse_response")
+        problem = as_multivariate(self.model, self._problem, "impulse_response")
         kept, thetas = self._thinned(draws)
         if (self._thetas == self._thetas[0, 0]).all():  # an estimate has one response
             kept, thetas = self._thinned(1)

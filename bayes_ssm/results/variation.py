@@ -24,7 +24,7 @@ from bayes_ssm.parameters.polynomials import to_partials
 from bayes_ssm.parameters.prior import Prior
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.results.diagnostics import convergence
 
 if TYPE_CHECKING:
@@ -121,18 +121,22 @@ def _log_density_at_zero(name: str, prior: Prior, typical: float) -> float:
     return nearer
 
 
-def _unconstrained(chart: Chart, thetas: np.ndarray) -> np.ndarray:
+def _unconstrained(transform: ParameterTransform, thetas: np.ndarray) -> np.ndarray:
     columns = thetas.T.copy()
-    for parameter, place in chart.space:
+    for parameter, place in transform.space:
         if parameter.is_polynomial:
             columns[place] = to_partials(list(parameter.sign * columns[place]))
-    return np.array([list(map(a.inverse, x)) for a, x in zip(chart.axes, columns, strict=True)]).T
+    return np.array(
+        [list(map(a.inverse, x)) for a, x in zip(transform.axes, columns, strict=True)]
+    ).T
 
 
-def _log_joint(problem: Problem, chart: Chart, u: np.ndarray, zero: int | None = None) -> Any:
+def _log_joint(
+    problem: Problem, transform: ParameterTransform, u: np.ndarray, zero: int | None = None
+) -> Any:
     """Likelihood times prior at each row of u. The likelihood sees theta[zero] as zero."""
     out = np.empty((len(u), u.shape[1] + 1))
-    evaluate(pack(chart.tape), np.array(u, order="C"), out)
+    evaluate(pack(transform.tape), np.array(u, order="C"), out)
     thetas, values = out[:, :-1].copy(), np.where(np.isfinite(out).all(axis=1), out[:, -1], -np.inf)
     if zero is not None:
         thetas[:, zero] = 0.0
@@ -185,23 +189,32 @@ def _bridge(density: Density, u: np.ndarray, rng: np.random.Generator) -> tuple[
 
 
 def _at_zero(
-    problem: Problem, chart: Chart, i: int, start: np.ndarray, count: int, rng: np.random.Generator
+    problem: Problem,
+    transform: ParameterTransform,
+    i: int,
+    start: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
 ) -> tuple[float, float]:
     """The log marginal likelihood with theta[i] zero, and its variance, by importance sampling."""
     others = np.arange(len(start)) != i
-    sigma, log_slope = chart.axes[i](0.0)
-    prior = [prior for parameter in chart.space.free for prior in parameter.priors][i]
-    own = float(prior.logpdf(sigma) + log_slope)  # what u[i] = 0 adds to the chart's density
+    sigma, log_slope = transform.axes[i](0.0)
+    prior = [prior for parameter in transform.space.free for prior in parameter.priors][i]
+    own = float(prior.logpdf(sigma) + log_slope)  # what u[i] = 0 adds to the transform's density
 
     def density(u: np.ndarray) -> np.ndarray:
-        return _log_joint(problem, chart, np.insert(u, i, 0.0, axis=1), zero=i) - own
+        return _log_joint(problem, transform, np.insert(u, i, 0.0, axis=1), zero=i) - own
 
     if not others.any():
         return float(density(np.zeros((1, 0)))[0]), 0.0
     # The peak may be far from every draw. A sigma of next to nothing finds it, with gradients.
-    target = problem.target(Coordinates(chart.tape, -20.0 * ~others, np.diag(1.0 * others)))
-    peak = find_peaks(target, [start, *chart.starts(scattered=1)])[0].point
-    proposal = _Student(peak[others], spread(curvature(target, peak)[others][:, others], widest=2))
+    log_density = problem.log_density(
+        Coordinates(transform.tape, -20.0 * ~others, np.diag(1.0 * others))
+    )
+    peak = find_peaks(log_density, [start, *transform.starts(scattered=1)])[0].point
+    proposal = _Student(
+        peak[others], spread(curvature(log_density, peak)[others][:, others], widest=2)
+    )
     for size in (count // 4, count // 4, count):
         u = proposal.draw(size, rng)
         logs = density(u) - proposal.logpdf(u)
@@ -228,11 +241,11 @@ def variation(fit: "Fit", name: str | None, draws: int, seed: Any) -> Variation:
         ) from None
     if len(kept) < 16 or len(np.unique(thetas, axis=0)) < max(100, 10 * problem.space.size):
         raise ValueError("There are too few distinct draws for a Bayes factor. Ask for more.")
-    chart = Chart(problem.space)
-    u = _unconstrained(chart, thetas)
+    transform = ParameterTransform(problem.space)
+    u = _unconstrained(transform, thetas)
     by_chain = u.reshape(len(sigma), len(kept), -1)
-    free, free_variance = _bridge(lambda x: _log_joint(problem, chart, x), by_chain, rng)
-    fixed, fixed_variance = _at_zero(problem, chart, i, np.median(u, axis=0), count, rng)
+    free, free_variance = _bridge(lambda x: _log_joint(problem, transform, x), by_chain, rng)
+    fixed, fixed_variance = _at_zero(problem, transform, i, np.median(u, axis=0), count, rng)
     mcse, doubts = math.sqrt(max(0.0, free_variance + fixed_variance)), list(fit.warnings)
     if not mcse < 0.1:  # fewer than about 100 effective draws, so the error is itself rough
         doubts.append("The Bayes factor is rough. Raise draws, here and in the fit.")

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from bayes_ssm.kernels.gaussian import entries
 from bayes_ssm.kernels.gaussian.moments import Passes, check
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.native import pack
-from bayes_ssm.stats.system import RANKS, System, to_plan
+from bayes_ssm.stats.system import RANKS, System, to_template
 
 __all__ = [
     "Filtered",
@@ -53,21 +53,21 @@ class Smoothed:
 
 def _prepare(
     system: System, y: ArrayLike, *, every_gradient: bool = False
-) -> tuple[Plan, dict[str, np.ndarray], np.ndarray]:
+) -> tuple[Template, dict[str, np.ndarray], np.ndarray]:
     cells = np.array(y, dtype=float, order="C")
     if cells.ndim not in (1, 2) or cells.size == 0 or np.isinf(cells).any():
         raise ValueError("y should have shape (n,) or (n, p), with finite values or NaN for gaps.")
     cells = cells.reshape(len(cells), -1)
-    plan, given = to_plan(system, len(cells), every_gradient=every_gradient)
-    if cells.shape[1] != plan.layout.p:
-        raise ValueError(f"y has {cells.shape[1]} columns, but Z has {plan.layout.p} rows.")
-    return plan, given, cells
+    template, given = to_template(system, len(cells), every_gradient=every_gradient)
+    if cells.shape[1] != template.layout.p:
+        raise ValueError(f"y has {cells.shape[1]} columns, but Z has {template.layout.p} rows.")
+    return template, given, cells
 
 
 def loglike(system: System, y: ArrayLike) -> float:
     """The exact log likelihood. A diffuse observation adds no 2 pi term."""
-    plan, _, cells = _prepare(system, y)
-    return check(entries.likelihood(pack(plan), cells, np.zeros(0), np.zeros(0)))
+    template, _, cells = _prepare(system, y)
+    return check(entries.likelihood(pack(template), cells, np.zeros(0), np.zeros(0)))
 
 
 def gradient(system: System, y: ArrayLike) -> dict[str, np.ndarray]:
@@ -75,14 +75,14 @@ def gradient(system: System, y: ArrayLike) -> dict[str, np.ndarray]:
 
     For a covariance it is the symmetric G with d loglike = sum(G * dS).
     """
-    plan, given, cells = _prepare(system, y, every_gradient=True)
+    template, given, cells = _prepare(system, y, every_gradient=True)
     m, R, Q = given["T"].shape[1], given["R"], given["Q"]
-    grad = Passes(plan, cells, times=(), through_start=True).gradient
+    grad = Passes(template, cells, times=(), through_start=True).gradient
     out = {name: grad[name][:, :m, :m] for name in ("c", "T", "a1", "P1")}
     out |= {"Z": grad["Z"][:, :, :m], "d": grad["d"], "H": grad["h"]}
     shocks = grad["Q"][:, :m, :m]
     out |= {"Q": R.swapaxes(1, 2) @ shocks @ R, "R": 2 * shocks @ R @ Q}
-    if plan.layout.m > m:
+    if template.layout.m > m:
         out["H"] = np.roll(grad["Q"][:, m:, m:], 1, axis=0)
         out["H"][0] += grad["P1"][0, m:, m:]
     result = {}
@@ -95,20 +95,20 @@ def gradient(system: System, y: ArrayLike) -> dict[str, np.ndarray]:
 
 def filter(system: System, y: ArrayLike) -> Filtered:
     """Run the Kalman filter."""
-    plan, given, cells = _prepare(system, y)
+    template, given, cells = _prepare(system, y)
     m = given["T"].shape[1]
-    passes = Passes(plan, cells, keep=True)
+    passes = Passes(template, cells, keep=True)
     state, covariance = passes.filtered()
     return Filtered(passes.loglike, state[:, :m], covariance[:, :m, :m], *passes.innovations())
 
 
 def smooth(system: System, y: ArrayLike) -> Smoothed:
     """Run the state and disturbance smoothers."""
-    plan, given, cells = _prepare(system, y)
+    template, given, cells = _prepare(system, y)
     m, Z, Q = given["T"].shape[1], given["Z"], given["Q"]
-    passes = Passes(plan, cells, times=("c", "Q"), keep=True)
+    passes = Passes(template, cells, times=("c", "Q"), keep=True)
     state, covariance = passes.smoothed()
-    if plan.layout.m > m:
+    if template.layout.m > m:
         noise, noise_cov = state[:, m:], covariance[:, m:, m:]
     else:
         seen = ~np.isnan(cells)
@@ -126,11 +126,11 @@ def simulation_smoother(
     system: System, y: ArrayLike, draws: int = 1, *, seed: int | np.random.Generator | None = None
 ) -> np.ndarray:
     """Joint draws (draws, n, m) of the states given y, by Durbin and Koopman's (2002) method."""
-    plan, given, cells = _prepare(system, y)
-    states = np.zeros((draws, len(cells), plan.layout.width))
+    template, given, cells = _prepare(system, y)
+    states = np.zeros((draws, len(cells), template.layout.width))
     rng = np.random.default_rng(seed)
-    if not entries.smoothed_draws(pack(plan), cells, np.zeros((draws, 0)), states, rng):
-        Passes(plan, cells)  # raises, with the reason
+    if not entries.smoothed_draws(pack(template), cells, np.zeros((draws, 0)), states, rng):
+        Passes(template, cells)  # raises, with the reason
     return states[:, :, : given["T"].shape[1]]
 
 
@@ -138,10 +138,10 @@ def simulate(
     system: System, n: int, draws: int = 1, *, seed: int | np.random.Generator | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draws of y (draws, n, p) and the states (draws, n, m). Diffuse states start at a1."""
-    plan, given = to_plan(system, n)
-    y, states = np.zeros((draws, n, plan.layout.p)), np.zeros((draws, n, plan.layout.width))
+    template, given = to_template(system, n)
+    y, states = np.zeros((draws, n, template.layout.p)), np.zeros((draws, n, template.layout.width))
     rng, nothing = np.random.default_rng(seed), np.zeros((0, 1))
-    if not entries.forward_draws(pack(plan), nothing, np.zeros((draws, 0)), states, y, rng):
+    if not entries.forward_draws(pack(template), nothing, np.zeros((draws, 0)), states, y, rng):
         raise ValueError("The states that are not diffuse have no stationary law. Give P1.")
     return y, states[:, :, : given["T"].shape[1]]
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_ssm.kernels.gaussian.assemble import assemble
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 
 RANKS = {"Z": 2, "T": 2, "Q": 2, "H": 2, "R": 2, "d": 1, "c": 1, "a1": 1, "P1": 2}
 
@@ -132,10 +132,10 @@ def kernel_form(given: dict[str, Any], noise_in_state: bool, xp: Any = np) -> di
     }
 
 
-def to_plan(
+def to_template(
     system: System, n: int, *, every_gradient: bool = False
-) -> tuple[Plan, dict[str, np.ndarray]]:
-    """The plan for n times, and the stacked matrices."""
+) -> tuple[Template, dict[str, np.ndarray]]:
+    """The template for n times, and the stacked matrices."""
     given = stack(system, n)
     H = given["H"]
     # Off the diagonal, H has a gradient even where it is zero.

@@ -15,7 +15,7 @@ from bayes_ssm.data import labels
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations, prepare
 from bayes_ssm.inference.chains import concrete_seed
-from bayes_ssm.inference.predictive import onward
+from bayes_ssm.inference.predictive import predictive
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.models.base import Model
 from bayes_ssm.results.diagnostics import FitWarning
@@ -204,7 +204,7 @@ def _score(
 
 def _log_score(fit: Fit, data: Observations, n: int) -> np.ndarray:
     """Each later value's density by the filter, with the values between left out."""
-    start = onward(fit._problem, fit._thinned(1000)[1])
+    start = predictive(fit._problem, fit._thinned(1000)[1])
     found = np.full(len(data.y) - n, np.nan)
     for h in np.flatnonzero(np.isfinite(data.y[n:])):
         longer = head(data, n + int(h) + 1)

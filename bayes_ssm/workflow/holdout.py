@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.data.multivariate import is_several
+from bayes_ssm.data.multivariate import is_multivariate
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.inference.chains import Request
 from bayes_ssm.inference.method import Method
@@ -28,7 +28,7 @@ def check_fit(model: Any, options: dict[str, Any]) -> None:
 
 
 def check_one_series(model: Model, y: Any, task: str, *, forecasts: bool = True) -> None:
-    if model._is_joint or is_several(y):
+    if model._is_joint or is_multivariate(y):
         raise ValueError(
             f"{task} takes one series, and a model of one series. Select a column of y, with any "
             "dates in the index. For several together, use the model's `fit` and then `forecast`."

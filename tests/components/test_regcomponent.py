@@ -13,7 +13,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 import bayes_ssm as bs
 from bayes_ssm.inference.laplace import plain
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 AIR = np.log(bs.datasets.load("airline").passengers)
 ROOT3 = 3**0.5
@@ -80,14 +80,14 @@ def test_the_samplers_compact_form_has_the_same_likelihood_and_gradient(part):
     model = bs.StateSpace(part)
     X = {"z": 0.1 + np.arange(50) / 500} if model.columns else None
     problem = model._bind(model._prepare(y, X, "auto"))
-    assert problem._compact.plan.layout.m < problem.plan.layout.m
-    chart = Chart(problem.space, with_prior=False)
-    target = problem.target(plain(chart))
-    u = np.random.default_rng(0).normal(0, 0.3, target.size)
-    value, gradient = target(u)
+    assert problem._compact.template.layout.m < problem.template.layout.m
+    transform = ParameterTransform(problem.space, with_prior=False)
+    log_density = problem.log_density(plain(transform))
+    u = np.random.default_rng(0).normal(0, 0.3, log_density.size)
+    value, gradient = log_density(u)
 
     def full(u):
-        return problem.loglike(chart.constrain(u))
+        return problem.loglike(transform.constrain(u))
 
     assert value == pytest.approx(full(u), abs=1e-7)
     slopes = [(full(u + h) - full(u - h)) / 2e-5 for h in 1e-5 * np.eye(len(u))]

@@ -18,7 +18,7 @@ from bayes_ssm.inference.paths import Gibbs
 from bayes_ssm.inference.schemes import packed_sweep
 from bayes_ssm.kernels.gaussian.entries import forward_draws
 from bayes_ssm.linear_gaussian.forms import FORMS, HYBRIDS
-from bayes_ssm.posterior.transform import Axis, Chart
+from bayes_ssm.posterior.transform import Axis, ParameterTransform
 
 P, N = bs.priors, 8
 X = pd.DataFrame({"z": [1.0, -1, 0, 1, 1, -1, 0.5, 1], "x": np.cos(np.arange(N))})
@@ -70,17 +70,21 @@ def geweke(design, form, sweeps):
     *priors, noise = (prior for prior, _ in laws)
     model, rng = bs.StateSpace(make(*priors), bs.Normal(noise)), np.random.default_rng(1)
     problem = model._bind(prepare(rng.normal(size=N), X if model.columns else None, model.columns))
-    chart, u = Chart(problem.space), np.zeros(problem.space.size)
+    transform, u = ParameterTransform(problem.space), np.zeros(problem.space.size)
     if form == "marginal":
-        chain = Collapsed(problem.target(plain(chart)), u, rng)
-        y = chain.target.data[-N:].view(float).reshape(1, N, 1)  # the packed record ends with y
+        chain = Collapsed(problem.log_density(plain(transform)), u, rng)
+        y = (
+            chain.log_density.data[-N:].view(float).reshape(1, N, 1)
+        )  # the packed record ends with y
     else:
-        chain = Gibbs(packed_sweep(problem, form, chart, problem.space.guess), problem.y, u, rng)
+        chain = Gibbs(
+            packed_sweep(problem, form, transform, problem.space.guess), problem.y, u, rng
+        )
         y = problem.y[None]
     thetas, out = np.zeros((sweeps, len(u))), np.zeros((1, len(u)))
     for i in range(sweeps):
-        thetas[i] = chart.constrain(u)
-        states = np.zeros((1, N, problem.plan.layout.width))
+        thetas[i] = transform.constrain(u)
+        states = np.zeros((1, N, problem.template.layout.width))
         assert forward_draws(problem.packed, y[0, :0], thetas[i : i + 1], states, y, rng)
         assert chain.advance(out, False)
     quantiles = [cdf(x)[None, 100:] for (_, cdf), x in zip(laws, thetas.T, strict=True)]

@@ -6,7 +6,7 @@ import pytest
 import bayes_ssm as bs
 from bayes_ssm.inference.laplace import plain
 from bayes_ssm.inference.peaks import find_peaks
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")  # rho is at its edge
 
@@ -24,8 +24,8 @@ def test_a_narrow_peak_between_the_fixed_starts():
     model = bs.StateSpace(bs.Intercept() + bs.Cycle())
     found = model.mle(y)
     assert 1 / found.params["cycle_period"] == pytest.approx(1 / period, abs=0.5 / len(y))
-    chart = Chart(found._problem.space, with_prior=False)
-    from_starts = find_peaks(found._problem.target(plain(chart)), chart.starts(5))[0]
+    transform = ParameterTransform(found._problem.space, with_prior=False)
+    from_starts = find_peaks(found._problem.log_density(plain(transform)), transform.starts(5))[0]
     assert found.loglike > from_starts.value + 10
     fit = model.fit(y, draws=150, tune=150, chains=2, seed=1, progress=False, sampler="gibbs")
     middle = float(fit.idata.posterior["cycle_period"].median())

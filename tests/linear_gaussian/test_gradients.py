@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import bayes_ssm as bs
 from bayes_ssm.data.observations import prepare
 from bayes_ssm.kernels.log_density import Coordinates
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 RNG = np.random.default_rng(0)
 X = {"x": RNG.normal(size=60), "late": 1.0 * (np.arange(60) > 40)}
@@ -33,15 +33,15 @@ def test_the_compiled_gradient(name, posterior):
     data = prepare(Y, X if model.columns else None, model.columns)
     problem = model._bind(data, lambda _: not posterior)
     k = problem.space.size
-    tape = Chart(problem.space, with_prior=posterior).tape
+    tape = ParameterTransform(problem.space, with_prior=posterior).tape
     basis = np.eye(k) + rng.normal(0, 0.1, (k, k))
-    target, x = (
-        problem.target(Coordinates(tape, rng.normal(0, 0.1, k), basis)),
+    log_density, x = (
+        problem.log_density(Coordinates(tape, rng.normal(0, 0.1, k), basis)),
         rng.normal(0, 0.2, k),
     )
-    differences = [(target(x + h)[0] - target(x - h)[0]) / 2e-5 for h in 1e-5 * np.eye(k)]
+    differences = [(log_density(x + h)[0] - log_density(x - h)[0]) / 2e-5 for h in 1e-5 * np.eye(k)]
     assert np.isfinite(differences).all()
-    assert_allclose(target(x)[1], differences, rtol=1e-5, atol=1e-5)
+    assert_allclose(log_density(x)[1], differences, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["drift", "late walk", "ar(1)"])
@@ -51,7 +51,11 @@ def test_the_one_state_path_agrees_with_the_general_filter(name):
     for model in (one, bs.StateSpace([*one.components, bs.AR(1, phi=0, sigma=0, name="idle")])):
         problem = model._bind(prepare(Y, X, model.columns))
         k = problem.space.size
-        target = problem.target(Coordinates(Chart(problem.space).tape, np.zeros(k), np.eye(k)))
-        found.append(np.hstack([problem.plan.layout.m, *target(np.linspace(-0.5, 0.5, k))]))
+        log_density = problem.log_density(
+            Coordinates(ParameterTransform(problem.space).tape, np.zeros(k), np.eye(k))
+        )
+        found.append(
+            np.hstack([problem.template.layout.m, *log_density(np.linspace(-0.5, 0.5, k))])
+        )
     assert (found[0][0], found[1][0]) == (1, 2)
     assert_allclose(found[0][1:], found[1][1:], rtol=1e-10)

@@ -10,7 +10,6 @@ import bayes_ssm as bs
 from bayes_ssm.components import trend
 from bayes_ssm.data.observations import prepare
 from bayes_ssm.inference import predictive
-from bayes_ssm.inference.predictive import onward
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
 
@@ -90,7 +89,7 @@ def test_steps_and_saving_do_not_change_the_weights(tmp_path):
     pd.testing.assert_frame_equal(stepwise.summary(), at_once.summary())
 
 
-@pytest.mark.parametrize("kind", [predictive.Onward, predictive.Filtering])
+@pytest.mark.parametrize("kind", [predictive.Predictive, predictive.KalmanPredictive])
 def test_the_weights_are_ratios_of_likelihoods(kind):
     parts = bs.Trend() + bs.Seasonal(12) + bs.AR(2, times="law") + bs.Regression(["PetrolPrice"])
     model, y = bs.StateSpace(parts + bs.Intervention("1983-02")), np.log(BELTS.drivers)
@@ -117,22 +116,24 @@ def test_the_weights_are_ratios_of_likelihoods(kind):
     ],
     ids=repr,
 )
-def test_draws_are_filtered_abreast_only_where_that_is_exact(parts, kernels, monkeypatch):
+def test_draws_are_filtered_in_batches_only_where_that_is_exact(parts, kernels, monkeypatch):
     calls = []
 
     def watch(name, letter):
-        kernel = getattr(onward, name)
+        kernel = getattr(predictive, name)
         monkeypatch.setattr(predictive, name, lambda *a: (calls.append((letter, a[1])), kernel(*a)))
 
-    watch("filter_abreast", "a")
-    watch("filter_on", "e")
+    watch("filter_batched", "a")
+    watch("filter_resumed", "e")
     model, y = bs.StateSpace(parts), np.log(BELTS.drivers)
     y.iloc[[1, 50, -2]] = np.nan
     old, new = (model._bind(prepare(y[:n], None, ())) for n in (189, 192))
     guess = old.space.guess() + 0.05
     thetas = guess * np.random.default_rng(0).uniform(0.5, 1.0, (37, len(guess)))
     expected = [new.loglike(theta) - old.loglike(theta) for theta in thetas]
-    np.testing.assert_allclose(predictive.Filtering(old, thetas).to(new)[0], expected, atol=1e-8)
+    np.testing.assert_allclose(
+        predictive.KalmanPredictive(old, thetas).to(new)[0], expected, atol=1e-8
+    )
     assert "".join(letter for letter, _ in calls) == kernels
     assert len(calls[-1][1]) == 3  # only the new points are read
 

@@ -14,7 +14,7 @@ from bayes_ssm.data.observations import prepare
 from bayes_ssm.inference.laplace import plain
 from bayes_ssm.linear_gaussian.augmented import Augmented
 from bayes_ssm.linear_gaussian.forms import FORMS
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 P, N = bs.priors, 12
 RNG = np.random.default_rng(3)
@@ -101,10 +101,10 @@ EVERYTHING = [
 def test_each_joint_density_integrates_to_the_marginal_and_has_its_gradient(parts, form):
     model = bs.StateSpace(parts)
     problem = model._bind(prepare(Y, X if model.columns else None, model.columns))
-    coordinates, k = plain(Chart(problem.space)), problem.space.size
+    coordinates, k = plain(ParameterTransform(problem.space)), problem.space.size
     augmented = Augmented(problem, form, problem.space.guess)
-    joint, u = augmented.target(coordinates), np.random.default_rng(0).normal(0, 0.3, k)
-    x = augmented.draw(Chart(problem.space).constrain(u), np.random.default_rng(1))
+    joint, u = augmented.log_density(coordinates), np.random.default_rng(0).normal(0, 0.3, k)
+    x = augmented.draw(ParameterTransform(problem.space).constrain(u), np.random.default_rng(1))
     point, eye = np.r_[u, x], np.eye(joint.size)
     value, slope = joint(point)
     numeric = [(joint(point + 1e-6 * e)[0] - joint(point - 1e-6 * e)[0]) / 2e-6 for e in eye]
@@ -112,7 +112,7 @@ def test_each_joint_density_integrates_to_the_marginal_and_has_its_gradient(part
     # The density is Gaussian in x, so this integral is exact.
     H = np.array([(slope - joint(point + e)[1])[k:] for e in eye[k:]])
     value += 0.5 * (slope[k:] @ np.linalg.solve(H, slope[k:]) - np.linalg.slogdet(H / 2 / np.pi)[1])
-    assert value == pytest.approx(problem.target(coordinates)(u)[0], abs=1e-5)
+    assert value == pytest.approx(problem.log_density(coordinates)(u)[0], abs=1e-5)
 
 
 @pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])

@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_ssm as bs
 from bayes_ssm.inference.laplace import plain
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 NILE = bs.datasets.load("nile").flow.astype(float)
 GAPPY = NILE.where(NILE.index.year % 17 > 0)
@@ -36,8 +36,8 @@ def test_the_graph_is_the_posterior_that_fit_samples(name, coordinates):
     model, columns = MODELS[name], X if MODELS[name].columns else None
     graph = model.build(GAPPY, columns, coordinates=coordinates)
     problem = model._bind(bs.data.observations.prepare(GAPPY, columns, model.columns))
-    chart = Chart(problem.space, coordinates=coordinates)
-    target = problem.target(plain(chart))
+    transform = ParameterTransform(problem.space, coordinates=coordinates)
+    log_density = problem.log_density(plain(transform))
     values = graph.replace_rvs_by_values([graph[p.name] for p in problem.space.free])
     theta = pt.concatenate([pt.atleast_1d(value) for value in values])
     function = graph.compile_fn([theta, graph.logp()], inputs=graph.value_vars, mode="FAST_COMPILE")
@@ -55,10 +55,14 @@ def test_the_graph_is_the_posterior_that_fit_samples(name, coordinates):
         wanted, logp = on_graph(v)
         u = np.zeros(len(v))
         for _ in range(200):
-            step = np.linalg.solve(jacobian(chart.constrain, u), wanted - chart.constrain(u))
+            step = np.linalg.solve(
+                jacobian(transform.constrain, u), wanted - transform.constrain(u)
+            )
             u += step / max(1, 2 * np.abs(step).max())
         logp -= np.linalg.slogdet(jacobian(lambda v: on_graph(v)[0], v))[1]
-        gaps.append(logp - target(u)[0] + np.linalg.slogdet(jacobian(chart.constrain, u))[1])
+        gaps.append(
+            logp - log_density(u)[0] + np.linalg.slogdet(jacobian(transform.constrain, u))[1]
+        )
     assert_allclose(gaps, 0, atol=1e-5)
 
 

@@ -1,4 +1,4 @@
-"""What a component of several series is: parameters, and a web of states and loadings."""
+"""What a component of several series is: parameters, and a joint block of states and loadings."""
 
 import dataclasses
 from abc import abstractmethod
@@ -11,7 +11,7 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Block, Component, Frame, State, Values, items_of
 from bayes_ssm.data.inputs import suggest
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.table import Table
 
@@ -34,7 +34,7 @@ class Path(NamedTuple):
 
 
 @dataclass
-class Web:
+class JointBlock:
     """A `Block` for several series. Its states are counted from zero, and have no loading."""
 
     states: list[State] = field(default_factory=list)
@@ -93,7 +93,7 @@ class Panel:
             for i, (series, p) in enumerate(zip(self.names, copies, strict=True))
         ]
 
-    def each(self, given: Given, keyword: str) -> tuple[Given, ...]:
+    def each(self, given: PriorLike, keyword: str) -> tuple[PriorLike, ...]:
         """What the user gave, for each series."""
         if isinstance(given, tuple) and len(given) != len(self.names):
             raise ValueError(
@@ -103,10 +103,10 @@ class Panel:
 
 
 class Bound(NamedTuple):
-    """A component on a panel. `web` takes all the model's values, by full name."""
+    """A component on a panel. `joint_block` takes all the model's values, by full name."""
 
     parameters: list[Parameter]
-    web: Callable[[Values, Frame], Web]
+    joint_block: Callable[[Values, Frame], JointBlock]
 
 
 @dataclass(frozen=True, repr=False)
@@ -131,7 +131,7 @@ class Joint(Component):
         raise ValueError(f"{self} spans several series, so it needs a Gaussian StateSpace.")
 
     def block(self, values: Values, frame: Frame) -> Block:
-        raise TypeError(f"{self} has a web, and no block.")
+        raise TypeError(f"{self} has a joint block, and no block.")
 
 
 def flattened(given: Any) -> Any:

@@ -10,9 +10,9 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import is_number
 from bayes_ssm.components.base import Frame, Values, whole_number
-from bayes_ssm.components.multivariate.base import Bound, Joint, Panel, Path, Web, flattened
+from bayes_ssm.components.multivariate.base import Bound, Joint, JointBlock, Panel, Path, flattened
 from bayes_ssm.components.multivariate.each import Each, Wrapper
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.prior import Normal
 from bayes_ssm.parameters.table import Table
 
@@ -29,7 +29,7 @@ class Common(Wrapper):
 
     factors: int = 1
     _: KW_ONLY
-    loading: Given = None
+    loading: PriorLike = None
 
     default_name = "common"
     keywords = ("loading",)
@@ -101,22 +101,24 @@ class Common(Wrapper):
             )
         # A coefficient held as a state would have to be rescaled for each series.
         kept = [dataclasses.replace(p, integrable=False) for p in inner.parameters]
-        return Bound(kept + loadings, functools.partial(self._web, inner, loadings, panel))
+        return Bound(kept + loadings, functools.partial(self._joint_block, inner, loadings, panel))
 
-    def _web(
+    def _joint_block(
         self, inner: Bound, loadings: list[Parameter], panel: Panel, values: Values, frame: Frame
-    ) -> Web:
-        web, given = inner.web(values, frame), (values[p.name] for p in loadings)
-        factors, web.rows = list(web.rows.values()), {}
+    ) -> JointBlock:
+        joint_block, given = inner.joint_block(values, frame), (values[p.name] for p in loadings)
+        factors, joint_block.rows = list(joint_block.rows.values()), {}
         for series in panel.names:
-            web.rows[series] = [
+            joint_block.rows[series] = [
                 load._replace(coefficient=loading * load.coefficient)
                 for row, loading in zip(factors, given, strict=False)
                 if not is_number(loading, 0)
                 for load in row
             ]
-        web.paths[f"{self.label}_effect"] = Path(panel.coords, list(web.rows.values()))
-        return web
+        joint_block.paths[f"{self.label}_effect"] = Path(
+            panel.coords, list(joint_block.rows.values())
+        )
+        return joint_block
 
 
 def _principal(y: np.ndarray, anchors: list[int], pattern: np.ndarray) -> np.ndarray:

@@ -10,11 +10,11 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import is_number
 from bayes_ssm.components.base import Block, Component, Dynamic, Frame, Values, is_on, items_of
-from bayes_ssm.components.multivariate.base import Bound, Joint, Load, Panel, Path, Row, Web
+from bayes_ssm.components.multivariate.base import Bound, Joint, JointBlock, Load, Panel, Path, Row
 from bayes_ssm.components.multivariate.correlation import check_eta, correlation, pairs
 from bayes_ssm.components.multivariate.pooling import common_units, pool
 from bayes_ssm.components.variance import GARCH, SV
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Piece, Units
 
 Keywords = bool | str | Sequence[str]  # True is all of a component's parameters
@@ -73,7 +73,7 @@ class Each(Wrapper):
     eta: float = 2.0
     shared: Keywords = False
     pooled: Keywords = False
-    spread: Given = None
+    spread: PriorLike = None
 
     keywords = ("spread",)
 
@@ -114,7 +114,9 @@ class Each(Wrapper):
             drivers = _drivers(copies[0], list(zip(*own, strict=True)), panel.frame)
             for name in dict.fromkeys(drivers.values()):
                 parameters += correlation(name, panel, self.eta)
-        return Bound(parameters, functools.partial(_web, part, copies, names, drivers, panel))
+        return Bound(
+            parameters, functools.partial(_joint_block, part, copies, names, drivers, panel)
+        )
 
     def _across(
         self, whole: Parameter, column: Sequence[Parameter], panel: Panel, every: list[Parameter]
@@ -196,11 +198,13 @@ def _drivers(part: Component, columns: list[Any], frame: Frame) -> dict[int, str
     return found
 
 
-def _add_copy(web: Web, part: Component, block: Block, frame: Frame) -> tuple[Row, dict[str, Row]]:
-    """Put a block's states in the web. It gives what they add to their series, and the paths."""
-    top = len(web.states)
-    web.states += [state._replace(loading=None) for state in block.states]
-    web.transition |= {(top + i, top + j): x for (i, j), x in block.transition.items()}
+def _add_copy(
+    joint_block: JointBlock, part: Component, block: Block, frame: Frame
+) -> tuple[Row, dict[str, Row]]:
+    """Put a block's states in the joint one. It gives what they add to y, and the paths."""
+    top = len(joint_block.states)
+    joint_block.states += [state._replace(loading=None) for state in block.states]
+    joint_block.transition |= {(top + i, top + j): x for (i, j), x in block.transition.items()}
     numbered = list(enumerate(block.states, top))
     row = [Load(None, *term) for term in block.offset]
     row += [Load(j, *state.loading) for j, state in numbered if state.loading]
@@ -211,7 +215,7 @@ def _add_copy(web: Web, part: Component, block: Block, frame: Frame) -> tuple[Ro
     return row, paths
 
 
-def _web(
+def _joint_block(
     part: Component,
     copies: list[Component],
     names: list[dict[str, str]],
@@ -219,22 +223,22 @@ def _web(
     panel: Panel,
     values: Values,
     frame: Frame,
-) -> Web:
-    web, tops = Web(), []
+) -> JointBlock:
+    joint_block, tops = JointBlock(), []
     for series, copy, own in zip(panel.names, copies, names, strict=True):
         block = copy.block({key: values[x] for key, x in own.items() if x in values}, frame)
-        tops.append(top := len(web.states))
-        web.rows[series], paths = _add_copy(web, part, block, frame)
+        tops.append(top := len(joint_block.states))
+        joint_block.rows[series], paths = _add_copy(joint_block, part, block, frame)
         for name, row in paths.items():
-            web.paths.setdefault(name, Path(panel.coords, [])).rows.append(row)
-        web.coefficients |= {
-            x: range(top, len(web.states)) for x in own.values() if x not in values
+            joint_block.paths.setdefault(name, Path(panel.coords, [])).rows.append(row)
+        joint_block.coefficients |= {
+            x: range(top, len(joint_block.states)) for x in own.values() if x not in values
         }
         driven = [j for j, state in enumerate(block.states) if not is_number(state.drive, 0)]
         for j in driven:
             label = block.states[j].path or part.label + (f"_{j + 1}" if j != driven[0] else "")
-            web.shocks[top + j] = panel.tag(label, series)
+            joint_block.shocks[top + j] = panel.tag(label, series)
     for state, name in drivers.items():
         for (i, j), value in zip(pairs(len(copies)), values.get(name, []), strict=True):
-            web.correlations[tops[i] + state, tops[j] + state] = value
-    return web
+            joint_block.correlations[tops[i] + state, tops[j] + state] = value
+    return joint_block

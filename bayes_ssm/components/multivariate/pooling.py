@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, REAL, Given, Parameter, Transform
+from bayes_ssm.parameters.parameter import (
+    CORRELATION,
+    POSITIVE,
+    REAL,
+    Parameter,
+    PriorLike,
+    Transform,
+)
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.polynomials import from_partials, to_partials
 from bayes_ssm.parameters.prior import HalfNormal, Normal
@@ -63,7 +70,7 @@ class Scatter(Transform):
         return f"Normal({self.centre.name}, {self.spread.name}){scale}"
 
 
-def pool(parameter: Parameter, spread: Given) -> tuple[list[Parameter], Parameter]:
+def pool(parameter: Parameter, spread: PriorLike) -> tuple[list[Parameter], Parameter]:
     """The centre and the spread, and the parameter as each series has it."""
     centre = dataclasses.replace(
         parameter, name=f"{parameter.name}_centre", integrable=False, factors={}

@@ -13,14 +13,22 @@ import numpy as np
 from bayes_ssm.autodiff import matrices as mx
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Frame, State, Values, is_on, whole_number
-from bayes_ssm.components.multivariate.base import Bound, Joint, Load, Panel, Path, Web, flattened
+from bayes_ssm.components.multivariate.base import (
+    Bound,
+    Joint,
+    JointBlock,
+    Load,
+    Panel,
+    Path,
+    flattened,
+)
 from bayes_ssm.components.multivariate.correlation import (
     check_eta,
     correlation,
     correlation_matrix,
     pairs,
 )
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter, Transform
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike, Transform
 from bayes_ssm.parameters.prior import HalfNormal, Normal
 from bayes_ssm.parameters.table import Table
 
@@ -96,10 +104,10 @@ class VAR(Joint):
     """
 
     p: int = 1
-    mean: Given = False
+    mean: PriorLike = False
     _: KW_ONLY
-    phi: Given = None
-    sigma: Given = None
+    phi: PriorLike = None
+    sigma: PriorLike = None
     eta: float = 2.0
 
     default_name = "var"
@@ -141,8 +149,8 @@ class VAR(Joint):
         if plain and not any(p.is_fixed and not p.given for p in sigmas):
             precision = functools.partial(self._precision, sigmas, means, len(panel.y))
             means = [dataclasses.replace(p, precision=precision) for p in means]
-        web = functools.partial(self._web, panel, sigmas, means)
-        return Bound([*sigmas, *related, phi, *means], web)
+        joint_block = functools.partial(self._joint_block, panel, sigmas, means)
+        return Bound([*sigmas, *related, phi, *means], joint_block)
 
     def _precision(
         self, sigmas: list[Parameter], means: list[Parameter], n: int, values: Values
@@ -185,24 +193,29 @@ class VAR(Joint):
             check_stationary(name, found.each(found.given), len(sigmas))
         return found
 
-    def _web(
+    def _joint_block(
         self,
         panel: Panel,
         sigmas: list[Parameter],
         means: list[Parameter],
         values: Values,
         frame: Frame,
-    ) -> Web:
+    ) -> JointBlock:
         k = len(sigmas)
-        web = Web([State(None, values[p.name]) for p in sigmas] + [State()] * (k * self.p - k))
+        joint_block = JointBlock(
+            [State(None, values[p.name]) for p in sigmas] + [State()] * (k * self.p - k)
+        )
         places = itertools.product(range(self.p), range(k), range(k))
         for (lag, i, j), value in zip(places, values[self.full_name("phi")], strict=True):
-            web.transition[i, lag * k + j] = value
-        web.transition |= {(j, j - k): 1.0 for j in range(k, k * self.p)}
+            joint_block.transition[i, lag * k + j] = value
+        joint_block.transition |= {(j, j - k): 1.0 for j in range(k, k * self.p)}
         related = values.get(self.full_name("correlation"), [])
-        web.correlations = dict(zip(pairs(k), related, strict=True))
+        joint_block.correlations = dict(zip(pairs(k), related, strict=True))
         for i, series in enumerate(panel.names):
-            web.rows[series] = [Load(i), *(Load(None, values[p.name]) for p in means[i : i + 1])]
-            web.shocks[i] = panel.tag(self.label, series)
-        web.paths[self.label] = Path(panel.coords, list(web.rows.values()))
-        return web
+            joint_block.rows[series] = [
+                Load(i),
+                *(Load(None, values[p.name]) for p in means[i : i + 1]),
+            ]
+            joint_block.shocks[i] = panel.tag(self.label, series)
+        joint_block.paths[self.label] = Path(panel.coords, list(joint_block.rows.values()))
+        return joint_block

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.components.base import Frame, State, Values
-from bayes_ssm.components.multivariate.base import Bound, Joint, Load, Panel, Path, Web
-from bayes_ssm.parameters.parameter import POSITIVE, Given
+from bayes_ssm.components.multivariate.base import Bound, Joint, JointBlock, Load, Panel, Path
+from bayes_ssm.parameters.parameter import POSITIVE, PriorLike
 from bayes_ssm.parameters.prior import LogNormal, Normal
 
 _STEPS_A_YEAR = (1, 2, 4, 12, 52, 252, 365)
@@ -29,10 +29,10 @@ class Vasicek(Joint):
     _: KW_ONLY
     percent: bool = False
     step: float | None = None
-    speed: Given = None
-    mean: Given = None
-    sigma: Given = None
-    premium: Given = None
+    speed: PriorLike = None
+    mean: PriorLike = None
+    sigma: PriorLike = None
+    premium: PriorLike = None
 
     default_name = "vasicek"
     keywords = ("speed", "mean", "sigma", "premium")
@@ -78,21 +78,21 @@ class Vasicek(Joint):
             self.scale("sigma", 2 * short.step / math.sqrt(step)),
             self.parameter("premium", default=Normal(0, 1), guess=0.0, scale=0.2),
         ]
-        return Bound(parameters, functools.partial(self._web, panel, step))
+        return Bound(parameters, functools.partial(self._joint_block, panel, step))
 
-    def _web(self, panel: Panel, step: float, values: Values, frame: Frame) -> Web:
+    def _joint_block(self, panel: Panel, step: float, values: Values, frame: Frame) -> JointBlock:
         speed, mean, sigma, premium = (values[self.full_name(key)] for key in self.keywords)
         decay = np.exp(-speed * step)
         shock = sigma * ((1 - decay * decay) / (2 * speed)) ** 0.5
-        web = Web([State(None, shock, mean * (1 - decay))], {(0, 0): decay})
+        joint_block = JointBlock([State(None, shock, mean * (1 - decay))], {(0, 0): decay})
         # Convexity is the one term that is not linear in the units of a yield.
         variance = sigma * sigma / (100.0 if self.percent else 1.0)
         longest = mean + sigma * premium / speed - variance / (2 * speed * speed)
         for series, years in zip(panel.names, self.maturities, strict=True):
             slope = (1 - np.exp(-speed * years)) / (speed * years)
             constant = longest * (1 - slope) + variance * slope * slope * years / (4 * speed)
-            web.rows[series] = [Load(0, slope), Load(None, constant)]
-        web.paths[self.full_name("short_rate")] = Path({}, [[Load(0)]])
-        web.paths[self.label] = Path(panel.coords, list(web.rows.values()))
-        web.shocks[0] = self.full_name("short_rate")
-        return web
+            joint_block.rows[series] = [Load(0, slope), Load(None, constant)]
+        joint_block.paths[self.full_name("short_rate")] = Path({}, [[Load(0)]])
+        joint_block.paths[self.label] = Path(panel.coords, list(joint_block.rows.values()))
+        joint_block.shocks[0] = self.full_name("short_rate")
+        return joint_block

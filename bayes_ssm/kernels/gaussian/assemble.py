@@ -1,12 +1,12 @@
 """Laying a system out for the kernels. This is the one file here that runs in plain NumPy."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_ssm.kernels.gaussian.system import Layout, Pattern, System
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.rows import padded
 from bayes_ssm.kernels.tape import Tape
 
@@ -17,11 +17,11 @@ class Link(NamedTuple):
     """`matrix[time, row, column] += weight * register`. All but the name broadcast together."""
 
     matrix: str
-    time: Any
-    row: Any
-    column: Any
-    register: Any
-    weight: Any
+    time: int | np.ndarray
+    row: int | np.ndarray
+    column: int | np.ndarray
+    register: int | np.ndarray
+    weight: float | np.ndarray
 
 
 def stack_shapes(sizes: Mapping[str, Sequence[int]], m: int) -> np.ndarray:
@@ -68,8 +68,8 @@ def assemble(
     links: Iterable[Link] = (),
     *,
     every_gradient: bool = False,
-) -> Plan:
-    """A plan from the known part of each matrix, as (times, rows, columns), and links to a tape."""
+) -> Template:
+    """From the known part of each matrix, as (times, rows, columns), and links to a tape."""
     _, p, m = known["Z"].shape
     sizes = {name: matrix.shape for name, matrix in known.items()}
     shapes = stack_shapes(sizes, m)
@@ -104,4 +104,4 @@ def assemble(
         int(free_T.any()),
         np.flatnonzero(free_T.any(axis=1)),
     )
-    return Plan(layout, tape, base, np.concatenate(places), np.concatenate(weights))
+    return Template(layout, tape, base, np.concatenate(places), np.concatenate(weights))

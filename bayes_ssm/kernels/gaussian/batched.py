@@ -12,7 +12,7 @@ import numpy as np
 from bayes_ssm.kernels.gaussian.forward import LOG_2PI
 from bayes_ssm.kernels.gaussian.stationary import start
 from bayes_ssm.kernels.gaussian.system import Layout, Pattern, System, at, matrices, sandwich
-from bayes_ssm.kernels.gaussian.template import Plan, fill, room, unpack_plan
+from bayes_ssm.kernels.gaussian.template import Template, fill, room, unpack_template
 from bayes_ssm.kernels.jit import ZERO, Cube, Ints, Matrix, Vector, entry, inline, kernel, loop
 from bayes_ssm.kernels.native import view
 from bayes_ssm.kernels.rows import add_outer, combine, dot, rescale
@@ -21,7 +21,7 @@ from bayes_ssm.kernels.simd import DRAWS, add_times, flood, minus_inverse, put, 
 ERROR, VARIANCE, FACTOR, NOISE, TOTAL, ONE = range(6)  # the error is minus the usual v
 
 
-class Lanes(NamedTuple):
+class Batch(NamedTuple):
     """Matrices whose columns are draws."""
 
     P: Matrix  # m * m + m rows: the covariance, then the mean
@@ -36,12 +36,12 @@ class Lanes(NamedTuple):
 
 
 @kernel
-def _new_lanes(m: int, cells: int, times: int) -> Lanes:
+def _new_batch(m: int, cells: int, times: int) -> Batch:
     size = m * m + m
     space = np.zeros((4 * size + cells + times + 2 * m + 7) * DRAWS)
     i = -space.ctypes.data // 8 % 8  # so that no load spans two lines of the cache
     j, k = i + 4 * size * DRAWS, i + (4 * size + cells + times) * DRAWS
-    return Lanes(
+    return Batch(
         view(space, i, size, DRAWS),
         view(space, i + size * DRAWS, size, DRAWS),
         view(space, i + 2 * size * DRAWS, size, DRAWS),
@@ -78,22 +78,22 @@ def _diffuse_gains(system: System, layout: Layout, y: Matrix) -> Matrix:
 
 
 @inline
-def _multiply(lanes: Lanes, pattern: Pattern, top: int, width: int) -> None:
+def _multiply(batch: Batch, pattern: Pattern, top: int, width: int) -> None:
     """X = T X, for the X with `width` columns that starts at row `top` of P."""
     rows, cells = pattern
-    put(lanes.spare, 0, lanes.zeros, 0, len(rows) * width)
+    put(batch.spare, 0, batch.zeros, 0, len(rows) * width)
     for e in range(len(cells)):
         to, source = cells[e, 0] * width, top + cells[e, 1] * width
-        add_times(lanes.spare, to, lanes.T, e, lanes.P, source, width)
+        add_times(batch.spare, to, batch.T, e, batch.P, source, width)
     for s in range(len(rows)):
-        put(lanes.P, top + rows[s] * width, lanes.spare, s * width, width)
+        put(batch.P, top + rows[s] * width, batch.spare, s * width, width)
 
 
 @loop
 def _run(
-    lanes: Lanes, Z: Matrix, pattern: Pattern, shaken: Ints, y: Matrix, gains: Matrix, sums: bool
+    batch: Batch, Z: Matrix, pattern: Pattern, shaken: Ints, y: Matrix, gains: Matrix, sums: bool
 ) -> None:
-    P, shocks, K, zeros, _, d, z, M, one = lanes
+    P, shocks, K, zeros, _, d, z, M, one = batch
     m = len(M)
     for t in range(len(y)):
         for j in range(m if t < len(Z) else 0):
@@ -127,17 +127,17 @@ def _run(
             for j in range(m):
                 add_times(P, j * m, K, j, M, 0, m)
         if len(pattern.rows):
-            _multiply(lanes, pattern, ZERO, m)
+            _multiply(batch, pattern, ZERO, m)
             for j in range(m + 1):
-                _multiply(lanes, pattern, j * m, 1)
+                _multiply(batch, pattern, j * m, 1)
         for cell in shaken:
             add_times(P, cell, one, ONE, shocks, cell, 1)
 
 
 @loop
 def _run_all(
-    plan: Plan,
-    space: tuple[Matrix, Vector, System, Lanes, Ints],
+    template: Template,
+    space: tuple[Matrix, Vector, System, Batch, Ints],
     gains: Matrix,
     y: Matrix,
     thetas: Matrix,
@@ -145,21 +145,21 @@ def _run_all(
     after: Cube,
     out: Vector,
 ) -> None:
-    registers, buffer, system, lanes, shaken = space
-    layout, m, cells = plan.layout, plan.layout.m, plan.layout.forward.cells
+    registers, buffer, system, batch, shaken = space
+    layout, m, cells = template.layout, template.layout.m, template.layout.forward.cells
     Z, c, T, Q, a1, P1, d, h = system
-    P, shocks, one, resumes = lanes.P, lanes.shocks, lanes.one, len(before) > 0
+    P, shocks, one, resumes = batch.P, batch.shocks, batch.one, len(before) > 0
     for top in range(0, len(thetas), DRAWS):
         for i in range(DRAWS):
             draw = min(top + i, len(thetas) - 1)
-            fill(plan, thetas[draw], registers, buffer)
+            fill(template, thetas[draw], registers, buffer)
             if not resumes and len(layout.stationary) and not start(system, layout.stationary):
                 a1[0, 0] = math.nan
             one[NOISE, i], one[TOTAL, i], one[ONE, i] = h[0, 0], 0.0, 1.0
             for e in range(len(cells)):
-                lanes.T[e, i] = T[cells[e, 2], cells[e, 3]]
+                batch.T[e, i] = T[cells[e, 2], cells[e, 3]]
             for t in range(len(d)):
-                lanes.d[t, i] = d[t, 0]
+                batch.d[t, i] = d[t, 0]
             for k in range(m):
                 for j in range(m):
                     P[j * m + k, i] = before[draw, j, k] if resumes else P1[j, k]
@@ -172,7 +172,7 @@ def _run_all(
                 if shocks[cell, i] != 0.0:
                     shaken[found], found = cell, found + 1
                     break
-        _run(lanes, Z, layout.forward, shaken[:found], y, gains, resumes)
+        _run(batch, Z, layout.forward, shaken[:found], y, gains, resumes)
         for i in range(min(DRAWS, len(thetas) - top)):
             if resumes:
                 out[top + i] = one[TOTAL, i]
@@ -182,16 +182,16 @@ def _run_all(
 
 
 @entry
-def filter_abreast(
+def filter_batched(
     packed: Ints, y: Matrix, thetas: Matrix, before: Cube, after: Cube, out: Vector
 ) -> None:
-    """As `filter_on`, except that with no `before` it leaves `out` alone."""
-    plan = unpack_plan(packed)
-    layout, m = plan.layout, plan.layout.m
-    registers, buffer = room(plan)
+    """As `filter_resumed`, except that with no `before` it leaves `out` alone."""
+    template = unpack_template(packed)
+    layout, m = template.layout, template.layout.m
+    registers, buffer = room(template)
     system = matrices(buffer, layout.shapes)
-    lanes = _new_lanes(m, len(layout.forward.cells), len(system.d))
-    fill(plan, thetas[0], registers, buffer)
+    batch = _new_batch(m, len(layout.forward.cells), len(system.d))
+    fill(template, thetas[0], registers, buffer)
     gains = _diffuse_gains(system, layout, y[: 0 if len(before) else len(y)])
-    space = registers, buffer, system, lanes, np.zeros(m * m + m, np.int64)
-    _run_all(plan, space, gains, y, thetas, before, after, out)
+    space = registers, buffer, system, batch, np.zeros(m * m + m, np.int64)
+    _run_all(template, space, gains, y, thetas, before, after, out)

@@ -8,7 +8,7 @@ from bayes_ssm.kernels.gaussian.scalar import is_noisy_scalar, run_scalar
 from bayes_ssm.kernels.gaussian.simulate import draw_states
 from bayes_ssm.kernels.gaussian.stationary import start
 from bayes_ssm.kernels.gaussian.system import System, advance, at, matrices
-from bayes_ssm.kernels.gaussian.template import fill, room, unpack_plan
+from bayes_ssm.kernels.gaussian.template import fill, room, unpack_template
 from bayes_ssm.kernels.jit import ZERO, Ints, Matrix, Vector, entry, loop
 from bayes_ssm.kernels.native import view
 from bayes_ssm.kernels.rows import copy, dot
@@ -42,10 +42,10 @@ def draw(
 
     With no rows in y, the states are taken as they are. False if the filter failed.
     """
-    plan = unpack_plan(packed)
-    layout, n = plan.layout, len(a)
-    registers, buffer = room(plan)
-    fill(plan, theta, registers, buffer)
+    template = unpack_template(packed)
+    layout, n = template.layout, len(a)
+    registers, buffer = room(template)
+    fill(template, theta, registers, buffer)
     system = matrices(buffer, layout.shapes)
     if not start(system, layout.stationary):
         return False

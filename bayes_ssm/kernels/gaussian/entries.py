@@ -1,4 +1,4 @@
-"""What Python calls. Each takes a packed `Plan`, and parameters as the rows of `thetas`."""
+"""What Python calls. Each takes a packed `Template`, and parameters as the rows of `thetas`."""
 
 import math
 
@@ -9,7 +9,7 @@ from bayes_ssm.kernels.gaussian.forward import Trace, new_trace, run_filter
 from bayes_ssm.kernels.gaussian.simulate import draw_states, factor, run_forward, shake
 from bayes_ssm.kernels.gaussian.stationary import start, start_back
 from bayes_ssm.kernels.gaussian.system import matrices
-from bayes_ssm.kernels.gaussian.template import fill, log_likelihood, room, unpack_plan
+from bayes_ssm.kernels.gaussian.template import fill, log_likelihood, room, unpack_template
 from bayes_ssm.kernels.jit import ZERO, Cube, IntMatrix, Ints, Matrix, Vector, entry
 from bayes_ssm.kernels.native import view
 from bayes_ssm.kernels.rows import copy
@@ -18,7 +18,7 @@ from bayes_ssm.kernels.rows import copy
 @entry
 def likelihood(packed: Ints, y: Matrix, theta: Vector, dtheta: Vector) -> float:
     """See `log_likelihood`."""
-    return log_likelihood(unpack_plan(packed), y, theta, dtheta)
+    return log_likelihood(unpack_template(packed), y, theta, dtheta)
 
 
 @entry
@@ -37,18 +37,21 @@ def moments(
 
     Unless `dbuffer` is empty the backward pass runs too, into a gradient with `shapes`.
     """
-    plan = unpack_plan(packed)
-    registers, buffer = room(plan)
-    fill(plan, theta, registers, buffer)
-    system, trace = matrices(buffer, plan.layout.shapes), new_trace(plan.layout, len(y), kept)
-    if not start(system, plan.layout.stationary):
+    template = unpack_template(packed)
+    registers, buffer = room(template)
+    fill(template, theta, registers, buffer)
+    system, trace = (
+        matrices(buffer, template.layout.shapes),
+        new_trace(template.layout, len(y), kept),
+    )
+    if not start(system, template.layout.stationary):
         return -math.inf, 0, trace
-    value, folded = run_filter(system, plan.layout, y, trace)
+    value, folded = run_filter(system, template.layout, y, trace)
     if len(dbuffer) and value > -math.inf:
         grad = matrices(dbuffer, shapes)
-        run_back(system, plan.layout, trace, folded, grad, r, N, len(dbuffer) > 0)
+        run_back(system, template.layout, trace, folded, grad, r, N, len(dbuffer) > 0)
         if through_start:
-            start_back(system, plan.layout.stationary, grad)
+            start_back(system, template.layout.stationary, grad)
     return value, folded, trace
 
 
@@ -57,14 +60,14 @@ def smoothed_draws(
     packed: Ints, y: Matrix, thetas: Matrix, states: Cube, rng: np.random.Generator
 ) -> bool:
     """Fill `states` (draws, n, W) with paths given y. False if any draw failed."""
-    plan = unpack_plan(packed)
-    registers, buffer = room(plan)
-    system = matrices(buffer, plan.layout.shapes)
+    template = unpack_template(packed)
+    registers, buffer = room(template)
+    system = matrices(buffer, template.layout.shapes)
     for i in range(len(thetas)):
-        fill(plan, thetas[i], registers, buffer)
-        if not start(system, plan.layout.stationary):
+        fill(template, thetas[i], registers, buffer)
+        if not start(system, template.layout.stationary):
             return False
-        if not draw_states(system, plan.layout, y, states[i], rng):
+        if not draw_states(system, template.layout, y, states[i], rng):
             return False
     return True
 
@@ -78,14 +81,14 @@ def forward_draws(
     The start is the model's own, plus what `states[:, 0]` holds. With rows in `past`, only
     `states[:, 0]` is drawn: it is the state that follows them, from which a forecast starts.
     """
-    plan = unpack_plan(packed)
-    layout = plan.layout
-    registers, buffer = room(plan)
+    template = unpack_template(packed)
+    layout = template.layout
+    registers, buffer = room(template)
     system = matrices(buffer, layout.shapes)
     m, W = layout.m, layout.width
     L, spare = view(np.zeros(m * W), 0, m, W), view(np.zeros(2 * m * W), 0, 2 * m, W)
     for i in range(len(thetas)):
-        fill(plan, thetas[i], registers, buffer)
+        fill(template, thetas[i], registers, buffer)
         if not start(system, layout.stationary):
             return False
         a, P = states[i], system.P1

@@ -9,7 +9,7 @@ from bayes_ssm.kernels.gaussian.diffuse import Diffuse, fold, is_settled, rotate
 from bayes_ssm.kernels.gaussian.system import Layout, System, advance, at, sandwich
 from bayes_ssm.kernels.jit import Matrix, kernel, loop
 from bayes_ssm.kernels.native import view
-from bayes_ssm.kernels.rows import LANES, add, add_outer, clear, combine, copy, dot
+from bayes_ssm.kernels.rows import VECTOR_WIDTH, add, add_outer, clear, combine, copy, dot
 
 LOG_2PI = math.log(2.0 * math.pi)
 ERROR, WEIGHT, FULL_ERROR, FULL_WEIGHT = range(4)
@@ -35,7 +35,7 @@ class Trace(NamedTuple):
 def new_trace(layout: Layout, n: int, kept: int) -> Trace:
     """Room for one run over n times, which keeps the filtered moments of `kept` times (0 or n)."""
     m, W, k, cells = layout.m, layout.width, len(layout.diffuse), n * layout.p
-    K = (k + LANES) // LANES * LANES
+    K = (k + VECTOR_WIDTH) // VECTOR_WIDTH * VECTOR_WIDTH
     small = np.zeros((3 * m + 2 * k + 5) * W + (2 * k + 7) * K)
     large = np.empty(cells * (W + K + 4) + kept * (m + k + 1) * W)
     i, j = (3 * m + 2 * k + 5) * W, cells * (W + K + 4)

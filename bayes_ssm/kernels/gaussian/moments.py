@@ -6,7 +6,7 @@ from bayes_ssm.kernels.gaussian import entries
 from bayes_ssm.kernels.gaussian.assemble import buffer_for, stack_shapes, unstack
 from bayes_ssm.kernels.gaussian.diffuse import ESTIMATE, SHIFT
 from bayes_ssm.kernels.gaussian.forward import ERROR, FULL_ERROR, FULL_WEIGHT, WEIGHT
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.native import pack
 
 
@@ -30,7 +30,7 @@ class Passes:
 
     def __init__(
         self,
-        plan: Plan,
+        template: Template,
         y: np.ndarray,
         theta: np.ndarray | None = None,
         *,
@@ -38,7 +38,7 @@ class Passes:
         keep: bool = False,
         through_start: bool = False,
     ) -> None:
-        layout = plan.layout
+        layout = template.layout
         self.n, self.p = y.shape
         self.m, self.k = layout.m, len(layout.diffuse)
         n, p, m, k, W = self.n, self.p, self.m, self.k, layout.width
@@ -55,7 +55,7 @@ class Passes:
         kept = n if keep or (times is not None and layout.wants_Z + layout.wants_T) else 0
         theta = np.zeros(0) if theta is None else np.array(theta, dtype=float)
         self.loglike, self._folded, self._trace = entries.moments(
-            pack(plan), y, theta, kept, buffer, shapes, self._r, self._N, through_start
+            pack(template), y, theta, kept, buffer, shapes, self._r, self._N, through_start
         )
         if check(self.loglike) == -np.inf:
             raise ValueError(

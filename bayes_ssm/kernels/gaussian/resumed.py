@@ -5,13 +5,13 @@ import math
 from bayes_ssm.kernels.gaussian.forward import new_trace, run_filter
 from bayes_ssm.kernels.gaussian.stationary import start
 from bayes_ssm.kernels.gaussian.system import matrices
-from bayes_ssm.kernels.gaussian.template import fill, room, unpack_plan
+from bayes_ssm.kernels.gaussian.template import fill, room, unpack_template
 from bayes_ssm.kernels.jit import ZERO, Cube, Ints, Matrix, Vector, entry
 from bayes_ssm.kernels.rows import copy
 
 
 @entry
-def filter_on(
+def filter_resumed(
     packed: Ints, y: Matrix, thetas: Matrix, before: Cube, after: Cube, out: Vector
 ) -> None:
     """Fill `out` with the log density of y at each theta, and `after` with the state that follows.
@@ -19,12 +19,12 @@ def filter_on(
     A state is (m + 1, W): the covariance, then the mean. With no `before`, the start is the
     model's own.
     """
-    plan = unpack_plan(packed)
-    layout, m = plan.layout, plan.layout.m
-    registers, buffer = room(plan)
+    template = unpack_template(packed)
+    layout, m = template.layout, template.layout.m
+    registers, buffer = room(template)
     system = matrices(buffer, layout.shapes)
     for i in range(len(thetas)):
-        fill(plan, thetas[i], registers, buffer)
+        fill(template, thetas[i], registers, buffer)
         if len(before):
             copy(system.P1, 0, before[i], 0, m)
             copy(system.a1, 0, before[i], m, 1)

@@ -5,7 +5,7 @@ import numpy as np
 from bayes_ssm.kernels.gaussian.system import System
 from bayes_ssm.kernels.jit import NO, YES, Ints, Matrix, kernel, loop
 from bayes_ssm.kernels.native import view
-from bayes_ssm.kernels.rows import LANES, add, combine, copy, dot
+from bayes_ssm.kernels.rows import VECTOR_WIDTH, add, combine, copy, dot
 
 
 @loop
@@ -37,7 +37,7 @@ def _sum_powers(A: Matrix, X: Matrix, B: Matrix, C: Matrix) -> bool:
 def _solve(T: Matrix, X0: Matrix, x0: Matrix, states: Ints, transposed: bool) -> Matrix:
     """`_sum_powers` on the block of `states`. It fails with a NaN in the first cell."""
     s = len(states)
-    width = (s + LANES - 1) // LANES * LANES
+    width = (s + VECTOR_WIDTH - 1) // VECTOR_WIDTH * VECTOR_WIDTH
     space = np.zeros((3 * s + 2) * width)
     A, B = view(space, 0, s, width), view(space, s * width, s, width)
     X, C = view(space, 2 * s * width, s + 1, width), view(space, (3 * s + 1) * width, 1, width)

@@ -16,7 +16,7 @@ from bayes_ssm.kernels.tape import ADJOINT, VALUE, Tape, run
 from bayes_ssm.kernels.tape import run_back as run_tape_back
 
 
-class Plan(NamedTuple):
+class Template(NamedTuple):
     """The matrices' buffer is `base`, plus `weights[i]` times a register at each `links[i]`."""
 
     layout: Layout
@@ -26,42 +26,46 @@ class Plan(NamedTuple):
     weights: Vector
 
 
-unpack_plan = unpacker(Plan)
+unpack_template = unpacker(Template)
 
 
 @loop
-def fill(plan: Plan, theta: Vector, registers: Matrix, buffer: Vector) -> None:
+def fill(template: Template, theta: Vector, registers: Matrix, buffer: Vector) -> None:
     """Write the matrices at `theta` into `buffer`."""
-    run(plan.tape, theta, registers)
+    run(template.tape, theta, registers)
     for i in range(len(buffer)):
-        buffer[i] = plan.base[i]
-    for i in range(len(plan.links)):
-        buffer[plan.links[i, 0]] += plan.weights[i] * registers[plan.links[i, 1], VALUE]
+        buffer[i] = template.base[i]
+    for i in range(len(template.links)):
+        buffer[template.links[i, 0]] += template.weights[i] * registers[template.links[i, 1], VALUE]
 
 
 @loop
-def fill_back(plan: Plan, registers: Matrix, dbuffer: Vector, dtheta: Vector) -> None:
+def fill_back(template: Template, registers: Matrix, dbuffer: Vector, dtheta: Vector) -> None:
     """The adjoint of `fill`."""
-    for i in range(len(plan.links)):
-        registers[plan.links[i, 1], ADJOINT] += plan.weights[i] * dbuffer[plan.links[i, 0]]
-    run_tape_back(plan.tape, registers)
+    for i in range(len(template.links)):
+        registers[template.links[i, 1], ADJOINT] += (
+            template.weights[i] * dbuffer[template.links[i, 0]]
+        )
+    run_tape_back(template.tape, registers)
     for i in range(len(dtheta)):
         dtheta[i] = registers[i, ADJOINT]
 
 
 @kernel
-def room(plan: Plan) -> tuple[Matrix, Vector]:
+def room(template: Template) -> tuple[Matrix, Vector]:
     """Registers and a buffer for `fill`."""
-    size = plan.tape.inputs + len(plan.tape.code) + 1
-    return view(np.zeros(4 * size), 0, size, 4), np.empty(len(plan.base))
+    size = template.tape.inputs + len(template.tape.code) + 1
+    return view(np.zeros(4 * size), 0, size, 4), np.empty(len(template.base))
 
 
 @pasted
-def either_likelihood(plan: Plan, y: Matrix, theta: Vector, dtheta: Vector, general: bool) -> float:
+def either_likelihood(
+    template: Template, y: Matrix, theta: Vector, dtheta: Vector, general: bool
+) -> float:
     """See `log_likelihood`. Given a literal False, the general filter is never compiled."""
-    layout, n = plan.layout, len(y)
-    registers, buffer = room(plan)
-    fill(plan, theta, registers, buffer)
+    layout, n = template.layout, len(y)
+    registers, buffer = room(template)
+    fill(template, theta, registers, buffer)
     system = matrices(buffer, layout.shapes)
     if not start(system, layout.stationary):
         return -math.inf
@@ -86,11 +90,11 @@ def either_likelihood(plan: Plan, y: Matrix, theta: Vector, dtheta: Vector, gene
         r, N = view(space, 0, rows, W), view(space, rows * W, layout.m, W)
         run_back(system, layout, trace, folded, grad, r, N, len(dtheta) > 0)
     start_back(system, layout.stationary, grad)
-    fill_back(plan, registers, dbuffer, dtheta)
+    fill_back(template, registers, dbuffer, dtheta)
     return value
 
 
 @kernel
-def log_likelihood(plan: Plan, y: Matrix, theta: Vector, dtheta: Vector) -> float:
+def log_likelihood(template: Template, y: Matrix, theta: Vector, dtheta: Vector) -> float:
     """The log likelihood at `theta`, with its gradient in `dtheta` unless that is empty."""
-    return either_likelihood(plan, y, theta, dtheta, True)
+    return either_likelihood(template, y, theta, dtheta, True)

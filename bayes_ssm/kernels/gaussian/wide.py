@@ -5,7 +5,7 @@ just what x = L' a + N(0, I) says. So the filter runs on x, which has a cell for
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -13,8 +13,8 @@ import numpy as np
 from bayes_ssm.kernels.gaussian.entries import likelihood
 from bayes_ssm.kernels.gaussian.forward import LOG_2PI
 from bayes_ssm.kernels.gaussian.system import System, at, matrices
-from bayes_ssm.kernels.gaussian.template import fill, fill_back, room, unpack_plan
-from bayes_ssm.kernels.jit import Ints, Matrix, Vector, kernel, loop
+from bayes_ssm.kernels.gaussian.template import fill, fill_back, room, unpack_template
+from bayes_ssm.kernels.jit import Ints, Matrix, Pointer, Vector, kernel, loop
 from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import is_null, unpacker, view
 
@@ -25,10 +25,10 @@ class Wide(NamedTuple):
     """A system whose Z and h are the same at all times. r is the number of loaded states."""
 
     coordinates: Coordinates
-    full: Ints  # a packed plan
+    full: Ints  # a packed template
     y: Matrix
-    narrow: Ints  # the packed plan of x. Its inputs are theta, each L, and x as minus d
-    zeros: Matrix  # (n, r): what that plan observes
+    narrow: Ints  # the packed template of x. Its inputs are theta, each L, and x as minus d
+    zeros: Matrix  # (n, r): what that template observes
     loaded: Ints
     pattern: Ints  # (n,): the row of `seen` at each time
     seen: Matrix  # (patterns, p), of ones and zeros
@@ -134,11 +134,11 @@ def _collapse_back(
 
 @kernel
 def _log_likelihood(wide: Wide, theta: Vector, dtheta: Vector) -> float:
-    plan, (n, p), size = unpack_plan(wide.full), wide.y.shape, len(theta)
-    registers, buffer = room(plan)
-    fill(plan, theta, registers, buffer)
-    system = matrices(buffer, plan.layout.shapes)
-    inputs = np.zeros(unpack_plan(wide.narrow).tape.inputs)
+    template, (n, p), size = unpack_template(wide.full), wide.y.shape, len(theta)
+    registers, buffer = room(template)
+    fill(template, theta, registers, buffer)
+    system = matrices(buffer, template.layout.shapes)
+    inputs = np.zeros(unpack_template(wide.narrow).tape.inputs)
     work, errors = _work(inputs, size, wide), view(np.empty(n * p), 0, n, p)
     sums = view(np.zeros(2 * p), 0, 2, p)
     _collapse(wide, system, work, errors, sums)
@@ -156,15 +156,15 @@ def _log_likelihood(wide: Wide, theta: Vector, dtheta: Vector) -> float:
     value = likelihood(wide.narrow, wide.zeros, inputs, slopes) - 0.5 * (squares + rest)
     if len(dtheta) and value > -math.inf:
         dbuffer = np.zeros(len(buffer))
-        grad = matrices(dbuffer, plan.layout.shapes)
+        grad = matrices(dbuffer, template.layout.shapes)
         _collapse_back(wide, system, work, errors, sums, _work(slopes, size, wide), grad)
-        fill_back(plan, registers, dbuffer, dtheta)
+        fill_back(template, registers, dbuffer, dtheta)
         for i in range(size):
             dtheta[i] += slopes[i]
     return value
 
 
-def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
+def density(size: int, x: Pointer, gradient: Pointer, out: Pointer, data: Pointer) -> int:
     """See `kernels.log_density.SIGNATURE`."""
     wide = _unpack(data)
     registers, theta, dtheta = room_for(wide.coordinates)

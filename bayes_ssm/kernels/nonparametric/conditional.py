@@ -8,6 +8,7 @@ import numpy as np
 from bayes_ssm.kernels.jit import Cube, IntMatrix, Ints, Matrix, Vector, inline, kernel
 from bayes_ssm.kernels.nonparametric.filter import Curve, Trace
 from bayes_ssm.kernels.nonparametric.regression import regress
+from bayes_ssm.kernels.slice_sampling import slice_sampler
 from bayes_ssm.kernels.tape import VALUE, Tape, run
 
 # What an update holds fixed. For eta: nothing of its curve, the curve, or its standardised shocks.
@@ -64,7 +65,7 @@ def is_free(sweep: Sweep, i: int) -> bool:
 
 
 @kernel
-def _density(chain: Chain, kind: int, i: int, step: float) -> float:
+def _density(step: float, chain: Chain, kind: int, i: int) -> float:
     """The log density after a step in the log of value i, which is left in `chain.trial`."""
     sweep, trial, J, value = chain.sweep, chain.trial, len(chain.roughness), 0.0
     for k in range(J + 2):
@@ -98,27 +99,16 @@ def _density(chain: Chain, kind: int, i: int, step: float) -> float:
     return value
 
 
+_slice = slice_sampler(_density, 20)
+
+
 @kernel
 def update(
     chain: Chain, kind: int, i: int, widths: Matrix, rate: float, rng: np.random.Generator
 ) -> float:
-    """Move value i by Neal's slice sampler, whose width adapts at `rate`. Gives the log step."""
-    width, step = widths[kind, i], 0.0
-    height = _density(chain, kind, i, 0.0) + math.log(1.0 - rng.random())
-    low = -width * rng.random()
-    high, leftward = low + width, int(20 * rng.random())
-    for side in range(2):
-        for _ in range(19 - leftward if side else leftward):
-            if not _density(chain, kind, i, high if side else low) > height:
-                break
-            low, high = (low, high + width) if side else (low - width, high)
-    for _ in range(100):
-        tried = low + (high - low) * rng.random()
-        if _density(chain, kind, i, tried) > height:
-            step = tried
-            for k in range(len(chain.values)):
-                chain.values[k] = chain.trial[k]
-            break
-        low, high = (tried, high) if tried < 0.0 else (low, tried)
-    widths[kind, i] += rate * (4.0 * abs(step) - width)
+    """Move value i by slice sampling, whose width adapts at `rate`. Gives the log step."""
+    step = _slice(0.0, widths[kind, i], (chain, kind, i), rng)
+    for k in range(len(chain.values) if step else 0):
+        chain.values[k] = chain.trial[k]
+    widths[kind, i] += rate * (4.0 * abs(step) - widths[kind, i])
     return step

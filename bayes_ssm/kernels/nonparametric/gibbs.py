@@ -142,7 +142,7 @@ def sweeps(
                 update(chain, sweep.forms[0], j, widths, rate, rng)
             regress(curve, values[j], data, chain.weights, chain.dummies, U, chain.nothing)
             chain.roughness[j] = draw_curve(
-                curve, values[j], values[J], data, chain.weights, U, drawn, path, rng
+                curve, values[j], float(values[J]), data, chain.weights, U, drawn, path, rng
             )
             for k in range(p):
                 beta[k] = drawn[m + k]

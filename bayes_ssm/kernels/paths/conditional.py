@@ -7,10 +7,11 @@ import numpy as np
 
 from bayes_ssm.kernels.gaussian.stationary import start
 from bayes_ssm.kernels.gaussian.system import System
-from bayes_ssm.kernels.gaussian.template import Plan, fill
+from bayes_ssm.kernels.gaussian.template import Template, fill
 from bayes_ssm.kernels.jit import NO, Matrix, Vector, kernel
 from bayes_ssm.kernels.log_density import log_prior
 from bayes_ssm.kernels.paths.form import Form, Path, noise_density, walk
+from bayes_ssm.kernels.slice_sampling import slice_sampler
 from bayes_ssm.kernels.tape import Tape
 
 # How a parameter enters the joint density of the data and the missing data.
@@ -24,7 +25,7 @@ GENERAL = 4
 class Chain(NamedTuple):
     """One chain's state and working space."""
 
-    plan: Plan
+    template: Template
     prior: Tape
     y: Matrix
     u: Vector
@@ -40,8 +41,8 @@ class Chain(NamedTuple):
 @kernel
 def refresh(chain: Chain, form: Form) -> float:
     """Bring the system and the path into line with theta and x. Returns log p(x, y | theta)."""
-    layout = chain.plan.layout
-    fill(chain.plan, chain.theta, chain.registers, chain.buffer)
+    layout = chain.template.layout
+    fill(chain.template, chain.theta, chain.registers, chain.buffer)
     if not start(chain.system, layout.stationary):
         return -math.inf
     value = walk(chain.system, layout, form, chain.x, chain.path, NO)
@@ -49,7 +50,10 @@ def refresh(chain: Chain, form: Form) -> float:
 
 
 @kernel
-def _density(chain: Chain, form: Form, i: int, kind: int, first: float, second: float) -> float:
+def _density(
+    u: float, chain: Chain, form: Form, i: int, kind: int, first: float, second: float
+) -> float:
+    chain.u[i] = u
     value = log_prior(chain.prior, chain.u, chain.priors, chain.theta)
     theta = chain.theta[i]
     if not value > -math.inf:
@@ -64,6 +68,9 @@ def _density(chain: Chain, form: Form, i: int, kind: int, first: float, second: 
     return value - 0.5 * first * (theta - second) * (theta - second)  # precision and mean
 
 
+_slice = slice_sampler(_density, 50)
+
+
 @kernel
 def slice_update(
     chain: Chain,
@@ -75,24 +82,10 @@ def slice_update(
     width: float,
     rng: np.random.Generator,
 ) -> float:
-    """Update u[i] by Neal's slice sampler, which is exact for any prior. Returns how far it went.
+    """Update u[i] by slice sampling, and return how far it went.
 
     Except for a GENERAL parameter, `first` and `second` sum up the likelihood, so that each
     evaluation costs O(1).
     """
-    u, origin = chain.u, chain.u[i]
-    height = _density(chain, form, i, kind, first, second) + math.log(1.0 - rng.random())
-    low = origin - width * rng.random()
-    high, leftward = low + width, int(50 * rng.random())
-    for side in range(2):
-        for _ in range(49 - leftward if side else leftward):
-            u[i] = high if side else low
-            if not _density(chain, form, i, kind, first, second) > height:
-                break
-            low, high = (low, high + width) if side else (low - width, high)
-    for attempt in range(200):
-        u[i] = origin if attempt == 199 else low + (high - low) * rng.random()
-        if _density(chain, form, i, kind, first, second) > height:
-            break
-        low, high = (u[i], high) if u[i] < origin else (low, u[i])
-    return abs(u[i] - origin)
+    origin = chain.u[i]
+    return abs(_slice(origin, width, (chain, form, i, kind, first, second), rng) - origin)

@@ -1,15 +1,15 @@
 """What Python, PyTensor and NUTS call of the path recursion."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from bayes_ssm.kernels.gaussian.stationary import start, start_back
 from bayes_ssm.kernels.gaussian.system import matrices
-from bayes_ssm.kernels.gaussian.template import Plan, fill, fill_back, room
-from bayes_ssm.kernels.jit import NO, Ints, Matrix, Vector, entry
+from bayes_ssm.kernels.gaussian.template import Template, fill, fill_back, room
+from bayes_ssm.kernels.jit import NO, Ints, Matrix, Pointer, Vector, entry
 from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import unpacker
 from bayes_ssm.kernels.paths.form import Form, new_path, noise_density, walk, walk_back
@@ -17,7 +17,7 @@ from bayes_ssm.kernels.paths.form import Form, new_path, noise_density, walk, wa
 
 class Walker(NamedTuple):
     n: int
-    plan: Plan
+    template: Template
     form: Form
 
 
@@ -47,10 +47,10 @@ def transform(
     If `states` has rows, x is first filled from them. If `cotangents` (for the signal, then the
     log prior) is not empty, `gradient` is filled (for theta, then x).
     """
-    n, plan, form = _unpack_walker(packed)
-    layout = plan.layout
-    registers, buffer = room(plan)
-    fill(plan, theta, registers, buffer)
+    n, template, form = _unpack_walker(packed)
+    layout = template.layout
+    registers, buffer = room(template)
+    fill(template, theta, registers, buffer)
     system, path = matrices(buffer, layout.shapes), new_path(layout, n)
     if not start(system, layout.stationary):
         return -math.inf
@@ -66,19 +66,19 @@ def transform(
         dx = gradient[len(theta) :]
         walk_back(system, layout, form, x, path, cotangents, path.a[:0], cotangents[n], grad, dx)
         start_back(system, layout.stationary, grad)
-        fill_back(plan, registers, dbuffer, gradient[: len(theta)])
+        fill_back(template, registers, dbuffer, gradient[: len(theta)])
     return value
 
 
-def density(size: int, point: Any, gradient: Any, out: Any, data: Any) -> int:
+def density(size: int, point: Pointer, gradient: Pointer, out: Pointer, data: Pointer) -> int:
     """See `kernels.log_density.SIGNATURE`."""
-    coordinates, (n, plan, form), y = _unpack_joint(data)
-    layout, k = plan.layout, plan.tape.inputs
+    coordinates, (n, template, form), y = _unpack_joint(data)
+    layout, k = template.layout, template.tape.inputs
     x, dx = numba.carray(point, size), numba.carray(gradient, size)
     priors, theta, dtheta = room_for(coordinates)
     value = enter(coordinates, x, priors, theta)
-    registers, buffer = room(plan)
-    fill(plan, theta, registers, buffer)
+    registers, buffer = room(template)
+    fill(template, theta, registers, buffer)
     system, path = matrices(buffer, layout.shapes), new_path(layout, n)
     if not start(system, layout.stationary):
         return 1
@@ -93,6 +93,6 @@ def density(size: int, point: Any, gradient: Any, out: Any, data: Any) -> int:
             dsignal[t] = (y[t, 0] - path.signal[t]) / variance
     walk_back(system, layout, form, x[k:], path, dsignal, path.a[:0], 1.0, grad, dx[k:])
     start_back(system, layout.stationary, grad)
-    fill_back(plan, registers, dbuffer, dtheta)
+    fill_back(template, registers, dbuffer, dtheta)
     out[0] = value + loglike
     return leave(coordinates, value + loglike, priors, dtheta, dx)

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_ssm.kernels.gaussian.simulate import draw_states
 from bayes_ssm.kernels.gaussian.stationary import start
 from bayes_ssm.kernels.gaussian.system import matrices
-from bayes_ssm.kernels.gaussian.template import Plan, fill, room
+from bayes_ssm.kernels.gaussian.template import Template, fill, room
 from bayes_ssm.kernels.jit import YES, ZERO, IntMatrix, Ints, Matrix, Vector, entry, kernel
 from bayes_ssm.kernels.log_density import log_prior
 from bayes_ssm.kernels.native import unpacker, view
@@ -31,7 +31,7 @@ from bayes_ssm.kernels.paths.form import (
     noise_density,
     walk,
 )
-from bayes_ssm.kernels.rows import LANES, copy, dot
+from bayes_ssm.kernels.rows import VECTOR_WIDTH, copy, dot
 from bayes_ssm.kernels.tape import Tape
 
 ONE_FORM, RANDOM, INTERWEAVE = range(3)
@@ -47,7 +47,7 @@ class Scheme(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    plan: Plan
+    template: Template
     prior: Tape
     mode: int
     first: Scheme
@@ -62,7 +62,7 @@ _unpack = unpacker(Sweep)
 @kernel
 def _residuals(chain: Chain, form: Form, noise: float, out: Matrix, row: int) -> None:
     """All that is standard normal under the model, as one row."""
-    path, n, m = chain.path, len(chain.y), chain.plan.layout.m
+    path, n, m = chain.path, len(chain.y), chain.template.layout.m
     for t in range(n):
         if chain.y[t, 0] == chain.y[t, 0]:
             out[row, t] = (chain.y[t, 0] - path.signal[t]) / noise
@@ -73,7 +73,7 @@ def _residuals(chain: Chain, form: Form, noise: float, out: Matrix, row: int) ->
 @kernel
 def _flip(chain: Chain, form: Form, group: int) -> None:
     """Change the sign of a group's x, which stands for a change in the sign of its sigma."""
-    for j in chain.plan.layout.stationary:
+    for j in chain.template.layout.stationary:
         if form.states[j, GROUP] == group:
             chain.x[form.states[j, START]] *= -1.0
     for j in form.driven:
@@ -102,7 +102,9 @@ def _regression(
                     k += 1
     if k == 0:
         return
-    length = (len(chain.y) * (chain.plan.layout.m + 1) + LANES) // LANES * LANES
+    length = (
+        (len(chain.y) * (chain.template.layout.m + 1) + VECTOR_WIDTH) // VECTOR_WIDTH * VECTOR_WIDTH
+    )
     space = np.zeros((k + 1) * length + (k + 5) * (k + 1))
     R, G = view(space, 0, k + 1, length), view(space, (k + 1) * length, k + 5, k + 1)
     old, step, slope, change = k + 1, k + 2, k + 3, k + 4  # rows of G below the cross products
@@ -175,7 +177,7 @@ def _squares(chain: Chain, form: Form, group: int) -> tuple[float, float]:
         _, squares, seen = noise_density(chain.y, path.signal, 1.0)
         return float(seen), squares
     count, squares = 0.0, 0.0
-    for j in chain.plan.layout.stationary:
+    for j in chain.template.layout.stationary:
         if form.states[j, GROUP] == group:
             count += 1.0
             squares += path.shock[0, j] * path.shock[0, j]
@@ -194,7 +196,7 @@ def _update(
     """Take the states into a form, and with its x held fixed update one parameter, or (-1) all."""
     form, updates, hyper = scheme
     u, theta = chain.u, chain.theta
-    walk(chain.system, chain.plan.layout, form, chain.x, chain.path, YES)
+    walk(chain.system, chain.template.layout, form, chain.x, chain.path, YES)
     _regression(chain, scheme, only, widths, rng)
     low, high = (0, len(u)) if only < 0 else (only, only + 1)
     for i in range(low, high):  # these leave the states as they are
@@ -213,8 +215,8 @@ def _update(
             moved = slice_update(chain, form, i, updates[i, KIND], 0.0, 0.0, widths[i], rng)
             widths[i] += rate * (4.0 * moved - widths[i])
     log_prior(chain.prior, u, chain.priors, theta)
-    fill(chain.plan, theta, chain.registers, chain.buffer)
-    start(chain.system, chain.plan.layout.stationary)
+    fill(chain.template, theta, chain.registers, chain.buffer)
+    start(chain.system, chain.template.layout.stationary)
 
 
 @entry
@@ -233,16 +235,26 @@ def sweeps(
     `widths` (2, k) are the slices' under each form, and adapt at `rate`. If `states` has rows it
     is left holding the last path.
     """
-    plan, prior, mode, first, second, reversible = _unpack(packed)
-    layout, rows = plan.layout, prior.inputs + len(prior.code) + 1
-    registers, buffer = room(plan)
+    template, prior, mode, first, second, reversible = _unpack(packed)
+    layout, rows = template.layout, prior.inputs + len(prior.code) + 1
+    registers, buffer = room(template)
     system, path = matrices(buffer, layout.shapes), new_path(layout, len(y))
     theta, priors = np.zeros(len(u)), view(np.zeros(4 * rows), 0, rows, 4)
     chain = Chain(
-        plan, prior, y, u, theta, np.zeros(first.form.size), path, system, buffer, registers, priors
+        template,
+        prior,
+        y,
+        u,
+        theta,
+        np.zeros(first.form.size),
+        path,
+        system,
+        buffer,
+        registers,
+        priors,
     )
     log_prior(prior, u, priors, theta)
-    fill(plan, theta, registers, buffer)
+    fill(template, theta, registers, buffer)
     if not start(system, layout.stationary):
         return False
     for row in range(len(out)):

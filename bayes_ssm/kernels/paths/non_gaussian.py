@@ -1,7 +1,7 @@
 """Non-Gaussian models: the Gaussian density of a path, times a traced factor for each time."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from bayes_ssm.kernels.gaussian.stationary import start, start_back
 from bayes_ssm.kernels.gaussian.system import matrices
 from bayes_ssm.kernels.gaussian.template import fill, fill_back, room
-from bayes_ssm.kernels.jit import NO, Cube, IntMatrix, Ints, Matrix, Vector, entry, kernel
+from bayes_ssm.kernels.jit import NO, Cube, IntMatrix, Ints, Matrix, Pointer, Vector, entry, kernel
 from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import call, unpacker, view
 from bayes_ssm.kernels.paths.entries import Walker
@@ -34,7 +34,11 @@ class Posterior(NamedTuple):
     factor: Factor
 
 
-_unpack_factor, _unpack_posterior, _unpack_walker = map(unpacker, (Factor, Posterior, Walker))
+_unpack_factor, _unpack_posterior, _unpack_walker = (
+    unpacker(Factor),
+    unpacker(Posterior),
+    unpacker(Walker),
+)
 
 
 @kernel
@@ -42,10 +46,10 @@ def _joint(
     factor: Factor, theta: Vector, x: Vector, weight: float, dtheta: Vector, dx: Vector
 ) -> float:
     """The log factor plus `weight` times the Gaussian log density of x, with their gradient."""
-    address, width, known, taps, (n, plan, form) = factor
-    layout, k, columns, live = plan.layout, len(theta), known.shape[1], 1 + len(taps)
-    registers, buffer = room(plan)
-    fill(plan, theta, registers, buffer)
+    address, width, known, taps, (n, template, form) = factor
+    layout, k, columns, live = template.layout, len(theta), known.shape[1], 1 + len(taps)
+    registers, buffer = room(template)
+    fill(template, theta, registers, buffer)
     system, path = matrices(buffer, layout.shapes), new_path(layout, n)
     if not start(system, layout.stationary):
         return -math.inf
@@ -75,7 +79,7 @@ def _joint(
     grad = matrices(dbuffer, layout.shapes)
     walk_back(system, layout, form, x, path, dsignal, dpath, weight, grad, dx)
     start_back(system, layout.stationary, grad)
-    fill_back(plan, registers, dbuffer, dtheta)
+    fill_back(template, registers, dbuffer, dtheta)
     for i in range(k):
         dtheta[i] += slopes[i]
     return value + result[0] if math.isfinite(value + result[0]) else -math.inf
@@ -88,11 +92,11 @@ def likelihood(packed: Ints, y: Matrix, point: Vector, gradient: Vector) -> floa
     for t in range(len(y)):
         if y[t, 0] == y[t, 0]:
             factor.series[t, 1 + len(factor.taps)] = y[t, 0]
-    k = factor.walker.plan.tape.inputs
+    k = factor.walker.template.tape.inputs
     return _joint(factor, point[:k], point[k:], 0.0, gradient[:k], gradient[k:])
 
 
-def density(size: int, point: Any, gradient: Any, out: Any, data: Any) -> int:
+def density(size: int, point: Pointer, gradient: Pointer, out: Pointer, data: Pointer) -> int:
     """See `kernels.log_density.SIGNATURE`."""
     coordinates, factor = _unpack_posterior(data)
     x, dx = numba.carray(point, size), numba.carray(gradient, size)
@@ -105,13 +109,13 @@ def density(size: int, point: Any, gradient: Any, out: Any, data: Any) -> int:
 @entry
 def states_of(packed: Ints, thetas: Matrix, xs: Matrix, out: Cube) -> None:
     """Fill `out` (draws, n, m) with the states that each row of missing data stands for."""
-    n, plan, form = _unpack_walker(packed)
-    registers, buffer = room(plan)
-    system, path = matrices(buffer, plan.layout.shapes), new_path(plan.layout, n)
+    n, template, form = _unpack_walker(packed)
+    registers, buffer = room(template)
+    system, path = matrices(buffer, template.layout.shapes), new_path(template.layout, n)
     for i in range(len(thetas)):
-        fill(plan, thetas[i], registers, buffer)
-        start(system, plan.layout.stationary)
-        walk(system, plan.layout, form, xs[i], path, NO)
+        fill(template, thetas[i], registers, buffer)
+        start(system, template.layout.stationary)
+        walk(system, template.layout, form, xs[i], path, NO)
         for t in range(n):
             for j in range(out.shape[2]):
                 out[i, t, j] = path.a[t, j]

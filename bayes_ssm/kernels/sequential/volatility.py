@@ -5,7 +5,6 @@ are the six sums of products of (1, x[t - 1], x[t]), to which the prior adds its
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ def _add(sums: Vector, before: float, after: float) -> None:
 
 
 @kernel
-def _draw_parameters(sums: Vector, gamma: float, theta: Vector, rng: Any) -> None:
+def _draw_parameters(sums: Vector, gamma: float, theta: Vector, rng: np.random.Generator) -> None:
     """From their posterior, by the Cholesky factor of the sums and a standard gamma draw."""
     first = math.sqrt(sums[0])
     cross, upper = sums[1] / first, sums[3] / first
@@ -45,7 +44,9 @@ def absorb(sums: Matrix, x: Matrix) -> None:
 
 
 @entry
-def extend(x: Vector, sums: Matrix, gammas: Vector, thetas: Matrix, rng: Any) -> None:
+def extend(
+    x: Vector, sums: Matrix, gammas: Vector, thetas: Matrix, rng: np.random.Generator
+) -> None:
     """Storvik's move: parameters given the sums, and then the next log variance."""
     for g in range(len(x)):
         _draw_parameters(sums[g], gammas[g], thetas[g], rng)
@@ -56,7 +57,14 @@ def extend(x: Vector, sums: Matrix, gammas: Vector, thetas: Matrix, rng: Any) ->
 
 @kernel
 def _draw_path(
-    theta: Vector, a: float, P: float, y: Vector, z: Vector, work: Vector, x: Vector, rng: Any
+    theta: Vector,
+    a: float,
+    P: float,
+    y: Vector,
+    z: Vector,
+    work: Vector,
+    x: Vector,
+    rng: np.random.Generator,
 ) -> None:
     """Forward filtering and backward sampling, from x[0] ~ N(a, P). y is x[1:] + N(0, 1 / z^2)."""
     intercept, phi, q, n = theta[0], theta[1], theta[2] * theta[2], len(y)
@@ -82,7 +90,7 @@ def sweep(
     logs: Vector,
     start: Vector,
     gammas: Matrix,
-    rng: Any,
+    rng: np.random.Generator,
 ) -> int:
     """Gibbs sweeps over each row of x and its parameters, one for each column of `gammas`.
 

@@ -2,9 +2,9 @@
 
 import functools
 import math
-from typing import Any
 
 from numba import types
+from numba.core.ccallback import CFunc
 
 from bayes_ssm.kernels.jit import c_entry
 
@@ -41,5 +41,5 @@ def count(uniform: float, mean: float, trials: float) -> float:
 
 
 @functools.cache
-def compiled() -> Any:
+def compiled() -> CFunc:
     return c_entry(count, types.float64(types.float64, types.float64, types.float64))

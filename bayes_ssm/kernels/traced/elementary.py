@@ -6,7 +6,6 @@ than the function itself. Numbers below 1e-307 count as zero.
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from llvmlite import ir
 
@@ -16,12 +15,12 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
-def _fma(b: Any, x: Any, y: Any, z: Any) -> Any:
+def _fma(b: ir.IRBuilder, x: ir.Value, y: ir.Value, z: ir.Value) -> ir.Value:
     x, y, z = (_DOUBLE(v) if isinstance(v, float) else v for v in (x, y, z))
     return b.fadd(b.fmul(x, y, flags=("contract",)), z, flags=("contract",))
 
 
-def _polynomial(b: Any, terms: Sequence[Any], x: Any) -> Any:
+def _polynomial(b: ir.IRBuilder, terms: Sequence[float], x: ir.Value) -> ir.Value:
     """By Estrin's scheme, whose depth is the log of the degree."""
     while len(terms) > 1:
         pairs = [terms[i : i + 2] for i in range(0, len(terms), 2)]
@@ -30,7 +29,7 @@ def _polynomial(b: Any, terms: Sequence[Any], x: Any) -> Any:
     return terms[0]
 
 
-def exp(b: Any, x: Any) -> Any:
+def exp(b: ir.IRBuilder, x: ir.Value) -> ir.Value:
     shifted = _fma(b, x, 1 / math.log(2), _ROUNDER)
     k = b.fsub(shifted, _DOUBLE(_ROUNDER))
     rest = _fma(b, k, -_LN2_LOW, _fma(b, k, -_LN2_HIGH, x))
@@ -40,7 +39,7 @@ def exp(b: Any, x: Any) -> Any:
     return b.select(b.fcmp_ordered(">", b.fmul(x, x), _DOUBLE(708.0**2)), edge, value)
 
 
-def log(b: Any, x: Any) -> Any:
+def log(b: ir.IRBuilder, x: ir.Value) -> ir.Value:
     bits = b.bitcast(x, _WORD)
     k = b.ashr(b.sub(bits, _WORD(_ROOT_HALF)), _WORD(52))
     near_one = b.bitcast(b.sub(bits, b.shl(k, _WORD(52))), _DOUBLE)
@@ -52,7 +51,7 @@ def log(b: Any, x: Any) -> Any:
     return b.select(b.fcmp_ordered("<", x, _DOUBLE(math.inf)), value, x)
 
 
-def log1p(b: Any, x: Any) -> Any:
+def log1p(b: ir.IRBuilder, x: ir.Value) -> ir.Value:
     """log(1 + x) with its rounding error put back."""
     u = b.fadd(_DOUBLE(1.0), x)
     return b.fadd(log(b, u), b.fdiv(b.fsub(x, b.fsub(u, _DOUBLE(1.0))), u))

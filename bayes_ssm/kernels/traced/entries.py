@@ -1,12 +1,12 @@
 """A traced likelihood as the functions that PyTensor and the samplers call."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from bayes_ssm.kernels.jit import Ints, Matrix, Vector, entry, kernel
+from bayes_ssm.kernels.jit import Ints, Matrix, Pointer, Vector, entry, kernel
 from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import call, is_null, unpacker
 
@@ -53,7 +53,7 @@ def likelihood(packed: Ints, y: Matrix, theta: Vector, dtheta: Vector) -> float:
     return _log_likelihood(filter, theta, dtheta, len(dtheta) > 0)
 
 
-def density(size: int, x: Any, gradient: Any, out: Any, data: Any) -> int:
+def density(size: int, x: Pointer, gradient: Pointer, out: Pointer, data: Pointer) -> int:
     """See `kernels.log_density.SIGNATURE`."""
     coordinates, filter = _unpack_posterior(data)
     registers, theta, dtheta = room_for(coordinates)

@@ -3,19 +3,19 @@
 import ctypes
 import hashlib
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 import bayes_ssm.kernels.traced.elementary as elementary  # `source_hash` cannot follow a package
 from bayes_ssm.kernels import tape as ops
-
-LOG1P, SIGN, COUNT, SAME, INPUT = range(ops.CALL + 1, ops.CALL + 6)  # beyond the interpreter's
 
 # What a register depends on, as bits.
 PARAMETERS, TIME, ADJOINTS, TOTALS = 1, 2, 4, 8
@@ -23,9 +23,9 @@ PARAMETERS, TIME, ADJOINTS, TOTALS = 1, 2, 4, 8
 _DOUBLE, _WORD = ir.DoubleType(), ir.IntType(64)
 _ARRAY = _DOUBLE.as_pointer()
 _ARITHMETIC = {ops.ADD: "fadd", ops.SUBTRACT: "fsub", ops.MULTIPLY: "fmul", ops.DIVIDE: "fdiv"}
-_INLINE = {ops.EXP: elementary.exp, ops.LOG: elementary.log, LOG1P: elementary.log1p}
+_INLINE = {ops.EXP: elementary.exp, ops.LOG: elementary.log, ops.LOG1P: elementary.log1p}
 _LIBRARY = {ops.SIN: "sin", ops.COS: "cos"}
-_LIBRARY |= {ops.SQRT: "llvm.sqrt.f64", ops.ABS: "llvm.fabs.f64", COUNT: "bayes_ssm_count"}
+_LIBRARY |= {ops.SQRT: "llvm.sqrt.f64", ops.ABS: "llvm.fabs.f64", ops.COUNT: "bayes_ssm_count"}
 
 
 class Node(NamedTuple):
@@ -76,16 +76,16 @@ class _Writer:
         self.function = ir.Function(self.module, kind, "run")
         self.builder = ir.IRBuilder(self.function.append_basic_block())
 
-    def cell(self, array: Any, *place: Any) -> Any:
+    def cell(self, array: ir.Value, *place: ir.Value | int) -> ir.Value:
         """array[column], or array[row * width + column]."""
         b, (*outer, index) = self.builder, [_WORD(x) if isinstance(x, int) else x for x in place]
         return b.gep(array, [b.add(b.mul(*outer), index) if outer else index])
 
-    def _call(self, name: str, *values: Any) -> Any:
+    def _call(self, name: str, *values: ir.Value) -> ir.Value:
         kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(values))
         return self.builder.call(cgutils.get_or_insert_function(self.module, kind, name), values)
 
-    def _write(self, node: Node, values: list[Any]) -> Any:
+    def _write(self, node: Node, values: list[ir.Value]) -> ir.Value:
         b, zero = self.builder, _DOUBLE(0.0)
         if node.operation == ops.CONSTANT:
             return _DOUBLE(node.constant)
@@ -96,22 +96,24 @@ class _Writer:
         if node.operation in _LIBRARY:
             return self._call(_LIBRARY[node.operation], *values)
         (x,) = values
-        if node.operation == SAME:
+        if node.operation == ops.SAME:
             return x
         above = b.fcmp_ordered(">", x, zero)
-        if node.operation == SIGN:
+        if node.operation == ops.SIGN:
             return b.fsub(b.uitofp(above, _DOUBLE), b.uitofp(b.fcmp_ordered("<", x, zero), _DOUBLE))
         rest = elementary.log1p(b, elementary.exp(b, b.select(above, b.fneg(x), x)))
         return b.fadd(b.select(above, x, zero), rest)  # softplus
 
-    def compute(self, known: dict[int, Any], roots: Sequence[int]) -> list[Any]:
+    def compute(self, known: dict[int, ir.Value], roots: Sequence[int]) -> list[ir.Value]:
         for register in _reached(self.nodes, roots, known.__contains__):
             if register not in known:
                 node = self.nodes[register]
                 known[register] = self._write(node, [known[i] for i in node.operands])
         return [known[root] for root in roots]
 
-    def repeat(self, n: Any, first: list[Any], body: Callable[..., list[Any]]) -> list[Any]:
+    def repeat(
+        self, n: ir.Value, first: list[ir.Value], body: Callable[..., list[ir.Value]]
+    ) -> list[ir.Value]:
         """Carry values through `body(t, values)` for t below n, which is at least 1."""
         b = self.builder
         before, inside = b.block, b.append_basic_block()
@@ -162,11 +164,11 @@ def write(trace: Trace) -> Program:
     everything = _reached(nodes, [*trace.first, *forward, *backward], lambda i: False)
     w.compute(fixed, [i for i in everything if nodes[i].depends <= PARAMETERS])
 
-    def row(t: Any) -> dict[int, Any]:
+    def row(t: ir.Value) -> dict[int, ir.Value]:
         cells = {i: w.cell(series, t, len(trace.row), j) for j, i in enumerate(trace.row)}
         return fixed | {i: b.load(cell) for i, cell in cells.items()}
 
-    def step(t: Any, carried: list[Any]) -> list[Any]:
+    def step(t: ir.Value, carried: list[ir.Value]) -> list[ir.Value]:
         values = w.compute(row(t) | dict(zip(trace.state, carried[1:], strict=True)), forward)
         for j, value in enumerate(values[1 + m :]):
             b.store(value, w.cell(work, t, len(kept), j))
@@ -178,7 +180,7 @@ def write(trace: Trace) -> Program:
         with b.if_then(cgutils.is_null(b, gradient)):
             b.ret(_WORD(0))
 
-        def step_back(done: Any, carried: list[Any]) -> list[Any]:
+        def step_back(done: ir.Value, carried: list[ir.Value]) -> list[ir.Value]:
             t = b.sub(b.sub(n, done), _WORD(1))
             known = row(t) | dict(zip(back.after, carried[:m], strict=True))
             known |= {i: b.load(w.cell(work, t, len(kept), j)) for j, i in enumerate(kept)}
@@ -195,23 +197,25 @@ def write(trace: Trace) -> Program:
     return Program(str(w.module), len(kept))
 
 
-_ALIVE: dict[str, tuple[Any, int, Any]] = {}  # code is freed with its engine, so none is replaced
+_ALIVE: dict[
+    str, tuple[Callable[..., int], int, llvm.ExecutionEngine]
+] = {}  # code is freed with its engine, so none is replaced
 
 
-def _machine_code(source: str) -> tuple[Any, int, Any]:
+def _machine_code(source: str) -> tuple[Callable[..., int], int, llvm.ExecutionEngine]:
     return _ALIVE.get(source) or _ALIVE.setdefault(source, _compiled(source))
 
 
-def _compiled(source: str) -> tuple[Any, int, Any]:
+def _compiled(source: str) -> tuple[Callable[..., int], int, llvm.ExecutionEngine]:
     from numba.core.compiler_lock import global_compiler_lock
 
     with global_compiler_lock:  # LLVM's context is Numba's too
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        if _LIBRARY[COUNT] in source:
+        if _LIBRARY[ops.COUNT] in source:
             from bayes_ssm.kernels.traced.counts import compiled
 
-            llvm.add_symbol(_LIBRARY[COUNT], compiled().address)
+            llvm.add_symbol(_LIBRARY[ops.COUNT], compiled().address)
         machine = llvm.Target.from_default_triple().create_target_machine(
             llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), opt=2, jit=True
         )
@@ -227,7 +231,12 @@ def linked_address(program: Program) -> Callable[[], int]:
     name = "bayes_ssm_" + hashlib.sha256(program.source.encode()).hexdigest()[:24]
     llvm.add_symbol(name, program.address)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> ir.Value:
         function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_WORD, []), name)
         return builder.ptrtoint(function, _WORD)
 

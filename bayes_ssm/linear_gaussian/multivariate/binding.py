@@ -15,7 +15,7 @@ from bayes_ssm.components.multivariate.each import Each
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.normal import Normal
 from bayes_ssm.linear_gaussian.structure import sample_frame, units_for
-from bayes_ssm.parameters.parameter import Given, Parameter
+from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -23,7 +23,7 @@ from bayes_ssm.parameters.piece import Units
 class Noise(Component):
     """The normal family as a component, so that `Each` can correlate, share and pool it."""
 
-    sigma: Given = None
+    sigma: PriorLike = None
 
     default_name = "noise"
     keywords = ("sigma",)

@@ -34,4 +34,10 @@ def narrowed(
         Link("d", times, 0, np.arange(r), first_x + times * r + np.arange(r), -1.0),
         Link("Z", own, row, loaded[column], size + (pattern[own] * r + column) * r + row, 1.0),
     ]
-    return pack(narrow.plan(recorder, links)), np.zeros((n, r)), loaded, pattern, seen.astype(float)
+    return (
+        pack(narrow.template(recorder, links)),
+        np.zeros((n, r)),
+        loaded,
+        pattern,
+        seen.astype(float),
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Recorder
 from bayes_ssm.components.base import Component, Frame
-from bayes_ssm.components.multivariate.base import Web
+from bayes_ssm.components.multivariate.base import JointBlock
 from bayes_ssm.components.multivariate.var import VAR
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.kernels.gaussian import posterior, wide
@@ -23,12 +23,12 @@ from bayes_ssm.linear_gaussian.multivariate.narrowing import narrowed
 from bayes_ssm.linear_gaussian.multivariate.system import System, evaluate
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed, sample_frame
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Paths, batches, joined
 
 
-class SeveralProblem(GaussianProblem):
-    """It has the same plan, kernels and samplers as one series has, and no `structure`."""
+class MultivariateProblem(GaussianProblem):
+    """It has the same template, kernels and samplers as one series has, and no `structure`."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class SeveralProblem(GaussianProblem):
         self.recorder = Recorder(self.space.size)
         self.system = self.system_at(self.recorder.inputs, self.frame)
         checks.check_size(components, len(data.y), self.system.matrices.m)
-        self.plan = self.system.matrices.plan(self.recorder)
+        self.template = self.system.matrices.template(self.recorder)
         self.n_diffuse = len(self.system.matrices.diffuse)
         lone = components[0] if len(components) == 1 and not self.weights else None
         self._lags = lone.p if isinstance(lone, VAR) else 0
@@ -55,8 +55,8 @@ class SeveralProblem(GaussianProblem):
     def system_at(self, theta: Any, frame: Frame) -> System:
         """theta is indexed on its first axis: expressions, numbers or columns of draws."""
         values = self.space.values(theta)
-        *webs, noise = (each.web(values, frame) for each in self.bound)
-        return System(webs, noise, self.data.series, self.weights, frame)
+        *joint_blocks, noise = (each.joint_block(values, frame) for each in self.bound)
+        return System(joint_blocks, noise, self.data.series, self.weights, frame)
 
     def record(self, frame: Frame) -> tuple[Recorder, list[Placed], Matrices]:
         recorder = Recorder(self.space.size)
@@ -69,25 +69,25 @@ class SeveralProblem(GaussianProblem):
     def _in_sample(self, theta: Any) -> System:
         return self.system_at(theta, self.frame)
 
-    def _first_web(self, theta: Any) -> Web:
-        return self.bound[0].web(self.space.values(theta), self.frame)
+    def _first_block(self, theta: Any) -> JointBlock:
+        return self.bound[0].joint_block(self.space.values(theta), self.frame)
 
     @functools.cached_property
     def _narrow(self) -> tuple[np.ndarray, ...] | None:
         return narrowed(self.system, self.y, self.space.size, self._in_sample)
 
-    def target(self, coordinates: Coordinates) -> Target:
+    def log_density(self, coordinates: Coordinates) -> LogDensity:
         p, y = self._lags, self.y
         if p and (head := observed.steps_to_filter(self.system, y, p)) < len(y):
-            order = [self.data.series.index(name) for name in self.system.webs[0][0].rows]
+            order = [self.data.series.index(name) for name in self.system.joint_blocks[0][0].rows]
             rest = y[head - p :, order]
-            coordinates = observed.with_regression(coordinates, self._first_web, rest, p)
-            start = posterior.Marginal(coordinates, self.plan, y[:head].copy())
-            return Target(posterior.density, start, self.space.size)
+            coordinates = observed.with_regression(coordinates, self._first_block, rest, p)
+            start = posterior.Marginal(coordinates, self.template, y[:head].copy())
+            return LogDensity(posterior.density, start, self.space.size)
         if self._narrow is None:
-            return super().target(coordinates)
+            return super().log_density(coordinates)
         record = wide.Wide._make([coordinates, self.packed, self.y, *self._narrow])
-        return Target(wide.density, record, self.space.size)
+        return LogDensity(wide.density, record, self.space.size)
 
     def is_regular(self, theta: np.ndarray) -> bool:
         """Beside the vast start of a near unit root, the filter takes noiseless y for redundant."""
@@ -118,11 +118,11 @@ class SeveralProblem(GaussianProblem):
             y = self._unfilled({"y": y}, self.frame)["y"]
             return {"y": np.where(np.isnan(self.data.y), y, self.data.y)}
 
-        each = len(self.y) * (self.plan.layout.width + self.y.shape[1])
+        each = len(self.y) * (self.template.layout.width + self.y.shape[1])
         return joined(map(one, batches(thetas, each)), len(thetas))["y"]
 
     def _starting_states(self, start: Mapping[str, Any]) -> np.ndarray:
-        first, diffuse = np.zeros(self.plan.layout.width), set(self.system.matrices.diffuse)
+        first, diffuse = np.zeros(self.template.layout.width), set(self.system.matrices.diffuse)
         places: dict[str, Any] = {
             name: [row[0].state for row in path.rows]
             for name, path in self.system.paths.items()
@@ -144,18 +144,20 @@ class SeveralProblem(GaussianProblem):
     def auxiliary_residuals(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         outliers, jumps = self._t_values(theta)
         found = {f"noise[{name}]": x for name, x in zip(self.data.series, outliers, strict=True)}
-        for web, top in self.system.webs:
-            steady = {x.state for row in web.rows.values() for x in row if not np.ndim(x.series)}
+        for joint_block, top in self.system.joint_blocks:
+            steady = {
+                x.state for row in joint_block.rows.values() for x in row if not np.ndim(x.series)
+            }
             found |= {
                 name: jumps[top + j]
-                for j, name in web.shocks.items()
-                if j in steady or web.states[j].path
+                for j, name in joint_block.shocks.items()
+                if j in steady or joint_block.states[j].path
             }
         return found
 
     def integrated_values(self, theta: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         if not self.integrated:
             return {}
-        mean, covariance = Passes(self.plan, self.y, theta).last()
+        mean, covariance = Passes(self.template, self.y, theta).last()
         places = {p.name: self.system.coefficients[p.name] for p in self.integrated}
         return {name: (mean[x], np.sqrt(np.diag(covariance))[x]) for name, x in places.items()}

@@ -1,4 +1,4 @@
-"""The components' webs as one system."""
+"""The components' joint blocks as one system."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Frame, State
-from bayes_ssm.components.multivariate.base import Load, Path, Row, Web
+from bayes_ssm.components.multivariate.base import JointBlock, Load, Path, Row
 from bayes_ssm.linear_gaussian.matrices import Matrices
 
 
@@ -19,12 +19,12 @@ def _scaled(row: Row, factor: float) -> Row:
 
 
 class System:
-    """`webs` make the signal. Noise that is independent across series needs no states."""
+    """`joint_blocks` make the signal. Noise that is independent across series needs no states."""
 
     def __init__(
         self,
-        webs: Sequence[Web],
-        noise: Web,
+        joint_blocks: Sequence[JointBlock],
+        noise: JointBlock,
         names: tuple[str, ...],
         weights: Mapping[str, np.ndarray],
         frame: Frame,
@@ -33,16 +33,20 @@ class System:
         self.paths: dict[str, Path] = {}
         self.independent: dict[int, Scalar] = {}  # the sd of the noise that is in no state
         self.coefficients: dict[str, np.ndarray] = {}
-        self.webs: list[tuple[Web, int]] = []  # each web, with the place of its first state
+        self.joint_blocks: list[
+            tuple[JointBlock, int]
+        ] = []  # each joint block, with the place of its first state
         signal: dict[str, Row] = {name: [] for name in names}
-        for web in webs:
-            top = self._add(web)
-            for name, row in web.rows.items():
+        for joint_block in joint_blocks:
+            top = self._add(joint_block)
+            for name, row in joint_block.rows.items():
                 signal[name] += _moved(row, top)
-            for name, (coords, rows) in web.paths.items():
+            for name, (coords, rows) in joint_block.paths.items():
                 self.paths[name] = Path(coords, [_moved(row, top) for row in rows])
-            self.coefficients |= {name: np.add(x, top) for name, x in web.coefficients.items()}
-            self.webs.append((web, top))
+            self.coefficients |= {
+                name: np.add(x, top) for name, x in joint_block.coefficients.items()
+            }
+            self.joint_blocks.append((joint_block, top))
         if weights:
             self.paths["disaggregated"] = Path({"series": names}, list(signal.values()))
             signal |= {name: self._aggregated(signal[name], w) for name, w in weights.items()}
@@ -60,11 +64,11 @@ class System:
         for i, row in enumerate(self.observed.values()):
             self._put(row, ("Z", i), ("d", 0, i))
 
-    def _add(self, web: Web) -> int:
+    def _add(self, joint_block: JointBlock) -> int:
         top = self.matrices.size
-        self.matrices.add_states(web.states, web.transition)
-        for (i, j), correlation in web.correlations.items():
-            covariance = correlation * web.states[i].drive * web.states[j].drive
+        self.matrices.add_states(joint_block.states, joint_block.transition)
+        for (i, j), correlation in joint_block.correlations.items():
+            covariance = correlation * joint_block.states[i].drive * joint_block.states[j].drive
             self.matrices.put("Q", top + i, top + j, covariance)
             self.matrices.put("Q", top + j, top + i, covariance)
         return top

@@ -14,7 +14,7 @@ from bayes_ssm.inference.method import Method
 from bayes_ssm.models import multivariate
 from bayes_ssm.models.factor_arch.problem import FactorARCHProblem
 from bayes_ssm.models.marginal import MarginalModel
-from bayes_ssm.parameters.parameter import Given
+from bayes_ssm.parameters.parameter import PriorLike
 from bayes_ssm.posterior.problem import Problem
 
 
@@ -31,8 +31,8 @@ class FactorARCH(MarginalModel):
     variance: GARCH = field(default_factory=GARCH)
     family: Normal | StudentT = field(default_factory=Normal)
     _: KW_ONLY
-    mean: Given = False
-    loading: Given = None
+    mean: PriorLike = False
+    loading: PriorLike = None
 
     _keywords = ("mean", "loading")
     _instead_of_filter = "the `components` of its fit are filtered already"

@@ -24,7 +24,7 @@ from bayes_ssm.models.factor_arch.filter import KEPT, Parts, draw_step, filter_s
 from bayes_ssm.models.state_space.forward import memory_size
 from bayes_ssm.models.state_space.starch.problem import check_persistence, unconditional_sd
 from bayes_ssm.parameters.derived import OnLog
-from bayes_ssm.parameters.parameter import Given
+from bayes_ssm.parameters.parameter import PriorLike
 from bayes_ssm.parameters.prior import TruncatedNormal
 from bayes_ssm.posterior.problem import Paths, joined, runs
 from bayes_ssm.posterior.space import Space
@@ -38,8 +38,8 @@ class FactorARCHProblem(TracedProblem):
         self,
         variance: GARCH,
         family: Normal | StudentT,
-        loading: Given,
-        mean: Given,
+        loading: PriorLike,
+        mean: PriorLike,
         data: Observations,
     ) -> None:
         self.data, self.prefix = data, variance.prefix("factor")

@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families import Normal
-from bayes_ssm.families.law import Law
+from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.inference.chains import Chains, Request
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.base import Model, warn_of_doubts
@@ -21,7 +21,7 @@ from bayes_ssm.models.hidden_markov.regimes import MOVE, STAY, Regimes
 from bayes_ssm.models.hidden_markov.results import MarkovEstimate, MarkovFit
 from bayes_ssm.models.hidden_markov.transitions import from_matrix
 from bayes_ssm.models.score_driven.units import rough_signal
-from bayes_ssm.parameters.parameter import Given, normalise
+from bayes_ssm.parameters.parameter import PriorLike, normalise
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.results.estimate import estimate_groups
 from bayes_ssm.stats.markov.moves import probabilities
@@ -29,7 +29,7 @@ from bayes_ssm.stats.markov.moves import probabilities
 MOST_REGIMES = 10
 
 
-def _numbers(given: Given) -> list[float]:
+def _numbers(given: PriorLike) -> list[float]:
     return [x for x in (given if isinstance(given, tuple) else [given]) if isinstance(x, float)]
 
 
@@ -48,11 +48,11 @@ class HiddenMarkov(Model):
     """
 
     regimes: int = 2
-    family: Law = dataclasses.field(default_factory=Normal)
+    family: DensityFamily = dataclasses.field(default_factory=Normal)
     _: KW_ONLY
     switching: Any = "location"
-    location: Given = None
-    stay: Given = None
+    location: PriorLike = None
+    stay: PriorLike = None
 
     _fit_class = MarkovFit
     _estimate_class = MarkovEstimate
@@ -84,7 +84,7 @@ class HiddenMarkov(Model):
 
     def _check_family(self) -> None:
         family = self.family
-        if not isinstance(family, Law):
+        if not isinstance(family, DensityFamily):
             raise TypeError(f"HiddenMarkov takes a family such as bs.StudentT(), not {family!r}.")
         if getattr(family, "variance", None) is not None:
             raise ValueError("variance= belongs to StateSpace. Here, give switching='scale'.")

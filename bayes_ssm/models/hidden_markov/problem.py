@@ -21,7 +21,7 @@ from bayes_ssm.kernels.traced.program import Program
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.models.hidden_markov.regimes import Regimes
 from bayes_ssm.models.hidden_markov.transitions import long_run
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Paths, Problem, batches, joined, runs
 from bayes_ssm.stats.markov.passes import Evidence, Passes, dense_edges, log
 
@@ -88,9 +88,9 @@ class MarkovProblem(Problem):
         program, series = self.complete if complete else self.likelihood
         return entries.Filter(program.address, program.width, self.k, series)
 
-    def target(self, coordinates: Coordinates, *, complete: bool = False) -> Target:
+    def log_density(self, coordinates: Coordinates, *, complete: bool = False) -> LogDensity:
         posterior = entries.Posterior(coordinates, self.record(complete=complete))
-        return Target(entries.density, posterior, self.space.size)
+        return LogDensity(entries.density, posterior, self.space.size)
 
     def passes(self, theta: np.ndarray) -> Passes:
         (program, series), table = self._emissions, np.empty((len(self.data.y), self.k))

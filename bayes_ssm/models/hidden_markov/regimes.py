@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.families.law import Law
+from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.models.hidden_markov import transitions
 from bayes_ssm.models.score_driven.dynamics import family_values
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.parameter import UNIT, Given, Parameter
+from bayes_ssm.parameters.parameter import UNIT, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.posterior.space import Space
 
 LOCATION, STAY, MOVE = "regime_location", "regime_stay", "regime_move"
 
 
-def _location(given: Given, rough: np.ndarray, units: Units, slack: float, k: int) -> Parameter:
+def _location(given: PriorLike, rough: np.ndarray, units: Units, slack: float, k: int) -> Parameter:
     """With k of one, it does not switch."""
     default = priors.Normal(units.mean, 2.5 * (units.sd + slack))
     details: dict[str, Any] = {"guess": units.mean, "scale": units.sd / 2}
@@ -30,7 +30,7 @@ def _location(given: Given, rough: np.ndarray, units: Units, slack: float, k: in
     return Parameter(LOCATION, "location", given, default, **details)
 
 
-def _noise(family: Law, keywords: Sequence[str], units: Units, k: int) -> list[Parameter]:
+def _noise(family: DensityFamily, keywords: Sequence[str], units: Units, k: int) -> list[Parameter]:
     """The family's parameters, with a value in each regime for those of `keywords`."""
     found, blank = [], dict.fromkeys(keywords)
     for p in dataclasses.replace(family, **blank).parameters(units):  # type: ignore[arg-type]
@@ -48,7 +48,7 @@ def _noise(family: Law, keywords: Sequence[str], units: Units, k: int) -> list[P
     return found
 
 
-def _chain(stay: Given, k: int) -> list[Parameter]:
+def _chain(stay: PriorLike, k: int) -> list[Parameter]:
     labels = tuple(range(k))
     found = [
         Parameter(STAY, "stay", stay, priors.Beta(8, 2), 0.9, UNIT, dim="regime", labels=labels)
@@ -71,10 +71,10 @@ class Regimes:
     def __init__(
         self,
         k: int,
-        family: Law,
+        family: DensityFamily,
         switching: Sequence[str],
-        location: Given,
-        stay: Given,
+        location: PriorLike,
+        stay: PriorLike,
         rough: np.ndarray,
     ) -> None:
         self.k, self.family, self.units = k, family, Units.of(rough, {})

@@ -27,12 +27,12 @@ from bayes_ssm.models.hidden_markov import transitions
 from bayes_ssm.models.hidden_markov.problem import MarkovProblem
 from bayes_ssm.models.hidden_markov.regimes import MOVE, STAY, Regimes
 from bayes_ssm.parameters.prior import Beta
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 STARTS = 5  # for each regime: a mixture has many peaks
 
 
-class _Relabelling(Chart):
+class _Relabelling(ParameterTransform):
     def __init__(self, regimes: Regimes) -> None:
         super().__init__(regimes.space)
         self.regimes = regimes
@@ -43,33 +43,35 @@ class _Relabelling(Chart):
 
 
 def approximate(problem: MarkovProblem) -> Laplace:
-    regimes, chart = problem.regimes, _Relabelling(problem.regimes)
-    target, began = problem.target(plain(chart)), time.perf_counter()
-    peaks = find_peaks(target, chart.starts(STARTS * regimes.k))
+    regimes, transform = problem.regimes, _Relabelling(problem.regimes)
+    log_density, began = problem.log_density(plain(transform)), time.perf_counter()
+    peaks = find_peaks(log_density, transform.starts(STARTS * regimes.k))
     if regimes.groups != [list(range(regimes.k))]:  # the priors favour some labelling: try others
-        theta, starts = chart.constrain(peaks[0].point)[None], [peaks[0].point]
+        theta, starts = transform.constrain(peaks[0].point)[None], [peaks[0].point]
         orders = itertools.permutations(range(regimes.k))
         for order in itertools.islice(orders, 1, None, math.factorial(regimes.k) // 24 or 1):
             with contextlib.suppress(ValueError, ZeroDivisionError):  # outside a prior's bounds
-                starts.append(chart.unconstrain(regimes.relabelled(theta, np.array([order]))[0]))
-        peaks = sorted(peaks + find_peaks(target, starts), key=lambda peak: -peak.value)
+                starts.append(
+                    transform.unconstrain(regimes.relabelled(theta, np.array([order]))[0])
+                )
+        peaks = sorted(peaks + find_peaks(log_density, starts), key=lambda peak: -peak.value)
     best = peaks[0]
-    basis = spread(curvature(target, best.point), widest=2.0)
-    mode = chart.constrain(best.point)
-    high = [chart.constrain(peak.point) for peak in peaks if peak.value > best.value - 2.5]
+    basis = spread(curvature(log_density, best.point), widest=2.0)
+    mode = transform.constrain(best.point)
+    high = [transform.constrain(peak.point) for peak in peaks if peak.value > best.value - 2.5]
     rivals = [theta for theta in high if not np.allclose(theta, mode, rtol=1e-2, atol=0)]
-    coordinates = Coordinates(chart.tape, best.point, basis)
-    return Laplace(chart, coordinates, rivals, time.perf_counter() - began)
+    coordinates = Coordinates(transform.tape, best.point, basis)
+    return Laplace(transform, coordinates, rivals, time.perf_counter() - began)
 
 
 class Augmented:
     """Gibbs: the path of regimes, then the transitions given it, then the rest by Metropolis."""
 
     def __init__(self, problem: MarkovProblem, laplace: Laplace, rng: np.random.Generator) -> None:
-        self.problem, self.rng, self.chart = problem, rng, Chart(problem.space)
+        self.problem, self.rng, self.transform = problem, rng, ParameterTransform(problem.space)
         self.point = laplace.unwhiten(laplace.scatter(rng))
-        self.target = problem.target(plain(self.chart), complete=True)
-        self.indicators = opened(self.target.data, Posterior).filter.series[:, -problem.k :]
+        self.log_density = problem.log_density(plain(self.transform), complete=True)
+        self.indicators = opened(self.log_density.data, Posterior).filter.series[:, -problem.k :]
         self.steps = 2 * np.linalg.norm(laplace.coordinates.basis, axis=1)
 
         # A probability with a Beta prior gains from some cells of the counts, and loses by others.
@@ -85,7 +87,7 @@ class Augmented:
                     priors.append((prior.alpha, prior.beta))
                     self.places.append(place.start + at)
         self.priors, self.masks = np.reshape(priors, (-1, 2)), np.reshape(masks, (-1, 2, k * k))
-        self.centres = logit([self.chart.axes[i].guess for i in self.places])
+        self.centres = logit([self.transform.axes[i].guess for i in self.places])
         self.steps[self.places] = 0.0
 
     def _transitions(self, path: np.ndarray) -> None:
@@ -99,13 +101,17 @@ class Augmented:
         def weight(u: np.ndarray) -> float:
             odds = u[self.places] + self.centres
             proposal = shapes[:, 0] @ np.log(expit(odds)) + shapes[:, 1] @ np.log(expit(-odds))
-            return self.target(u)[0] - proposal
+            return self.log_density(u)[0] - proposal
 
         if math.log(self.rng.random()) < weight(trial) - weight(self.point):
             self.point = trial
 
     def _walk(self, out: np.ndarray, tuning: bool) -> bool:
-        size, address, data = len(self.point), self.target.function.address, self.target.data
+        size, address, data = (
+            len(self.point),
+            self.log_density.function.address,
+            self.log_density.data,
+        )
         walks = np.zeros(size), np.eye(size), 0, 4 * size, self.steps, 0.02 * tuning  # no jumps
         return metropolis.sweeps(address, data, self.point, *walks, out, self.rng) >= 0
 
@@ -113,7 +119,7 @@ class Augmented:
         if not len(out):  # the driver's call to compile
             self._walk(out, tuning)
         for row in range(len(out)):
-            path = self.problem.passes(self.chart.constrain(self.point)).paths(1, self.rng)[0]
+            path = self.problem.passes(self.transform.constrain(self.point)).paths(1, self.rng)[0]
             self.indicators[:] = np.eye(self.problem.k)[path]
             self._transitions(path)
             if not self._walk(out[row : row + 1], tuning):
@@ -126,21 +132,21 @@ class Augmented:
 
 def sample(problem: MarkovProblem, method: Method, request: Request) -> Chains:
     laplace, size = approximate(problem), problem.space.size
-    target = problem.target(laplace.coordinates)
+    log_density = problem.log_density(laplace.coordinates)
     if method.sampler == "nuts":
         accept = method.target_accept or 0.85
-        return laplace.finish(nuts.sample(target, size, laplace.scatter, request, accept))
+        return laplace.finish(nuts.sample(log_density, size, laplace.scatter, request, accept))
     is_collapsed = method.parameterisation == "marginal"
 
     def new_chain(rng: np.random.Generator) -> Chain:
         if is_collapsed:
-            return Collapsed(target, laplace.scatter(rng), rng)
+            return Collapsed(log_density, laplace.scatter(rng), rng)
         return Augmented(problem, laplace, rng)
 
     if not is_collapsed:
         problem.passes(laplace.mode()).paths(1, None)  # compiles, off the clock
     run = run_chains(new_chain, size, request)
-    coordinates = laplace.coordinates if is_collapsed else plain(laplace.chart)
+    coordinates = laplace.coordinates if is_collapsed else plain(laplace.transform)
     return laplace._replace(coordinates=coordinates).finish(run)
 
 

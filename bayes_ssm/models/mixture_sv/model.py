@@ -12,7 +12,7 @@ from bayes_ssm.inference.method import Method
 from bayes_ssm.models.marginal import MarginalModel
 from bayes_ssm.models.mixture_sv.problem import MixtureProblem
 from bayes_ssm.parameters.derived import Stretched
-from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, UNIT, Given, Parameter
+from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, UNIT, Parameter, PriorLike
 from bayes_ssm.parameters.prior import Beta, HalfNormal, LogNormal, Normal
 from bayes_ssm.posterior.problem import Problem
 
@@ -28,13 +28,13 @@ class MixtureSV(MarginalModel):
     >>> bootstrap(MixtureSV().mle(returns))
     """
 
-    mean: Given = None
-    phi: Given = None
-    sigma: Given = None
-    core_sigma: Given = None
-    tail_shift: Given = None
-    tail_sigma: Given = None
-    tail_weight: Given = 0.5
+    mean: PriorLike = None
+    phi: PriorLike = None
+    sigma: PriorLike = None
+    core_sigma: PriorLike = None
+    tail_shift: PriorLike = None
+    tail_sigma: PriorLike = None
+    tail_weight: PriorLike = 0.5
 
     _keywords = ("mean", "phi", "sigma", "core_sigma", "tail_shift", "tail_sigma", "tail_weight")
     _instead_of_filter = "use that of bs.StateSpace(family=bs.Normal(variance=bs.SV()))"

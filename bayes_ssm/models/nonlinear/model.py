@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.data.inputs import suggest
-from bayes_ssm.data.multivariate import is_several, prepare_several
+from bayes_ssm.data.multivariate import is_multivariate, prepare_multivariate
 from bayes_ssm.data.observations import prepare, regressors
 from bayes_ssm.inference.method import choice
 from bayes_ssm.inference.sequential.history import History
@@ -106,7 +106,7 @@ class Nonlinear:
     def _bind(self, y: Any, params: Any, X: Any, absent: str) -> tuple[Bound, pd.Index]:
         params = {} if params is None else params
         columns = self._columns(params, X)
-        read = prepare_several if is_several(y) else prepare
+        read = prepare_multivariate if is_multivariate(y) else prepare
         data = read(y, X, columns, absent=absent, allow_constant=True)
         for name, column in data.columns.items():
             if np.isnan(column[:-1]).any() and name in arguments(self.transition, 1):

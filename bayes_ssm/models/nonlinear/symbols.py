@@ -11,7 +11,7 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Expression, Scalar, is_number
 from bayes_ssm.autodiff.recursion import Tracer, log1p, sign
 from bayes_ssm.kernels import tape as ops
-from bayes_ssm.kernels.traced.program import SAME, Node
+from bayes_ssm.kernels.traced.program import Node
 
 
 def _either(flag: Scalar, yes: Scalar, no: Scalar) -> Scalar:
@@ -136,7 +136,7 @@ class SymbolTracer(Tracer):
                 found.append(min(2, sum(each)))
             elif node.operation == ops.DIVIDE and not each[1]:
                 found.append(each[0])
-            elif node.operation in (ops.ADD, ops.SUBTRACT, SAME) or not node.operands:
+            elif node.operation in (ops.ADD, ops.SUBTRACT, ops.SAME) or not node.operands:
                 found.append(max(each))
             else:
                 found.append(2 * any(each))

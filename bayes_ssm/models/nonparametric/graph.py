@@ -19,7 +19,7 @@ from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series
 
 
 def _add_marginal(problem: CurveProblem, theta: Any, y: np.ndarray, dim: str) -> None:
-    plan, (axis,) = shared_record(problem.plan(), "plan"), problem.axes
+    template, (axis,) = shared_record(problem.template(), "template"), problem.axes
     ranks = np.argsort(np.argsort(problem.rows))  # where each sorted row is in y
 
     def replicate(thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -31,7 +31,7 @@ def _add_marginal(problem: CurveProblem, theta: Any, y: np.ndarray, dim: str) ->
         return rng.normal(mean, values.sigma[:, None])[:, np.argsort(ranks)]
 
     def logp(value: Any, theta: Any) -> Any:
-        return Likelihood(likelihood)(plan, value[ranks], theta)[0]
+        return Likelihood(likelihood)(template, value[ranks], theta)[0]
 
     add_series("y", theta, y.shape, logp, replicate, y, dims=dim)
 

@@ -29,7 +29,7 @@ from bayes_ssm.models.nonparametric.samplers.choice import (
     LIKELIHOOD,
     estimate,
 )
-from bayes_ssm.parameters.parameter import Given, normalise
+from bayes_ssm.parameters.parameter import PriorLike, normalise
 from bayes_ssm.results.estimate import reported
 from bayes_ssm.results.fit import Fit
 
@@ -60,7 +60,7 @@ class NonparametricRegression(Model):
     linear: Sequence[str] = ()
     family: Family | None = None
     _: KW_ONLY
-    eta: Given = None
+    eta: PriorLike = None
     first: tuple[float, float] | None = None
 
     _fit_class = CurveFit

@@ -19,7 +19,7 @@ from bayes_ssm.models.nonparametric.noise import observe
 from bayes_ssm.models.nonparametric.smoother import Smoother, log_volume
 from bayes_ssm.parameters.parameter import POSITIVE, Parameter
 from bayes_ssm.parameters.piece import Units
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Paths, Problem
 from bayes_ssm.posterior.space import Space
 
@@ -100,18 +100,18 @@ class CurveProblem(Problem):
     def check(self) -> None:
         check_design(self)
 
-    def plan(self) -> likelihood.Plan:
+    def template(self) -> likelihood.Template:
         none, m = self.linear[:, :0], self.m
         if self.integrated:
             terms = self.linear, none, self.dummies
         else:
             terms = none, self.linear, self.dummies[:, [*range(m), -1]]
         eta, sigma = (p.given if p.is_fixed else math.nan for p in (self.eta, self.noise["sigma"]))
-        return likelihood.Plan(self.axes[0].curve, *terms, log_volume(self.dummies), eta, sigma)
+        return likelihood.Template(self.axes[0].curve, *terms, log_volume(self.dummies), eta, sigma)
 
-    def target(self, coordinates: Coordinates) -> Target:
-        record = likelihood.Marginal(coordinates, self.plan(), self.y)
-        return Target(likelihood.density, record, self.space.size)
+    def log_density(self, coordinates: Coordinates) -> LogDensity:
+        record = likelihood.Marginal(coordinates, self.template(), self.y)
+        return LogDensity(likelihood.density, record, self.space.size)
 
     def values(self, thetas: np.ndarray, rng: np.random.Generator | None = None) -> Values:
         """Coefficients that are integrated out are drawn with `rng`, and without it left out."""

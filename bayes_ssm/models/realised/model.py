@@ -14,7 +14,7 @@ from bayes_ssm.inference.method import Method
 from bayes_ssm.models.marginal import MarginalModel
 from bayes_ssm.models.realised.problem import RealisedProblem
 from bayes_ssm.models.realised.spot import Spot
-from bayes_ssm.parameters.parameter import Given
+from bayes_ssm.parameters.parameter import PriorLike
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,10 +32,10 @@ class RealisedVariance(MarginalModel):
     intraday: int
     processes: int = 2
     _: KW_ONLY
-    mean: Given = None
-    sigma: Given = None
-    rate: Given = None
-    ratio: Given = None
+    mean: PriorLike = None
+    sigma: PriorLike = None
+    rate: PriorLike = None
+    ratio: PriorLike = None
 
     _keywords = Spot.keywords
     _instead_of_filter = "use actual_variance(y, params), which has the filtered variance"

@@ -29,7 +29,7 @@ class RealisedProblem(GaussianProblem):
         self.intraday = intraday
         self.space = Space(self.structure.parameters, {"noise_sigma": self._noise_sigma})
         self.recorder, self.placed, matrices = self.record(self.frame)
-        self.plan = matrices.plan(self.recorder)
+        self.template = matrices.template(self.recorder)
 
     def check(self) -> None:
         checks.check_length(self.data.y, 0, self.space)
@@ -73,9 +73,9 @@ class RealisedProblem(GaussianProblem):
 
     def moments(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         """The actual variance's best linear estimates, and the roots of their squared errors."""
-        system = {name: stack[0] for name, stack in filled(self.plan, theta).items()}
+        system = {name: stack[0] for name, stack in filled(self.template, theta).items()}
         z, T = system["Z"][0], system["T"]
-        passes = Passes(self.plan, self.y, theta, times=(), keep=True)
+        passes = Passes(self.template, self.y, theta, times=(), keep=True)
         a, P = passes.filtered()
         predicted = (
             np.vstack([system["a1"], a[:-1] @ T.T]),

@@ -10,7 +10,7 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Block, Component, Frame, State, Term, Values
 from bayes_ssm.parameters.derived import OnLog
-from bayes_ssm.parameters.parameter import POSITIVE, Given, Parameter
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.prior import Gamma, LogNormal
 
@@ -64,10 +64,10 @@ class Spot(Component):
     """See `RealisedVariance`. Process j has the states 2 j and 2 j + 1."""
 
     processes: int
-    mean: Given
-    sigma: Given
-    rate: Given
-    ratio: Given
+    mean: PriorLike
+    sigma: PriorLike
+    rate: PriorLike
+    ratio: PriorLike
     # Samplers do best in logs, where a fast process's sigma and rate trade off along a straight
     # line. A peak of the likelihood may be at zero, which only a "scale" can reach.
     in_logs: bool = False

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Expression, Scalar, is_number
 from bayes_ssm.autodiff.recursion import Recursion, sign
 from bayes_ssm.components.base import Frame
-from bayes_ssm.families.law import Known, Law, Scores
+from bayes_ssm.families.law import DensityFamily, Known, Scores
 from bayes_ssm.linear_gaussian.signal import Signal
 from bayes_ssm.linear_gaussian.structure import Structure
 
@@ -16,7 +16,7 @@ SCALINGS = ("plain", "inverse", "root")
 
 
 def family_values(
-    family: Law, values: Mapping[str, Any], columns: Mapping[str, Any]
+    family: DensityFamily, values: Mapping[str, Any], columns: Mapping[str, Any]
 ) -> dict[str, Any]:
     """What a family's functions take, but for the dynamic part of the log scale."""
     given = {
@@ -27,7 +27,12 @@ def family_values(
 
 
 def drives(
-    family: Law, scaling: str, y: Expression, signal: Expression, given: Known, counts: Scalar = 1.0
+    family: DensityFamily,
+    scaling: str,
+    y: Expression,
+    signal: Expression,
+    given: Known,
+    counts: Scalar = 1.0,
 ) -> tuple[Scores, Scalar]:
     """The scores, as the gains take them, and the term that a leverage multiplies."""
     logpdf, u, u_scale = family.scores(y, signal, given)
@@ -65,7 +70,7 @@ class Dynamics:
         self,
         recursion: Recursion,
         structures: Sequence[Structure],
-        family: Law,
+        family: DensityFamily,
         scaling: str,
         values: Known,
         frame: Frame,

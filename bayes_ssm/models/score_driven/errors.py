@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bayes_ssm.autodiff.recursion import pointwise
-from bayes_ssm.families.law import Law, LocationScale
+from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.models.score_driven.problem import ScoreProblem
 
 _NORMAL_IQR = 1.3489795003921634
@@ -21,7 +21,7 @@ class Errors(NamedTuple):
     z: np.ndarray  # in standard deviations of the normal with the same quartiles
 
 
-def standard_scores(family: Law, given: Any, errors: np.ndarray) -> np.ndarray:
+def standard_scores(family: DensityFamily, given: Any, errors: np.ndarray) -> np.ndarray:
     """u for the location and for the log scale, at a scale of one."""
     unit = given | {"log_scale": 0.0}
     return pointwise(lambda y, signal: family.scores(y, signal, unit)[1:], errors, 0.0)

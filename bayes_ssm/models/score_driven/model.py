@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_ssm.components.base import Sum, named_parts
 from bayes_ssm.data.observations import Observations, regressors
 from bayes_ssm.families import Normal
-from bayes_ssm.families.law import Law, LocationScale
+from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.inference import marginal
 from bayes_ssm.inference.chains import Chains, Request
 from bayes_ssm.inference.method import Method, choice
@@ -39,7 +39,7 @@ class ScoreDriven(Model):
     """
 
     components: Any = None
-    family: Law = dataclasses.field(default_factory=Normal)
+    family: DensityFamily = dataclasses.field(default_factory=Normal)
     _: KW_ONLY
     scale: Any = None
     start: str = "estimate"
@@ -59,7 +59,7 @@ class ScoreDriven(Model):
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        if not isinstance(self.family, Law):
+        if not isinstance(self.family, DensityFamily):
             raise TypeError(
                 f"ScoreDriven takes a family such as bs.StudentT(), not {self.family!r}."
             )

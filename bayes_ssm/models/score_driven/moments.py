@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import pointwise
-from bayes_ssm.families.law import Law, LocationScale
+from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.models.score_driven.dynamics import drives, family_values
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def moving(problem: ScoreProblem) -> int:
     return found[0]
 
 
-def _rule(family: Law, given: Any, draws: int) -> tuple[np.ndarray, np.ndarray]:
+def _rule(family: DensityFamily, given: Any, draws: int) -> tuple[np.ndarray, np.ndarray]:
     """Values of y when the signal is zero, and the width that each stands for."""
     if isinstance(family, LocationScale):
         scale = np.exp(given["log_scale"]) * np.ones((draws, 1))

@@ -9,7 +9,7 @@ from bayes_ssm.autodiff.expression import Scalar, is_number
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import Law
+from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.structure import Structure, sample_frame
 from bayes_ssm.models.score_driven.dynamics import Dynamics, family_values
@@ -33,7 +33,7 @@ class ScoreProblem(TracedProblem):
         self,
         location: Sequence[Component],
         scale: Sequence[Component],
-        family: Law,
+        family: DensityFamily,
         scaling: str,
         from_first: bool,
         data: Observations,

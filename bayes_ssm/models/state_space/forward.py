@@ -10,7 +10,7 @@ from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.autoregression import coefficients
 from bayes_ssm.components.base import Frame
 from bayes_ssm.components.variance import GARCH, SV
-from bayes_ssm.families.law import Law
+from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.linear_gaussian.signal import Signal
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.linear_gaussian.structure import Structure
@@ -69,7 +69,7 @@ class Forward:
         self,
         structure: Structure,
         space: Space,
-        family: Law,
+        family: DensityFamily,
         sources: Sequence[Source],
         frame: Frame,
     ) -> None:

@@ -9,14 +9,14 @@ import pytensor.tensor as pt
 from bayes_ssm.autodiff.recursion import pointwise
 from bayes_ssm.kernels.paths.non_gaussian import likelihood
 from bayes_ssm.models.state_space.non_gaussian.joint import Joint
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.pymc_graph.gaussian import add_component
 from bayes_ssm.pymc_graph.ops import shared_record
 from bayes_ssm.pymc_graph.traced_ops import TracedLikelihood
 from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series
 
 
-def add_model(problem: LatentProblem, parameterisation: Any, states: np.ndarray) -> None:
+def add_model(problem: NonGaussianProblem, parameterisation: Any, states: np.ndarray) -> None:
     """`states` are a plausible path, from which sampling starts.
 
     Each path variable has its Gaussian density. What t shocks or SV make of that is part of y's.

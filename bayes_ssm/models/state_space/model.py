@@ -12,10 +12,10 @@ from bayes_ssm.components.base import Sum, named_parts, whole_number
 from bayes_ssm.components.multivariate.base import Joint
 from bayes_ssm.components.multivariate.each import Each
 from bayes_ssm.components.variance import GARCH
-from bayes_ssm.data.multivariate import is_several, prepare_several
+from bayes_ssm.data.multivariate import is_multivariate, prepare_multivariate
 from bayes_ssm.data.observations import Observations, prepare
 from bayes_ssm.families import Normal, StudentT
-from bayes_ssm.families.law import Law, LocationScale
+from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.inference import marginal, paths
 from bayes_ssm.inference.chains import Chains, Request, concrete_seed
 from bayes_ssm.inference.laplace import approximate
@@ -23,7 +23,7 @@ from bayes_ssm.inference.method import Method, choice
 from bayes_ssm.linear_gaussian.augmented import check_form
 from bayes_ssm.linear_gaussian.multivariate import aggregation
 from bayes_ssm.linear_gaussian.multivariate.binding import noise_of
-from bayes_ssm.linear_gaussian.multivariate.problem import SeveralProblem
+from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.sources import has_tails, variances
 from bayes_ssm.models import multivariate
@@ -31,7 +31,7 @@ from bayes_ssm.models.base import Model, warn_of_doubts
 from bayes_ssm.models.state_space.filtering import methods as filtering
 from bayes_ssm.models.state_space.forward import IN_MEAN
 from bayes_ssm.models.state_space.non_gaussian import methods as latent
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.non_gaussian.results import LatentEstimate, LatentFit
 from bayes_ssm.models.state_space.starch.problem import StarchProblem
 from bayes_ssm.posterior.problem import Problem
@@ -64,8 +64,8 @@ class StateSpace(Model):
             object.__setattr__(self, "family", Normal())
         object.__setattr__(self, "aggregate", aggregation.normalise(self.aggregate))
         if self._is_joint:
-            self._check_several()
-        elif not isinstance(self.family, Law):
+            self._check_multivariate()
+        elif not isinstance(self.family, DensityFamily):
             raise TypeError(f"StateSpace takes a family such as bs.Poisson(), not {self.family!r}.")
         if isinstance(self.family, LocationScale) and type(self.family) not in (Normal, StudentT):
             raise TypeError(
@@ -80,7 +80,7 @@ class StateSpace(Model):
         pieces = (*self.components, self.family)
         return self.aggregate is not None or any(isinstance(each, Joint) for each in pieces)
 
-    def _check_several(self) -> None:
+    def _check_multivariate(self) -> None:
         noise_of(self.family)
         for part in self.components:
             if not isinstance(part, Joint):
@@ -95,15 +95,15 @@ class StateSpace(Model):
         moving = variances(self.components, self.family)
         if moving and isinstance(moving[0], GARCH):
             return StarchProblem
-        return GaussianProblem if self._is_normal and not moving else LatentProblem
+        return GaussianProblem if self._is_normal and not moving else NonGaussianProblem
 
     @property
     def _fit_class(self) -> type[Fit]:  # type: ignore[override]
-        return LatentFit if self._problem_class is LatentProblem else Fit
+        return LatentFit if self._problem_class is NonGaussianProblem else Fit
 
     @property
     def _estimate_class(self) -> type[Estimate]:  # type: ignore[override]
-        return LatentEstimate if self._problem_class is LatentProblem else Estimate
+        return LatentEstimate if self._problem_class is NonGaussianProblem else Estimate
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -113,27 +113,36 @@ class StateSpace(Model):
         return tuple(dict.fromkeys([*needs, *getattr(self.family, "roles", {}).values()]))
 
     def _prepare(self, y: Any, X: Any, absent: str, allow_constant: bool = False) -> Observations:
-        if not (self._is_joint or is_several(y)):
+        if not (self._is_joint or is_multivariate(y)):
             return super()._prepare(y, X, absent, allow_constant)
-        self._check_several()
-        return prepare_several(y, X, self.columns, absent=absent, allow_constant=allow_constant)
+        self._check_multivariate()
+        return prepare_multivariate(
+            y, X, self.columns, absent=absent, allow_constant=allow_constant
+        )
 
     def _bind(self, data: Observations, integrate: Callable[[str], bool] | None = None) -> Problem:
         if data.series:
-            return SeveralProblem(self.components, self.family, data, integrate, self.aggregate)
+            return MultivariateProblem(
+                self.components, self.family, data, integrate, self.aggregate
+            )
         return self._problem_class(self.components, self.family, data, integrate)
 
     def _choose(self, problem: Any, method: Method) -> Method:
-        served = ["auto", "nuts", "gibbs", *["importance"] * isinstance(problem, LatentProblem)]
+        served = [
+            "auto",
+            "nuts",
+            "gibbs",
+            *["importance"] * isinstance(problem, NonGaussianProblem),
+        ]
         if method.sampler not in served:
             raise ValueError(
                 f"sampler={method.sampler!r} cannot serve this model. Use one of {served}."
             )
-        if isinstance(problem, LatentProblem):
+        if isinstance(problem, NonGaussianProblem):
             return latent.choose(problem, method)
         if method.parameterisation in ("auto", "marginal"):
             return marginal.choose(problem, method)
-        if isinstance(problem, SeveralProblem):
+        if isinstance(problem, MultivariateProblem):
             raise ValueError("Several series have no path forms. Use parameterisation='marginal'.")
         if isinstance(problem, StarchProblem):
             raise ValueError(
@@ -148,7 +157,7 @@ class StateSpace(Model):
         return method.settled("gibbs", method.parameterisation)
 
     def _sample(self, problem: Any, method: Method, request: Request) -> Chains:
-        if isinstance(problem, LatentProblem):
+        if isinstance(problem, NonGaussianProblem):
             return latent.sample(problem, method, request)
         if method.parameterisation == "marginal":
             return marginal.sample(problem, method, request)
@@ -156,7 +165,7 @@ class StateSpace(Model):
         return sample(problem, method, request)
 
     def _retry(self, method: Method, fit: Fit) -> Method | None:
-        if isinstance(fit._problem, LatentProblem) and method.sampler != "nuts":
+        if isinstance(fit._problem, NonGaussianProblem) and method.sampler != "nuts":
             return latent.retry(fit._problem, method, fit)
         return super()._retry(method, fit)
 
@@ -168,7 +177,7 @@ class StateSpace(Model):
             borrowed = any(parameter.is_borrowed for parameter in problem.space.free)
             return problem.space.guess() if borrowed else approximate(problem).mode()
 
-        if isinstance(problem, LatentProblem):
+        if isinstance(problem, NonGaussianProblem):
             latent.add_graph(problem, method)
         elif isinstance(problem, StarchProblem):
             traced.add_model(problem, method.coordinates)
@@ -179,7 +188,7 @@ class StateSpace(Model):
         method = choice(method, ("auto", "importance", "quasi"), "method")
         if self._problem_class is StarchProblem and method == "importance":
             raise ValueError("A GARCH variance has only its quasi-likelihood. Leave method out.")
-        return self._problem_class is LatentProblem or method == "importance"
+        return self._problem_class is NonGaussianProblem or method == "importance"
 
     def loglike(
         self,
@@ -204,7 +213,9 @@ class StateSpace(Model):
         if not self._is_simulated(method):
             return super().loglike(y, params, X, absent=absent)
         data = prepare(y, X, self.columns, absent=absent, allow_constant=True)
-        problem = LatentProblem(self.components, self.family, data, lambda name: name not in params)
+        problem = NonGaussianProblem(
+            self.components, self.family, data, lambda name: name not in params
+        )
         options = method == "quasi", whole_number(draws, "draws", 10), concrete_seed(seed)
         return latent.loglike(problem, problem.space.theta(params), *options)
 
@@ -267,7 +278,7 @@ class StateSpace(Model):
         noises = np.size(params.get("noise_sigma", 0)) if hasattr(params, "get") else 1
         if series is None and not self._is_joint and noises <= 1:
             return super().simulate(n, params, X, seed=seed, start=start)
-        self._check_several()
+        self._check_multivariate()
         return multivariate.simulate(self, n, params, X, seed, start or {}, series)
 
     def __repr__(self) -> str:

@@ -25,11 +25,11 @@ class Conditional:
     def __init__(self, refits: Refits, problem: Any, frame: Frame) -> None:
         assert refits.form is not None
         self.refits, self.steps = refits, len(frame.steps)
-        self.reverse = ReverseTime(refits.form, problem.plan.layout.diffuse, problem.y)
+        self.reverse = ReverseTime(refits.form, problem.template.layout.diffuse, problem.y)
         recorder, _, matrices = problem.record(frame)
-        self.plan = matrices.plan(recorder)
-        a, P = Passes(problem.plan, problem.y, refits.theta).last()
-        system = next(each_filled(self.plan, refits.theta[None]))
+        self.template = matrices.template(recorder)
+        a, P = Passes(problem.template, problem.y, refits.theta).last()
+        system = next(each_filled(self.template, refits.theta[None]))
         system |= {"a1": a[None, None], "P1": P[None]}
         self.future = InnovationsForm(system, np.ones((self.steps, problem.y.shape[1]), bool))
         self.mean = expected(system, a, self.steps)
@@ -49,8 +49,8 @@ class Conditional:
         thetas = self.refits.estimates(problem, series)
         found = np.flatnonzero(np.isfinite(thetas).all(axis=1))
         forecasts = np.full((len(numbers), *self.mean.shape), np.nan)
-        for i, system in zip(found, each_filled(self.plan, thetas[found]), strict=True):
-            a = Passes(problem.plan, series[i], thetas[i]).last()[0]
+        for i, system in zip(found, each_filled(self.template, thetas[found]), strict=True):
+            a = Passes(problem.template, series[i], thetas[i]).last()[0]
             forecasts[i] = expected(system, a, self.steps)
         return self.future.series(self.refits.errors(numbers, self.steps, 1)) - forecasts
 

@@ -8,7 +8,7 @@ from bayes_ssm.kernels.gaussian.assemble import assemble
 from bayes_ssm.kernels.gaussian.filled import Stacks, at, filled
 from bayes_ssm.kernels.gaussian.forward import WEIGHT
 from bayes_ssm.kernels.gaussian.moments import Passes
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 
 FEWEST = 5  # innovations to draw from
 
@@ -39,7 +39,7 @@ class Pool:
         return drawn
 
 
-def centred_plan(system: Stacks, diffuse: Sequence[int] | np.ndarray = ()) -> Plan:
+def centred_template(system: Stacks, diffuse: Sequence[int] | np.ndarray = ()) -> Template:
     """The system with no constants, whose filter is linear in y."""
     zeros = {name: np.zeros_like(system[name][:1]) for name in ("c", "d", "a1")}
     return assemble({**system, **zeros}, diffuse, ())
@@ -60,7 +60,7 @@ class InnovationsForm:
 
     def __init__(self, system: Stacks, seen: np.ndarray) -> None:
         self.system, self.seen = system, seen
-        self.gains, self.sd = _Gains(centred_plan(system), np.where(seen, 0.0, np.nan)).gains()
+        self.gains, self.sd = _Gains(centred_template(system), np.where(seen, 0.0, np.nan)).gains()
 
     def series(self, errors: np.ndarray, held: np.ndarray | None = None) -> np.ndarray:
         """The series (count, n, p) with these standardised innovations, after the rows `held`."""
@@ -77,15 +77,15 @@ class InnovationsForm:
         return np.where(self.seen, y, np.nan)
 
 
-def fitted_form(plan: Plan, y: np.ndarray, theta: np.ndarray) -> InnovationsForm:
+def fitted_form(template: Template, y: np.ndarray, theta: np.ndarray) -> InnovationsForm:
     """The form at `theta`, with each diffuse state started at its smoothed value.
 
     A diffuse coefficient is then a fixed number for the refits to estimate, as a parameter is.
     The diffuse likelihood does not depend on where such states start.
     """
-    system, diffuse = filled(plan, theta), plan.layout.diffuse
+    system, diffuse = filled(template, theta), template.layout.diffuse
     if len(diffuse):
-        first = Passes(plan, y, theta, times=(), keep=True).smoothed()[0][0]
+        first = Passes(template, y, theta, times=(), keep=True).smoothed()[0][0]
         system["a1"][0, 0, diffuse] = first[diffuse]
     return InnovationsForm(system, np.isfinite(y))
 

@@ -15,7 +15,7 @@ from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.kernels.native import opened
 from bayes_ssm.kernels.traced import entries
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.workflow.bootstrap.innovations import Pool, fitted_form
 from bayes_ssm.workflow.executors import run_tasks
@@ -27,22 +27,22 @@ class Climber:
     """The likelihood of a problem, with a place in it where other data can be written."""
 
     def __init__(self, problem: Any) -> None:
-        self.chart = Chart(problem.space, with_prior=False)
+        self.transform = ParameterTransform(problem.space, with_prior=False)
         if isinstance(problem, GaussianProblem):
             # The plain filter, since the shortcuts for several series hold digests of their own y.
-            self.target = GaussianProblem.target(problem, plain(self.chart))
-            self._y = opened(self.target.data, posterior.Marginal).y
+            self.log_density = GaussianProblem.log_density(problem, plain(self.transform))
+            self._y = opened(self.log_density.data, posterior.Marginal).y
         else:
-            self.target = problem.target(plain(self.chart))
-            self._y = opened(self.target.data, entries.Posterior).filter.series[:, :1]
+            self.log_density = problem.log_density(plain(self.transform))
+            self._y = opened(self.log_density.data, entries.Posterior).filter.series[:, :1]
 
     def observe(self, y: np.ndarray) -> None:
         """y has the gaps of the problem's own data."""
         np.copyto(self._y, y, where=~np.isnan(y))
 
     def peak(self, starts: np.ndarray, usual: np.ndarray) -> tuple[np.ndarray, bool]:
-        best, target = starts[0].copy(), self.target
-        return best, highest(target.function.address, target.data, starts, usual, best)
+        best, log_density = starts[0].copy(), self.log_density
+        return best, highest(log_density.function.address, log_density.data, starts, usual, best)
 
 
 class Refits:
@@ -53,19 +53,19 @@ class Refits:
         self.model, self.data, self.theta = estimate.model, problem.data, estimate._point.copy()
         self.seed, self.form, self.held = seed, None, problem.y[:hold]
         if isinstance(problem, GaussianProblem):
-            self.form = fitted_form(problem.plan, problem.y, self.theta)
-            error, variance = Passes(problem.plan, problem.y, self.theta).innovations()
+            self.form = fitted_form(problem.template, problem.y, self.theta)
+            error, variance = Passes(problem.template, problem.y, self.theta).innovations()
             self.pool = Pool((error / np.sqrt(variance))[hold:])
         else:  # the mixture filter's updates average zero on its innovations as they are
             self.pool = Pool(problem.innovations(self.theta)[hold:], centred=False)
 
         climber = Climber(problem)
-        starts = np.array(climber.chart.starts(scattered=5))  # those of `mle`
-        # This chart has no inverse, so the estimate's place in it is found by climbing.
+        starts = np.array(climber.transform.starts(scattered=5))  # those of `mle`
+        # This transform has no inverse, so the estimate's place in it is found by climbing.
         cautious = np.eye(len(self.theta)) / len(problem.y)
         peaks = [climber.peak(start[None], cautious)[0] for start in starts]
-        point = min(peaks, key=lambda peak: abs(climber.target(peak)[0] - estimate.loglike))
-        values, vectors = np.linalg.eigh(curvature(climber.target, point))
+        point = min(peaks, key=lambda peak: abs(climber.log_density(peak)[0] - estimate.loglike))
+        values, vectors = np.linalg.eigh(curvature(climber.log_density, point))
         self.usual = np.ascontiguousarray((vectors / (np.abs(values) + 0.25)) @ vectors.T)
         # The likelihood is level at an edge, so a climb that began there could never leave.
         for parameter, place in problem.space:
@@ -102,7 +102,9 @@ class Refits:
             point, is_peak = climber.peak(self.starts[: None if self.search else 1], self.usual)
             points.append(point)
             found.append(is_peak)
-        return np.where(np.array(found)[:, None], climber.chart.constrain(np.array(points)), np.nan)
+        return np.where(
+            np.array(found)[:, None], climber.transform.constrain(np.array(points)), np.nan
+        )
 
     def run(self, numbers: range) -> np.ndarray:
         """A row of the reported parameters for each replication."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_ssm.kernels.gaussian.filled import at
 from bayes_ssm.kernels.gaussian.moments import Passes
-from bayes_ssm.workflow.bootstrap.innovations import InnovationsForm, centred_plan, variances
+from bayes_ssm.workflow.bootstrap.innovations import InnovationsForm, centred_template, variances
 
 
 class ReverseTime:
@@ -21,13 +21,13 @@ class ReverseTime:
     """
 
     def __init__(self, form: InnovationsForm, diffuse: np.ndarray, y: np.ndarray) -> None:
-        system, self.y, self.plan = form.system, y, centred_plan(form.system, diffuse)
+        system, self.y, self.template = form.system, y, centred_template(form.system, diffuse)
         self.end = int(np.flatnonzero(form.seen.any(axis=1))[-1])
         try:
             self._state(np.zeros_like(y))
         except ValueError:  # only the last observation settles a diffuse state
             self.end += 1
-        Z, T, m = system["Z"], system["T"], self.plan.layout.m
+        Z, T, m = system["Z"], system["T"], self.template.layout.m
 
         crossed, last = variances(system, self.end)
         back, start, shifts = np.eye(m), np.eye(m)[:, diffuse], []
@@ -54,7 +54,7 @@ class ReverseTime:
     def _state(self, y: np.ndarray) -> np.ndarray:
         """What y adds to the predicted state at `end`."""
         cells = np.where(np.isnan(self.y[: self.end]), np.nan, y[: self.end])
-        return Passes(self.plan, cells).last()[0]
+        return Passes(self.template, cells).last()[0]
 
     def tie(self, forward: np.ndarray) -> np.ndarray:
         """The reverse-time series (n, p) with the innovations of a forward one."""

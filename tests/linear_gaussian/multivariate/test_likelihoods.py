@@ -10,7 +10,7 @@ from scipy import stats
 import bayes_ssm as bs
 from bayes_ssm.inference.laplace import plain
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 MACRO = sm.datasets.macrodata.load_pandas().data
 GROWTH = 100 * np.log(MACRO[["realgdp", "realcons", "realinv", "realdpi"]]).diff().iloc[1:]
@@ -210,11 +210,11 @@ MODELS = [
 def test_gradients_match_finite_differences(model):
     problem = model._bind(model._prepare(ragged(GROWTH.iloc[:40, :3]), None, "auto"))
     problem.check()
-    target = problem.target(plain(Chart(problem.space)))
-    x = np.random.default_rng(0).normal(0, 0.3, target.size)
+    log_density = problem.log_density(plain(ParameterTransform(problem.space)))
+    x = np.random.default_rng(0).normal(0, 0.3, log_density.size)
     steps = 1e-5 * np.eye(len(x))
-    expected = [(target(x + h)[0] - target(x - h)[0]) / 2e-5 for h in steps]
-    assert_allclose(target(x)[1], expected, rtol=1e-5, atol=1e-5)
+    expected = [(log_density(x + h)[0] - log_density(x - h)[0]) / 2e-5 for h in steps]
+    assert_allclose(log_density(x)[1], expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("gaps", [False, True])
@@ -230,8 +230,8 @@ def test_collapsing_many_series_changes_neither_the_density_nor_its_gradient(par
         y[rng.random(y.shape) < 0.2] = y[3] = y[7, 1:] = y[8, :7] = np.nan
     model = bs.StateSpace(parts)
     problem = model._bind(model._prepare(y, None, "auto"))
-    coordinates = plain(Chart(problem.space))
-    fast, full = problem.target(coordinates), GaussianProblem.target(problem, coordinates)
+    coordinates = plain(ParameterTransform(problem.space))
+    fast, full = problem.log_density(coordinates), GaussianProblem.log_density(problem, coordinates)
     assert fast.function is not full.function
     for last in (0.0, -4.0, -15.0):  # the last series' noise falls until the full filter takes over
         x = np.r_[rng.normal(0, 0.3, fast.size - 1), last]

@@ -7,7 +7,7 @@ import bayes_ssm as bs
 from bayes_ssm.inference.laplace import plain
 from bayes_ssm.linear_gaussian.multivariate.observed import steps_to_filter
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.workflow.mixing.runs import bind
 
 EXACT = bs.Normal(0)
@@ -34,8 +34,11 @@ def test_the_regression_has_the_density_of_the_filter(part, family, shape, gap, 
     problem = bind(bs.StateSpace(part, family), {f"y{i}": x for i, x in enumerate(y.T)}, None)
     assert steps_to_filter(problem.system, problem.y, part.p) == filtered
     for with_prior in (True, False):
-        coordinates = plain(Chart(problem.space, with_prior=with_prior))
+        coordinates = plain(ParameterTransform(problem.space, with_prior=with_prior))
         x = rng.normal(0, 0.1, problem.space.size)
-        found, wanted = problem.target(coordinates), GaussianProblem.target(problem, coordinates)
+        found, wanted = (
+            problem.log_density(coordinates),
+            GaussianProblem.log_density(problem, coordinates),
+        )
         assert np.isfinite(wanted(x)[0])
         np.testing.assert_allclose(np.hstack(found(x)), np.hstack(wanted(x)), 1e-9, 1e-9)

@@ -9,14 +9,14 @@ from scipy import linalg, stats
 
 import bayes_ssm as bs
 from bayes_ssm.inference.laplace import plain
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 Y = np.random.default_rng(0).normal(size=(25, 4))
 
 
-def chart_of(model, y=Y):
+def transform_of(model, y=Y):
     problem = model._bind(model._prepare(y, None, "auto"))
-    return problem, Chart(problem.space)
+    return problem, ParameterTransform(problem.space)
 
 
 def jacobian(f, x):
@@ -25,14 +25,14 @@ def jacobian(f, x):
 
 def test_a_correlation_has_the_lkj_density():
     each = bs.Each(bs.Normal(1.0), correlated=True, eta=3)
-    problem, chart = chart_of(bs.StateSpace(family=each))
-    target, gaps = problem.target(plain(chart)), []
+    problem, transform = transform_of(bs.StateSpace(family=each))
+    log_density, gaps = problem.log_density(plain(transform)), []
     for u in np.random.default_rng(1).normal(size=(4, 6)):
-        theta = chart.constrain(u)
+        theta = transform.constrain(u)
         prior = (
-            target(u)[0]
+            log_density(u)[0]
             - problem.loglike(theta)
-            - np.linalg.slogdet(jacobian(chart.constrain, u))[1]
+            - np.linalg.slogdet(jacobian(transform.constrain, u))[1]
         )
         gaps.append(
             prior - 2 * np.linalg.slogdet(problem.space.split(theta)["noise_correlation"])[1]
@@ -41,9 +41,9 @@ def test_a_correlation_has_the_lkj_density():
 
 
 def test_every_point_is_a_stationary_var_with_the_stated_partial_autocorrelations():
-    problem, chart = chart_of(bs.StateSpace(bs.VAR(3), bs.Normal(0)), Y[:, :2])
+    problem, transform = transform_of(bs.StateSpace(bs.VAR(3), bs.Normal(0)), Y[:, :2])
     for u in np.random.default_rng(2).normal(size=(10, problem.space.size)):
-        found = problem.space.split(chart.constrain(u))
+        found = problem.space.split(transform.constrain(u))
         T, Q = np.eye(6, k=-2), np.zeros((6, 6))
         T[:2] = np.hstack(found["var_phi"])
         Q[:2, :2] = found["var_correlation"] * np.outer(found["var_sigma"], found["var_sigma"])
@@ -87,7 +87,7 @@ def test_pooled_means_have_the_posterior_of_the_one_way_model():
 def test_the_graph_is_the_posterior_that_fit_samples(model):
     y = Y[:, :2].copy()
     y[3, 0] = np.nan
-    graph, (problem, chart) = model.build(y), chart_of(model, y)
+    graph, (problem, transform) = model.build(y), transform_of(model, y)
     assert graph.named_vars_to_dims["y"] == ("time", "series")
     names = list(problem.space.layouts)
     outputs = [graph.logp(), *graph.replace_rvs_by_values([graph[name] for name in names])]
@@ -98,13 +98,13 @@ def test_the_graph_is_the_posterior_that_fit_samples(model):
         logp, *values = function(pm.blocking.DictToArrayBijection.rmap(start._replace(data=v)))
         return logp, problem.space.join(dict(zip(names, values, strict=True)))
 
-    target, gaps = problem.target(plain(chart)), []
+    log_density, gaps = problem.log_density(plain(transform)), []
     for v in np.random.default_rng(3).normal(0, 0.3, (3, len(start.data))):
         logp, theta = on_graph(v)
         u = np.zeros(len(v))
         for _ in range(25):
-            step = np.linalg.solve(jacobian(chart.constrain, u), theta - chart.constrain(u))
+            step = np.linalg.solve(jacobian(transform.constrain, u), theta - transform.constrain(u))
             u += step / max(1, np.abs(step).max())
-        ours = target(u)[0] - np.linalg.slogdet(jacobian(chart.constrain, u))[1]
+        ours = log_density(u)[0] - np.linalg.slogdet(jacobian(transform.constrain, u))[1]
         gaps.append(ours - logp + np.linalg.slogdet(jacobian(lambda x: on_graph(x)[1], v))[1])
     assert np.ptp(gaps) < 1e-6

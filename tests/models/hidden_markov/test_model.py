@@ -10,9 +10,10 @@ from scipy import stats
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import bayes_ssm as bs
+from bayes_ssm.inference import likelihood
 from bayes_ssm.inference.laplace import plain
 from bayes_ssm.models.hidden_markov import samplers
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 P = np.array([[0.9, 0.08, 0.02], [0.05, 0.8, 0.15], [0.1, 0.03, 0.87]])
 MEANS, SCALES = np.array([-1.0, 0.5, 2.0]), np.array([0.6, 0.3, 0.9])
@@ -55,12 +56,12 @@ def test_each_family_has_its_own_density_and_an_exact_gradient(name):
     residuals = problem.residuals(theta)  # normal only if `simulate` and the filter agree
     assert stats.kstest(residuals[np.isfinite(y)], "norm").pvalue > 1e-4
 
-    chart = Chart(problem.space, with_prior=False)
+    transform = ParameterTransform(problem.space, with_prior=False)
     u = np.random.default_rng(0).normal(0, 0.2, len(theta))
-    value, gradient = problem.target(plain(chart))(u)
-    assert value == pytest.approx(problem.loglike(chart.constrain(u)), rel=1e-11)
+    value, gradient = problem.log_density(plain(transform))(u)
+    assert value == pytest.approx(problem.loglike(transform.constrain(u)), rel=1e-11)
     ups, downs = (
-        np.array([problem.loglike(x) for x in chart.constrain(u + h * np.eye(len(u)))])
+        np.array([problem.loglike(x) for x in transform.constrain(u + h * np.eye(len(u)))])
         for h in (1e-5, -1e-5)
     )
     np.testing.assert_allclose(gradient, (ups - downs) / 2e-5, rtol=1e-6, atol=1e-6)
@@ -69,9 +70,11 @@ def test_each_family_has_its_own_density_and_an_exact_gradient(name):
 def test_a_wild_outlier_costs_the_traced_filter_no_digits():
     model, y = bs.HiddenMarkov(2, bs.Normal([1e-9, 1.0]), switching="scale"), [0.0, 1e3, 0.1, 2.0]
     problem = model._bind(model._prepare(y, None, "auto"))
-    chart = Chart(problem.space, with_prior=False)
-    expected = problem.loglike(chart.constrain(np.zeros(3)))
-    assert problem.target(plain(chart))(np.zeros(3))[0] == pytest.approx(expected, rel=1e-12)
+    transform = ParameterTransform(problem.space, with_prior=False)
+    expected = problem.loglike(transform.constrain(np.zeros(3)))
+    assert problem.log_density(plain(transform))(np.zeros(3))[0] == pytest.approx(
+        expected, rel=1e-12
+    )
 
 
 @pytest.fixture(scope="module")
@@ -136,8 +139,8 @@ def test_an_estimate_is_saved_and_loaded(estimate, tmp_path):
 def test_relabelling_changes_neither_the_likelihood_nor_the_prior():
     model = bs.HiddenMarkov(4, switching=["location", "scale"])
     problem = model._bind(model._prepare(np.random.default_rng(0).normal(size=30), None, "auto"))
-    regimes, chart = problem.regimes, Chart(problem.space)
-    theta = chart.constrain(np.random.default_rng(1).normal(size=problem.space.size))
+    regimes, transform = problem.regimes, ParameterTransform(problem.space)
+    theta = transform.constrain(np.random.default_rng(1).normal(size=problem.space.size))
     orders = np.array(list(itertools.permutations(range(4))))
     mirrors = regimes.relabelled(np.tile(theta, (24, 1)), orders)
     np.testing.assert_allclose([problem.loglike(x) for x in mirrors], problem.loglike(theta))
@@ -158,8 +161,8 @@ def test_standard_errors_follow_a_relabelling(monkeypatch):
     problem = model._bind(model._prepare(model.simulate(300, params, seed=1).y, None, "auto"))
     found = []
     for u in ([0, 0, 0], [4, -2, -2]):  # the second start has its means in another order
-        monkeypatch.setattr(Chart, "starts", lambda *_, u=u: [np.r_[u, np.zeros(7)]])
-        found.append((samplers.likelihood.maximise(problem), samplers.maximise(problem)))
+        monkeypatch.setattr(ParameterTransform, "starts", lambda *_, u=u: [np.r_[u, np.zeros(7)]])
+        found.append((likelihood.maximise(problem), samplers.maximise(problem)))
     assert not np.allclose(found[0][0].theta, found[1][0].theta, atol=0.1)
     np.testing.assert_allclose(found[0][1].theta, found[1][1].theta, rtol=1e-5)
     np.testing.assert_allclose(found[0][1].se, found[1][1].se, rtol=1e-4)

@@ -19,7 +19,7 @@ from bayes_ssm.inference.laplace import plain
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.nonparametric.noise import censoring
 from bayes_ssm.models.nonparametric.samplers.chains import GIBBS_FORMS, NUTS_FORMS, Gibbs, sweep_for
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.priors import Gamma, HalfNormal, LogNormal, Uniform
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
@@ -101,12 +101,15 @@ def test_the_gradient(order, integrated):
     problem = small_model(order)._bind(
         small_model(1)._prepare(SMALL.y, SMALL), lambda _: integrated
     )
-    chart = Chart(problem.space, with_prior=False)
-    target, point = problem.target(plain(chart)), np.linspace(-0.3, 0.4, problem.space.size)
+    transform = ParameterTransform(problem.space, with_prior=False)
+    log_density, point = (
+        problem.log_density(plain(transform)),
+        np.linspace(-0.3, 0.4, problem.space.size),
+    )
     steps = 1e-6 * np.eye(len(point))
-    assert_allclose(target(point)[0], problem.loglike(chart.constrain(point)), rtol=1e-12)
-    expected = [(target(point + h)[0] - target(point - h)[0]) / 2e-6 for h in steps]
-    assert_allclose(target(point)[1], expected, rtol=1e-6, atol=1e-7)
+    assert_allclose(log_density(point)[0], problem.loglike(transform.constrain(point)), rtol=1e-12)
+    expected = [(log_density(point + h)[0] - log_density(point - h)[0]) / 2e-6 for h in steps]
+    assert_allclose(log_density(point)[1], expected, rtol=1e-6, atol=1e-7)
 
 
 SIGMA = LogNormal(0, 0.4)

@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 import bayes_ssm as bs
 from bayes_ssm.data.observations import prepare
 from bayes_ssm.inference import laplace
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 N = 40
 RNG = np.random.default_rng(0)
@@ -173,11 +173,11 @@ def test_the_filter_and_its_gradient(name):
     found = problem.filtered(theta[None], ("logpdf", "signal", "log_scale"))
     assert_allclose(np.vstack(list(found.values())), expected, atol=1e-6)
 
-    target = problem.target(laplace.plain(Chart(problem.space)))
-    point = np.random.default_rng(1).normal(0, 0.1, target.size)
-    steps = 1e-6 * np.eye(target.size)
-    slopes = [(target(point + h)[0] - target(point - h)[0]) / 2e-6 for h in steps]
-    assert_allclose(target(point)[1], slopes, rtol=1e-5, atol=1e-5)
+    log_density = problem.log_density(laplace.plain(ParameterTransform(problem.space)))
+    point = np.random.default_rng(1).normal(0, 0.1, log_density.size)
+    steps = 1e-6 * np.eye(log_density.size)
+    slopes = [(log_density(point + h)[0] - log_density(point - h)[0]) / 2e-6 for h in steps]
+    assert_allclose(log_density(point)[1], slopes, rtol=1e-5, atol=1e-5)
 
 
 def test_a_start_from_the_first_observations():

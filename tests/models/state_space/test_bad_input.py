@@ -15,7 +15,7 @@ DAILY = pd.Series(np.sin(np.arange(1500.0) ** 2), pd.date_range("2020-01-01", pe
 @pytest.fixture
 def no_kernels(monkeypatch):
     """Every compiled kernel is reached through one of these."""
-    for name in ("target", "packed"):
+    for name in ("log_density", "packed"):
         monkeypatch.setattr(GaussianProblem, name, property(lambda _: pytest.fail("compiled")))
 
 

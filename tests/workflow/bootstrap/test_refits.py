@@ -152,8 +152,8 @@ def test_several_series_with_a_ragged_edge_and_two_frequencies():
 
     problem, form = estimate._problem, result._job.form
     forward = result._job.series(problem, range(1))[0]
-    new = ReverseTime(form, problem.plan.layout.diffuse, problem.y).tie(forward)
-    states = [Passes(problem.plan, x, estimate._point).last()[0] for x in (new, problem.y)]
+    new = ReverseTime(form, problem.template.layout.diffuse, problem.y).tie(forward)
+    states = [Passes(problem.template, x, estimate._point).last()[0] for x in (new, problem.y)]
     np.testing.assert_allclose(*states, atol=1e-8)
 
     found, draws = result.forecast_errors(2, X), estimate.forecast(2, X).draws

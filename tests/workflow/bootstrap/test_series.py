@@ -6,7 +6,7 @@ from scipy.linalg import null_space, solve_discrete_lyapunov
 
 from bayes_ssm.kernels.gaussian.filled import filled
 from bayes_ssm.stats import kalman
-from bayes_ssm.stats.system import to_plan
+from bayes_ssm.stats.system import to_template
 from bayes_ssm.workflow.bootstrap.innovations import InnovationsForm, Pool, fitted_form
 from bayes_ssm.workflow.bootstrap.reverse import ReverseTime
 
@@ -34,7 +34,7 @@ def example(p, trend):
     )
     y = kalman.simulate(system, N, seed=1)[0][0]
     y[[0, 5, N - 1]], y[7, 0] = np.nan, np.nan
-    return system, to_plan(system, N)[0], y
+    return system, to_template(system, N)[0], y
 
 
 def dense(system):
@@ -62,8 +62,8 @@ def linear_map(function, y):
 @pytest.mark.parametrize("trend", [False, True])
 @pytest.mark.parametrize("p", [1, 3])
 def test_the_innovations_form_is_the_cholesky_factor(p, trend):
-    system, plan, y = example(p, trend)
-    form, cells = fitted_form(plan, y, NO_THETA), np.flatnonzero(np.isfinite(y))
+    system, template, y = example(p, trend)
+    form, cells = fitted_form(template, y, NO_THETA), np.flatnonzero(np.isfinite(y))
     wanted = np.linalg.cholesky(dense(system)[0][np.ix_(cells, cells)])
     np.testing.assert_allclose(linear_map(form.series, y), wanted, atol=1e-9)
 
@@ -79,9 +79,9 @@ def test_the_innovations_form_is_the_cholesky_factor(p, trend):
 @pytest.mark.parametrize("trend", [False, True])
 @pytest.mark.parametrize("p", [1, 3])
 def test_reverse_time_series_have_the_law_given_the_last_prediction(p, trend):
-    system, plan, y = example(p, trend)
-    form = fitted_form(plan, y, NO_THETA)
-    reverse = ReverseTime(form, plan.layout.diffuse, y)
+    system, template, y = example(p, trend)
+    form = fitted_form(template, y, NO_THETA)
+    reverse = ReverseTime(form, template.layout.diffuse, y)
 
     def series(errors):
         return np.array([reverse.tie(each) for each in form.series(errors)])
@@ -108,9 +108,9 @@ def test_it_is_the_papers_backward_recursion():
     n, phi, Q, rng = 9, np.array([[0.8, -0.3], [0.5, 0.2]]), np.eye(2), np.random.default_rng(0)
     A, y, e = rng.normal(size=(n, 1, 2)), rng.normal(size=(n, 1)), rng.normal(size=(n, 1))
     P = solve_discrete_lyapunov(phi, Q)
-    plan = to_plan(kalman.System(Z=A, T=phi, Q=Q, H=np.eye(1), P1=P), n)[0]
-    form = InnovationsForm(filled(plan, NO_THETA), np.ones((n, 1), bool))
-    found = ReverseTime(form, plan.layout.diffuse, y).tie(form.series(e[None])[0])
+    template = to_template(kalman.System(Z=A, T=phi, Q=Q, H=np.eye(1), P1=P), n)[0]
+    form = InnovationsForm(filled(template, NO_THETA), np.ones((n, 1), bool))
+    found = ReverseTime(form, template.layout.diffuse, y).tie(form.series(e[None])[0])
 
     # The first prediction is a constant, so its variance V[0] is next to nothing.
     V, x, actual, G, sd = [1e-8 * np.eye(2)], [np.zeros(2)], np.zeros(2), [], []

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_ssm.kernels.gaussian.filled import at, filled
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.posterior.problem import Paths
 from bayes_ssm.stats import kalman
 
@@ -31,11 +31,11 @@ class Linear:
     diffuse: np.ndarray  # a flag for each state
 
     @classmethod
-    def of(cls, plan: Plan, theta: np.ndarray) -> "Linear":
-        found = filled(plan, theta)
+    def of(cls, template: Template, theta: np.ndarray) -> "Linear":
+        found = filled(template, theta)
         found |= {name: found[name][:, 0] for name in "dhc"}
         found |= {"a1": found["a1"][0, 0], "P1": found["P1"][0]}
-        flags = np.isin(np.arange(plan.layout.m), plan.layout.diffuse)
+        flags = np.isin(np.arange(template.layout.m), template.layout.diffuse)
         return cls(**{name: x.copy() for name, x in found.items()}, diffuse=flags)
 
     def only(self, j: slice) -> "Linear":

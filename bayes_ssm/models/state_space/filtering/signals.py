@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import Law
+from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.models.score_driven.dynamics import family_values
 from bayes_ssm.models.state_space.filtering.linear import Linear
 from bayes_ssm.stats import kalman
@@ -33,7 +33,9 @@ class Tangent(NamedTuple):
 
 
 class Density:
-    def __init__(self, family: Law, values: Mapping[str, Any], data: Observations) -> None:
+    def __init__(
+        self, family: DensityFamily, values: Mapping[str, Any], data: Observations
+    ) -> None:
         self.family, self.y = family, data.y
         self._given = family_values(family, values, data.columns)
 

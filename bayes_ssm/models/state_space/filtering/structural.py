@@ -17,7 +17,7 @@ from bayes_ssm.models.state_space.filtering.mixture import MixtureCloud, Parts, 
 from bayes_ssm.models.state_space.filtering.signals import Density
 from bayes_ssm.models.state_space.filtering.variances import variance_of
 from bayes_ssm.models.state_space.forward import IN_MEAN
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.starch.problem import StarchProblem
 from bayes_ssm.stats import kalman
 
@@ -34,7 +34,7 @@ def _readings(structure: Any, values: Any, frame: Any, m: int) -> Readings:
 
 def _gaussian(problem: Any, theta: np.ndarray, described: bool) -> Parts:
     """Nothing need be drawn. So that there is a particle filter to check, the largest shock is."""
-    linear = Linear.of(problem.plan, theta)
+    linear = Linear.of(problem.template, theta)
     n, m = len(problem.y), len(linear.a1)
     parts = Parts(problem.y, linear)
     if described:
@@ -46,9 +46,9 @@ def _gaussian(problem: Any, theta: np.ndarray, described: bool) -> Parts:
     return parts
 
 
-def _latent(problem: LatentProblem, theta: np.ndarray, described: bool) -> Parts:
+def _non_gaussian(problem: NonGaussianProblem, theta: np.ndarray, described: bool) -> Parts:
     values, m = problem.space.values(theta), problem.m - len(problem.volatile)
-    linear = Linear.of(problem.reference.plan, theta).only(slice(m))
+    linear = Linear.of(problem.reference.template, theta).only(slice(m))
     noise, *shocks = (variance_of(source, values) for source in problem.sources)
     density = Density(problem.family, values, problem.data)
     parts = Parts(problem.data.y[:, None], linear, shocks=shocks, density=density)
@@ -76,7 +76,7 @@ def _starch(problem: StarchProblem, theta: np.ndarray, described: bool) -> Parts
     def at(variance: float) -> tuple[Linear, Readings]:
         columns = data.columns | ({IN_MEAN: np.full(len(data.y), variance)} if in_mean else {})
         usual = Pseudo(problem.structure, problem.space, dataclasses.replace(data, columns=columns))
-        linear = Linear.of(usual.plan, theta).only(slice(problem.m))
+        linear = Linear.of(usual.template, theta).only(slice(problem.m))
         return linear, _readings(problem.structure, values, usual.frame, problem.m)
 
     in_mean = problem.in_mean
@@ -109,14 +109,14 @@ def _exactly(parts: Parts) -> History:
 
 
 def is_gaussian(problem: Any) -> bool:
-    return not isinstance(problem, LatentProblem | StarchProblem)
+    return not isinstance(problem, NonGaussianProblem | StarchProblem)
 
 
 def filter_problem(
     problem: Any, theta: np.ndarray, options: Options | None, described: bool
 ) -> History:
     """With no options, by the Kalman filter. Unless `described`, for the likelihood alone."""
-    build: Any = _starch if isinstance(problem, StarchProblem) else _latent
+    build: Any = _starch if isinstance(problem, StarchProblem) else _non_gaussian
     with np.errstate(all="ignore"):
         parts = (_gaussian if is_gaussian(problem) else build)(problem, theta, described)
         if options is None or (is_gaussian(problem) and not parts.drawn):

@@ -9,14 +9,14 @@ from scipy import special
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI
 from bayes_ssm.kernels.gaussian import entries
 from bayes_ssm.kernels.gaussian.moments import Passes
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.native import opened, pack
 from bayes_ssm.linear_gaussian.pseudo import Weighting
 from bayes_ssm.models.state_space.non_gaussian.observer import LOG_SCALE, SIGNAL, Observer
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 
 
-def obstacle(problem: LatentProblem) -> str | None:
+def obstacle(problem: NonGaussianProblem) -> str | None:
     """Why no one Gaussian model approximates this one, if none does."""
     if len(problem.sources) > 1:
         return "a component's shocks are not Gaussian"
@@ -46,7 +46,7 @@ class Approximation:
     A `rough` one is only a proposal, and takes every shock to be Gaussian.
     """
 
-    def __init__(self, problem: LatentProblem, *, rough: bool = False) -> None:
+    def __init__(self, problem: NonGaussianProblem, *, rough: bool = False) -> None:
         if not rough and (reason := obstacle(problem)):
             raise ValueError(
                 f"Importance sampling cannot give this model's likelihood, because {reason}. "
@@ -62,8 +62,8 @@ class Approximation:
         self._own, self._noise = (
             problem.places(each.space) for each in (self.gaussian, self.observer)
         )
-        self._packed, self._series = pack(self.gaussian.plan), self.observer.series.copy()
-        self._weighting = Weighting(opened(self._packed, Plan))
+        self._packed, self._series = pack(self.gaussian.template), self.observer.series.copy()
+        self._weighting = Weighting(opened(self._packed, Template))
         self._seen = np.isfinite(problem.data.y)
         level = 2 * np.log(problem.sources[0].size)
         self._first = (
@@ -75,7 +75,7 @@ class Approximation:
         self._series[:, LOG_SCALE if self.on_scale else SIGNAL] = signal / (1 + self.on_scale)
         return self._series
 
-    def log_density(self, theta: np.ndarray, signal: np.ndarray) -> float:
+    def data_density(self, theta: np.ndarray, signal: np.ndarray) -> float:
         """Of the data given the signal, at the theta last matched."""
         return self.observer.loglike(theta[self._noise], self._place(signal))
 
@@ -96,7 +96,7 @@ class Approximation:
 
     def smoothed(self, theta: np.ndarray, y: np.ndarray, z: np.ndarray) -> Match:
         self._weighting.apply(z)
-        passes = Passes(self._weighting.plan, (y * z)[:, None], theta[self._own], times=("d",))
+        passes = Passes(self._weighting.template, (y * z)[:, None], theta[self._own], times=("d",))
         mode = np.where(self._seen, y - passes.gradient["d"][:, 0, 0] / z, 0.0)
         return Match(y, z, mode, passes.loglike + np.log(z[self._seen]).sum())
 
@@ -129,14 +129,14 @@ class Approximation:
         """The likelihood with the weight at the mode in place of the mean weight."""
         match = self.match(theta)
         return (
-            match.loglike + self.log_density(theta, match.mode) - float(match.density(match.mode))
+            match.loglike + self.data_density(theta, match.mode) - float(match.density(match.mode))
         )
 
     def draw_states(
         self, theta: np.ndarray, match: Match, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         """From the approximating model, which must be the one last matched."""
-        states = np.zeros((count, len(match.y), self.gaussian.plan.layout.width))
+        states = np.zeros((count, len(match.y), self.gaussian.template.layout.width))
         thetas = np.tile(theta[self._own], (count, 1))
         entries.smoothed_draws(self._packed, (match.y * match.z)[:, None], thetas, states, rng)
         return states
@@ -148,7 +148,7 @@ class Approximation:
         )
 
     def log_weights(self, theta: np.ndarray, match: Match, signals: np.ndarray) -> np.ndarray:
-        return np.array([self.log_density(theta, each) for each in signals]) - match.density(
+        return np.array([self.data_density(theta, each) for each in signals]) - match.density(
             signals
         )
 
@@ -187,7 +187,7 @@ class Approximation:
         if not self.problem.integrated:
             return {}
         match, rng = self.match(theta), np.random.default_rng(0)
-        passes = Passes(self._weighting.plan, (match.y * match.z)[:, None], theta[self._own])
+        passes = Passes(self._weighting.template, (match.y * match.z)[:, None], theta[self._own])
         (centre, covariance), errors, weights = passes.last(), [], []
         for _ in range(40):
             states = self.draw_states(theta, match, 25, rng)

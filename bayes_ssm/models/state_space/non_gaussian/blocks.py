@@ -11,14 +11,14 @@ from bayes_ssm.inference.paths import Gibbs
 from bayes_ssm.inference.schemes import packed_sweep
 from bayes_ssm.kernels.gaussian import conditional
 from bayes_ssm.kernels.gaussian.posterior import Marginal
-from bayes_ssm.kernels.gaussian.template import Plan
+from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.native import opened, pack
 from bayes_ssm.kernels.paths.gibbs import Sweep
 from bayes_ssm.kernels.traced import entries
 from bayes_ssm.linear_gaussian.pseudo import Pseudo, Weighting
 from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL, Observer
-from bayes_ssm.posterior.log_density import Target
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.log_density import LogDensity
+from bayes_ssm.posterior.transform import ParameterTransform
 
 _NO_ROWS = np.zeros((0, 1))
 
@@ -76,17 +76,21 @@ class GaussianBlock(Block):
             corrected,
             bool(shocks),
         )
-        self._packed, start = pack(model.plan), laplace.scatter(rng) / 2
+        self._packed, start = pack(model.template), laplace.scatter(rng) / 2
         if form == "marginal":
-            self.chain = Collapsed(model.target(laplace.coordinates), start, rng)
-            _, plan, self._y = opened(self.chain.target.data, Marginal)
+            self.chain = Collapsed(model.log_density(laplace.coordinates), start, rng)
+            _, template, self._y = opened(self.chain.log_density.data, Marginal)
         else:
-            packed = packed_sweep(model, form, laplace.chart, laplace.mode, reversible=corrected)
-            plan, self._y = opened(packed, Sweep).plan, model.y.copy()
+            packed = packed_sweep(
+                model, form, laplace.transform, laplace.mode, reversible=corrected
+            )
+            template, self._y = opened(packed, Sweep).template, model.y.copy()
             self.chain = Gibbs(packed, self._y, laplace.unwhiten(start), rng)
-            self.laplace = laplace._replace(coordinates=plain(laplace.chart))
-        self._weightings = [Weighting(each, shocks) for each in (plan, opened(self._packed, Plan))]
-        self._shape = len(model.y), model.plan.layout.width
+            self.laplace = laplace._replace(coordinates=plain(laplace.transform))
+        self._weightings = [
+            Weighting(each, shocks) for each in (template, opened(self._packed, Template))
+        ]
+        self._shape = len(model.y), model.template.layout.width
         self.draw: Draw = None  # type: ignore[assignment]
 
     def _propose(self, tuning: bool) -> None:
@@ -119,7 +123,7 @@ class GaussianBlock(Block):
             weighting.apply(z, multipliers)
         before = self.chain.point.copy()
         self._propose(tuning)
-        theta = self.laplace.chart.constrain(self.laplace.unwhiten(self.chain.point)).copy()
+        theta = self.laplace.transform.constrain(self.laplace.unwhiten(self.chain.point)).copy()
         states, signal = np.zeros(self._shape), np.empty(len(y))
         shocks = np.zeros(self._shape) if self.has_shocks else _NO_ROWS
         drawn = conditional.draw(self._packed, self._y, theta, states, signal, shocks, self.rng)
@@ -139,28 +143,28 @@ class FamilyBlock(Block):
 
     def __init__(self, observer: Observer, rng: np.random.Generator) -> None:
         super().__init__(observer.space.size)
-        self.observer, self._chart = observer, Chart(observer.space)
-        record = entries.Posterior(plain(self._chart), observer.record())
-        target = Target(entries.density, record, observer.space.size)
-        self.series = opened(target.data, entries.Posterior).filter.series
-        self.chain = Collapsed(target, rng.uniform(-0.5, 0.5, target.size), rng)
-        self.theta = self._chart.constrain(self.chain.point).copy()
+        self.observer, self._transform = observer, ParameterTransform(observer.space)
+        record = entries.Posterior(plain(self._transform), observer.record())
+        log_density = LogDensity(entries.density, record, observer.space.size)
+        self.series = opened(log_density.data, entries.Posterior).filter.series
+        self.chain = Collapsed(log_density, rng.uniform(-0.5, 0.5, log_density.size), rng)
+        self.theta = self._transform.constrain(self.chain.point).copy()
         self._stride = 3 / np.sqrt(len(self.series))
 
     def update(self, tuning: bool) -> None:
         if self._row.size:
             self._advance(tuning)
-            self.theta = self._chart.constrain(self.chain.point).copy()
+            self.theta = self._transform.constrain(self.chain.point).copy()
             self._remember(tuning)
 
     def slide(self, tuning: bool) -> float:
         """Move a gamma's shape with its mean held. The result is the signal's change."""
         chain, signal = self.chain, self.series[:, SIGNAL]
         point = chain.point + self._stride * chain.rng.standard_normal()
-        theta, before = self._chart.constrain(point).copy(), chain.target(chain.point)[0]
+        theta, before = self._transform.constrain(point).copy(), chain.log_density(chain.point)[0]
         shift = float(np.log(self.theta[0] / theta[0]))
         signal += shift
-        accepted = chain.target(point)[0] - before > -chain.rng.standard_exponential()
+        accepted = chain.log_density(point)[0] - before > -chain.rng.standard_exponential()
         self._stride *= np.exp(0.1 * tuning * (accepted - 0.44))
         if not accepted:
             signal -= shift

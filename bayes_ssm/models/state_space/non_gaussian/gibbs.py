@@ -17,7 +17,7 @@ from bayes_ssm.models.state_space.non_gaussian.blocks import Block, FamilyBlock,
 from bayes_ssm.models.state_space.non_gaussian.keeping import Keeper
 from bayes_ssm.models.state_space.non_gaussian.mixtures import Mixture
 from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.non_gaussian.setup import Setup
 
 
@@ -138,7 +138,7 @@ def _sweep(setup: Setup, request: Request, thins: bool) -> Chains:
     return run
 
 
-def sample(problem: LatentProblem, form: Any, request: Request, thins: bool) -> Chains:
+def sample(problem: NonGaussianProblem, form: Any, request: Request, thins: bool) -> Chains:
     with Stopwatch() as start:
         setup = Setup(problem, form)
         tuned = independence.tune(setup, request)

@@ -16,8 +16,8 @@ from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.tape import evaluate
 from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation
 from bayes_ssm.models.state_space.non_gaussian.keeping import keep_states, kept_draws
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
+from bayes_ssm.posterior.transform import ParameterTransform
 
 K_LIMIT = 0.7
 
@@ -84,24 +84,27 @@ def resample(log_weights: np.ndarray, count: int, rng: np.random.Generator) -> n
     )
 
 
-def sample(problem: LatentProblem, request: Request) -> Chains:
+def sample(problem: NonGaussianProblem, request: Request) -> Chains:
     """Parameters from a t about their mode, states from the model matched to each; resampled."""
-    approximation, chart, rng = (
+    approximation, transform, rng = (
         Approximation(problem),
-        Chart(problem.space),
+        ParameterTransform(problem.space),
         np.random.default_rng(request.seed),
     )
-    target: Any = Differenced(approximation.laplace, plain(chart))
+    log_density: Any = Differenced(approximation.laplace, plain(transform))
     approximation.draw_states(
         theta := problem.space.guess(), approximation.match(theta), 1, np.random.default_rng(0)
     )
     began = time.perf_counter()
-    mode, total = climb(target, np.zeros(target.size)).point, request.chains * request.draws
-    basis = spread(curvature(target, mode), widest=2.0)
-    x = rng.standard_normal((total, target.size)) / np.sqrt(rng.chisquare(6, (total, 1)) / 6)
-    weights = (6 + target.size) / 2 * np.log1p(np.square(x).sum(axis=1) / 6)
+    mode, total = (
+        climb(log_density, np.zeros(log_density.size)).point,
+        request.chains * request.draws,
+    )
+    basis = spread(curvature(log_density, mode), widest=2.0)
+    x = rng.standard_normal((total, log_density.size)) / np.sqrt(rng.chisquare(6, (total, 1)) / 6)
+    weights = (6 + log_density.size) / 2 * np.log1p(np.square(x).sum(axis=1) / 6)
     thetas, seeds = np.zeros_like(x), rng.integers(2**63, size=total)
-    near = approximation.match(target.place(mode)[0]).mode
+    near = approximation.match(log_density.place(mode)[0]).mode
 
     def states_of(i: int) -> tuple[Any, np.ndarray]:
         match = approximation.match(thetas[i], near)
@@ -112,7 +115,7 @@ def sample(problem: LatentProblem, request: Request) -> Chains:
     last = np.zeros((total, problem.m))
     with progress_bar(total, "Weighting", request.progress) as show, np.errstate(all="ignore"):
         for i in range(total):
-            thetas[i], prior = target.place(mode + basis @ x[i])
+            thetas[i], prior = log_density.place(mode + basis @ x[i])
             try:
                 match, states = states_of(i)
             except ValueError:

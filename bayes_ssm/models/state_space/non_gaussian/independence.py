@@ -29,7 +29,7 @@ class Tuned(NamedTuple):
 
 
 def _batch_size(setup: Setup) -> int:
-    return min(250, max(2, BATCH_NUMBERS // (len(setup.y) * setup.model.plan.layout.width)))
+    return min(250, max(2, BATCH_NUMBERS // (len(setup.y) * setup.model.template.layout.width)))
 
 
 def _pilot(

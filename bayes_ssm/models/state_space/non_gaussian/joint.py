@@ -12,14 +12,14 @@ from bayes_ssm.kernels.paths import non_gaussian
 from bayes_ssm.linear_gaussian.augmented import Augmented
 from bayes_ssm.models.score_driven.dynamics import family_values
 from bayes_ssm.models.state_space.non_gaussian.observer import filled
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
+from bayes_ssm.posterior.log_density import LogDensity
 
 
 class Joint(Augmented):
     """The reference model in one form, with the factor that makes it the true one."""
 
-    def __init__(self, problem: LatentProblem, parameterisation: Any) -> None:
+    def __init__(self, problem: NonGaussianProblem, parameterisation: Any) -> None:
         super().__init__(problem.reference, parameterisation, problem.space.guess)
         y, n = problem.data.y, len(problem.data.y)
         logs = {
@@ -60,9 +60,9 @@ class Joint(Augmented):
             self.program.address, self.program.width, self._series, self._taps, self.walker
         )
 
-    def target(self, coordinates: Coordinates) -> Target:
+    def log_density(self, coordinates: Coordinates) -> LogDensity:
         record = non_gaussian.Posterior(coordinates, self.record())
-        return Target(non_gaussian.density, record, self.problem.space.size + self.form.size)
+        return LogDensity(non_gaussian.density, record, self.problem.space.size + self.form.size)
 
     def states(self, thetas: np.ndarray, xs: np.ndarray, m: int) -> np.ndarray:
         out = np.zeros((len(thetas), self.walker.n, m))

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from bayes_ssm.inference.chains import Chains, Request
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 
 MOST_NUMBERS = 12_000_000  # 96 MB
 
 
-def kept_draws(problem: LatentProblem, chains: int, draws: int) -> np.ndarray:
+def kept_draws(problem: NonGaussianProblem, chains: int, draws: int) -> np.ndarray:
     """The draws of each chain whose whole paths are kept, evenly spaced."""
     affordable = MOST_NUMBERS // (chains * len(problem.data.y) * max(1, problem.m))
     return np.unique(np.linspace(0, draws - 1, min(draws, max(20, affordable))).round().astype(int))
@@ -29,7 +29,7 @@ def keep_states(paths: np.ndarray, kept: np.ndarray, last: np.ndarray) -> dict[s
 class Keeper:
     """Takes the states of each chain's draws as they are made."""
 
-    def __init__(self, problem: LatentProblem, request: Request) -> None:
+    def __init__(self, problem: NonGaussianProblem, request: Request) -> None:
         self._kept = kept_draws(problem, request.chains, request.draws)
         self._paths = np.empty((request.chains, len(self._kept), len(problem.data.y), problem.m))
         self._last = np.full((request.chains, request.draws, problem.m), np.nan)

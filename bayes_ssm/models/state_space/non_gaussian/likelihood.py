@@ -15,7 +15,7 @@ from bayes_ssm.models.state_space.non_gaussian.importance import (
 )
 from bayes_ssm.models.state_space.non_gaussian.keeping import keep_states, kept_draws
 from bayes_ssm.models.state_space.non_gaussian.mixtures import LOG_CHI_SQUARE
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 
 PATHS = 4000
 WAY_OUT = "Ask for more draws, or use `fit`, which is exact."
@@ -46,7 +46,7 @@ def quasi_match(approximation: Approximation, theta: np.ndarray) -> Match:
     return approximation.smoothed(theta, logs, np.full(len(logs), variance**-0.5))
 
 
-def estimate(problem: LatentProblem, quasi: bool, draws: int, seed: int) -> Found:
+def estimate(problem: NonGaussianProblem, quasi: bool, draws: int, seed: int) -> Found:
     """The same random numbers serve every theta, which makes the simulated likelihood smooth."""
     approximation = Approximation(problem)
 

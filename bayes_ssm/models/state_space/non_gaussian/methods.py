@@ -11,14 +11,14 @@ from bayes_ssm.inference.method import Method
 from bayes_ssm.linear_gaussian.augmented import check_form
 from bayes_ssm.models.state_space.non_gaussian import gibbs, importance, likelihood, nuts
 from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.non_gaussian.setup import Setup
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.estimate import estimate_groups
 from bayes_ssm.results.fit import Fit
 
 
-def choose(problem: LatentProblem, method: Method) -> Method:
+def choose(problem: NonGaussianProblem, method: Method) -> Method:
     sampler, form = method.sampler, method.parameterisation
     if method.coordinates not in ("auto", "natural"):
         raise ValueError("Other coordinates are for Gaussian models. Leave coordinates out.")
@@ -53,7 +53,7 @@ def choose(problem: LatentProblem, method: Method) -> Method:
     return method
 
 
-def sample(problem: LatentProblem, method: Method, request: Request) -> Chains:
+def sample(problem: NonGaussianProblem, method: Method, request: Request) -> Chains:
     if method.sampler == "importance":
         return importance.sample(problem, request)
     if method.sampler == "nuts":
@@ -61,14 +61,14 @@ def sample(problem: LatentProblem, method: Method, request: Request) -> Chains:
     return gibbs.sample(problem, method.parameterisation, request, thins=method.on_trial)
 
 
-def retry(problem: LatentProblem, method: Method, fit: Fit) -> Method | None:
+def retry(problem: NonGaussianProblem, method: Method, fit: Fit) -> Method | None:
     """NUTS, where the approximating model was too poor a proposal."""
     if problem.is_mixture or method.parameterisation != "marginal" or not fit._mixed_badly:
         return None
     return dataclasses.replace(method, sampler="nuts", parameterisation="disturbance")
 
 
-def add_graph(problem: LatentProblem, method: Method) -> None:
+def add_graph(problem: NonGaussianProblem, method: Method) -> None:
     from bayes_ssm.models.state_space.graph import add_model
 
     states = np.zeros((len(problem.data.y), max(1, problem.m)))
@@ -77,7 +77,9 @@ def add_graph(problem: LatentProblem, method: Method) -> None:
     add_model(problem, method.parameterisation, states)
 
 
-def loglike(problem: LatentProblem, theta: np.ndarray, quasi: bool, draws: int, seed: int) -> float:
+def loglike(
+    problem: NonGaussianProblem, theta: np.ndarray, quasi: bool, draws: int, seed: int
+) -> float:
     approximation = Approximation(problem)
     if quasi:
         return float(likelihood.quasi_match(approximation, theta).loglike)
@@ -88,7 +90,7 @@ def loglike(problem: LatentProblem, theta: np.ndarray, quasi: bool, draws: int, 
 
 
 def estimate(
-    problem: LatentProblem, quasi: bool, draws: int, seed: int
+    problem: NonGaussianProblem, quasi: bool, draws: int, seed: int
 ) -> tuple[Any, dict[str, Any]]:
     """The groups and the record of a maximum likelihood fit."""
     maximum, groups, notes = likelihood.estimate(problem, quasi, draws, seed)

@@ -11,7 +11,7 @@ from bayes_ssm.linear_gaussian.pseudo import Pseudo, Weighting
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.models.state_space.non_gaussian.blocks import Block, FamilyBlock, GaussianBlock
 from bayes_ssm.models.state_space.non_gaussian.observer import LOG_SCALE, Observer, Y
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 
 LOG_CHI_SQUARE = -1.2703628454614782, np.pi**2 / 2  # its mean and variance
 
@@ -20,7 +20,7 @@ def first_approximation(
     model: Pseudo, y: np.ndarray, z: np.ndarray, soft: bool, multipliers: Any = None
 ) -> Laplace:
     """Where the parameters of a Gaussian block lie, given a first guess at its data."""
-    weighting, model.y = Weighting(model.plan, list(multipliers or ())), (y * z)[:, None]
+    weighting, model.y = Weighting(model.template, list(multipliers or ())), (y * z)[:, None]
     weighting.apply(z, list((multipliers or {}).values()))
     laplace = approximate(model, soft=soft)
     weighting.apply(np.ones(len(z)), [np.ones(len(z))] * len(multipliers or ()))
@@ -31,7 +31,7 @@ class Mixing:
     """What the chains share for one source. `errors` are a first guess, with NaN at gaps."""
 
     def __init__(
-        self, problem: LatentProblem, source: Source, errors: np.ndarray, form: Any
+        self, problem: NonGaussianProblem, source: Source, errors: np.ndarray, form: Any
     ) -> None:
         self.source, self.form, self.seen = source, form, np.isfinite(errors)
         self.observer = source.nu and Observer(StudentT(), [source.nu], errors, {})

@@ -9,9 +9,9 @@ from bayes_ssm.inference.method import Method
 from bayes_ssm.models.state_space.non_gaussian.gibbs import Sweep
 from bayes_ssm.models.state_space.non_gaussian.joint import Joint
 from bayes_ssm.models.state_space.non_gaussian.keeping import keep_states, kept_draws
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.non_gaussian.setup import Setup
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 
 def warm_start(setup: Setup, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -22,21 +22,21 @@ def warm_start(setup: Setup, rng: np.random.Generator) -> tuple[np.ndarray, np.n
     return chain.theta, chain.states()
 
 
-def sample(problem: LatentProblem, method: Method, request: Request) -> Chains:
-    chart, joint, k = (
-        Chart(problem.space),
+def sample(problem: NonGaussianProblem, method: Method, request: Request) -> Chains:
+    transform, joint, k = (
+        ParameterTransform(problem.space),
         Joint(problem, method.parameterisation),
         problem.space.size,
     )
-    setup, target = Setup(problem, "marginal"), joint.target(plain(chart))
+    setup, log_density = Setup(problem, "marginal"), joint.log_density(plain(transform))
 
     def start(rng: np.random.Generator) -> np.ndarray:
         theta, states = warm_start(setup, rng)
-        return np.concatenate([chart.unconstrain(theta), joint.missing_data(theta, states)])
+        return np.concatenate([transform.unconstrain(theta), joint.missing_data(theta, states)])
 
     start(np.random.default_rng(0))  # compiles, off the clock
-    run = nuts.sample(target, target.size, start, request, method.target_accept or 0.85)
-    xs, run.thetas = run.thetas[:, :, k:], chart.constrain(run.thetas[:, :, :k])
+    run = nuts.sample(log_density, log_density.size, start, request, method.target_accept or 0.85)
+    xs, run.thetas = run.thetas[:, :, k:], transform.constrain(run.thetas[:, :, :k])
     kept, paths, last = kept_draws(problem, *xs.shape[:2]), [], []
     for thetas, x in zip(run.thetas, xs, strict=True):
         paths.append(joint.states(thetas[kept], x[kept], problem.m))

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.autodiff.recursion import Recursion, Step, slope
-from bayes_ssm.families.law import Law
+from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.kernels.batches import program_values
 from bayes_ssm.kernels.traced.entries import Filter
 from bayes_ssm.parameters.parameter import Parameter
@@ -25,7 +25,7 @@ class Observer:
 
     def __init__(
         self,
-        family: Law,
+        family: DensityFamily,
         parameters: Sequence[Parameter],
         y: np.ndarray,
         columns: Mapping[str, np.ndarray],

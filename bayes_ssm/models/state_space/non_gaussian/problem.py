@@ -12,7 +12,7 @@ from bayes_ssm.autodiff.expression import is_number
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.components.variance import SV
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import Law, LocationScale
+from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one
@@ -22,7 +22,7 @@ from bayes_ssm.models.score_driven.dynamics import family_values
 from bayes_ssm.models.score_driven.units import rough_signal, signal_units
 from bayes_ssm.models.state_space.forward import Forward
 from bayes_ssm.parameters.parameter import Parameter
-from bayes_ssm.posterior.log_density import Target
+from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Paths, Problem
 from bayes_ssm.posterior.space import Space
 
@@ -33,7 +33,7 @@ def _mean_size(name: str, values: Mapping[str, Any]) -> Any:
     return np.exp(0.5 * values[name])
 
 
-class LatentProblem(Problem):
+class NonGaussianProblem(Problem):
     """The states are the components' and then each log variance. Fits keep their draws of them.
 
     `reference` is the Gaussian law of those states, in which a shock with SV has the variance
@@ -45,7 +45,7 @@ class LatentProblem(Problem):
     def __init__(
         self,
         components: Sequence[Component],
-        family: Law,
+        family: DensityFamily,
         data: Observations,
         integrate: Callable[[str], bool] | None = None,
     ) -> None:
@@ -110,7 +110,7 @@ class LatentProblem(Problem):
         mean = self.structure.only(slice(self.count))
         checks.check_collinearity(checks.mean_columns(mean, self.space, self.frame), self.data.y)
 
-    def target(self, coordinates: Coordinates) -> Target:
+    def log_density(self, coordinates: Coordinates) -> LogDensity:
         raise ValueError("This model's likelihood can only be estimated, so it has no gradient.")
 
     def loglike(self, theta: np.ndarray) -> float:
@@ -160,7 +160,7 @@ class LatentProblem(Problem):
     ) -> np.ndarray:
         """Draws (draws, n, m) of the states, whose diffuse ones start at `first`."""
         starts = self.reference.draw_starts(thetas, rng)
-        diffuse = self.reference.plan.layout.diffuse
+        diffuse = self.reference.template.layout.diffuse
         starts[:, diffuse] = first[diffuse]
         return self._forward(self.frame).run(thetas, starts, rng)[:, :, 1:]
 

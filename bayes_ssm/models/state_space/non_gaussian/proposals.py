@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayes_ssm.inference.laplace import Laplace
-from bayes_ssm.kernels.batches import signals_of, target_values
+from bayes_ssm.kernels.batches import log_densities, signals_of
 from bayes_ssm.linear_gaussian.pseudo import Pseudo, Weighting
 from bayes_ssm.models.state_space.non_gaussian.approximation import Match
 from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL, Observer
@@ -33,10 +33,12 @@ class Proposal:
     def __init__(self, model: Pseudo, observer: Observer, laplace: Laplace, match: Match) -> None:
         self._unweighted, self.observer, self.laplace, self.match = model, observer, laplace, match
         self.model = copy.copy(model)
-        plan = model.plan._replace(base=model.plan.base.copy(), weights=model.plan.weights.copy())
-        Weighting(plan).apply(match.z)
-        self.model.plan, self.model.y = plan, (match.y * match.z)[:, None]
-        self._target = self.model.target(laplace.coordinates)
+        template = model.template._replace(
+            base=model.template.base.copy(), weights=model.template.weights.copy()
+        )
+        Weighting(template).apply(match.z)
+        self.model.template, self.model.y = template, (match.y * match.z)[:, None]
+        self._log_density = self.model.log_density(laplace.coordinates)
         self.centre, self.root = np.zeros(model.space.size), np.eye(model.space.size)
         self._ceiling, self.share = 0.0, 1.0  # a log ratio, and how much of the t it keeps
 
@@ -45,7 +47,7 @@ class Proposal:
         k, ratios = len(self.centre), np.empty(count)
         z = rng.standard_normal((count, k)) / np.sqrt(rng.chisquare(DEGREES, (count, 1)) / DEGREES)
         points = self.centre + z @ self.root.T
-        target_values(self._target.function.address, self._target.data, points, ratios)
+        log_densities(self._log_density.function.address, self._log_density.data, points, ratios)
         return points, ratios + (DEGREES + k) / 2 * np.log1p(np.square(z).sum(axis=1) / DEGREES)
 
     def _log_chances(self, ratios: np.ndarray) -> np.ndarray:
@@ -83,7 +85,7 @@ class Proposal:
         kept = chances > -rng.standard_exponential(len(points))
         model, thetas = (
             self.model,
-            self.laplace.chart.constrain(self.laplace.unwhiten(points[kept])),
+            self.laplace.transform.constrain(self.laplace.unwhiten(points[kept])),
         )
         thetas = np.array(thetas, order="C")
         states = model.draw_states(thetas, rng)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ssm.components.base import Frame, whole_number
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.posterior.problem import Paths
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
@@ -17,7 +17,7 @@ from bayes_ssm.results.result import Result
 
 
 class KeptStates(Result):
-    _problem: LatentProblem
+    _problem: NonGaussianProblem
     _states: xr.Dataset
 
     @property

@@ -10,13 +10,13 @@ from bayes_ssm.models.state_space.non_gaussian.approximation import Approximatio
 from bayes_ssm.models.state_space.non_gaussian.blocks import FamilyBlock
 from bayes_ssm.models.state_space.non_gaussian.mixtures import Mixing, first_approximation
 from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL
-from bayes_ssm.models.state_space.non_gaussian.problem import LatentProblem
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 
 
 class Setup:
     """What the chains share: the Gaussian models, and where their parameters lie."""
 
-    def __init__(self, problem: LatentProblem, form: Any) -> None:
+    def __init__(self, problem: NonGaussianProblem, form: Any) -> None:
         self.problem, y, n = problem, problem.data.y, len(problem.data.y)
         noise, *shocks = problem.sources
         self.shocks = [source.state for source in shocks if source.state is not None]

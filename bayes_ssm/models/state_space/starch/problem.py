@@ -157,9 +157,9 @@ class StarchProblem(TracedProblem):
             for source, x in variances.items():
                 j = source.state or 0
                 matrices.put("h" if source.state is None else "Q", j, j, 1.0, x)
-            plan = matrices.plan(Recorder(0))
-            states = np.zeros((count, len(y), plan.layout.width))
-            if not linear.smoothed_draws(pack(plan), y, np.zeros((count, 0)), states, rng):
+            template = matrices.template(Recorder(0))
+            states = np.zeros((count, len(y), template.layout.width))
+            if not linear.smoothed_draws(pack(template), y, np.zeros((count, 0)), states, rng):
                 raise ValueError("The filter failed at these parameter values.")
             return self.structure.paths(values, frame, states) | {
                 k: np.tile(x, (count, 1)) for k, x in named.items()

@@ -10,7 +10,7 @@ from bayes_ssm.inference.laplace import plain
 from bayes_ssm.kernels import mixture
 from bayes_ssm.models.state_space.non_gaussian.importance import pareto_k
 from bayes_ssm.models.state_space.non_gaussian.joint import Joint
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 SV = bs.StateSpace(family=bs.Normal(variance=bs.SV()))
 AT = {"noise_sv_mean": -0.5, "noise_sv_phi": 0.8, "noise_sv_sigma": 0.5}
@@ -76,10 +76,12 @@ def test_the_mixture_is_close_to_the_log_chi_square_and_its_weight_is_the_gap():
 def test_the_joint_gradient(name, form):
     model, y, _ = CASES[name]
     problem = model._bind(prepare(y, columns(model), model.columns))
-    target = Joint(problem, form).target(plain(Chart(problem.space)))
-    x = np.random.default_rng(0).normal(0, 0.3, target.size)
-    value, gradient = target(x)
-    differences = [(target(x + h)[0] - target(x - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(x))]
+    log_density = Joint(problem, form).log_density(plain(ParameterTransform(problem.space)))
+    x = np.random.default_rng(0).normal(0, 0.3, log_density.size)
+    value, gradient = log_density(x)
+    differences = [
+        (log_density(x + h)[0] - log_density(x - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(x))
+    ]
     assert np.isfinite(value)
     assert_allclose(gradient, differences, rtol=1e-5, atol=1e-5)
 

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 import bayes_ssm as bs
 from bayes_ssm.data.observations import prepare
 from bayes_ssm.inference.laplace import plain
-from bayes_ssm.posterior.transform import Chart
+from bayes_ssm.posterior.transform import ParameterTransform
 
 N, VAST = 60, 1e9
 RNG = np.random.default_rng(0)
@@ -170,10 +170,13 @@ def test_the_gradient(make, naive):
     noise = bs.Normal(variance=bs.GARCH(2, 1, naive=naive))
     model = bs.StateSpace(make(bs.GARCH(naive=naive)), noise)
     problem = model._bind(prepare(GAPPED, X if model.columns else None, model.columns))
-    chart = Chart(problem.space, with_prior=False)
-    target = problem.target(plain(chart))
-    point = chart.starts(0)[0] + np.random.default_rng(1).normal(0, 0.2, target.size)
-    value, gradient = target(point)
-    assert value == pytest.approx(problem.loglike(chart.constrain(point)))
-    slopes = [target(point + h)[0] - target(point - h)[0] for h in 1e-6 * np.eye(target.size)]
+    transform = ParameterTransform(problem.space, with_prior=False)
+    log_density = problem.log_density(plain(transform))
+    point = transform.starts(0)[0] + np.random.default_rng(1).normal(0, 0.2, log_density.size)
+    value, gradient = log_density(point)
+    assert value == pytest.approx(problem.loglike(transform.constrain(point)))
+    slopes = [
+        log_density(point + h)[0] - log_density(point - h)[0]
+        for h in 1e-6 * np.eye(log_density.size)
+    ]
     assert_allclose(gradient, np.array(slopes) / 2e-6, rtol=1e-4, atol=1e-6)
