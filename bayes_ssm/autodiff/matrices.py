@@ -48,3 +48,19 @@ def inverse_of_lower(L: Rows) -> Rows:
             column.append((float(i == j) - _dot(column, L[i])) / L[i][i])
         columns.append(column)
     return transposed(columns)
+
+
+def long_run(matrix: Sequence[Sequence[Scalar]]) -> list[Scalar]:
+    """The stationary law, by folding away a regime at a time, which subtracts nothing."""
+    P, k = [list(row) for row in matrix], len(matrix)
+    for last in range(k - 1, 0, -1):
+        leaving = sum(P[last][:last]) + 1e-150  # so that a regime that is never left takes all
+        for i in range(last):
+            P[i][last] = P[i][last] / leaving
+            for j in range(last):
+                P[i][j] = P[i][j] + P[i][last] * P[last][j]
+    law: list[Scalar] = [1.0]
+    for j in range(1, k):
+        law.append(sum(law[i] * P[i][j] for i in range(j)))
+    total = sum(law)
+    return [each / total for each in law]

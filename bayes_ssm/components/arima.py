@@ -75,34 +75,34 @@ class ARIMA(Dynamic, Compactable):
                 raise ValueError(f"ARIMA's {name} should be ({form}), not {given!r}.")
             checked = tuple(whole_number(item, f"Each of ({form})", 0) for item in given)
             object.__setattr__(self, name, checked)
-        if any(self._seasonal[:3]):
-            whole_number(self._seasonal[3], "ARIMA's seasonal period", 2)
+        if any(self.seasonal_part[:3]):
+            whole_number(self.seasonal_part[3], "ARIMA's seasonal period", 2)
         if self.differencing is not None:
             object.__setattr__(self, "differencing", _unit_roots(self.differencing))
-            if is_on(self.mean) and not self._is_integrated:
+            if is_on(self.mean) and not self.is_integrated:
                 raise ValueError("A purely seasonal ARIMA has no mean. Add an Intercept instead.")
 
     @property
-    def _seasonal(self) -> tuple[int, int, int, int]:
+    def seasonal_part(self) -> tuple[int, int, int, int]:
         return self.seasonal_order or (0, 0, 0, 1)
 
     @property
-    def _differences(self) -> dict[int, float]:
-        (_, d, _), (_, D, _, s) = self.order, self._seasonal
+    def differences(self) -> dict[int, float]:
+        (_, d, _), (_, D, _, s) = self.order, self.seasonal_part
         other = dict(enumerate(self.differencing or [1.0]))
         return multiply(*[lags([1.0], -1)] * d, *[lags([1.0], -1, s)] * D, other)
 
     @property
-    def _is_integrated(self) -> bool:
+    def is_integrated(self) -> bool:
         """Whether it has a unit root at frequency zero."""
-        return abs(sum(self._differences.values())) < 1e-9
+        return abs(sum(self.differences.values())) < 1e-9
 
-    def _polynomials(self, values: Values) -> list[dict[int, Scalar]]:
+    def polynomials(self, values: Values) -> list[dict[int, Scalar]]:
         """The AR and MA polynomials, with their seasonal factors."""
         return [
             multiply(
                 lags(coefficients(values, keyword), sign),
-                lags(coefficients(values, f"seasonal_{keyword}"), sign, self._seasonal[3]),
+                lags(coefficients(values, f"seasonal_{keyword}"), sign, self.seasonal_part[3]),
             )
             for keyword, sign in (("phi", -1), ("theta", 1))
         ]
@@ -110,7 +110,7 @@ class ARIMA(Dynamic, Compactable):
     @property
     def _sizes(self) -> tuple[int, int]:
         """The numbers of stationary states and of lagged values."""
-        (p, d, q), (P, D, Q, s) = self.order, self._seasonal
+        (p, d, q), (P, D, Q, s) = self.order, self.seasonal_part
         return max(p + P * s, q + Q * s + 1), d + D * s + len(self.differencing or [1]) - 1
 
     @property
@@ -119,23 +119,23 @@ class ARIMA(Dynamic, Compactable):
 
     @property
     def has_level(self) -> bool:
-        return is_on(self.mean) or self._is_integrated
+        return is_on(self.mean) or self.is_integrated
 
     def parameters(self, units: Units) -> list[Parameter]:
-        (p, _, q), (P, _, Q, _) = self.order, self._seasonal
+        (p, _, q), (P, _, Q, _) = self.order, self.seasonal_part
         found = polynomial(self, "phi", p, "ar") + polynomial(self, "theta", q, "ma")
         found += polynomial(self, "seasonal_phi", P, "ar")
         found += polynomial(self, "seasonal_theta", Q, "ma")
         if is_on(self.mean) and self._sizes[1]:
-            found.append(self.location("mean", 0.0, units.step * self._seasonal[3]))
+            found.append(self.location("mean", 0.0, units.step * self.seasonal_part[3]))
         elif is_on(self.mean):
             found.append(self.mean_parameter("mean", units))
         return [*found, self.drive(units, 2 * units.step if self._sizes[1] else units.reach)]
 
     def block(self, values: Values, frame: Frame) -> Block:
         # The states are a pure autoregression x and its lags, then the lags of the component.
-        (size, lagged), (ar, ma) = self._sizes, self._polynomials(values)
-        loadings = ma | {size + lag - 1: -value for lag, value in self._differences.items() if lag}
+        (size, lagged), (ar, ma) = self._sizes, self.polynomials(values)
+        loadings = ma | {size + lag - 1: -value for lag, value in self.differences.items() if lag}
         mean = values.get("mean", 0.0)
         states = [
             State(
@@ -153,7 +153,7 @@ class ARIMA(Dynamic, Compactable):
 
     @property
     def _compact_sizes(self) -> tuple[int, int]:
-        (p, _, q), (P, _, Q, s) = self.order, self._seasonal
+        (p, _, q), (P, _, Q, s) = self.order, self.seasonal_part
         return max(self._sizes[1], q + Q * s + 1), p + P * s
 
     @property
@@ -163,12 +163,12 @@ class ARIMA(Dynamic, Compactable):
     def compact_block(self, values: Values, frame: Frame) -> CompactBlock:
         # State j is what the past has added to the value j steps ahead (Bell 2004, 12.9), and the
         # lags of x follow. With no AR part only Q has parameters, and its gradient is the cheapest.
-        (ahead, past), (ar, ma) = self._compact_sizes, self._polynomials(values)
+        (ahead, past), (ar, ma) = self._compact_sizes, self.polynomials(values)
         states = [State(diffuse=j < self._sizes[1]) for j in range(ahead + past)]
         states[0] = states[0]._replace(loading=Term(1.0), constant=values.get("mean", 0.0))
         transition = {(j, j): 0.0 for j in range(ahead + past)}
         transition |= {(j - 1, j): 1.0 for j in range(1, ahead)}
-        transition |= {(lag - 1, 0): -value for lag, value in self._differences.items() if lag}
+        transition |= {(lag - 1, 0): -value for lag, value in self.differences.items() if lag}
         transition |= {(j, j - 1): 1.0 for j in range(ahead + 1, ahead + past)}
         takes = ma | ({ahead: 1.0} if past else {})  # each state's share of the next x
         for j, share in takes.items():

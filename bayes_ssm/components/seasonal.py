@@ -67,14 +67,14 @@ class Seasonal(Dynamic):
         object.__setattr__(self, "harmonics", tuple(sorted(set(given))) if listed else given[0])
 
     @property
-    def _harmonics(self) -> Sequence[int]:
+    def kept_harmonics(self) -> Sequence[int]:
         if isinstance(self.harmonics, Sequence):
             return self.harmonics
         return range(1, (self.harmonics or int(self.period // 2)) + 1)
 
     @property
     def size(self) -> int:
-        last = self._harmonics[-1]  # a range can be too long for `len`
+        last = self.kept_harmonics[-1]  # a range can be too long for `len`
         count = len(self.harmonics) if isinstance(self.harmonics, Sequence) else last
         return 2 * count - (2 * last == self.period)
 
@@ -82,11 +82,14 @@ class Seasonal(Dynamic):
         return f"seasonal_{int(self.period)}"
 
     def parameters(self, units: Units) -> list[Parameter]:
-        waves = len(self._harmonics) if self.form == "trig" else 1
+        waves = len(self.kept_harmonics) if self.form == "trig" else 1
         shock, share = units.step / 4 / math.sqrt(waves), 0.5 / waves
         if self.shared:
             return [self.drive(units, shock, share)]
-        vector: dict[str, Any] = {"dim": self.full_name("harmonic"), "labels": (*self._harmonics,)}
+        vector: dict[str, Any] = {
+            "dim": self.full_name("harmonic"),
+            "labels": (*self.kept_harmonics,),
+        }
         return [self.drive(units, (shock,) * waves, [share] * waves, **vector)]
 
     def block(self, values: Values, frame: Frame) -> Block:
@@ -99,8 +102,8 @@ class Seasonal(Dynamic):
             transition = {(0, j): -1.0 for j in range(self.size)}
             return Block(states, transition | {(j, j - 1): 1.0 for j in range(1, self.size)})
         # The usual rotating pairs, seen from a frame that turns with them: T is then the identity.
-        states, drives = [], [drive] * len(self._harmonics) if self.shared else drive
-        for j, drive in zip(self._harmonics, drives, strict=True):
+        states, drives = [], [drive] * len(self.kept_harmonics) if self.shared else drive
+        for j, drive in zip(self.kept_harmonics, drives, strict=True):
             angle = 2 * np.pi * (j * frame.steps % self.period) / self.period
             pair = [np.cos(angle)] if 2 * j == self.period else [np.cos(angle), np.sin(angle)]
             # Scaled so, the waves are an orthonormal basis of the patterns that sum to zero.

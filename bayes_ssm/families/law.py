@@ -145,3 +145,18 @@ class LocationScale(DensityFamily):
 
     def observe(self, disturbances: list[Expression], signal: Scalar, given: Known) -> Scalar:
         return signal + np.exp(given["log_scale"]) * disturbances[0]
+
+
+def family_values(
+    family: DensityFamily, values: Mapping[str, Any], columns: Mapping[str, Any]
+) -> dict[str, Any]:
+    """What a family's functions take, but for the dynamic part of the log scale."""
+    given = {
+        key: values[name] for key in family.keywords if (name := family.full_name(key)) in values
+    }
+    given |= {role: columns[name] for role, name in family.roles.items()}
+    return given | {"log_scale": np.log(given["sigma"]) if "sigma" in given else 0.0}
+
+
+def rough_signal(family: DensityFamily, data: Observations) -> np.ndarray:
+    return family.rough_signal(data.y, {role: data.columns[x] for role, x in family.roles.items()})

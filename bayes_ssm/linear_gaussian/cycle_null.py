@@ -97,8 +97,8 @@ def _reduced(part: Any, values: Mapping[str, Any], frequencies: np.ndarray, agai
             )
         return None
     if isinstance(part, Seasonal):
-        others = [j for j in part._harmonics if not is_tested(j / part.period)]
-        if len(others) == len(part._harmonics):
+        others = [j for j in part.kept_harmonics if not is_tested(j / part.period)]
+        if len(others) == len(part.kept_harmonics):
             return part
         if others and part.form != "trig":
             raise ValueError("To test only some harmonics of a Seasonal, fit it with form='trig'.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_ssm.components.base import Block, Component, Dynamic, Frame
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
 
@@ -113,3 +114,10 @@ def starting_states(placed: Sequence[Placed], start: Mapping[str, Any], width: i
             raise ValueError(f"start takes at most these numbers of values: {counts}.")
         first[place[: len(values)]] = values
     return first
+
+
+def signal_units(
+    components: Sequence[Component], family: DensityFamily, rough: np.ndarray, data: Observations
+) -> Units:
+    units = units_for(components, rough, data.columns)
+    return dataclasses.replace(units, slack=units.slack + family.slack / units.sd)

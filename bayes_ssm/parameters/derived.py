@@ -32,7 +32,7 @@ class Derived(Prior):
         """The parameter. z may be a PyMC variable."""
 
     @abstractmethod
-    def _inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
+    def inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
         """z, and the absolute derivative of z."""
 
     @property
@@ -42,7 +42,7 @@ class Derived(Prior):
         return low, high
 
     def logpdf(self, x: Scalar) -> Scalar:
-        z, slope = self._inverse(x)
+        z, slope = self.inverse(x)
         return self.prior.logpdf(z) + np.log(slope)
 
     def __repr__(self) -> str:
@@ -55,7 +55,7 @@ class OnVariance(Derived):
     def value(self, z: Scalar) -> Scalar:
         return z**0.5
 
-    def _inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
+    def inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
         return x * x, 2 * x
 
 
@@ -65,7 +65,7 @@ class OnPrecision(Derived):
     def value(self, z: Scalar) -> Scalar:
         return z**-0.5
 
-    def _inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
+    def inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
         return 1 / (x * x), 2 / x**3
 
 
@@ -78,7 +78,7 @@ class OnLog(Derived):
     def value(self, z: Scalar) -> Scalar:
         return math.e**z
 
-    def _inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
+    def inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
         return np.log(x), 1 / x
 
 
@@ -97,7 +97,7 @@ class Stretched(Derived):
     def value(self, z: Scalar) -> Scalar:
         return self.lower + (self.upper - self.lower) * z
 
-    def _inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
+    def inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
         return (x - self.lower) / (self.upper - self.lower), 1 / (self.upper - self.lower)
 
     def __repr__(self) -> str:

@@ -218,3 +218,24 @@ class Uniform(Standard):
 
     def logpdf(self, x: Scalar) -> Scalar:
         return -math.log(self.upper - self.lower)
+
+
+@dataclass(frozen=True, repr=False)
+class Described(Prior):
+    """What a saved fit remembers of a prior that only PyMC can evaluate."""
+
+    description: str
+    lower: float
+    upper: float
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def logpdf(self, x: Scalar) -> Scalar:
+        raise ValueError(
+            f"The prior {self} was saved by name only. State the model again to refit it."
+        )
+
+    def __repr__(self) -> str:
+        return self.description

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 
 from bayes_ssm.parameters.prior import Uniform
 from bayes_ssm.posterior.space import Space
-from bayes_ssm.pymc_graph.variables import _distribution, add_dim
+from bayes_ssm.pymc_graph.variables import add_dim, distribution_of
 
 
 def within_budgets(space: Space) -> Space:
@@ -31,7 +31,7 @@ def within_budgets(space: Space) -> Space:
                 name = f"{p.name}_{i}" if p.dim else p.name
                 elements.append(left * pm.Beta(f"{name}_share", 1, count))
                 if not isinstance(prior, Uniform):
-                    pm.Potential(f"{name}_prior", pm.logp(_distribution(prior), elements[-1]))
+                    pm.Potential(f"{name}_prior", pm.logp(distribution_of(prior), elements[-1]))
                 left, count = left - elements[-1], count - 1
             dim = add_dim(p.dim, p.labels) if p.dim else None
             value = pt.stack(elements) if dim else elements[0]

@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply, Constant
 
+from bayes_ssm.autodiff.matrices import long_run
 from bayes_ssm.kernels.markov.likelihood import likelihood
-from bayes_ssm.models.hidden_markov.transitions import long_run
 from bayes_ssm.pymc_graph.ops import KernelOp, as_doubles
 from bayes_ssm.stats.markov.moves import probabilities, stationary, transition_matrix
 

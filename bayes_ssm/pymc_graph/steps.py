@@ -98,7 +98,7 @@ class _Update:
         for parameter, place in self.problem.space:
             if parameter.name not in self.held:
                 prior, x = parameter.priors[0], theta[place if parameter.dim else place.start]
-                plain_values.append(prior._inverse(x)[0] if isinstance(prior, Derived) else x)
+                plain_values.append(prior.inverse(x)[0] if isinstance(prior, Derived) else x)
         new = dict(zip(self.names, self.to_values(*plain_values), strict=True))
         if self.augmented is not None:
             x = self.augmented.missing_data(theta, self.chain.states)

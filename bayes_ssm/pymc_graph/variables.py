@@ -14,12 +14,12 @@ from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.parameters.derived import Derived
-from bayes_ssm.parameters.foreign import General
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian, to_partials
 from bayes_ssm.parameters.prior import Prior, Standard
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.transform import rescaling_centre
+from bayes_ssm.pymc_graph.priors import General
 
 
 class StableRoots(Transform):
@@ -58,9 +58,9 @@ def data_dims(data: Observations) -> tuple[str, ...]:
     return (time, add_dim("series", data.series)) if data.series else (time,)
 
 
-def _distribution(prior: Prior) -> Any:
+def distribution_of(prior: Prior) -> Any:
     if isinstance(prior, Derived):
-        return prior.value(_distribution(prior.prior))
+        return prior.value(distribution_of(prior.prior))
     if isinstance(prior, General):
         return change_dist_size(prior.distribution, ())  # a copy, with random numbers of its own
     if not isinstance(prior, Standard):
@@ -74,24 +74,24 @@ def _arguments(priors: Sequence[Any], vector: bool) -> dict[str, Any]:
     return {key: x if vector else x[0] for key, x in columns.items() if np.isfinite(x).any()}
 
 
-def _register(name: str, priors: Sequence[Any], dim: str | None, **options: Any) -> Any:
+def register_prior(name: str, priors: Sequence[Any], dim: str | None, **options: Any) -> Any:
     first, alike = priors[0], len({(type(p), p.support) for p in priors}) == 1
     if alike and isinstance(first, Standard):
         arguments = _arguments(priors, vector=dim is not None)
         return getattr(pm, type(first).__name__)(name, **arguments, dims=dim, **options)
     if alike and isinstance(first, Derived) and not options:
-        raw = _register(f"{name}_raw", [prior.prior for prior in priors], dim)
+        raw = register_prior(f"{name}_raw", [prior.prior for prior in priors], dim)
         return pm.Deterministic(name, first.value(raw), dims=dim)
     if dim is None:
-        return pm.modelcontext(None).register_rv(_distribution(first), name)
+        return pm.modelcontext(None).register_rv(distribution_of(first), name)
     if options:
         return pm.CustomDist(
             name,
-            dist=lambda size: pt.stack([_distribution(p) for p in priors]),
+            dist=lambda size: pt.stack([distribution_of(p) for p in priors]),
             dims=dim,
             **options,
         )
-    elements = [_register(f"{name}_{i}", [prior], None) for i, prior in enumerate(priors)]
+    elements = [register_prior(f"{name}_{i}", [prior], None) for i, prior in enumerate(priors)]
     return pm.Deterministic(name, pt.stack(elements), dims=dim)
 
 
@@ -107,13 +107,15 @@ def _variable(parameter: Parameter) -> Any:
         return given
     dim = add_dim(parameter.dim, parameter.labels) if parameter.dim else None
     if parameter.on_partials:
-        partials = _register(f"{name}_partial", parameter.priors, dim)
+        partials = register_prior(f"{name}_partial", parameter.priors, dim)
         phi = pt.stack(from_partials([partials[k] for k in range(size)]))
         return pm.Deterministic(name, parameter.sign * phi, dims=dim)
     if parameter.is_polynomial:
         transform = StableRoots(size, parameter.sign)
-        return _register(name, parameter.priors, dim, transform=transform, initval=np.zeros(size))
-    return _register(name, parameter.priors, dim)
+        return register_prior(
+            name, parameter.priors, dim, transform=transform, initval=np.zeros(size)
+        )
+    return register_prior(name, parameter.priors, dim)
 
 
 def _rescaled(parameter: Parameter, coordinates: str, factor: Any) -> Any:
@@ -123,7 +125,7 @@ def _rescaled(parameter: Parameter, coordinates: str, factor: Any) -> Any:
     raw = pm.CustomDist(
         f"{parameter.name}_{coordinates}",
         factor,
-        dist=lambda factor, size: (_distribution(prior) - centre) / factor,
+        dist=lambda factor, size: (distribution_of(prior) - centre) / factor,
         support_point=lambda *_: pt.constant(parameter.guess if positive else 0.0, dtype="float64"),
         default_transform=pm.distributions.transforms.log if positive else None,
     )
@@ -137,7 +139,7 @@ def _whole_tables(space: Space, theta: list[Any]) -> set[str]:
         cells = [p for p in space.free if p.title == name and p.table]
         plain = not any(p.dim or p.through or p.is_borrowed for p in cells)
         if cells and plain and len(coords) == 1 and places.min() >= 0:
-            vector = _register(
+            vector = register_prior(
                 name, [p.priors[0] for p in cells], add_dim(*next(iter(coords.items())))
             )
             for i, place in enumerate(places):

@@ -68,7 +68,7 @@ def _dense(polynomial: Mapping[int, Any], draws: int) -> np.ndarray:
 
 
 def _operators(part: ARIMA) -> canonical.Operators:
-    return canonical.factorise(_dense(part._differences, 1)[0])
+    return canonical.factorise(_dense(part.differences, 1)[0])
 
 
 def _unwrapped(piece: Any) -> Any:
@@ -78,13 +78,13 @@ def _unwrapped(piece: Any) -> Any:
 def _is_removed(part: Component) -> bool:
     part = _unwrapped(part)
     if isinstance(part, ARIMA):
-        return len(_operators(part).seasonal) > 1 or part._seasonal[0] > 0
+        return len(_operators(part).seasonal) > 1 or part.seasonal_part[0] > 0
     return isinstance(part, Seasonal | CalendarEffect | SamplingError)
 
 
 def _is_mixed(part: ARIMA) -> bool:
     """Whether it holds both a seasonal and something else."""
-    return _is_removed(part) and (part._is_integrated or len(_operators(part).seasonal) == 1)
+    return _is_removed(part) and (part.is_integrated or len(_operators(part).seasonal) == 1)
 
 
 def _chosen(result: "Result", remove: Sequence[str], keep: Sequence[str]) -> list[Component]:
@@ -111,7 +111,7 @@ def _chosen(result: "Result", remove: Sequence[str], keep: Sequence[str]) -> lis
     for part in (_unwrapped(part) for part in parts if part.label not in remove):
         if isinstance(part, ARIMA) and _is_mixed(part):
             shocked = part.full_name("sigma") in (p.name for p in result._problem.space.parameters)
-            if part._seasonal[0] or part.variance is not None or not shocked or data.series:
+            if part.seasonal_part[0] or part.variance is not None or not shocked or data.series:
                 raise ValueError(
                     f"The seasonal of {part.label} can be split off only in a StateSpace of one "
                     "series, with no seasonal AR terms and a constant variance. Use a "
@@ -134,7 +134,7 @@ def _canonical_seasonal(
     for batch in batches(thetas, 8 * canonical.circle(n)):
         named = problem.space.values(batch.T)
         values = {k: named[name] for k in part.keywords if (name := part.full_name(k)) in named}
-        ar, ma = (_dense(each, len(batch)) for each in part._polynomials(values))
+        ar, ma = (_dense(each, len(batch)) for each in part.polynomials(values))
         rows = flat[done : done + len(batch)] - np.reshape(values.get("mean", 0.0), (-1, 1)) * trend
         # With no shocks the pattern is fixed, and any small sigma finds it.
         ma *= np.reshape(np.maximum(values["sigma"], 1e-12 * abs(rows).max()), (-1, 1))

@@ -8,8 +8,8 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import Recursion, Step, log1p
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI, log_rising
+from bayes_ssm.linear_gaussian.garch import Memory
 from bayes_ssm.linear_gaussian.sources import Source
-from bayes_ssm.models.state_space.forward import Memory
 
 KEPT = ("mean", "spread", "variance", "logpdf")  # the factor given y, and before y; y's density
 

@@ -18,11 +18,10 @@ from bayes_ssm.data.observations import Observations
 from bayes_ssm.families import Normal, StudentT
 from bayes_ssm.kernels.traced.program import Program
 from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.garch import check_persistence, memory_size, unconditional_sd
 from bayes_ssm.linear_gaussian.multivariate.binding import Noise, bind
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.models.factor_arch.filter import KEPT, Parts, draw_step, filter_step
-from bayes_ssm.models.state_space.forward import memory_size
-from bayes_ssm.models.state_space.starch.problem import check_persistence, unconditional_sd
 from bayes_ssm.parameters.derived import OnLog
 from bayes_ssm.parameters.parameter import PriorLike
 from bayes_ssm.parameters.prior import TruncatedNormal

@@ -13,8 +13,8 @@ from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.prior import Standard
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.pymc_graph.ops import shared_record
-from bayes_ssm.pymc_graph.traced_ops import TracedLikelihood
-from bayes_ssm.pymc_graph.variables import _register, add_dim, add_parameters, add_series
+from bayes_ssm.pymc_graph.traced import TracedLikelihood
+from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series, register_prior
 
 
 def _in_order(key: Parameter, regimes: Regimes) -> Any:
@@ -24,8 +24,8 @@ def _in_order(key: Parameter, regimes: Regimes) -> Any:
     whole = len(regimes.groups[0]) == regimes.k
     if whole and isinstance(prior, Standard) and low < first[0] and first[-1] < high == np.inf:
         ordered = pm.distributions.transforms.ordered
-        return _register(key.name, key.priors, dim, transform=ordered, initval=first)
-    values = _register(f"{key.name}_unsorted", key.priors, dim)
+        return register_prior(key.name, key.priors, dim, transform=ordered, initval=first)
+    values = register_prior(f"{key.name}_unsorted", key.priors, dim)
     for group in regimes.groups:
         values = pt.set_subtensor(values[group], pt.sort(values[group]))
     return pm.Deterministic(key.name, values, dims=dim)

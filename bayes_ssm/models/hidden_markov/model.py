@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families import Normal
-from bayes_ssm.families.law import DensityFamily
+from bayes_ssm.families.law import DensityFamily, rough_signal
 from bayes_ssm.inference.chains import Chains, Request
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.base import Model, warn_of_doubts
@@ -20,7 +20,6 @@ from bayes_ssm.models.hidden_markov.problem import MarkovProblem
 from bayes_ssm.models.hidden_markov.regimes import MOVE, STAY, Regimes
 from bayes_ssm.models.hidden_markov.results import MarkovEstimate, MarkovFit
 from bayes_ssm.models.hidden_markov.transitions import from_matrix
-from bayes_ssm.models.score_driven.units import rough_signal
 from bayes_ssm.parameters.parameter import PriorLike, normalise
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.results.estimate import estimate_groups

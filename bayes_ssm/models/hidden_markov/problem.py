@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.matrices import long_run
 from bayes_ssm.autodiff.recursion import Recursion, Step, pointwise, sign
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
@@ -20,7 +21,6 @@ from bayes_ssm.kernels.traced import entries
 from bayes_ssm.kernels.traced.program import Program
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.models.hidden_markov.regimes import Regimes
-from bayes_ssm.models.hidden_markov.transitions import long_run
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Paths, Problem, batches, joined, runs
 from bayes_ssm.stats.markov.passes import Evidence, Passes, dense_edges, log

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.families.law import DensityFamily
+from bayes_ssm.autodiff.matrices import long_run
+from bayes_ssm.families.law import DensityFamily, family_values
 from bayes_ssm.models.hidden_markov import transitions
-from bayes_ssm.models.score_driven.dynamics import family_values
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.parameter import UNIT, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
@@ -108,7 +108,7 @@ class Regimes:
         """Each draw's transitions (draws, from, to) and stationary law (draws, regime)."""
         rows, blank = self.matrix(self.space.values(thetas.T)), np.zeros(len(thetas))
         matrices = np.array([[cell + blank for cell in row] for row in rows])
-        law = np.array([each + blank for each in transitions.long_run(rows)])
+        law = np.array([each + blank for each in long_run(rows)])
         return np.moveaxis(matrices, 2, 0).copy(), law.T.copy()
 
     def check_start(self, theta: np.ndarray) -> None:

@@ -39,19 +39,3 @@ def from_matrix(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         left = matrix[..., i, [j, *rest]].sum(axis=-1)
         np.divide(matrix[..., i, j], left, out=move[..., place], where=left > 0)
     return np.diagonal(matrix, axis1=-2, axis2=-1), move
-
-
-def long_run(matrix: Sequence[Sequence[Scalar]]) -> list[Scalar]:
-    """The stationary law, by folding away a regime at a time, which subtracts nothing."""
-    P, k = [list(row) for row in matrix], len(matrix)
-    for last in range(k - 1, 0, -1):
-        leaving = sum(P[last][:last]) + 1e-150  # so that a regime that is never left takes all
-        for i in range(last):
-            P[i][last] = P[i][last] / leaving
-            for j in range(last):
-                P[i][j] = P[i][j] + P[i][last] * P[last][j]
-    law: list[Scalar] = [1.0]
-    for j in range(1, k):
-        law.append(sum(law[i] * P[i][j] for i in range(j)))
-    total = sum(law)
-    return [each / total for each in law]

@@ -18,9 +18,8 @@ from bayes_ssm.models.nonlinear import binding
 from bayes_ssm.models.nonlinear.filters import Bound, filter_gaussian
 from bayes_ssm.models.nonlinear.functions import arguments
 from bayes_ssm.models.nonlinear.proposals import cloud_for
-from bayes_ssm.models.state_space.filtering.methods import particle_note
 from bayes_ssm.results.diagnostics import warn_of
-from bayes_ssm.results.sequential.filtered import FilteredStates, doubts
+from bayes_ssm.results.sequential.filtered import FilteredStates, doubts, particle_note
 
 _METHODS = ("extended", "iterated", "unscented", "particle")
 _MATRICES = ("start_mean", "start_cov", "shock_cov", "noise_cov")

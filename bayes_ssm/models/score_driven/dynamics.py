@@ -1,29 +1,18 @@
 """One step of a score-driven filter, traced. Likelihood, filtering and simulation all use it."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Expression, Scalar, is_number
 from bayes_ssm.autodiff.recursion import Recursion, sign
 from bayes_ssm.components.base import Frame
-from bayes_ssm.families.law import DensityFamily, Known, Scores
+from bayes_ssm.families.law import DensityFamily, Known, Scores, family_values
 from bayes_ssm.linear_gaussian.signal import Signal
 from bayes_ssm.linear_gaussian.structure import Structure
 
 SCALINGS = ("plain", "inverse", "root")
-
-
-def family_values(
-    family: DensityFamily, values: Mapping[str, Any], columns: Mapping[str, Any]
-) -> dict[str, Any]:
-    """What a family's functions take, but for the dynamic part of the log scale."""
-    given = {
-        key: values[name] for key in family.keywords if (name := family.full_name(key)) in values
-    }
-    given |= {role: columns[name] for role, name in family.roles.items()}
-    return given | {"log_scale": np.log(given["sigma"]) if "sigma" in given else 0.0}
 
 
 def drives(

@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import pointwise
-from bayes_ssm.families.law import DensityFamily, LocationScale
-from bayes_ssm.models.score_driven.dynamics import drives, family_values
+from bayes_ssm.families.law import DensityFamily, LocationScale, family_values
+from bayes_ssm.models.score_driven.dynamics import drives
 
 if TYPE_CHECKING:
     from bayes_ssm.models.score_driven.problem import ScoreProblem

@@ -9,13 +9,13 @@ from bayes_ssm.autodiff.expression import Scalar, is_number
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import DensityFamily
+from bayes_ssm.families.law import DensityFamily, family_values, rough_signal
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.structure import Structure, sample_frame
-from bayes_ssm.models.score_driven.dynamics import Dynamics, family_values
+from bayes_ssm.models.score_driven.dynamics import Dynamics
 from bayes_ssm.models.score_driven.starts import find_starts, interpolate, known_part
 from bayes_ssm.models.score_driven.theory import is_invertible
-from bayes_ssm.models.score_driven.units import location_units, rough_signal, scale_units
+from bayes_ssm.models.score_driven.units import location_units, scale_units
 from bayes_ssm.posterior.problem import Paths, batches, joined
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.traced import Compiled, TracedProblem

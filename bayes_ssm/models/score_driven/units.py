@@ -9,19 +9,8 @@ import numpy as np
 from bayes_ssm.components.base import Component
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.law import DensityFamily, LocationScale
-from bayes_ssm.linear_gaussian.structure import units_for
+from bayes_ssm.linear_gaussian.structure import signal_units
 from bayes_ssm.parameters.piece import Units
-
-
-def rough_signal(family: DensityFamily, data: Observations) -> np.ndarray:
-    return family.rough_signal(data.y, {role: data.columns[x] for role, x in family.roles.items()})
-
-
-def signal_units(
-    components: Sequence[Component], family: DensityFamily, rough: np.ndarray, data: Observations
-) -> Units:
-    units = units_for(components, rough, data.columns)
-    return dataclasses.replace(units, slack=units.slack + family.slack / units.sd)
 
 
 def location_units(

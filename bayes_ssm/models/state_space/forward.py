@@ -7,46 +7,17 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar, is_number
 from bayes_ssm.autodiff.recursion import Recursion, Step
-from bayes_ssm.components.autoregression import coefficients
 from bayes_ssm.components.base import Frame
 from bayes_ssm.components.variance import GARCH, SV
-from bayes_ssm.families.law import DensityFamily
+from bayes_ssm.families.law import DensityFamily, family_values
+from bayes_ssm.linear_gaussian.garch import Memory, memory_size
 from bayes_ssm.linear_gaussian.signal import Signal
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.linear_gaussian.structure import Structure
-from bayes_ssm.models.score_driven.dynamics import family_values
 from bayes_ssm.posterior.problem import Paths, batches, joined
 from bayes_ssm.posterior.space import Space
 
 IN_MEAN = "noise_variance"  # the column that stands for the noise's GARCH variance (ARCH-M)
-
-
-class Memory:
-    """What a GARCH variance remembers: its last values, the newest first, and squared shocks."""
-
-    def __init__(self, recursion: Recursion, source: Source, values: Any) -> None:
-        prefix = source.variance.prefix(source.owner)
-        self.omega = values[f"{prefix}_omega"]
-        self.alpha, self.beta = (
-            coefficients(values, f"{prefix}_{key}") for key in ("alpha", "beta")
-        )
-        self.state = recursion.state(memory_size(source.variance))
-        self.variance: Scalar = self.state[0]
-
-    @property
-    def unconditional(self) -> Scalar:
-        return self.omega / (1 - sum(self.alpha) - sum(self.beta))
-
-    def following(self, square: Scalar, state: Sequence[Scalar] = ()) -> list[Scalar]:
-        """The memory after `square`, from the current one unless another `state` is given."""
-        held, state = max(1, len(self.beta)), state or self.state
-        variances, squares = state[:held], [square, *state[held:]]
-        terms = zip([*self.alpha, *self.beta], [*squares, *variances], strict=False)
-        return [self.omega + sum(a * x for a, x in terms), *variances[:-1], *squares[:-1]]
-
-
-def memory_size(variance: GARCH) -> int:
-    return max(1, variance.q) + variance.p - 1
 
 
 def _first_state(start: Sequence[Scalar], m: int, memories: dict[Any, Memory]) -> list[Scalar]:

@@ -12,7 +12,7 @@ from bayes_ssm.models.state_space.non_gaussian.joint import Joint
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.pymc_graph.gaussian import add_component
 from bayes_ssm.pymc_graph.ops import shared_record
-from bayes_ssm.pymc_graph.traced_ops import TracedLikelihood
+from bayes_ssm.pymc_graph.traced import TracedLikelihood
 from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series
 
 

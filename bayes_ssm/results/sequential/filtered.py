@@ -9,6 +9,7 @@ import xarray as xr
 from bayes_ssm.data import labels
 from bayes_ssm.data.inputs import suggest
 from bayes_ssm.inference.sequential.history import PROBABILITIES, History
+from bayes_ssm.inference.sequential.particles import Options
 from bayes_ssm.results.intervals import tails
 
 if TYPE_CHECKING:
@@ -86,3 +87,10 @@ class FilteredStates:
 
 def doubts(history: History, index: pd.Index) -> list[str]:
     return [text.format(labels.show_some(index[times])) for text, times in history.doubts]
+
+
+def particle_note(history: History, options: Options) -> str:
+    return (
+        f"{options.particles:,} particles, seed {options.seed}; {options.resampling} resampling "
+        f"at {history.resampled:,} times."
+    )

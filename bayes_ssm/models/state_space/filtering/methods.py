@@ -4,18 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayes_ssm.inference.method import choice
-from bayes_ssm.inference.sequential.history import History
 from bayes_ssm.inference.sequential.particles import Options
 from bayes_ssm.models.state_space.filtering.structural import filter_problem, is_gaussian
 from bayes_ssm.results.diagnostics import warn_of
-from bayes_ssm.results.sequential.filtered import FilteredStates, doubts
-
-
-def particle_note(history: History, options: Options) -> str:
-    return (
-        f"{options.particles:,} particles, seed {options.seed}; {options.resampling} resampling "
-        f"at {history.resampled:,} times."
-    )
+from bayes_ssm.results.sequential.filtered import FilteredStates, doubts, particle_note
 
 
 def _bound(model: Any, y: Any, params: Mapping[str, Any], X: Any, absent: str) -> tuple[Any, Any]:

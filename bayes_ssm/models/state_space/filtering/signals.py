@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import DensityFamily
-from bayes_ssm.models.score_driven.dynamics import family_values
+from bayes_ssm.families.law import DensityFamily, family_values
 from bayes_ssm.models.state_space.filtering.linear import Linear
 from bayes_ssm.stats import kalman
 

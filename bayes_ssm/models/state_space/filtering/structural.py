@@ -69,7 +69,7 @@ def _non_gaussian(problem: NonGaussianProblem, theta: np.ndarray, described: boo
 
 
 def _starch(problem: StarchProblem, theta: np.ndarray, described: bool) -> Parts:
-    problem._check_persistence(theta)
+    problem.check_persistence(theta)
     values, data = problem.space.values(theta), problem.data
     noise, *shocks = (variance_of(source, values) for source in problem.sources)
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from bayes_ssm.autodiff.recursion import Recursion
 from bayes_ssm.components.variance import SV
+from bayes_ssm.linear_gaussian.garch import Memory
 from bayes_ssm.linear_gaussian.sources import Source
-from bayes_ssm.models.state_space.forward import Memory
 
 
 class Variance:

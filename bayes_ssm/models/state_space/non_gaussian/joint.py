@@ -6,11 +6,11 @@ import numpy as np
 
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI
+from bayes_ssm.families.law import family_values
 from bayes_ssm.families.student_t import t_logpdf
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.paths import non_gaussian
 from bayes_ssm.linear_gaussian.augmented import Augmented
-from bayes_ssm.models.score_driven.dynamics import family_values
 from bayes_ssm.models.state_space.non_gaussian.observer import filled
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.posterior.log_density import LogDensity

@@ -12,14 +12,17 @@ from bayes_ssm.autodiff.expression import is_number
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.components.variance import SV
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import DensityFamily, LocationScale
+from bayes_ssm.families.law import DensityFamily, LocationScale, family_values, rough_signal
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one
 from bayes_ssm.linear_gaussian.sources import find_sources
-from bayes_ssm.linear_gaussian.structure import Structure, sample_frame, starting_states
-from bayes_ssm.models.score_driven.dynamics import family_values
-from bayes_ssm.models.score_driven.units import rough_signal, signal_units
+from bayes_ssm.linear_gaussian.structure import (
+    Structure,
+    sample_frame,
+    signal_units,
+    starting_states,
+)
 from bayes_ssm.models.state_space.forward import Forward
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.posterior.log_density import LogDensity

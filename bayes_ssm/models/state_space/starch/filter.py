@@ -13,10 +13,11 @@ from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI
 from bayes_ssm.components.base import Frame
+from bayes_ssm.linear_gaussian.garch import Memory
 from bayes_ssm.linear_gaussian.signal import Signal
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.linear_gaussian.structure import Structure
-from bayes_ssm.models.state_space.forward import IN_MEAN, Memory
+from bayes_ssm.models.state_space.forward import IN_MEAN
 
 Square = list[list[Scalar]]
 KEPT = ("error", "variance", "logpdf")  # the outputs, before the variance of each source

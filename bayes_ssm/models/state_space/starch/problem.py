@@ -9,37 +9,24 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Recorder, Scalar
 from bayes_ssm.autodiff.recursion import Recursion, Step
-from bayes_ssm.components.autoregression import coefficients
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.normal import Normal
 from bayes_ssm.kernels.gaussian import entries as linear
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.garch import check_persistence, memory_size, unconditional_sd
 from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one
 from bayes_ssm.linear_gaussian.sources import find_sources
 from bayes_ssm.linear_gaussian.structure import Structure, starting_states, units_for
-from bayes_ssm.models.state_space.forward import IN_MEAN, Forward, memory_size
+from bayes_ssm.models.state_space.forward import IN_MEAN, Forward
 from bayes_ssm.models.state_space.starch.filter import KEPT, trace
 from bayes_ssm.posterior.problem import Paths, joined, runs
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.traced import TracedProblem
 
 MOST_STATES, MOST_STATIONARY = 20, 4  # the traced step grows as their square and their cube
-
-
-def _persistence(prefix: str, values: Mapping[str, Any]) -> Any:
-    return sum(x for key in ("alpha", "beta") for x in coefficients(values, f"{prefix}_{key}"))
-
-
-def check_persistence(prefix: str, values: Mapping[str, Any]) -> None:
-    if np.any(_persistence(prefix, values) >= 1):
-        raise ValueError(f"The alpha and beta of {prefix} should sum to less than one.")
-
-
-def unconditional_sd(prefix: str, values: Mapping[str, Any]) -> Any:
-    return np.sqrt(values[f"{prefix}_omega"] / (1 - _persistence(prefix, values)))
 
 
 class StarchProblem(TracedProblem):
@@ -122,7 +109,7 @@ class StarchProblem(TracedProblem):
             recursion, self.structure, self.sources, values, self.frame, self.data.y, self.diffuse
         )
 
-    def _check_persistence(self, thetas: np.ndarray) -> None:
+    def check_persistence(self, thetas: np.ndarray) -> None:
         values = Space(self.space.parameters).values(thetas.T)
         for source in self.garch:
             check_persistence(source.variance.prefix(source.owner), values)
@@ -132,7 +119,7 @@ class StarchProblem(TracedProblem):
         return np.where(self.regular, densities, np.nan)
 
     def loglike(self, theta: np.ndarray) -> float:
-        self._check_persistence(theta)
+        self.check_persistence(theta)
         return super().loglike(theta)
 
     @property
@@ -192,7 +179,7 @@ class StarchProblem(TracedProblem):
     def simulate(
         self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
     ) -> Paths:
-        self._check_persistence(thetas)
+        self.check_persistence(thetas)
         data = dataclasses.replace(self.data, columns=dict(self.frame.columns))
         usual = Pseudo(self.structure, self.space, data)
         first = usual.draw_starts(thetas, rng)
