@@ -4,7 +4,8 @@ Names are imported on first use, so that `import bayes_ssm` costs nothing.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bayes_ssm import priors as priors
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from bayes_ssm.families import *  # noqa: F403
     from bayes_ssm.linear_gaussian.forms import Partial as Partial
     from bayes_ssm.models import *  # noqa: F403
+    from bayes_ssm.models.loading import load as load
     from bayes_ssm.models.state_space.starch.lm import arch_tests as arch_tests
     from bayes_ssm.pymc_graph.distribution import LinearGaussian as LinearGaussian
     from bayes_ssm.pymc_graph.egb2 import EGB2Distribution as EGB2Distribution
@@ -65,7 +67,7 @@ _NAMES = {
     "SimulationSmootherStep": "pymc_graph.steps",
     "LinearGaussian": "pymc_graph.distribution",
     "arch_tests": "models.state_space.starch.lm",
-    "load": "models",
+    "load": "models.loading",
     "markov_loglike": "pymc_graph.markov",
     "long_memory_model": "pymc_graph.long_memory",
     "read_table": "data.reader",
@@ -87,7 +89,7 @@ _NAMES = {
 _REGISTRIES = ("components", "families", "models")  # every class in these is public
 
 
-def _import(module: str) -> Any:
+def _import(module: str) -> ModuleType:
     return importlib.import_module(f"{__name__}.{module}")
 
 
@@ -99,7 +101,7 @@ def __dir__() -> list[str]:
     return sorted([*_MODULES, *_NAMES, *(name for r in _REGISTRIES for name in _registered(r))])
 
 
-def __getattr__(name: str) -> Any:
+def _lookup(name: str) -> object:
     if name in _MODULES:
         return _import(_MODULES[name])
     if name in _NAMES:
@@ -113,3 +115,7 @@ def __getattr__(name: str) -> Any:
             if name in _registered(registry):
                 return getattr(_import(registry), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # a checker would take any name at all to exist
+    __getattr__ = _lookup

@@ -87,10 +87,8 @@ def _classes(module: ModuleType) -> dict[str, Any]:
 
 def _nested_classes(priors: bool = True) -> dict[str, Any]:
     """What may be a keyword's value: a prior, or else any other piece of a model."""
-    found: dict[str, Any] = {}
-    for registry in bayes_ssm._REGISTRIES:
-        found |= _classes(bayes_ssm._import(registry))
-    pieces = {k: v for k, v in found.items() if issubclass(v, Stored) and v._kind != "model"}
+    found = _classes(bayes_ssm.components) | _classes(bayes_ssm.families)
+    pieces = {k: v for k, v in found.items() if issubclass(v, Stored)}
     return pieces | (_classes(bayes_ssm.priors) if priors else {})
 
 

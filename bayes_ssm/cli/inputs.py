@@ -39,11 +39,12 @@ def locate(file: str) -> Path:
 def saved_result(path: Path) -> Any:
     """A saved fit or estimate of a time series."""
     import bayes_ssm as bs
+    from bayes_ssm.models.base import has_future
 
     found: Any = bs.load(path)
     if isinstance(found, bs.OnlineSV):
         raise ValueError(f"{path} holds an OnlineSV. Resume it in Python, with bs.load and update.")
-    if isinstance(found.model, bs.NonparametricRegression):
+    if not has_future(found.model):
         raise ValueError(
             "A regression has no next steps. Use `bayes-ssm smooth` on all the rows, with "
             "--predict FILE."

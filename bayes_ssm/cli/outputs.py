@@ -15,11 +15,10 @@ from matplotlib.figure import Figure
 from bayes_ssm.cli import inputs, messages
 from bayes_ssm.cli.folder import Folder
 from bayes_ssm.cli.report import write_report
-from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.intervals import by_time, describe
-from bayes_ssm.results.result import Result
+from bayes_ssm.results.result import Result, draws_of
 
 FIT_FILES = (
     "report.html",
@@ -100,9 +99,10 @@ def write_forecast(forecast: Forecast, folder: Path) -> None:
 
 def _imputed(fit: Fit) -> xr.DataArray | None:
     """Draws of those of several series that have gaps."""
-    if not isinstance(fit._problem, MultivariateProblem) or fit.y.notna().all(axis=None):
+    y, fills = fit.y, draws_of(fit).problem.gaps_are_unknown
+    if not (fills and isinstance(y, pd.DataFrame)) or y.notna().all(axis=None):
         return None
-    return fit.imputed().sel(series=fit.y.columns[fit.y.isna().any()].tolist())
+    return fit.imputed().sel(series=y.columns[y.isna().any()].tolist())
 
 
 def nowcast_table(fit: Fit, imputed: xr.DataArray) -> pd.DataFrame | None:
@@ -120,7 +120,9 @@ def nowcast_table(fit: Fit, imputed: xr.DataArray) -> pd.DataFrame | None:
 def components_table(fit: Fit, imputed: xr.DataArray | None = None) -> pd.DataFrame:
     """The data, then each component's mean and 95% interval."""
     y, paths = fit.y, {}
-    columns = {"observed": y} if y.ndim == 1 else {f"observed[{name}]": y[name] for name in y}
+    columns = (
+        {"observed": y} if isinstance(y, pd.Series) else {f"observed[{k}]": x for k, x in y.items()}
+    )
     filled: dict[Any, xr.DataArray] = {} if imputed is None else {"imputed": imputed}
     for key, draws in {**fit.components().data_vars, **filled}.items():
         if draws.ndim == 3:

@@ -12,6 +12,7 @@ from bayes_ssm.cli.messages import for_shell, version
 from bayes_ssm.data import labels
 from bayes_ssm.results.diagnostics import R_HAT_LIMIT
 from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.result import draws_of, heading_of
 
 _ROWS = 120
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -79,7 +80,7 @@ def _parameters(fit: Fit) -> list[str]:
 
 
 def _convergence(fit: Fit) -> list[str]:
-    chains, draws, _ = fit._thetas.shape
+    chains, draws, _ = draws_of(fit).thetas.shape
     summary = fit.summary()
     verdict = (
         f"There is no sign of trouble. The chains agree (R-hat is at most "
@@ -122,7 +123,7 @@ def write_report(
     nowcast: pd.DataFrame | None = None,
 ) -> None:
     """Its pictures are those already in the folder."""
-    y, name, (model, *about) = fit.y, fit._problem.data.name, fit._heading()
+    y, name, (model, *about) = fit.y, draws_of(fit).problem.data.name, heading_of(fit)
     low, high = np.nanmin(y), np.nanmax(y)
     span = f"It runs from {labels.show(y.index[0])} to {labels.show(y.index[-1])}, with values"
     doubt = ["This fit is doubtful: see Convergence, below."] if fit.warnings else []

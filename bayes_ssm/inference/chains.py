@@ -6,12 +6,15 @@ import time
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+import xarray as xr
 from numba.core import event
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.data.types import Seed
+
+Groups = dict[str, xr.Dataset]  # by ArviZ's names, and some of our own
 
 _LIMIT: ContextVar[int | None] = ContextVar("cores", default=None)
 
@@ -48,7 +51,7 @@ class Stopwatch:
         self.seconds = time.perf_counter() - self._began - compiling
 
 
-def concrete_seed(seed: Any) -> int:
+def concrete_seed(seed: Seed) -> int:
     """An integer for any seed, so that a run with none can be repeated too."""
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**32))
@@ -76,7 +79,7 @@ class Chains:
     stats: dict[str, np.ndarray]
     seconds: float  # tuning and drawing, with no compiling
     notes: list[str] = field(default_factory=list)  # doubts that the draws cannot show
-    groups: dict[str, Any] = field(default_factory=dict)  # more Datasets for the fit to keep
+    groups: Groups = field(default_factory=dict)  # more Datasets for the fit to keep
 
 
 def after_interruption(lengths: list[int]) -> tuple[list[int], int]:

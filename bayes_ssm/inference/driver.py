@@ -1,15 +1,15 @@
 """Running compiled sweeps as chains: on threads, with progress, and open to interruption."""
 
-import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
 import numpy as np
 
 from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request, after_interruption, cores
+from bayes_ssm.inference.progress import progress_bar
 
 
 class Chain(Protocol):
@@ -18,20 +18,6 @@ class Chain(Protocol):
 
     def learn(self, draws: np.ndarray) -> None:
         """Adapt to some tuning draws."""
-
-
-@contextlib.contextmanager
-def progress_bar(total: int, title: str, shown: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function that takes how much is done. The bar goes to standard error."""
-    if not shown:
-        yield lambda done: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(title, total=total)
-        yield lambda done: bar.update(task, completed=done)
 
 
 def run_chains(

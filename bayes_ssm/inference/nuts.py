@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request, after_interruption, cores
+from bayes_ssm.inference.progress import progress_bar
 from bayes_ssm.kernels import log_density as kernels
 from bayes_ssm.kernels.jit import c_entry
 from bayes_ssm.posterior.log_density import LogDensity
@@ -48,6 +49,33 @@ def _for_nutpie(log_density: LogDensity, kept: int, start: Callable[[int], np.nd
     return CompiledPyMCModel(**fields | known)
 
 
+def run_nutpie(
+    model: object, request: Request, target_accept: float, **options: object
+) -> tuple[Any, float]:
+    """nutpie's trace, and the seconds that it took."""
+    import nutpie
+
+    # nutpie 0.16.8 cannot report its progress, so it draws its own bar.
+    reports = "progress_callback" in inspect.signature(nutpie.sample).parameters
+    total = request.chains * (request.tune + request.draws)
+    with progress_bar(total, "Sampling", request.progress and reports) as show:
+        if request.progress and reports:
+            options["progress_callback"] = lambda each: show(sum(c.finished_draws for c in each))
+        began = time.perf_counter()
+        trace = nutpie.sample(
+            model,
+            draws=request.draws,
+            tune=request.tune,
+            chains=request.chains,
+            cores=min(cores(), request.chains),
+            seed=int(np.random.default_rng(request.seed).integers(2**63)),
+            progress_bar=request.progress and not reports,
+            target_accept=target_accept,
+            **options,
+        )
+        return trace, time.perf_counter() - began
+
+
 def sample(
     log_density: LogDensity,
     kept: int,
@@ -61,24 +89,11 @@ def sample(
     import pyarrow
 
     model = _for_nutpie(log_density, kept, lambda seed: start(np.random.default_rng(seed)))
-    options: dict[str, Any] = {}
+    options: dict[str, object] = {}
     if low_rank:  # the keyword changed within nutpie 0.16
         is_new = "adaptation" in inspect.signature(nutpie.sample).parameters
         options = {"adaptation": "low_rank"} if is_new else {"low_rank_modified_mass_matrix": True}
-    began = time.perf_counter()
-    trace = nutpie.sample(
-        model,
-        draws=request.draws,
-        tune=request.tune,
-        chains=request.chains,
-        cores=min(cores(), request.chains),
-        seed=int(np.random.default_rng(request.seed).integers(2**63)),
-        progress_bar=request.progress,
-        return_raw_trace=True,
-        target_accept=target_accept,
-        **options,
-    )
-    seconds = time.perf_counter() - began
+    trace, seconds = run_nutpie(model, request, target_accept, return_raw_trace=True, **options)
     draws, stats = trace.get_arrow_trace()
     lengths = [batch.num_rows - request.tune for batch in draws]
     chains, length = list(range(len(draws))), request.draws

@@ -15,7 +15,6 @@ from bayes_ssm.kernels.native import pack
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.posterior.problem import Problem
 
-MOST_KEPT = 20_000_000  # numbers, in the filter's states of all the draws
 _NO_STATES = np.zeros((0, 1, 1))
 
 
@@ -107,11 +106,3 @@ class KalmanPredictive(Predictive):
             with ThreadPoolExecutor(cores()) as pool:
                 list(pool.map(work, [slice(top, top + size) for top in range(0, count, size)]))
         return out, after
-
-
-def predictive(problem: Problem, thetas: np.ndarray) -> Predictive:
-    if type(problem) is GaussianProblem:
-        layout = problem.template.layout
-        if len(thetas) * (layout.m + 1) * layout.width <= MOST_KEPT:
-            return KalmanPredictive(problem, thetas)
-    return Predictive(problem, thetas)

@@ -135,7 +135,7 @@ class Augmented:
         self.form, self.places = lay_out(
             problem.placed, problem.template, n, parameterisation, self.ratios
         )
-        if type(problem) is GaussianProblem and any(each.weights is None for each in choices):
+        if problem.is_plain and any(each.weights is None for each in choices):
             origin = _expected_part(problem, self.form, theta)
             for each, choice in zip(problem.placed, choices, strict=True):
                 if choice.weights is None and each.states:

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from bayes_ssm.components import Cycle, Level, Seasonal, Trend
+from bayes_ssm.families import Normal
 from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.linear_gaussian.checks import mean_columns
-from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.linear_gaussian.problem import GaussianProblem, plain_gaussian
+from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.stats.cycles.sample import waves_at
 from bayes_ssm.stats.cycles.setup import NullModel
 
@@ -19,21 +21,21 @@ FAINT = 1e-4  # as a share of y's usual step, below which a standard deviation i
 
 
 def null_model(
-    model: Any, fitted: Any, point: np.ndarray, frequencies: np.ndarray, against: str
+    result: Problem, point: np.ndarray, frequencies: np.ndarray, against: str
 ) -> NullModel:
     """The model less its components at these frequencies, and with the rest as estimated.
 
     A unit root is the model as it stands.
     """
-    if type(fitted) is not GaussianProblem or fitted.data.y.ndim > 1:
+    if (fitted := plain_gaussian(result)) is None or not isinstance(fitted.family, Normal):
         raise TypeError(
             "A parametric test needs the mle or fit of a Gaussian StateSpace of one series, with "
             "constant variances. For another model, pass its series or its residuals."
         )
     data, step = fitted.data, fitted.structure.units.step
     n, values = len(data.y), fitted.space.values(point)
-    parts = [_reduced(part, values, frequencies, against) for part in model.components]
-    tested = [old for old, new in zip(model.components, parts, strict=True) if new is not old]
+    parts = [_reduced(part, values, frequencies, against) for part in fitted.components]
+    tested = [old for old, new in zip(fitted.components, parts, strict=True) if new is not old]
     sloped = any(isinstance(p, Level) and f"{p.label}_drift" in values for p in tested)
     trends = [part for part in tested if isinstance(part, Trend)]
     if against == "stationary":
@@ -50,7 +52,7 @@ def null_model(
     else:
         kept = [part for part in parts if part is not None]
         # The tested component may have taken all the noise, and the null must have some.
-        family = dataclasses.replace(model.family, sigma=max(values["noise_sigma"], FAINT * step))
+        family = dataclasses.replace(fitted.family, sigma=max(values["noise_sigma"], FAINT * step))
         problem = GaussianProblem(kept, family, data, lambda name: True)
         theta = np.hstack([[], *(values[p.name] for p in problem.space.free)])
         sloped = sloped or any(not part.damped for part in trends)

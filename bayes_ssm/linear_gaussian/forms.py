@@ -1,5 +1,6 @@
 """The parameterisations in which a path is sampled, each a choice of missing data."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +28,11 @@ class Partial:
                 if array.ndim > (name == "weights") or not ((array >= 0) & (array <= 1)).all():
                     raise ValueError(f"Partial's {name} should lie between 0 (centred) and 1.")
                 object.__setattr__(self, name, normalise(array, name))
+
+
+Parameterisation = (
+    str | Partial | Mapping[str, str | Partial]
+)  # one form, or one for each component
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ class Matrices:
         self.diffuse: list[int] = []
         self.stationary: list[int] = []
         self.varying: set[str] = set()  # laid out for every time, whether they vary or not
-        self._cells: list[tuple[str, int, int, Scalar, Any]] = []
+        self.cells: list[tuple[str, int, int, Scalar, Any]] = []
         for _, block, states, multiplier in placed:
             for coefficient, series in block.offset:
                 self.put("d", 0, 0, coefficient, series * multiplier)
@@ -56,20 +56,20 @@ class Matrices:
     def put(self, matrix: str, row: int, column: int, value: Scalar, series: Any = 1.0) -> None:
         if not is_number(value, 0):
             # A regressor may be unknown at a gap, where nothing reads it.
-            self._cells.append((matrix, row, column, value, np.nan_to_num(np.atleast_1d(series))))
+            self.cells.append((matrix, row, column, value, np.nan_to_num(np.atleast_1d(series))))
 
     @property
     def moving(self) -> set[str]:
-        return self.varying | {matrix for matrix, *_, series in self._cells if len(series) > 1}
+        return self.varying | {matrix for matrix, *_, series in self.cells if len(series) > 1}
 
     def columns(self, name: str) -> set[int]:
         """Those in which a matrix is not known to be zero."""
-        return {column for matrix, _, column, *_ in self._cells if matrix == name}
+        return {column for matrix, _, column, *_ in self.cells if matrix == name}
 
     def unobserved(self, p: int) -> "Matrices":
         """The same states, and p series that nothing has been said of."""
         other = copy.copy(self)
-        other.p, other._cells = p, [cell for cell in self._cells if cell[0] not in ("Z", "d", "h")]
+        other.p, other.cells = p, [cell for cell in self.cells if cell[0] not in ("Z", "d", "h")]
         return other
 
     def known(self) -> dict[str, np.ndarray]:
@@ -82,14 +82,14 @@ class Matrices:
             name: np.zeros((self.n if name in varying else 1, *shape))
             for name, shape in shapes.items()
         }
-        for matrix, row, column, value, series in self._cells:
+        for matrix, row, column, value, series in self.cells:
             if not isinstance(value, Expression):
                 known[matrix][:, row, column] += value * series
         return known
 
     def template(self, recorder: Recorder, more: Sequence[Link] = ()) -> Template:
         known, links = self.known(), list(more)
-        for matrix, row, column, value, series in self._cells:
+        for matrix, row, column, value, series in self.cells:
             if isinstance(value, Expression):
                 times = np.arange(len(known[matrix]))
                 links.append(Link(matrix, times, row, column, value.register, series))

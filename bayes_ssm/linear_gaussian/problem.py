@@ -1,14 +1,17 @@
 """A linear Gaussian model bound to its data."""
 
+import copy
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Recorder, is_number
 from bayes_ssm.components.base import Component, Frame
+from bayes_ssm.components.compact import CompactBlock
+from bayes_ssm.components.multivariate.each import Each
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
 from bayes_ssm.families.base import Family
 from bayes_ssm.kernels.gaussian import entries, posterior
 from bayes_ssm.kernels.gaussian.moments import Passes, check
@@ -17,6 +20,7 @@ from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.compact import compacted
 from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.structure import (
     Placed,
@@ -27,7 +31,7 @@ from bayes_ssm.linear_gaussian.structure import (
 )
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.posterior.log_density import LogDensity
-from bayes_ssm.posterior.problem import Paths, Problem, batches, joined
+from bayes_ssm.posterior.problem import Integrate, Paths, Problem, batches, joined
 from bayes_ssm.posterior.space import Space
 
 _NO_PAST = np.zeros((0, 1))  # only its length is read
@@ -41,23 +45,27 @@ def _require(succeeded: bool) -> None:
 class GaussianProblem(Problem):
     """`integrate` picks, by name, the regression coefficients that become diffuse states."""
 
+    family: Family | Each
+    is_plain = True  # one series, whose components and normal noise say all
+
     def __init__(
         self,
         components: Sequence[Component],
         family: Family,
         data: Observations,
-        integrate: Callable[[str], bool] | None = None,
+        integrate: Integrate | None = None,
     ) -> None:
         checks.check_size(components, len(data.y))
         units = units_for(components, data.y, data.columns)
         self.data, self.y, self.frame = data, data.y.reshape(-1, 1), sample_frame(data)
+        self.components, self.family = components, family
         self.structure = Structure(components, units)
         self._divide(self.structure.parameters + family.parameters(units), integrate)
         self.recorder, self.placed, matrices = self.record(self.frame)
         self.template = matrices.template(self.recorder)
         self.n_diffuse = len(matrices.diffuse)
 
-    def _divide(self, parameters: list[Parameter], integrate: Callable[[str], bool] | None) -> None:
+    def _divide(self, parameters: list[Parameter], integrate: Integrate | None) -> None:
         """Into those that become diffuse states, and the space of the rest."""
         self.integrated = tuple(
             p
@@ -73,6 +81,10 @@ class GaussianProblem(Problem):
         placed = list(self.structure.place(values, frame))
         matrices = Matrices(placed, len(frame.steps))
         matrices.put("h", 0, 0, values["noise_sigma"] * values["noise_sigma"])
+        for each in placed:
+            if isinstance(each.block, CompactBlock):
+                for matrix, i, j, coefficient, series in each.block.cells:
+                    matrices.put(matrix, each.states[i], each.states[j], coefficient, series)
         return recorder, placed, matrices
 
     @functools.cached_property
@@ -80,11 +92,14 @@ class GaussianProblem(Problem):
         return pack(self.template)
 
     @functools.cached_property
-    def _compact(self) -> Any:
-        """The same problem with fewer states, if a component can spare some."""
-        from bayes_ssm.linear_gaussian.compact import compacted
-
-        return compacted(self)
+    def _compact(self) -> Template | None:
+        """A template with the same likelihood and fewer states, if a component can spare some."""
+        if not self.is_plain or (structure := compacted(self.structure)) is None:
+            return None
+        twin = copy.copy(self)
+        twin.structure = structure
+        recorder, _, matrices = twin.record(self.frame)
+        return matrices.template(recorder)
 
     def check(self) -> None:
         checks.check_length(self.data.y, self.n_diffuse, self.space)
@@ -97,7 +112,7 @@ class GaussianProblem(Problem):
             )
 
     def log_density(self, coordinates: Coordinates) -> LogDensity:
-        template = (self._compact or self).template
+        template = self._compact or self.template
         density = posterior.scalar_density if is_scalar(template.layout) else posterior.density
         return LogDensity(
             density, posterior.Marginal(coordinates, template, self.y), self.space.size
@@ -113,10 +128,10 @@ class GaussianProblem(Problem):
         """The kernels' axis of series, dropped where the data have none."""
         return cells if self.data.series else cells[..., 0]
 
-    def _starting_states(self, start: Mapping[str, Any]) -> np.ndarray:
+    def _starting_states(self, start: Params) -> np.ndarray:
         return starting_states(self.placed, start, self.template.layout.width)
 
-    def _named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
+    def named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
         return self.structure.paths(self.space.values(thetas.T[:, :, None]), frame, states)
 
     def draw_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -126,9 +141,7 @@ class GaussianProblem(Problem):
 
     def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
         each = len(self.y) * (self.template.layout.width + self.y.shape[1] - 1)
-        parts = (
-            self._named(b, self.frame, self.draw_states(b, rng)) for b in batches(thetas, each)
-        )
+        parts = (self.named(b, self.frame, self.draw_states(b, rng)) for b in batches(thetas, each))
         return joined(parts, len(thetas))
 
     def _run(
@@ -145,7 +158,7 @@ class GaussianProblem(Problem):
             states, y = np.zeros((len(batch), steps, width)), self._room(len(batch), steps)
             states[:, 0] = first(batch)
             _require(entries.forward_draws(packed, _NO_PAST, batch, states, y, rng))
-            yield {"y": self._shaped(y)} | self._named(batch, frame, states)
+            yield {"y": self._shaped(y)} | self.named(batch, frame, states)
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         def after_sample(batch: np.ndarray) -> np.ndarray:
@@ -159,9 +172,7 @@ class GaussianProblem(Problem):
             self._run(matrices.template(recorder), frame, thetas, after_sample, rng), len(thetas)
         )
 
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         first = self._starting_states(start)
         return joined(
             self._run(self.template, self.frame, thetas, lambda _: first, rng), len(thetas)
@@ -230,3 +241,8 @@ class GaussianProblem(Problem):
             for parameter in owned
             if parameter in self.integrated
         }
+
+
+def plain_gaussian(problem: Problem) -> GaussianProblem | None:
+    """The problem, for methods that hold only for one Gaussian series. None for any other."""
+    return problem if isinstance(problem, GaussianProblem) and problem.is_plain else None

@@ -21,6 +21,8 @@ class Pseudo(GaussianProblem):
     The matrices in `varying` are laid out for every time, so that a `Weighting` can change them.
     """
 
+    is_plain = False
+
     def __init__(
         self, structure: Structure, space: Space, data: Observations, varying: Sequence[str] = ()
     ) -> None:

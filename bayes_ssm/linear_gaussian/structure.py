@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_ssm.components.base import Block, Component, Dynamic, Frame
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
 from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
@@ -100,7 +101,7 @@ class Structure:
         return {self.prefix + name: path for name, path in (found | {"signal": signal}).items()}
 
 
-def starting_states(placed: Sequence[Placed], start: Mapping[str, Any], width: int) -> np.ndarray:
+def starting_states(placed: Sequence[Placed], start: Params, width: int) -> np.ndarray:
     """The state vector that holds `start`: by component, the values of its first diffuse states."""
     places = {
         each.component.label: [each.states[j] for j, s in enumerate(each.block.states) if s.diffuse]
@@ -108,7 +109,7 @@ def starting_states(placed: Sequence[Placed], start: Mapping[str, Any], width: i
     }
     first = np.zeros(width)
     for name, given in start.items():
-        values, place = np.ravel(given), places.get(name, [])
+        values, place = np.asarray(given).ravel(), places.get(name, [])
         if not 0 < len(values) <= len(place):
             counts = {label: len(states) for label, states in places.items() if states}
             raise ValueError(f"start takes at most these numbers of values: {counts}.")

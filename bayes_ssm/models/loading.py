@@ -1,22 +1,49 @@
 """Opening a saved fit."""
 
+import functools
 from os import PathLike
+from typing import TypeVar, overload
 
 from bayes_ssm import models
-from bayes_ssm.models.online_sv import model as online
+from bayes_ssm.models.base import Model, bind_data
 from bayes_ssm.models.rebinding import bind_with_first_priors
 from bayes_ssm.results import storage
-from bayes_ssm.results.estimate import Estimate
-from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.estimate import Estimate, estimate_draws
+from bayes_ssm.results.fit import Fit, posterior_draws
+
+T = TypeVar("T")
 
 
-def load(path: str | PathLike[str]) -> Fit | Estimate:
-    """The fit that `save` wrote, on whichever PyMC it was made. Nothing in the file is executed."""
+@overload
+def load(path: str | PathLike[str]) -> "Fit[Model] | Estimate[Model]": ...
+@overload
+def load(path: str | PathLike[str], expect: type[T]) -> T: ...
+def load(path: str | PathLike[str], expect: type = object) -> object:
+    """The fit that `save` wrote, on whichever PyMC it was made. Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    expect : type, optional
+        The class that the file should hold, such as `Fit` or `OnlineSV`. It is checked, and it
+        tells a type checker, which else assumes a `Fit` or an `Estimate`.
+    """
     for name in dir(models):  # a stored class is known once it has been imported
         getattr(models, name)
-    model, data, record, groups = saved = storage.read(path)
-    if isinstance(model, online.OnlineSettings):
-        return online.resume(saved)
+    saved = storage.read(path)
+    if not isinstance(found := restore(saved.model, saved), expect):
+        raise TypeError(f"{path} holds a {type(found).__name__}, not a {expect.__name__}.")
+    return found
+
+
+@functools.singledispatch
+def restore(model: object, saved: storage.Saved) -> object:
+    """What was saved. A kind whose file holds no `Fit` or `Estimate` registers its own way."""
+    assert isinstance(model, Model)
+    _, data, record, groups = saved
     if "estimates" in groups:
-        return model._estimate_class(model, model._bind(data, lambda name: True), groups, record)
-    return model._fit_class(model, bind_with_first_priors(model, data, record), groups, record)
+        problem = bind_data(model, data, lambda name: True)
+        return problem.estimate_class(model, estimate_draws(problem, groups, record))
+    problem = bind_with_first_priors(model, functools.partial(bind_data, model), data, record)
+    return problem.fit_class(model, posterior_draws(problem, groups, record))

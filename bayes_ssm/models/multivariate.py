@@ -1,7 +1,6 @@
 """Simulating a model of several series."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,8 @@ import pandas as pd
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.multivariate import series_names
 from bayes_ssm.data.observations import Observations, regressors
-from bayes_ssm.models.base import Model
+from bayes_ssm.data.types import Params, Seed, TableLike
+from bayes_ssm.models.base import Model, bind_data
 
 
 def _names(series: int | Sequence[str] | None) -> tuple[str, ...]:
@@ -23,16 +23,16 @@ def _names(series: int | Sequence[str] | None) -> tuple[str, ...]:
 def simulate(
     model: Model,
     n: int,
-    params: Mapping[str, Any],
-    X: Any,
-    seed: Any,
-    start: Mapping[str, Any],
+    params: Params,
+    X: TableLike | None,
+    seed: Seed,
+    start: Params,
     series: int | Sequence[str] | None,
 ) -> pd.DataFrame:
     """The columns have two levels: the path, and then the series or the factor."""
     names, (calendar, columns) = _names(series), regressors(n, X, model.columns)
     empty = Observations(np.full((n, len(names)), np.nan), columns, calendar, series=names)
-    problem = model._bind(empty, lambda name: name.endswith("_centre") and name not in params)
+    problem = bind_data(model, empty, lambda name: name.endswith("_centre") and name not in params)
     paths = problem.simulate(problem.space.theta(params)[None], start, np.random.default_rng(seed))
     tables = {}
     for name, path in paths.items():

@@ -3,29 +3,26 @@
 import copy
 import dataclasses
 import itertools
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping
 
 from bayes_ssm.components.trend import former_slope_prior
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.inference.predictive import varying
-from bayes_ssm.linear_gaussian import checks
-from bayes_ssm.linear_gaussian.problem import GaussianProblem
-from bayes_ssm.linear_gaussian.structure import sample_frame
+from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.parameters.parameter import Parameter
-from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.results.draws import Record
+from bayes_ssm.results.result import Specification
 
-if TYPE_CHECKING:
-    from bayes_ssm.models.base import Model
-
+Bind = Callable[[Observations], BoundModel]
 _FROM_THE_DATA = "default", "guess", "scale", "starts"
 
 
-def _with_defaults(model: "Model", problem: Problem, sources: Iterable[Parameter]) -> Problem:
+def _with_defaults(
+    model: Specification, problem: BoundModel, sources: Iterable[Parameter]
+) -> BoundModel:
     """A copy of a problem just bound. Its parts share each parameter, so all must get the new."""
     fields = [x if isinstance(x, tuple) else (x,) for x in vars(model).values()]
-    memo: dict[int, Any] = {id(x): x for x in itertools.chain([problem.data, model], *fields)}
+    memo: dict[int, object] = {id(x): x for x in itertools.chain([problem.data, model], *fields)}
     for ours, theirs in zip(problem.space.parameters, sources, strict=True):
         first = {name: getattr(theirs, name) for name in _FROM_THE_DATA}
         memo[id(ours)] = dataclasses.replace(ours, **first)
@@ -42,34 +39,26 @@ def _as_recorded(parameter: Parameter, priors: Mapping[str, str]) -> Parameter:
     return dataclasses.replace(parameter, default=former)
 
 
-def bind_with_first_priors(model: "Model", data: Observations, record: dict[str, Any]) -> Problem:
+def bind_with_first_priors(
+    model: Specification, bind: Bind, data: Observations, record: Record
+) -> BoundModel:
     """The problem of a saved fit, whose default priors were scaled from its first data alone."""
-    first = problem = model._bind(data)
+    first = problem = bind(data)
     if "update" in record:
         seen = head(data, record["update"]["first_length"])
         seen.y.flat[record["update"].get("filled", [])] = float("nan")
-        first = model._bind(seen)
+        first = bind(seen)
     sources = tuple(_as_recorded(p, record.get("priors", {})) for p in first.space.parameters)
     if sources == problem.space.parameters:
         return problem
     return _with_defaults(model, problem, sources)
 
 
-def lengthened(model: "Model", problem: Problem, data: Observations) -> Problem:
+def lengthened(
+    model: Specification, bind: Bind, problem: BoundModel, data: Observations
+) -> BoundModel:
     """`problem` on data that go on from its own. It raises if the model does not allow them."""
-    if type(problem) is not GaussianProblem:
-        longer = _with_defaults(model, model._bind(data), problem.space.parameters)
+    if (longer := problem.continued(data)) is None:
+        longer = _with_defaults(model, bind(data), problem.space.parameters)
         longer.check()
-        return longer
-    checks.check_size(problem.structure.components, len(data.y))
-    gaussian = object.__new__(GaussianProblem)
-    for name in ("structure", "integrated", "space", "n_diffuse"):
-        setattr(gaussian, name, getattr(problem, name))
-    gaussian.data, gaussian.y, gaussian.frame = data, data.y.reshape(-1, 1), sample_frame(data)
-    if varying(problem.template):
-        gaussian.recorder, gaussian.placed, matrices = gaussian.record(gaussian.frame)
-        gaussian.template = matrices.template(gaussian.recorder)
-    else:
-        for name in ("recorder", "placed", "template", "packed"):
-            setattr(gaussian, name, getattr(problem, name))
-    return gaussian
+    return longer

@@ -15,6 +15,7 @@ class Stored:
     _kind = "prior"  # families and priors share some class names
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         _CLASSES[f"{cls._kind}.{cls.__name__}"] = cls
 
     def stand_in(self) -> "Stored":

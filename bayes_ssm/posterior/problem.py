@@ -1,19 +1,23 @@
 """A model bound to data: the one thing that samplers and results need to know of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bayes_ssm.components.base import Frame
+from bayes_ssm.components.base import Component, Frame
+from bayes_ssm.components.multivariate.each import Each
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
+from bayes_ssm.families.base import Family
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.space import Space
 
 Paths = dict[str, np.ndarray]  # (draws, time) by name, or with one more axis: see `path_coords`
+Integrate = Callable[[str], bool]  # picks, by name, the coefficients to integrate out
 
 
 def batches(thetas: np.ndarray, numbers_each: int) -> Iterator[np.ndarray]:
@@ -47,9 +51,12 @@ class Problem(ABC):
 
     data: Observations
     space: Space
+    components: Sequence[Component] = ()  # those that add up to the signal
+    family: Family | Each | None = None
     integrated: tuple[Parameter, ...] = ()  # parameters that are diffuse states instead
     n_diffuse: int = 0
     has_likelihood = True  # else it can only be estimated, and samplers carry the states along
+    gaps_are_unknown = False  # whether its filter takes a gap for a value that was not seen
 
     @abstractmethod
     def check(self) -> None:
@@ -71,9 +78,7 @@ class Problem(ABC):
         """The same with "y", over a frame that follows the sample."""
 
     @abstractmethod
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         """The same for new series over the sample's times. `start` is by component."""
 
     @abstractmethod

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_ssm.data.types import Params
 from bayes_ssm.parameters.parameter import Parameter
 
 
@@ -87,7 +88,7 @@ class Space:
             ]
         return thetas
 
-    def theta(self, params: Mapping[str, Any]) -> np.ndarray:
+    def theta(self, params: Params) -> np.ndarray:
         """The vector for values that a user gave by name, checked."""
         wanted = list(self.layouts)
         if not hasattr(params, "keys"):

@@ -11,7 +11,7 @@ from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike, norma
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.prior import HalfNormal, Uniform
 from bayes_ssm.posterior.space import Space
-from bayes_ssm.pymc_graph.variables import add_dim, add_parameters
+from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, model_in_context
 from bayes_ssm.stats.memory import estimate
 
 
@@ -54,8 +54,7 @@ def long_memory_model(
     memory = Parameter("d", "d", normalise(d, "d"), Uniform(-0.5, min(bands.highest, 2.0)), 0.4)
     noisy = scale("noise_sigma", noise_sigma if noise else 0.0)
     space = Space([memory, scale("sigma", sigma), noisy])
-    context = pm.Model.get_context(error_if_none=False)
-    with pm.Model() if context is None else context as model:
+    with model_in_context() as model:
         at = space.values(add_parameters(space, "natural"))
         mean = at["sigma"] ** 2 * bands.signal(at["d"], pt.exp)
         mean += at["noise_sigma"] ** 2 * bands.noise

@@ -223,3 +223,12 @@ def add_series(
     )
     draw_from_numba(type(series.owner.op), random, len(shape))
     return series
+
+
+PyMCModel = pm.Model
+
+
+def model_in_context() -> pm.Model:
+    """The one that the user has entered, or else a new one."""
+    context = pm.Model.get_context(error_if_none=False)
+    return pm.Model() if context is None else context

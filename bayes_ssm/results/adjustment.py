@@ -1,7 +1,7 @@
 """Seasonal adjustment: the series less its seasonal, calendar effects and sampling error."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,16 +13,17 @@ from bayes_ssm.components import ARIMA, SamplingError, Seasonal
 from bayes_ssm.components.base import Component
 from bayes_ssm.components.calendar_effects import CalendarEffect
 from bayes_ssm.components.multivariate.each import Wrapper
+from bayes_ssm.data.types import Seed
 from bayes_ssm.families.law import LocationScale
-from bayes_ssm.posterior.problem import batches
+from bayes_ssm.parameters.piece import Piece
+from bayes_ssm.posterior.problem import Problem, batches
 from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.draws import Draws
 from bayes_ssm.results.intervals import by_time
 from bayes_ssm.stats import canonical
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from bayes_ssm.results.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +32,7 @@ class SeasonalAdjustment:
 
     draws: xr.DataArray  # (chain, draw, time), and then series if there are several
     removed: xr.Dataset  # the same draws of each part that was taken out
-    y: Any  # a Series, or a DataFrame of several
+    y: pd.Series | pd.DataFrame
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The mean, sd, median and central interval at each time."""
@@ -41,7 +42,7 @@ class SeasonalAdjustment:
         """The series before and after, and each part that was taken out, with 95% bands."""
         from bayes_ssm.results import multivariate_plots, plots
 
-        if self.y.ndim > 1:
+        if isinstance(self.y, pd.DataFrame):
             return multivariate_plots.adjusted(self.draws, self.y)
         layout = [[0], *([name] for name in self.removed)]
         heights = [2] + [1] * len(self.removed)
@@ -71,12 +72,12 @@ def _operators(part: ARIMA) -> canonical.Operators:
     return canonical.factorise(_dense(part.differences, 1)[0])
 
 
-def _unwrapped(piece: Any) -> Any:
+def _unwrapped(piece: Piece) -> Piece:
     return piece.part if isinstance(piece, Wrapper) else piece
 
 
-def _is_removed(part: Component) -> bool:
-    part = _unwrapped(part)
+def _is_removed(component: Component) -> bool:
+    part = _unwrapped(component)
     if isinstance(part, ARIMA):
         return len(_operators(part).seasonal) > 1 or part.seasonal_part[0] > 0
     return isinstance(part, Seasonal | CalendarEffect | SamplingError)
@@ -87,22 +88,23 @@ def _is_mixed(part: ARIMA) -> bool:
     return _is_removed(part) and (part.is_integrated or len(_operators(part).seasonal) == 1)
 
 
-def _chosen(result: "Result", remove: Sequence[str], keep: Sequence[str]) -> list[Component]:
-    model, data = result.model, result._problem.data
-    if "components" not in vars(model):
+def _chosen(
+    model: object, problem: Problem, remove: Sequence[str], keep: Sequence[str]
+) -> list[Component]:
+    if problem.family is None or "components" not in vars(model):
         raise ValueError(
             f"{type(model).__name__} has no seasonal to take out. Seasonal adjustment needs a "
             "StateSpace or a ScoreDriven, made of components."
         )
-    if not isinstance(_unwrapped(model.family), LocationScale):
+    if not isinstance(_unwrapped(problem.family), LocationScale):
         raise ValueError(
-            f"The components of a {type(model.family).__name__} model do not add up to y, so none "
-            "can be taken from it. Use `components()`, which are on the scale of the link."
+            f"The components of a {type(problem.family).__name__} model do not add up to y, so "
+            "none can be taken from it. Use `components()`, which are on the scale of the link."
         )
-    names = [part.label for part in model.components]
+    names = [part.label for part in problem.components]
     if unknown := {*remove, *keep} - set(names):
         raise ValueError(f"The model has no component {unknown.pop()!r}. It has {names}.")
-    parts = [p for p in model.components if _is_removed(p) or p.label in remove]
+    parts = [p for p in problem.components if _is_removed(p) or p.label in remove]
     if not (parts := [part for part in parts if part.label not in keep]):
         raise ValueError(
             "There is nothing to take out. Add a Seasonal, a seasonal ARIMA or a calendar effect "
@@ -110,8 +112,13 @@ def _chosen(result: "Result", remove: Sequence[str], keep: Sequence[str]) -> lis
         )
     for part in (_unwrapped(part) for part in parts if part.label not in remove):
         if isinstance(part, ARIMA) and _is_mixed(part):
-            shocked = part.full_name("sigma") in (p.name for p in result._problem.space.parameters)
-            if part.seasonal_part[0] or part.variance is not None or not shocked or data.series:
+            shocked = part.full_name("sigma") in (p.name for p in problem.space.parameters)
+            if (
+                part.seasonal_part[0]
+                or part.variance is not None
+                or not shocked
+                or problem.data.series
+            ):
                 raise ValueError(
                     f"The seasonal of {part.label} can be split off only in a StateSpace of one "
                     "series, with no seasonal AR terms and a constant variance. Use a "
@@ -122,11 +129,11 @@ def _chosen(result: "Result", remove: Sequence[str], keep: Sequence[str]) -> lis
 
 
 def _canonical_seasonal(
-    result: "Result", part: ARIMA, path: xr.DataArray, rng: np.random.Generator
+    result: Draws, part: ARIMA, path: xr.DataArray, rng: np.random.Generator
 ) -> xr.DataArray:
-    problem, operators, n = result._problem, _operators(part), path.sizes["time"]
+    problem, operators, n = result.problem, _operators(part), path.sizes["time"]
     flat, found, failures = path.values.reshape(-1, n), [], []
-    thetas = result._thetas[:, path["draw"].values].reshape(len(flat), problem.space.size)
+    thetas = result.thetas[:, path["draw"].values].reshape(len(flat), problem.space.size)
     # The mean of the differences is a polynomial trend, which is no part of the seasonal.
     trend = np.arange(n, dtype=float) ** (len(operators.trend) - 1)
     trend /= np.convolve(trend, np.convolve(*operators), "valid")[0]
@@ -167,22 +174,29 @@ def _in_each_series(problem: Any, paths: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def adjust(
-    result: "Result", remove: Any, keep: Any, draws: int | None, seed: Any
+    model: object,
+    result: Draws,
+    draw: Callable[[], xr.Dataset],
+    remove: str | Iterable[str],
+    keep: str | Iterable[str],
+    seed: Seed,
 ) -> SeasonalAdjustment:
     remove, keep = ([names] if isinstance(names, str) else list(names) for names in (remove, keep))
-    parts = _chosen(result, remove, keep)
-    paths, removed = result._paths(draws, seed), {}
+    parts = _chosen(model, result.problem, remove, keep)
+    paths, removed = draw(), {}
     # A stream of its own, since `seed` has also drawn the paths.
-    rng = result._rng(seed, 3).spawn(1)[0]
+    rng = result.rng(seed, 3).spawn(1)[0]
     for part in parts:
-        if result._problem.data.series:
-            removed[part.label] = _in_each_series(result._problem, paths, part.label)
+        if result.problem.data.series:
+            removed[part.label] = _in_each_series(result.problem, paths, part.label)
             continue
         name, path = part.label, paths[part.label]
         if isinstance(part, ARIMA) and _is_mixed(part) and name not in remove:
             name, path = f"{name}_seasonal", _canonical_seasonal(result, part, path, rng)
-        removed[name] = path * result._problem.data.columns.get(part.multiplier or "", 1.0)
-    y = result.y.to_numpy()
+        removed[name] = path * result.problem.data.columns.get(part.multiplier or "", 1.0)
+    y = result.problem.data.y
     whole = paths["signal"].copy(data=np.where(np.isnan(y), paths["signal"].values, y))
     adjusted = whole - sum(removed.values())
-    return SeasonalAdjustment(adjusted.rename("adjusted"), xr.Dataset(removed), result.y)
+    return SeasonalAdjustment(
+        adjusted.rename("adjusted"), xr.Dataset(removed), result.like_y(y, result.problem.data.name)
+    )

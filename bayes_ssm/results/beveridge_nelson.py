@@ -1,24 +1,16 @@
 """The Beveridge-Nelson decomposition, from the filtered state (Morley 2002)."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import xarray as xr
 
 from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.linear_gaussian.matrices import Matrices
-from bayes_ssm.linear_gaussian.problem import GaussianProblem
-
-if TYPE_CHECKING:
-    from bayes_ssm.results.result import Result
+from bayes_ssm.linear_gaussian.problem import GaussianProblem, plain_gaussian
+from bayes_ssm.results.draws import Draws
 
 
-def _walk(problem: Any) -> int:
+def _walk(problem: GaussianProblem) -> int:
     """The one state that has a unit root."""
-    if type(problem) is not GaussianProblem:
-        raise ValueError(
-            "The Beveridge-Nelson decomposition needs a Gaussian StateSpace of one series."
-        )
     walks = []
     for component, block, states, _ in problem.placed:
         if not component.size:  # fixed coefficients
@@ -55,12 +47,15 @@ def _cycle(problem: GaussianProblem, walk: int, theta: np.ndarray) -> np.ndarray
     return np.where(np.isnan(problem.data.y), np.nan, departure @ weights + noise)
 
 
-def decompose(result: "Result", draws: int | None) -> xr.Dataset:
-    problem: Any = result._problem
+def decompose(result: Draws, draws: int | None) -> xr.Dataset:
+    if (problem := plain_gaussian(result.problem)) is None:
+        raise ValueError(
+            "The Beveridge-Nelson decomposition needs a Gaussian StateSpace of one series."
+        )
     walk = _walk(problem)
-    kept, thetas = result._thinned(draws)
-    if len(result._thetas) == 1 and (thetas == thetas[0]).all():  # an estimate
+    kept, thetas = result.thinned(draws)
+    if len(result.thetas) == 1 and (thetas == thetas[0]).all():  # an estimate
         kept, thetas = kept[:1], thetas[:1]
     cycle = np.array([_cycle(problem, walk, theta) for theta in thetas])
     paths = {"level": problem.data.y - cycle, "cycle": cycle}
-    return result._labelled(paths, kept, problem.data.calendar.index)
+    return result.labelled(paths, kept)

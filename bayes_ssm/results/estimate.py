@@ -1,7 +1,7 @@
 """A maximum likelihood fit."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any, NoReturn
 
@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_ssm.inference.chains import Groups
 from bayes_ssm.inference.likelihood import Maximum
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
+from bayes_ssm.results.draws import Draws, Record
 from bayes_ssm.results.intervals import tails
-from bayes_ssm.results.result import Result
+from bayes_ssm.results.result import ModelT, Result
 
 PATH_DRAWS = 4000
+Smoother = Callable[[np.ndarray], dict[str, tuple[np.ndarray, np.ndarray]]]
 
 
 def reported(problem: Problem) -> Space:
@@ -23,7 +26,7 @@ def reported(problem: Problem) -> Space:
     return Space([*problem.space.parameters, *problem.integrated])
 
 
-def _integrated(problem: Problem, maximum: Maximum, smoother: Any) -> np.ndarray:
+def _integrated(problem: Problem, maximum: Maximum, smoother: Smoother) -> np.ndarray:
     """The estimates and standard errors (2, size) of the parameters that were integrated out.
 
     The smoother takes an intercept, mean or drift as known, so the errors of those are added.
@@ -44,7 +47,7 @@ def _integrated(problem: Problem, maximum: Maximum, smoother: Any) -> np.ndarray
 
 
 def estimate_groups(
-    problem: Problem, maximum: Maximum, smoother: Any = None
+    problem: Problem, maximum: Maximum, smoother: Smoother | None = None
 ) -> dict[str, xr.Dataset]:
     """`smoother` stands in for the problem's `integrated_values`."""
     integrated = _integrated(problem, maximum, smoother or problem.integrated_values)
@@ -54,15 +57,19 @@ def estimate_groups(
     return {"estimates": xr.Dataset(columns, {"parameter": names})}
 
 
-class Estimate(Result):
+def estimate_draws(problem: Problem, groups: Groups, record: Record) -> Draws:
+    table = groups["estimates"].sel(parameter=reported(problem).names)
+    theta = table["estimate"].values[: problem.space.size]
+    thetas = np.tile(theta, (1, PATH_DRAWS, 1))
+    return Draws(problem, thetas, (groups | {"estimates": table}).copy, record, theta)
+
+
+class Estimate(Result[ModelT]):
     """What `mle` returns. Its paths and forecasts hold the parameters at their estimates."""
 
-    def __init__(
-        self, model: Any, problem: Problem, groups: dict[str, xr.Dataset], record: Mapping[str, Any]
-    ) -> None:
-        self._table = groups["estimates"].sel(parameter=reported(problem).names)
-        theta = self._table["estimate"].values[: problem.space.size]
-        super().__init__(model, problem, np.tile(theta, (1, PATH_DRAWS, 1)), record)
+    @property
+    def _table(self) -> xr.Dataset:
+        return self._draws.groups["estimates"]
 
     def _by_name(self, column: str) -> dict[str, Any]:
         fixed = 0.0 if column == "se" else None
@@ -108,10 +115,6 @@ class Estimate(Result):
         )
         return [*self._record["notes"], *([] if self.converged else [failed])]
 
-    @property
-    def _point(self) -> np.ndarray:
-        return self._thetas[0, 0]
-
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """For each parameter: the estimate, its standard error and a Wald interval in its range."""
         table = self._table.to_dataframe().rename_axis(None)
@@ -123,16 +126,13 @@ class Estimate(Result):
             upper=np.minimum(table["estimate"] + reach, high),
         )
 
-    def update(self, *args: Any, **options: Any) -> NoReturn:
+    def update(self, *args: object, **options: object) -> NoReturn:
         """Only a `Fit` has this."""
         raise TypeError("An estimate has no posterior to update. Use `mle` on all of y, or `fit`.")
 
-    def variation(self, *args: Any, **options: Any) -> NoReturn:
+    def variation(self, *args: object, **options: object) -> NoReturn:
         """Only a `Fit` has this."""
         raise TypeError("A Bayes factor needs a posterior. Use `fit` in place of `mle`.")
-
-    def _groups(self) -> dict[str, xr.Dataset]:
-        return {"estimates": self._table}
 
     def __repr__(self) -> str:
         fit = f"Log likelihood {self.loglike:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}."
@@ -140,3 +140,7 @@ class Estimate(Result):
         return "\n".join(
             [*self._heading(), fit, "", table, *(f"Warning: {w}" for w in self.warnings)]
         )
+
+
+def estimate_record(maximum: Maximum) -> Record:
+    return {"seed": 0, "loglike": maximum.loglike, "converged": maximum.converged, "notes": []}

@@ -2,14 +2,15 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
-from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.linear_gaussian.problem import plain_gaussian
+from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.results.intervals import describe
 
 if TYPE_CHECKING:
@@ -40,13 +41,12 @@ class ImpulseResponse:
         return f"Impulse responses, with 95% intervals\n{self.summary()}"
 
 
-def as_multivariate(model: Any, problem: Any, verb: str) -> MultivariateProblem:
+def as_multivariate(problem: Problem, verb: str) -> MultivariateProblem:
     """One series as a panel of one. Its parameters keep their order."""
     if isinstance(problem, MultivariateProblem):
         return problem
-    if not (isinstance(problem, GaussianProblem) and hasattr(model, "aggregate")):
+    if (one := plain_gaussian(problem)) is None:
         raise ValueError(f"{verb} needs a StateSpace with normal noise and shocks of one variance.")
-    data = problem.data
+    data, integrated = one.data, {parameter.name for parameter in one.integrated}
     panel = dataclasses.replace(data, y=np.array(data.y[:, None]), series=(data.name,))
-    integrated = {parameter.name for parameter in problem.integrated}
-    return MultivariateProblem(model.components, model.family, panel, integrated.__contains__)
+    return MultivariateProblem(one.components, one.family, panel, integrated.__contains__)

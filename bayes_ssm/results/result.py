@@ -1,27 +1,32 @@
 """The verbs that a posterior and a maximum likelihood fit share."""
 
-import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Generic
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from typing_extensions import TypeVar
 
 from bayes_ssm import stats
 from bayes_ssm.components.base import Frame, whole_number
-from bayes_ssm.data.observations import future_columns
+from bayes_ssm.data.observations import Observations, future_columns
+from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.linear_gaussian.multivariate.responses import responses
-from bayes_ssm.posterior.problem import Paths, Problem
+from bayes_ssm.parameters.stored import Stored
+from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.results import adjustment, beveridge_nelson, storage
+from bayes_ssm.results.draws import Draws
 from bayes_ssm.results.forecast import Forecast, plotter
 from bayes_ssm.results.responses import ImpulseResponse, as_multivariate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from bayes_ssm.stats.cycles.setup import NullModel
 
 PATH_NUMBERS = 20_000_000  # 160 MB: what `components` holds unless it is asked for more
 
@@ -36,26 +41,43 @@ def _tests(residuals: np.ndarray, lags: int | None, fitted: int) -> pd.DataFrame
     return pd.DataFrame.from_dict(rows, orient="index", columns=["test", "statistic", "pvalue"])
 
 
-class Result(ABC):
-    """A fitted model. Draws made on demand use the fit's own seed unless given another.
+class Specification(Stored, ABC):
+    """What a result knows of the model that made it."""
 
-    `record` is what is saved beside the draws and the data: plain JSON.
-    """
+    _kind = "model"
 
-    def __init__(
-        self, model: Any, problem: Problem, thetas: np.ndarray, record: Mapping[str, Any]
-    ) -> None:
+    @property
+    @abstractmethod
+    def columns(self) -> tuple[str, ...]:
+        """The columns of X that the model reads."""
+
+    @abstractmethod
+    def _bind(self, data: Observations, integrate: Integrate | None = None) -> Problem: ...
+
+    @abstractmethod
+    def _update(
+        self, fit: "Result", new_y: SeriesLike, X: TableLike | None, seed: Seed, progress: bool
+    ) -> "Result": ...
+
+
+ModelT = TypeVar("ModelT", bound=Specification, default=Specification, covariant=True)
+
+
+class Result(ABC, Generic[ModelT]):
+    """A fitted model. Draws made on demand use the fit's own seed unless given another."""
+
+    def __init__(self, model: ModelT, draws: Draws) -> None:
         self.model = model
-        self._problem, self._thetas, self._record = problem, thetas, dict(record)
+        self._draws, self._problem, self._record = draws, draws.problem, draws.record
 
     @property
     def seed(self) -> int:
         return self._record["seed"]
 
     @property
-    def y(self) -> Any:
+    def y(self) -> pd.Series | pd.DataFrame:
         """The series as it was modelled, with NaN at gaps. Several are a DataFrame."""
-        return self._series(self._problem.data.y, self._problem.data.name)
+        return self._draws.like_y(self._problem.data.y, self._problem.data.name)
 
     @property
     def calendar(self) -> str:
@@ -63,56 +85,25 @@ class Result(ABC):
         return self._problem.data.calendar.note
 
     @property
-    @abstractmethod
-    def warnings(self) -> list[str]:
-        """Reasons to doubt this fit, in plain words. Empty for a good one."""
+    def pareto_k(self) -> float | None:
+        """The tail shape of the importance weights, if any were used. Under 0.7 is good."""
+        return None
 
     @property
     @abstractmethod
-    def _point(self) -> np.ndarray:
-        """The parameters at which residuals are taken."""
+    def warnings(self) -> list[str]:
+        """Reasons to doubt this fit, in plain words. Empty for a good one."""
 
     @abstractmethod
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each parameter."""
 
-    @abstractmethod
-    def _groups(self) -> dict[str, xr.Dataset]:
-        """What is saved beside the data."""
-
-    def _series(self, values: np.ndarray, name: str) -> Any:
-        data = self._problem.data
-        if data.series:
-            return pd.DataFrame(values, data.calendar.index, list(data.series), copy=True)
-        return pd.Series(values, data.calendar.index, name=name, copy=True)
-
-    def _rng(self, seed: Any, stream: int) -> np.random.Generator:
-        return np.random.default_rng([self.seed, stream] if seed is None else seed)
-
-    def _labelled(self, paths: Paths, kept: np.ndarray, index: pd.Index) -> xr.Dataset:
-        chains = len(self._thetas)
-        coords: Any = {"chain": np.arange(chains), "draw": kept, "time": index.rename("time")}
-        arrays = {}
-        for name, path in paths.items():
-            more = self._problem.path_coords(name)
-            coords |= {dim: list(labels) for dim, labels in more.items()}
-            shape = chains, len(kept), *path.shape[1:]
-            arrays[name] = ("chain", "draw", "time", *more), path.reshape(shape)
-        return xr.Dataset(arrays, coords)
-
-    def _thinned(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
-        """Evenly spaced draws of each chain, about `draws` in all, and their parameters."""
-        chains, length, size = self._thetas.shape
-        each = length if draws is None else math.ceil(whole_number(draws, "draws", 1) / chains)
-        kept = np.unique(np.linspace(0, length - 1, min(each, length)).round().astype(int))
-        return kept, self._thetas[:, kept].reshape(chains * len(kept), size)
-
     @property
     def _path_count(self) -> int:
-        return len(self.model.components) + 1
+        return len(self._problem.components) + 1
 
-    def _paths(self, draws: int | None, seed: Any, *, quietly: bool = False) -> xr.Dataset:
-        n, total = self._problem.data.y.size, math.prod(self._thetas.shape[:2])
+    def _paths(self, draws: int | None, seed: Seed, *, quietly: bool = False) -> xr.Dataset:
+        n, total = self._problem.data.y.size, self._draws.count
         affordable = max(20, PATH_NUMBERS // (n * self._path_count))
         if quietly:
             draws = min(draws or total, affordable)
@@ -123,61 +114,75 @@ class Result(ABC):
                 "for more with draws=.",
                 stacklevel=3,
             )
-        kept, thetas = self._thinned(draws)
-        paths = self._problem.paths(thetas, self._rng(seed, 1))
-        return self._labelled(paths, kept, self._problem.data.calendar.index)
+        kept, thetas = self._draws.thinned(draws)
+        paths = self._problem.paths(thetas, self._draws.rng(seed, 1))
+        return self._draws.labelled(paths, kept)
 
     def _future(
         self, kept: np.ndarray, thetas: np.ndarray, frame: Frame, rng: np.random.Generator
     ) -> Paths:
         return self._problem.forecast(thetas, frame, rng)
 
-    def components(self, *, draws: int | None = None, seed: Any = None) -> xr.Dataset:
+    def components(self, *, draws: int | None = None, seed: Seed = None) -> xr.Dataset:
         """Joint draws of each component's path, with dims (chain, draw, time). They bridge gaps."""
         return self._paths(draws, seed).drop_vars("signal")
 
-    def signal(self, *, draws: int | None = None, seed: Any = None) -> xr.DataArray:
+    def signal(self, *, draws: int | None = None, seed: Seed = None) -> xr.DataArray:
         """The sum of the components in the same draws: the series without its noise."""
         return self._paths(draws, seed)["signal"]
 
     def seasonally_adjusted(
-        self, *, remove: Any = (), keep: Any = (), draws: int | None = None, seed: Any = None
+        self,
+        *,
+        remove: str | Iterable[str] = (),
+        keep: str | Iterable[str] = (),
+        draws: int | None = None,
+        seed: Seed = None,
     ) -> adjustment.SeasonalAdjustment:
         """Joint draws of y less its seasonal, its calendar effects and its sampling error.
 
         `remove` names more components to take out, and `keep` some to leave in. A seasonal ARIMA
         gives up its canonical seasonal. At a gap the signal stands in for y.
         """
-        return adjustment.adjust(self, remove, keep, draws, seed)
+        return adjustment.adjust(
+            self.model, self._draws, lambda: self._paths(draws, seed), remove, keep, seed
+        )
 
     def beveridge_nelson(self, *, draws: int | None = None) -> xr.Dataset:
         """`level`, the long-run forecast from the data up to each time, and `cycle`, the rest of y.
 
         The dims are (chain, draw, time), and an estimate has one draw.
         """
-        return beveridge_nelson.decompose(self, draws)
+        return beveridge_nelson.decompose(self._draws, draws)
 
     def forecast(
-        self, steps: int, X: Any = None, *, draws: int | None = None, seed: Any = None
+        self, steps: int, X: TableLike | None = None, *, draws: int | None = None, seed: Seed = None
     ) -> Forecast:
         """Joint draws of the next `steps` observations. X holds their regressors.
 
         Forecasts with one seed share their starting states and shocks, so the difference between
         two scenarios for X is the effect of X alone.
         """
+        return self._forecast(self._draws, steps, X, draws, seed)
+
+    def _forecast(
+        self, source: Draws, steps: int, X: TableLike | None, draws: int | None, seed: Seed
+    ) -> Forecast:
         data = self._problem.data
         index, columns = future_columns(data, steps, X)
         frame = Frame(len(data.y) + np.arange(steps), columns, data.calendar.followed_by(index))
-        kept, thetas = self._thinned(draws)
-        paths = self._labelled(self._future(kept, thetas, frame, self._rng(seed, 2)), kept, index)
+        kept, thetas = source.thinned(draws)
+        paths = source.labelled(self._future(kept, thetas, frame, source.rng(seed, 2)), kept, index)
         return Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
 
-    def imputed(self, *, draws: int | None = None, seed: Any = None) -> xr.DataArray:
+    def imputed(self, *, draws: int | None = None, seed: Seed = None) -> xr.DataArray:
         """Joint draws of y with its gaps filled, noise included: at a ragged edge, a nowcast."""
-        problem = as_multivariate(self.model, self._problem, "imputed")
-        kept, thetas = self._thinned(draws or max(20, PATH_NUMBERS // problem.y.size))
-        y = problem.completed(thetas, self._rng(seed, 5)).reshape(-1, *self._problem.data.y.shape)
-        return self._labelled({"y": y}, kept, problem.data.calendar.index)["y"]
+        problem = as_multivariate(self._problem, "imputed")
+        kept, thetas = self._draws.thinned(draws or max(20, PATH_NUMBERS // problem.y.size))
+        y = problem.completed(thetas, self._draws.rng(seed, 5)).reshape(
+            -1, *self._problem.data.y.shape
+        )
+        return self._draws.labelled({"y": y}, kept)["y"]
 
     def impulse_response(
         self,
@@ -192,26 +197,27 @@ class Result(ABC):
         A shock that is `orthogonal` brings its correlation with the later series along, so their
         order matters. Otherwise it comes alone.
         """
-        problem = as_multivariate(self.model, self._problem, "impulse_response")
-        kept, thetas = self._thinned(draws)
-        if (self._thetas == self._thetas[0, 0]).all():  # an estimate has one response
-            kept, thetas = self._thinned(1)
+        problem = as_multivariate(self._problem, "impulse_response")
+        fixed = (
+            self._draws.thetas == self._draws.thetas[0, 0]
+        ).all()  # an estimate has one response
+        kept, thetas = self._draws.thinned(1 if fixed else draws)
         found, shocks = responses(problem, thetas, whole_number(steps, "steps", 0), orthogonal)
         found = found.cumsum(axis=1) if cumulative else found
-        coords: Any = {"chain": np.arange(len(self._thetas)), "draw": kept}
+        coords: dict[str, object] = {"chain": np.arange(len(self._draws.thetas)), "draw": kept}
         coords |= {"step": range(steps + 1), "series": list(problem.data.series), "shock": shocks}
         return ImpulseResponse(xr.DataArray(found.reshape(-1, len(kept), *found.shape[1:]), coords))
 
-    def residuals(self) -> Any:
+    def residuals(self) -> pd.Series | pd.DataFrame:
         """Standardised one-step errors. NaN at gaps and where a diffuse state was first seen.
 
         Of several series, each is predicted from the past and from the columns before it.
         """
-        return self._series(self._problem.residuals(self._point), "residual")
+        return self._draws.like_y(self._problem.residuals(self._draws.point), "residual")
 
     def auxiliary_residuals(self) -> pd.DataFrame:
         """t-values for an outlier ("noise") or a component's break, dated when it first shows."""
-        found = self._problem.auxiliary_residuals(self._point)
+        found = self._problem.auxiliary_residuals(self._draws.point)
         return pd.DataFrame(found, self._problem.data.calendar.index)
 
     def residual_tests(self, lags: int | None = None) -> pd.DataFrame:
@@ -223,11 +229,11 @@ class Result(ABC):
         dynamic = sum(p.size for p in self._problem.space.free if p.role != "location")
         return _tests(residuals.to_numpy(), lags, max(0, dynamic - 1))
 
-    def _without_cycles(self, frequencies: np.ndarray, against: str) -> Any:
+    def _without_cycles(self, frequencies: np.ndarray, against: str) -> "NullModel":
         """What `stats.cycle_test` and its special cases need of a fit."""
         from bayes_ssm.linear_gaussian.cycle_null import null_model
 
-        return null_model(self.model, self._problem, self._point, frequencies, against)
+        return null_model(self._problem, self._draws.point, frequencies, against)
 
     def plot(self) -> "Figure":
         """The data with the signal, and each component, with 95% bands."""
@@ -240,7 +246,7 @@ class Result(ABC):
     def save(self, path: str | PathLike[str]) -> None:
         """Write one netCDF file for `bayes_ssm.load`. An old file is replaced whole, or kept."""
         storage.write(
-            path, storage.Saved(self.model, self._problem.data, self._record, self._groups())
+            path, storage.Saved(self.model, self._problem.data, self._record, self._draws.groups)
         )
 
     def _heading(self) -> list[str]:
@@ -252,3 +258,13 @@ class Result(ABC):
             repr(self.model),
             f"{self._problem.data.name}: {shape}{seen} observations{gaps}. {self.calendar}",
         ]
+
+
+def draws_of(result: Result) -> Draws:
+    """The package's way into a result. It is no attribute, since that would be public for ever."""
+    return result._draws  # noqa: SLF001
+
+
+def heading_of(result: Result) -> list[str]:
+    """The lines with which it prints: the model, the data, and how it was made."""
+    return result._heading()  # noqa: SLF001

@@ -6,22 +6,23 @@ import uuid
 import zlib
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.parameters.stored import decode, encode
+from bayes_ssm.parameters.stored import Stored, decode, encode
+from bayes_ssm.results.draws import Record
 
 FORMAT_VERSION = 2
 
 
 class Saved(NamedTuple):
-    model: Any
+    model: Stored
     data: Observations
-    record: dict[str, Any]
+    record: Record
     groups: dict[str, xr.Dataset]
 
 

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.data.types import Seed
 from bayes_ssm.inference.peaks import curvature, find_peaks, spread
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.native import pack
@@ -26,11 +27,10 @@ from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.results.diagnostics import convergence
+from bayes_ssm.results.draws import Draws
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from bayes_ssm.results.fit import Fit
 
 Density = Callable[[np.ndarray], np.ndarray]
 _STRENGTHS = {150: "very strong", 20: "strong", 3: "some"}  # Kass and Raftery's (1995) steps
@@ -162,7 +162,9 @@ class _Student:
 
     @property
     def _standard(self) -> Any:
-        return stats.multivariate_t(np.zeros(len(self.centre)), df=5)
+        from scipy.stats import multivariate_t  # slow to import, and a fit does not need it
+
+        return multivariate_t(np.zeros(len(self.centre)), df=5)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.centre + self._standard.rvs(count, rng).reshape(count, -1) @ self.root.T
@@ -226,13 +228,13 @@ def _at_zero(
     return special.logsumexp(logs) - math.log(count), weights @ weights - 1 / count
 
 
-def variation(fit: "Fit", name: str | None, draws: int, seed: Any) -> Variation:
-    problem, rng = fit._problem, fit._rng(seed, 7)
+def variation(fit: Draws, doubts: list[str], name: str | None, draws: int, seed: Seed) -> Variation:
+    problem, rng = fit.problem, fit.rng(seed, 7)
     name, prior = _find(problem.space, name)
     i, count = problem.space.names.index(name), whole_number(draws, "draws", 200)
-    sigma = fit._thetas[..., i]
+    sigma = fit.thetas[..., i]
     at_zero = _log_density_at_zero(name, prior, float(np.median(sigma)))
-    kept, thetas = fit._thinned(count)
+    kept, thetas = fit.thinned(count)
     try:
         problem.loglike(thetas[0])
     except ValueError as error:
@@ -246,10 +248,10 @@ def variation(fit: "Fit", name: str | None, draws: int, seed: Any) -> Variation:
     by_chain = u.reshape(len(sigma), len(kept), -1)
     free, free_variance = _bridge(lambda x: _log_joint(problem, transform, x), by_chain, rng)
     fixed, fixed_variance = _at_zero(problem, transform, i, np.median(u, axis=0), count, rng)
-    mcse, doubts = math.sqrt(max(0.0, free_variance + fixed_variance)), list(fit.warnings)
+    mcse, doubts = math.sqrt(max(0.0, free_variance + fixed_variance)), list(doubts)
     if not mcse < 0.1:  # fewer than about 100 effective draws, so the error is itself rough
         doubts.append("The Bayes factor is rough. Raise draws, here and in the fit.")
-    coords = fit._draw_groups["posterior"][["chain", "draw"]].coords
+    coords = fit.groups["posterior"][["chain", "draw"]].coords
     signed = sigma * rng.choice([-1.0, 1.0], sigma.shape)
     labelled = xr.DataArray(signed, coords, ("chain", "draw"), name)
     return Variation(

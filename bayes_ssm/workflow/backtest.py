@@ -14,13 +14,14 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations, prepare
+from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import concrete_seed
-from bayes_ssm.inference.predictive import predictive
-from bayes_ssm.linear_gaussian.problem import GaussianProblem
-from bayes_ssm.models.base import Model
+from bayes_ssm.models.base import Model, bind_data
+from bayes_ssm.models.bound import problem_of
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.intervals import tails
+from bayes_ssm.results.result import draws_of
 from bayes_ssm.workflow import scores
 from bayes_ssm.workflow.executors import run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, check_one_series, fit_and_forecast
@@ -78,15 +79,15 @@ class Backtest:
 
 def backtest(
     model: Model | Mapping[str, Model],
-    y: Any,
-    X: Any = None,
+    y: SeriesLike,
+    X: TableLike | None = None,
     *,
     horizon: int | None = None,
     origins: int | Sequence[Any] = 10,
     step: int = 1,
     period: int | None = None,
     level: float = 0.9,
-    seed: Any = None,
+    seed: Seed = None,
     workers: int | None = None,
     client: Any = None,
     progress: bool = True,
@@ -192,25 +193,25 @@ def _score(
     actual = data.y[n:]
     draws = forecast.draws.values.reshape(-1, len(actual))
     median, lower, upper = np.quantile(draws, [0.5, *tails(level)], axis=0)
-    if type(fit._problem) is GaussianProblem:
+    if problem_of(fit).gaps_are_unknown:
         density = _log_score(fit, data, n)
     else:  # further ahead, a gap in a score-driven filter is not an unknown observation
         density = scores.smoothed_log_score(draws, actual)
-        if fit._problem.has_likelihood:
+        if problem_of(fit).has_likelihood:
             density[:1] = _log_score(fit, head(data, n + 1), n)
     found = {"forecast": median, "lower": lower, "upper": upper}
     return found | {"crps": scores.crps(draws, actual), "log_score": density}, fit.warnings
 
 
-def _log_score(fit: Fit, data: Observations, n: int) -> np.ndarray:
+def _log_score(fit: Fit[Model], data: Observations, n: int) -> np.ndarray:
     """Each later value's density by the filter, with the values between left out."""
-    start = predictive(fit._problem, fit._thinned(1000)[1])
+    start = problem_of(fit).predictive(draws_of(fit).thinned(1000)[1])
     found = np.full(len(data.y) - n, np.nan)
     for h in np.flatnonzero(np.isfinite(data.y[n:])):
         longer = head(data, n + int(h) + 1)
         longer.y[n:-1] = np.nan
         columns = {name: longer.columns[name] for name in fit.model.columns}
-        densities, _ = start.to(fit.model._bind(dataclasses.replace(longer, columns=columns)))
+        densities, _ = start.to(bind_data(fit.model, dataclasses.replace(longer, columns=columns)))
         found[h] = np.log(len(densities)) - special.logsumexp(densities)
     return found
 

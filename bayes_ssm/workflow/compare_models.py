@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from bayes_ssm.models.bound import problem_of
 from bayes_ssm.results.diagnostics import FitWarning
-from bayes_ssm.results.estimate import Estimate
-from bayes_ssm.results.result import Result
+from bayes_ssm.results.result import Result, draws_of
 
 LARGEST_PENALTY = 2.0  # of one observation: beyond this, WAIC's expansion is poor
 
@@ -28,11 +28,13 @@ def _named(fits: Any) -> dict[str, Result]:
 
 def _pointwise(name: str, fit: Result, draws: int) -> pd.DataFrame:
     try:
-        values = fit._problem.pointwise(fit._thinned(1 if isinstance(fit, Estimate) else draws)[1])
+        values = problem_of(fit).pointwise(draws_of(fit).distinct(draws)[1])
     except NotImplementedError as reason:
         raise ValueError(f"{name} cannot be compared. {reason}") from None
-    if fit.y.ndim > 1:  # a time counts only if every value seen then was predicted
-        values[:, (fit.y.notna() & fit.residuals().isna()).any(axis=1)] = np.nan
+    if isinstance(
+        y := fit.y, pd.DataFrame
+    ):  # a time counts only if every value seen then was predicted
+        values[:, (y.notna() & fit.residuals().isna()).any(axis=1)] = np.nan
     density = logsumexp(values, axis=0) - math.log(len(values))
     penalty = values.var(axis=0, ddof=min(1, len(values) - 1))
     table = pd.DataFrame({"density": density, "penalty": penalty}, fit.y.index)
@@ -89,9 +91,9 @@ def compare_models(
     for name, fit in named.items():
         density, penalty = tables[name]["density"][times], tables[name]["penalty"][times]
         score, aic, bic = density.sum(), np.nan, np.nan
-        if isinstance(fit, Estimate):
+        if draws_of(fit).estimate is not None:
             # Diffuse states are not counted: the observations that settled them are left out.
-            k = fit._problem.space.size
+            k = problem_of(fit).space.size
             penalty, aic, bic = penalty + k / n, 2 * (k - score), k * math.log(n) - 2 * score
         elif penalty.max() > LARGEST_PENALTY:
             warnings.warn(

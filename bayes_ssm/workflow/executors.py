@@ -7,7 +7,6 @@ import concurrent.futures
 import functools
 import hashlib
 import itertools
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -15,6 +14,7 @@ from typing import Any, NamedTuple
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.inference.chains import cores, cores_limited
+from bayes_ssm.inference.progress import progress_bar
 
 Task = tuple[Any, tuple[Any, ...]]  # a key, and the function's arguments
 
@@ -65,11 +65,10 @@ def run_tasks(
         outcomes = _locally(attempt, iter(tasks), count, workers)
     else:
         outcomes = _on_cluster(attempt, iter(tasks), client)
-    shown = progress and sys.stderr.isatty()
-    for done, outcome in enumerate(outcomes, 1):
-        if shown:
-            print(f"\r{done:,} of {count:,}", end="\n" * (done == count), file=sys.stderr)
-        yield outcome
+    with progress_bar(count, "Fitting", progress) as show:
+        for done, outcome in enumerate(outcomes, 1):
+            show(done)
+            yield outcome
 
 
 def _attempt(function: Callable[..., Any], task: Task, most: int | None) -> Outcome:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayes_ssm.data.multivariate import is_multivariate
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import SeriesLike
 from bayes_ssm.inference.chains import Request
 from bayes_ssm.inference.method import Method
-from bayes_ssm.models.base import Model
-from bayes_ssm.models.nonparametric.model import NonparametricRegression
+from bayes_ssm.models.base import Model, has_future, is_joint
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
 
@@ -27,13 +27,15 @@ def check_fit(model: Any, options: dict[str, Any]) -> None:
     Method.of(*(given[k] for k in ("sampler", "parameterisation", "coordinates", "target_accept")))
 
 
-def check_one_series(model: Model, y: Any, task: str, *, forecasts: bool = True) -> None:
-    if model._is_joint or is_multivariate(y):
+def check_one_series(
+    model: Model, y: SeriesLike | None, task: str, *, forecasts: bool = True
+) -> None:
+    if is_joint(model) or is_multivariate(y):
         raise ValueError(
             f"{task} takes one series, and a model of one series. Select a column of y, with any "
             "dates in the index. For several together, use the model's `fit` and then `forecast`."
         )
-    if forecasts and isinstance(model, NonparametricRegression):
+    if forecasts and not has_future(model):
         raise ValueError(
             f"{task} forecasts, and a regression has no next steps. Fit some of the rows, and use "
             "predict(X) at the others."
@@ -47,7 +49,7 @@ def _regressors(model: Model, data: Observations, rows: slice) -> dict[str, np.n
 
 def fit_and_forecast(
     model: Model, data: Observations, n: int, options: dict[str, Any]
-) -> tuple[Fit, Forecast]:
+) -> tuple[Fit[Model], Forecast]:
     """A fit that has seen the first n steps alone, and its forecast of all the others."""
     index = data.calendar.index
     y = pd.Series(data.y[:n], index[:n], name=data.name)

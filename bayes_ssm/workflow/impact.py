@@ -10,6 +10,7 @@ import xarray as xr
 from bayes_ssm.data import labels
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import prepare
+from bayes_ssm.data.types import SeriesLike, TableLike
 from bayes_ssm.models.base import Model
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
@@ -73,8 +74,8 @@ class Impact:
 
 def impact(
     model: Model,
-    y: Any,
-    X: Any = None,
+    y: SeriesLike,
+    X: TableLike | None = None,
     *,
     at: Any,
     until: Any = None,

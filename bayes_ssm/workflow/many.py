@@ -15,11 +15,12 @@ import pandas as pd
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.observations import future_columns, prepare
+from bayes_ssm.data.types import Seed, TableLike
 from bayes_ssm.inference.chains import concrete_seed, cores_limited
-from bayes_ssm.models import load
 from bayes_ssm.models.base import Model
+from bayes_ssm.models.loading import load
 from bayes_ssm.parameters.stored import encode
-from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.workflow.executors import Task, check_place, run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, check_one_series
@@ -157,14 +158,14 @@ class ManyFits:
 def fit_many(
     model: Model,
     data: Any,
-    X: Any = None,
+    X: TableLike | None = None,
     *,
     by: str | None = None,
     column: str | None = None,
     time: str | None = None,
     steps: int = 0,
     out: str | PathLike[str] | None = None,
-    seed: Any = None,
+    seed: Seed = None,
     workers: int | None = None,
     client: Any = None,
     progress: bool = True,
@@ -225,6 +226,5 @@ def fit_many(
                 store.put(name, waiting[name], records[name], saved)
 
     many = ManyFits(job, panel, store, records, failures, resumed)
-    for text in many._doubts():
-        warnings.warn(text, FitWarning, stacklevel=2)
+    warn_of(many._doubts())  # noqa: SLF001
     return many

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.data import inputs, labels
+from bayes_ssm.data.types import TableLike
 
 
 class Series(NamedTuple):
     """y from its first value to its last, and the regressors at those rows and at later ones."""
 
     y: pd.Series
-    X: Any
+    X: TableLike | None
     later: Any
 
 
@@ -41,7 +42,13 @@ class Panel:
     """The series of a table by name, each cut out only when it is asked for."""
 
     def __init__(
-        self, data: Any, X: Any, by: Any, column: Any, time: Any, regressors: Sequence[str]
+        self,
+        data: Any,
+        X: TableLike | None,
+        by: Any,
+        column: Any,
+        time: Any,
+        regressors: Sequence[str],
     ) -> None:
         self._shared, self._own = X, list(regressors) if X is None else []
         self._column = column

@@ -22,7 +22,7 @@ def replicate(case, number):
     with warnings.catch_warnings(action="ignore", category=bs.FitWarning):
         fit = model.fit(*data, draws=KEPT * THIN, tune=TUNE, chains=1, seed=rng, progress=False)
     problem = fit._problem  # bound once: `model.loglike` would cost more than the fit
-    true, draws = problem.space.theta(truth), fit._thetas[0, ::THIN]
+    true, draws = problem.space.theta(truth), fit._draws.thetas[0, ::THIN]
     found = dict(zip(problem.space.names, (draws < true).sum(axis=0), strict=True))
     if problem.has_likelihood:
         found["log likelihood"] = sum(

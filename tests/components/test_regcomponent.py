@@ -80,7 +80,7 @@ def test_the_samplers_compact_form_has_the_same_likelihood_and_gradient(part):
     model = bs.StateSpace(part)
     X = {"z": 0.1 + np.arange(50) / 500} if model.columns else None
     problem = model._bind(model._prepare(y, X, "auto"))
-    assert problem._compact.template.layout.m < problem.template.layout.m
+    assert problem._compact.layout.m < problem.template.layout.m
     transform = ParameterTransform(problem.space, with_prior=False)
     log_density = problem.log_density(plain(transform))
     u = np.random.default_rng(0).normal(0, 0.3, log_density.size)

@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from bayes_ssm import FactorARCH
     from bayes_ssm.cli import batch, inputs, outputs
+    from bayes_ssm.models.base import read_data
 
     model = options.model(args)
     if args.by is not None or args.wide:
@@ -37,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     if isinstance(model, FactorARCH) and not args.together:
         raise ValueError("FactorARCH needs several series. Name them with --together.")
     y, X, later = inputs.read_series(args, model.columns)
-    steps, future = inputs.read_future(args, model._prepare(y, X, args.absent), later)
+    steps, future = inputs.read_future(args, read_data(model, y, X, args.absent), later)
     name = "together" if args.together else str(y.name)
     folder = outputs.fit_folder(args.out or default_path(Path(args.file).stem, name), steps)
     outputs.publish_fit(model.fit(y, X, **options.sampling(args)), steps, future, folder, args)

@@ -21,13 +21,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bayes_ssm.cli import inputs, outputs
+    from bayes_ssm.results.result import draws_of
 
     fit = inputs.saved_result(args.fit)
     if args.forecast == 0:
         raise ValueError("--steps should be 1 or more.")
     if args.forecast is None and args.future is None:
         args.forecast = STEPS
-    steps, future = inputs.read_future(args, fit._problem.data)
+    steps, future = inputs.read_future(args, draws_of(fit).problem.data)
     folder = Folder(args.out or args.fit.parent / "forecast", outputs.FORECAST_FILES)
     forecast = outputs.make_forecast(fit, steps, future, args.seed)
     with folder.writing() as draft:

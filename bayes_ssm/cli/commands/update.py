@@ -24,18 +24,19 @@ def run(args: argparse.Namespace) -> None:
     from bayes_ssm import Fit
     from bayes_ssm.cli import inputs, outputs
     from bayes_ssm.data.extension import extend
+    from bayes_ssm.results.result import draws_of
 
     fit = inputs.saved_result(args.fit)
     if not isinstance(fit, Fit):
         raise ValueError(f"{args.fit} holds a maximum likelihood fit, which cannot be updated.")
-    old = fit._problem.data
+    old = draws_of(fit).problem.data
     if old.series:
         args.together = list(old.series)
     else:
         args.log = args.log or inputs.unlogged(old.name) is not None
         args.column = args.column or inputs.unlogged(old.name) or old.name
     y, X, later = inputs.read_series(args, list(old.columns))
-    data = extend(old, y, X, fit._record.get("absent", "auto"))
+    data = extend(old, y, X, draws_of(fit).record.get("absent", "auto"))
     steps, future = inputs.read_future(args, data, later)
     folder = outputs.fit_folder(args.out or args.fit.parent / "updated", steps)
     updated = fit.update(y, X, seed=args.seed, progress=options.shows_progress())

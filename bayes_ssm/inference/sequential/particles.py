@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.data.types import Seed
 from bayes_ssm.inference.chains import concrete_seed
 from bayes_ssm.inference.method import choice
 from bayes_ssm.inference.sequential.history import History
@@ -28,7 +29,7 @@ class Options:
     seed: int
 
     @classmethod
-    def of(cls, particles: Any, resampling: Any, threshold: Any, seed: Any) -> "Options":
+    def of(cls, particles: Any, resampling: Any, threshold: Any, seed: Seed) -> "Options":
         if not (isinstance(threshold, numbers.Real) and 0 <= float(threshold) <= 1):
             raise ValueError(
                 "threshold is the share of the particles below which the effective sample size "

@@ -1,7 +1,7 @@
 """From a model's components and family to their parameters on several series."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from bayes_ssm.families.normal import Normal
 from bayes_ssm.linear_gaussian.structure import sample_frame, units_for
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
+from bayes_ssm.posterior.problem import Integrate
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +51,7 @@ def bind(
     family: Any,
     data: Observations,
     weights: Mapping[str, np.ndarray],
-    integrate: Callable[[str], bool] | None,
+    integrate: Integrate | None,
 ) -> list[Bound]:
     """One for each component, and last the noise."""
     parts = [part if isinstance(part, Joint) else Each(part) for part in components]

@@ -1,7 +1,7 @@
 """A linear Gaussian model of several series, bound to its data."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Recorder
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.components.multivariate.base import JointBlock
+from bayes_ssm.components.multivariate.each import Each
 from bayes_ssm.components.multivariate.var import VAR
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
+from bayes_ssm.families.base import Family
 from bayes_ssm.kernels.gaussian import posterior, wide
 from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.kernels.log_density import Coordinates
@@ -24,20 +27,23 @@ from bayes_ssm.linear_gaussian.multivariate.system import System, evaluate
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed, sample_frame
 from bayes_ssm.posterior.log_density import LogDensity
-from bayes_ssm.posterior.problem import Paths, batches, joined
+from bayes_ssm.posterior.problem import Integrate, Paths, batches, joined
 
 
 class MultivariateProblem(GaussianProblem):
     """It has the same template, kernels and samplers as one series has, and no `structure`."""
 
+    is_plain = False
+
     def __init__(
         self,
         components: Sequence[Component],
-        family: Any,
+        family: Family | Each,
         data: Observations,
-        integrate: Callable[[str], bool] | None = None,
+        integrate: Integrate | None = None,
         aggregate: Any = None,
     ) -> None:
+        self.components, self.family = components, family
         self.weights = aggregation.weights(aggregate, data)
         self.data, self.frame = data, sample_frame(data)
         self.y = aggregation.without_early(data, self.weights).y
@@ -104,7 +110,7 @@ class MultivariateProblem(GaussianProblem):
                 paths[name][:, early, self.data.series.index(series)] = np.nan
         return paths
 
-    def _named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
+    def named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
         paths = self.system_at(thetas.T[:, :, None], frame).paths
         return self._unfilled({name: evaluate(x, states) for name, x in paths.items()}, frame)
 
@@ -121,7 +127,7 @@ class MultivariateProblem(GaussianProblem):
         each = len(self.y) * (self.template.layout.width + self.y.shape[1])
         return joined(map(one, batches(thetas, each)), len(thetas))["y"]
 
-    def _starting_states(self, start: Mapping[str, Any]) -> np.ndarray:
+    def _starting_states(self, start: Params) -> np.ndarray:
         first, diffuse = np.zeros(self.template.layout.width), set(self.system.matrices.diffuse)
         places: dict[str, Any] = {
             name: [row[0].state for row in path.rows]
@@ -130,15 +136,13 @@ class MultivariateProblem(GaussianProblem):
             and all(len(row) == 1 and row[0].state in diffuse for row in path.rows)
         }
         for name, given in start.items():
-            if name not in places or np.size(given) not in (1, len(places[name])):
+            if name not in places or np.asarray(given).size not in (1, len(places[name])):
                 counts = {label: len(states) for label, states in places.items()}
                 raise ValueError(f"start takes one value or these numbers of values: {counts}.")
-            first[places[name]] = given
+            first[places[name]] = np.asarray(given)
         return first
 
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         return self._unfilled(super().simulate(thetas, start, rng), self.frame)
 
     def auxiliary_residuals(self, theta: np.ndarray) -> dict[str, np.ndarray]:

@@ -1,25 +1,26 @@
 """Several returns whose volatility moves with one unobserved factor."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
 import pandas as pd
 
 from bayes_ssm.components.multivariate.base import flattened
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params, Seed, TableLike
 from bayes_ssm.families import Normal, StudentT
-from bayes_ssm.inference.method import Method
 from bayes_ssm.models import multivariate
 from bayes_ssm.models.factor_arch.problem import FactorARCHProblem
 from bayes_ssm.models.marginal import MarginalModel
 from bayes_ssm.parameters.parameter import PriorLike
-from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.problem import Integrate
+from bayes_ssm.results.estimate import Estimate
+from bayes_ssm.results.fit import Fit
 
 
 @dataclass(frozen=True, repr=False)
-class FactorARCH(MarginalModel):
+class FactorARCH(MarginalModel[Fit["FactorARCH"], Estimate["FactorARCH"]]):
     """y = `mean` + `loading` * factor + noise, where the factor's `variance` is a GARCH or ARCH.
 
     The first series loads by one. `GARCH(naive=True)` leaves out the correction for the factor
@@ -51,7 +52,7 @@ class FactorARCH(MarginalModel):
                 f"family takes a plain bs.Normal() or bs.StudentT(), not {self.family}."
             )
 
-    def _bind(self, data: Observations, integrate: Callable[[str], bool] | None = None) -> Problem:
+    def _bind(self, data: Observations, integrate: Integrate | None = None) -> FactorARCHProblem:
         if len(data.series) < 2:
             raise ValueError(
                 "FactorARCH needs two or more series. For one, use "
@@ -59,19 +60,14 @@ class FactorARCH(MarginalModel):
             )
         return FactorARCHProblem(self.variance, self.family, self.loading, self.mean, data)
 
-    def _graph(self, problem: Any, method: Method) -> None:
-        from bayes_ssm.pymc_graph import traced
-
-        traced.add_model(problem, method.coordinates)
-
     def simulate(
         self,
         n: int,
-        params: Mapping[str, Any],
-        X: Any = None,
+        params: Params,
+        X: TableLike | None = None,
         *,
-        seed: Any = None,
-        start: Mapping[str, Any] | None = None,
+        seed: Seed = None,
+        start: Params | None = None,
         series: int | Sequence[str] | None = None,
     ) -> pd.DataFrame:
         """New returns `y`, the factor and its variance. `series` names or counts the returns."""

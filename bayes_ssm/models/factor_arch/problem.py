@@ -15,23 +15,26 @@ from bayes_ssm.components.intercept import Intercept
 from bayes_ssm.components.multivariate.common import Common
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
 from bayes_ssm.families import Normal, StudentT
 from bayes_ssm.kernels.traced.program import Program
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.garch import check_persistence, memory_size, unconditional_sd
 from bayes_ssm.linear_gaussian.multivariate.binding import Noise, bind
 from bayes_ssm.linear_gaussian.sources import Source
+from bayes_ssm.models.bound import BoundTraced
 from bayes_ssm.models.factor_arch.filter import KEPT, Parts, draw_step, filter_step
 from bayes_ssm.parameters.derived import OnLog
 from bayes_ssm.parameters.parameter import PriorLike
 from bayes_ssm.parameters.prior import TruncatedNormal
 from bayes_ssm.posterior.problem import Paths, joined, runs
 from bayes_ssm.posterior.space import Space
-from bayes_ssm.posterior.traced import TracedProblem
 
 
-class FactorARCHProblem(TracedProblem):
+class FactorARCHProblem(BoundTraced):
     """Its likelihood is a quasi-likelihood, since the past factors are only estimated."""
+
+    no_path = "FactorARCH has no path to sample."
 
     def __init__(
         self,
@@ -140,7 +143,11 @@ class FactorARCHProblem(TracedProblem):
         return recursion.compile(recursion.theta[self.space.size :], step)
 
     def _draw(
-        self, theta: np.ndarray, memory: np.ndarray, shape: tuple[int, int], rng: Any
+        self,
+        theta: np.ndarray,
+        memory: np.ndarray,
+        shape: tuple[int, int],
+        rng: np.random.Generator,
     ) -> Paths:
         parts, program = self._arrays(theta), self._simulator
         shocks = _shocks(rng, parts.nu, shape, 1 + len(parts.means))
@@ -157,9 +164,7 @@ class FactorARCHProblem(TracedProblem):
         )
         return joined(parts, len(thetas))
 
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         if start:
             raise ValueError("FactorARCH starts at its unconditional variance. Leave start out.")
 

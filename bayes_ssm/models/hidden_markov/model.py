@@ -1,7 +1,7 @@
 """Regime switching."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -10,19 +10,17 @@ import pandas as pd
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params, Seed, SeriesLike, TableLike
 from bayes_ssm.families import Normal
 from bayes_ssm.families.law import DensityFamily, rough_signal
-from bayes_ssm.inference.chains import Chains, Request
-from bayes_ssm.inference.method import Method
-from bayes_ssm.models.base import Model, warn_of_doubts
-from bayes_ssm.models.hidden_markov import samplers
-from bayes_ssm.models.hidden_markov.problem import MarkovProblem
+from bayes_ssm.models.base import Model
+from bayes_ssm.models.hidden_markov.bound import BoundMarkov
 from bayes_ssm.models.hidden_markov.regimes import MOVE, STAY, Regimes
 from bayes_ssm.models.hidden_markov.results import MarkovEstimate, MarkovFit
 from bayes_ssm.models.hidden_markov.transitions import from_matrix
 from bayes_ssm.parameters.parameter import PriorLike, normalise
 from bayes_ssm.parameters.piece import Units
-from bayes_ssm.results.estimate import estimate_groups
+from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.stats.markov.moves import probabilities
 
 MOST_REGIMES = 10
@@ -33,7 +31,7 @@ def _numbers(given: PriorLike) -> list[float]:
 
 
 @dataclass(frozen=True, repr=False)
-class HiddenMarkov(Model):
+class HiddenMarkov(Model[MarkovFit["HiddenMarkov"], MarkovEstimate["HiddenMarkov"]]):
     """A hidden chain over some `regimes` picks the parameters of the `family`.
 
     `switching` names what differs between regimes: "location", "scale", or a shape of the family.
@@ -49,12 +47,10 @@ class HiddenMarkov(Model):
     regimes: int = 2
     family: DensityFamily = dataclasses.field(default_factory=Normal)
     _: KW_ONLY
-    switching: Any = "location"
+    switching: str | Sequence[str] = "location"
     location: PriorLike = None
     stay: PriorLike = None
 
-    _fit_class = MarkovFit
-    _estimate_class = MarkovEstimate
     _instead_of_filter = "use probabilities(filtered=True) of its fit, or bs.stats.HiddenChain"
 
     def __post_init__(self) -> None:
@@ -106,7 +102,9 @@ class HiddenMarkov(Model):
     def columns(self) -> tuple[str, ...]:
         return tuple(self.family.roles.values())
 
-    def _prepare(self, y: Any, X: Any, absent: str, allow_constant: bool = False) -> Observations:
+    def _prepare(
+        self, y: SeriesLike, X: TableLike | None, absent: str, allow_constant: bool = False
+    ) -> Observations:
         if X is not None and not self.columns:
             raise ValueError(
                 "HiddenMarkov takes no regressors, so leave X out. For a switching regression, "
@@ -114,40 +112,14 @@ class HiddenMarkov(Model):
             )
         return super()._prepare(y, X, absent, allow_constant)
 
-    def _bind(
-        self, data: Observations, integrate: Callable[[str], bool] | None = None
-    ) -> MarkovProblem:
+    def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundMarkov:
         self.family.check(data)
         keywords = ["sigma" if name == "scale" else name for name in self.switching]
         rough = rough_signal(self.family, data)
         regimes = Regimes(self.regimes, self.family, keywords, self.location, self.stay, rough)
-        return MarkovProblem(regimes, data)
+        return BoundMarkov(regimes, data)
 
-    def _choose(self, problem: MarkovProblem, method: Method) -> Method:
-        if method.sampler not in ("auto", "nuts", "gibbs"):
-            raise ValueError(f"sampler={method.sampler!r} cannot serve. Use 'nuts' or 'gibbs'.")
-        sampler = "gibbs" if method.parameterisation == "centred" else "nuts"
-        method = method.tried().settled(sampler, "marginal")
-        pairs = [("nuts", "marginal"), ("gibbs", "centred"), ("gibbs", "marginal")]
-        if (method.sampler, method.parameterisation) not in pairs:
-            raise ValueError(
-                "Regimes are discrete, so NUTS and `build` need them summed out. Use "
-                "parameterisation='marginal' with 'nuts' or 'gibbs', or 'centred' with 'gibbs', "
-                "which draws them."
-            )
-        if method.coordinates != "natural":
-            raise ValueError("A switching model has only the natural coordinates.")
-        return dataclasses.replace(method, on_trial=method.on_trial and method.sampler == "nuts")
-
-    def _sample(self, problem: MarkovProblem, method: Method, request: Request) -> Chains:
-        return samplers.sample(problem, method, request)
-
-    def _graph(self, problem: MarkovProblem, method: Method) -> None:
-        from bayes_ssm.models.hidden_markov.graph import add_model
-
-        add_model(problem)
-
-    def _with_transition(self, params: Mapping[str, Any]) -> Mapping[str, Any]:
+    def _with_transition(self, params: Params) -> Mapping[str, Any]:
         if not hasattr(params, "keys") or "transition" not in params:
             return params
         if STAY in params or MOVE in params or _numbers(self.stay):
@@ -159,7 +131,7 @@ class HiddenMarkov(Model):
         rest = {name: value for name, value in params.items() if name != "transition"}
         return rest | {STAY: stay} | ({MOVE: move} if k > 2 else {})
 
-    def _loglike(self, data: Observations, params: Mapping[str, Any]) -> float:
+    def _loglike(self, data: Observations, params: Params) -> float:
         problem = self._bind(data)
         theta = problem.space.theta(self._with_transition(params))
         problem.regimes.check_start(theta)
@@ -168,11 +140,11 @@ class HiddenMarkov(Model):
     def simulate(
         self,
         n: int,
-        params: Mapping[str, Any],
-        X: Any = None,
+        params: Params,
+        X: TableLike | None = None,
         *,
-        seed: Any = None,
-        start: Mapping[str, Any] | None = None,
+        seed: Seed = None,
+        start: Params | None = None,
     ) -> pd.DataFrame:
         """A new series `y`, its `regime`, and what switches.
 
@@ -181,17 +153,11 @@ class HiddenMarkov(Model):
         found = super().simulate(n, self._with_transition(params), X, seed=seed, start=start)
         return found.astype({"regime": np.int64})
 
-    def mle(self, y: Any, X: Any = None, *, absent: str = "auto") -> MarkovEstimate:
+    def mle(
+        self, y: SeriesLike, X: TableLike | None = None, *, absent: str = "auto"
+    ) -> MarkovEstimate["HiddenMarkov"]:
         """The highest peak of the likelihood, from many starts, at which no regime collapses."""
-        problem = self._bind(self._prepare(y, X, absent))
-        problem.space.check_own()
-        problem.check()
-        maximum = samplers.maximise(problem)
-        converged = maximum.converged and problem.is_regular(maximum.theta)
-        record = {"seed": 0, "loglike": maximum.loglike, "converged": converged, "notes": []}
-        estimate = MarkovEstimate(self, problem, estimate_groups(problem, maximum), record)
-        warn_of_doubts(estimate)
-        return estimate
+        return super().mle(y, X, absent=absent)
 
     def __repr__(self) -> str:
         usual = {"family": Normal(), "switching": ("location",), "location": None, "stay": None}

@@ -15,6 +15,8 @@ from bayes_ssm.autodiff.matrices import long_run
 from bayes_ssm.autodiff.recursion import Recursion, Step, pointwise, sign
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
+from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.markov.walk import walk
 from bayes_ssm.kernels.traced import entries
@@ -32,6 +34,8 @@ def _larger(a: Scalar, b: Scalar) -> Scalar:
 
 
 class MarkovProblem(Problem):
+    family: DensityFamily
+
     def __init__(self, regimes: Regimes, data: Observations) -> None:
         self.regimes, self.data, self.space = regimes, data, regimes.space
         self.family, self.k = regimes.family, regimes.k
@@ -139,7 +143,12 @@ class MarkovProblem(Problem):
         return joined(map(named, batches(thetas, len(self.data.y) * self.k)), len(thetas))
 
     def _draw(
-        self, thetas: np.ndarray, first: np.ndarray, steps: int, columns: Any, rng: Any
+        self,
+        thetas: np.ndarray,
+        first: np.ndarray,
+        steps: int,
+        columns: Any,
+        rng: np.random.Generator,
     ) -> Paths:
         """`first` is each draw's law of the first regime."""
         k, regime = self.k, np.empty((len(thetas), steps), np.int64)
@@ -167,9 +176,7 @@ class MarkovProblem(Problem):
 
         return joined(map(named, batches(thetas, 8 * len(frame.steps))), len(thetas))
 
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         first = self.regimes.matrices(thetas)[1]
         if start:
             if set(start) != {"regime"} or start["regime"] not in range(self.k):

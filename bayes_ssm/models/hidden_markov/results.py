@@ -10,14 +10,14 @@ import xarray as xr
 from bayes_ssm.models.hidden_markov.problem import MarkovProblem
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
-from bayes_ssm.results.result import Result
+from bayes_ssm.results.result import ModelT, Result
 from bayes_ssm.stats.markov.results import StatePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class MarkovResult(Result):
+class MarkovResult(Result[ModelT]):
     _problem: MarkovProblem
 
     @property
@@ -33,20 +33,20 @@ class MarkovResult(Result):
 
         It is averaged over `draws` of the parameters, which have seen all the data in either case.
         """
-        found = self._problem.probabilities(self._thinned(draws)[1], smoothed=not filtered)
+        found = self._problem.probabilities(self._draws.thinned(draws)[1], smoothed=not filtered)
         return pd.DataFrame(found, self._problem.data.calendar.index, self._regimes)
 
     def transition(self) -> xr.DataArray:
         """The transition matrix in each draw, with dims (chain, draw, from, to)."""
-        kept, thetas = self._thinned(None)
-        k, chains = self._problem.k, len(self._thetas)
+        kept, thetas = self._draws.thinned(None)
+        k, chains = self._problem.k, len(self._draws.thetas)
         matrices = self._problem.regimes.matrices(thetas)[0].reshape(chains, -1, k, k)
         coords = {"chain": range(chains), "draw": kept, "from": range(k), "to": range(k)}
         return xr.DataArray(matrices, coords, tuple(coords), name="transition")
 
     def viterbi(self) -> StatePath:
         """The most likely path of regimes, at the estimates or at the posterior medians."""
-        passes, times = self._problem.passes(self._point), self._problem.data.calendar.index
+        passes, times = self._problem.passes(self._draws.point), self._problem.data.calendar.index
         path = pd.Categorical.from_codes(passes.paths(1, None)[0], self._regimes)
         return StatePath(pd.Series(path, times, name="regime"), passes.loglike)
 
@@ -75,20 +75,20 @@ class MarkovResult(Result):
             "Repeated values, such as returns of exactly zero, are a common cause: set them to "
             "NaN, use fewer regimes, or give sigma a prior that keeps it from zero."
         )
-        return [] if self._problem.is_regular(self._point) else [text]
+        return [] if self._problem.is_regular(self._draws.point) else [text]
 
 
-class MarkovFit(MarkovResult, Fit):
+class MarkovFit(MarkovResult[ModelT], Fit[ModelT]):
     """What `HiddenMarkov.fit` returns."""
 
     @property
     def _overlap(self) -> list[str]:
         """If the order is arbitrary, the gap between neighbours has a mean of only 1.3 sds."""
         regimes = self._problem.regimes
-        if regimes.key is None or self._thetas.shape[1] < 50:
+        if regimes.key is None or self._draws.thetas.shape[1] < 50:
             return []
         name = regimes.key.name
-        key = regimes.space.split(self._thinned(None)[1])[name]
+        key = regimes.space.split(self._draws.thinned(None)[1])[name]
         for i, j in (pair for group in regimes.groups for pair in itertools.pairwise(group)):
             if np.mean(gap := key[:, j] - key[:, i]) < 2 * np.std(gap):
                 return [
@@ -103,7 +103,7 @@ class MarkovFit(MarkovResult, Fit):
         return [*super().warnings, *self._collapse, *self._overlap]
 
 
-class MarkovEstimate(MarkovResult, Estimate):
+class MarkovEstimate(MarkovResult[ModelT], Estimate[ModelT]):
     """What `HiddenMarkov.mle` returns."""
 
     @property

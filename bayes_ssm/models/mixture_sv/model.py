@@ -1,6 +1,5 @@
 """The model class."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,17 +7,18 @@ import numpy as np
 
 from bayes_ssm.data import labels
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.inference.method import Method
 from bayes_ssm.models.marginal import MarginalModel
 from bayes_ssm.models.mixture_sv.problem import MixtureProblem
 from bayes_ssm.parameters.derived import Stretched
 from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, UNIT, Parameter, PriorLike
 from bayes_ssm.parameters.prior import Beta, HalfNormal, LogNormal, Normal
-from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.problem import Integrate
+from bayes_ssm.results.estimate import Estimate
+from bayes_ssm.results.fit import Fit
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class MixtureSV(MarginalModel):
+class MixtureSV(MarginalModel[Fit["MixtureSV"], Estimate["MixtureSV"]]):
     """Stochastic volatility for returns, with no law assumed for their shocks.
 
     The log square of a return is an AR(1), with this `mean`, `phi` and `sigma`, plus one of two
@@ -62,7 +62,7 @@ class MixtureSV(MarginalModel):
             own("tail_weight", Beta(2, 2), 0.4, bounds=UNIT),
         ]
 
-    def _bind(self, data: Observations, integrate: Callable[[str], bool] | None = None) -> Problem:
+    def _bind(self, data: Observations, integrate: Integrate | None = None) -> MixtureProblem:
         if len(zeros := np.flatnonzero(data.y == 0)):
             raise ValueError(
                 f"A return of zero has no log square, and y is zero at "
@@ -72,8 +72,3 @@ class MixtureSV(MarginalModel):
         squares = np.log(data.y[np.isfinite(data.y)] ** 2)
         parameters = self._parameters(float(squares.mean()) + 1 if len(squares) else 0.0)
         return MixtureProblem(parameters, data)
-
-    def _graph(self, problem: Any, method: Method) -> None:
-        from bayes_ssm.pymc_graph import traced
-
-        traced.add_model(problem, method.coordinates)

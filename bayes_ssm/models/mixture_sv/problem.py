@@ -1,6 +1,6 @@
 """The mixture filter bound to a series of returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,21 @@ from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
 from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.models.bound import BoundTraced
 from bayes_ssm.models.mixture_sv.filter import Mixture
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.posterior.problem import Paths, batches, joined
 from bayes_ssm.posterior.space import Space
-from bayes_ssm.posterior.traced import TracedProblem
 
 PREDICTED, FILTERED, LOGPDF = slice(0, 2), slice(2, 4), 4  # among the filter's outputs
 
 
-class MixtureProblem(TracedProblem):
+class MixtureProblem(BoundTraced):
     """Its likelihood is that of the returns: a log square's density, over the return's size."""
+
+    no_path = "MixtureSV has no path to sample."
 
     def __init__(self, parameters: Sequence[Parameter], data: Observations) -> None:
         self.data, self.space, self.y = data, Space(parameters), data.y[:, None]
@@ -112,9 +115,7 @@ class MixtureProblem(TracedProblem):
         h, P = self._at(thetas.T).predict(*last[place.ravel()].T)
         return self._forward(thetas, h, P, len(frame.steps), rng)
 
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         if start:
             raise ValueError("The volatility starts at its stationary law, so leave start out.")
         return self._forward(thetas, *self._at(thetas.T).start(), len(self.seen), rng)

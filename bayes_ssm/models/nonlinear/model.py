@@ -11,6 +11,7 @@ import pandas as pd
 from bayes_ssm.data.inputs import suggest
 from bayes_ssm.data.multivariate import is_multivariate, prepare_multivariate
 from bayes_ssm.data.observations import prepare, regressors
+from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.method import choice
 from bayes_ssm.inference.sequential.history import History
 from bayes_ssm.inference.sequential.particles import Options, filter_cloud
@@ -74,7 +75,7 @@ class Nonlinear:
         last = "observation" if self.logpdf is None else "logpdf"
         return {"transition": self.transition, last: getattr(self, last)}
 
-    def _columns(self, params: Any, X: Any) -> list[str]:
+    def _columns(self, params: Any, X: TableLike | None) -> list[str]:
         """The arguments that X must fill, after checking `params`."""
         matrices = [arguments(x, 0) for name in _MATRICES if callable(x := getattr(self, name))]
         own = [arguments(f, 1 + (name == "logpdf")) for name, f in self._functions.items()]
@@ -86,7 +87,7 @@ class Nonlinear:
                 raise ValueError(f"No function of the model takes {name!r}. {suggest(name, taken)}")
             if not isinstance(params[name], numbers.Real) or not np.isfinite(params[name]):
                 raise ValueError(f"{name} should be one finite number, not {params[name]!r}.")
-        present = (
+        present: Any = (
             [] if X is None else [X.name] if isinstance(X, pd.Series) else getattr(X, "columns", X)
         )
         wanted = [(name, needed) for each in own for name, needed in each.items() if name != "t"]
@@ -102,7 +103,9 @@ class Nonlinear:
             raise ValueError("X was given, but no function takes an argument named as a column.")
         return list(dict.fromkeys(columns))
 
-    def _bind(self, y: Any, params: Any, X: Any, absent: str) -> tuple[Bound, pd.Index]:
+    def _bind(
+        self, y: SeriesLike, params: Any, X: TableLike | None, absent: str
+    ) -> tuple[Bound, pd.Index]:
         params = {} if params is None else params
         columns = self._columns(params, X)
         read = prepare_multivariate if is_multivariate(y) else prepare
@@ -146,9 +149,9 @@ class Nonlinear:
 
     def filter(
         self,
-        y: Any,
+        y: SeriesLike,
         params: Mapping[str, float] | None = None,
-        X: Any = None,
+        X: TableLike | None = None,
         *,
         method: str = "particle",
         particles: int = 1000,
@@ -157,7 +160,7 @@ class Nonlinear:
         rao_blackwell: bool = False,
         resampling: str = "systematic",
         threshold: float = 0.5,
-        seed: Any = None,
+        seed: Seed = None,
         absent: str = "auto",
     ) -> FilteredStates:
         """The law of the state at each time, given y so far. y has a column for each series.
@@ -181,9 +184,9 @@ class Nonlinear:
 
     def loglike(
         self,
-        y: Any,
+        y: SeriesLike,
         params: Mapping[str, float] | None = None,
-        X: Any = None,
+        X: TableLike | None = None,
         *,
         method: str = "particle",
         particles: int = 1000,
@@ -192,7 +195,7 @@ class Nonlinear:
         rao_blackwell: bool = False,
         resampling: str = "systematic",
         threshold: float = 0.5,
-        seed: Any = 0,
+        seed: Seed = 0,
         absent: str = "auto",
     ) -> float:
         """`filter(...).loglike`, without the work of describing the states."""
@@ -205,7 +208,7 @@ class Nonlinear:
         warn_of(doubts(history, index), 2)
         return float(history.loglike)
 
-    def fit(self, *args: Any, **options: Any) -> NoReturn:
+    def fit(self, *args: object, **options: object) -> NoReturn:
         """Not here, nor are `mle` and `build`."""
         raise TypeError(
             "Nonlinear has no priors or ranges for its parameters, so it cannot estimate them. "
@@ -215,7 +218,12 @@ class Nonlinear:
     mle = build = fit
 
     def simulate(
-        self, n: int, params: Mapping[str, float] | None = None, X: Any = None, *, seed: Any = None
+        self,
+        n: int,
+        params: Mapping[str, float] | None = None,
+        X: TableLike | None = None,
+        *,
+        seed: Seed = None,
     ) -> pd.DataFrame:
         """A new series `y`, or `y1`, `y2` and so on if there are several, and its true states."""
         if self.logpdf is not None:

@@ -1,20 +1,16 @@
 """Reasons why a regression cannot be estimated, found before anything is compiled."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.polynomial import legendre
 
 from bayes_ssm.families.probit import Probit
+from bayes_ssm.models.nonparametric.design import Design
 from bayes_ssm.models.nonparametric.noise import censoring, check_response
-
-if TYPE_CHECKING:
-    from bayes_ssm.models.nonparametric.problem import CurveProblem
 
 _SHAPES = ("a constant", "a straight line", "a quadratic", "a cubic")
 
 
-def check_design(problem: "CurveProblem") -> None:
+def check_design(problem: Design) -> None:
     """The terms with a flat prior must be told apart by the rows whose y is known exactly."""
     model, m = problem.model, problem.m
     check_response(model.family, problem.data.y)
@@ -75,7 +71,7 @@ def _check_span(design: np.ndarray, names: list[str], shape: str, among: str) ->
         )
 
 
-def _check_distinct(problem: "CurveProblem") -> None:
+def _check_distinct(problem: Design) -> None:
     """At order 1 no polynomial shows that two smooth columns are the same."""
     names = problem.model.smooth
     r = np.corrcoef([problem.data.columns[name][problem.rows] for name in names])

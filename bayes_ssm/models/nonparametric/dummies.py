@@ -2,17 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.families.probit import Probit
+from bayes_ssm.models.nonparametric.design import Design
 from bayes_ssm.parameters.parameter import REAL, Parameter
 from bayes_ssm.parameters.prior import Prior
-
-if TYPE_CHECKING:
-    from bayes_ssm.models.nonparametric.problem import CurveProblem
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,7 +30,7 @@ class InDummies(Prior):
         return self.words
 
 
-def beta_parameter(problem: "CurveProblem") -> Parameter:
+def beta_parameter(problem: Design) -> Parameter:
     words = ["flat"] * len(problem.model.linear)
     if isinstance(problem.model.family, Probit):
         words = [f"Normal(mu=0, sigma={2.5 / (sd or 1):.4g})" for sd in problem.linear.std(axis=0)]
@@ -41,9 +39,7 @@ def beta_parameter(problem: "CurveProblem") -> Parameter:
     return Parameter("regression_beta", "beta", None, default, 0.0, **details)
 
 
-def vague_dummies(
-    problem: "CurveProblem", centre: float, width: float, linear_width: float
-) -> np.ndarray:
+def vague_dummies(problem: Design, centre: float, width: float, linear_width: float) -> np.ndarray:
     """A proper prior on the level, and on what each other term adds across its column.
 
     The widths are standard deviations over sigma. The level is that of the first rows, with the
@@ -59,7 +55,7 @@ def vague_dummies(
     return np.delete(rows, levels[1:], axis=0)
 
 
-def model_dummies(problem: "CurveProblem") -> np.ndarray:
+def model_dummies(problem: Design) -> np.ndarray:
     """The prior of each curve's first state and the linear coefficients, as observations."""
     if isinstance(problem.model.family, Probit):  # flat, it would be improper under separation
         rows = vague_dummies(problem, 0.0, 10.0, 2.5)

@@ -1,5 +1,6 @@
 """A nonparametric regression as a PyMC graph."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -108,3 +109,13 @@ def add_model(problem: CurveProblem, parameterisation: str) -> None:
         pm.Potential("start_prior", pm.logp(pm.Normal.dist(fitted, sigma), dummies[:, -1]).sum())
     signal = pm.Deterministic("signal", signal[np.argsort(problem.rows)], dims=dim)
     _add_response(model.family, signal, named, y, dim)
+
+
+def compiled_graph(problem: CurveProblem, parameterisation: str, kept: list[str]) -> object:
+    """The graph as nutpie takes it. Its trace will hold the variables `kept`."""
+    import nutpie
+
+    with pm.Model() as graph:
+        add_model(problem, parameterisation)
+    with warnings.catch_warnings(action="ignore"):  # the compilers' own affairs
+        return nutpie.compile_pymc_model(graph, var_names=kept)

@@ -3,26 +3,27 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params, Seed, SeriesLike, TableLike
 from bayes_ssm.families.base import Family
 from bayes_ssm.families.normal import Normal
-from bayes_ssm.inference.chains import Chains, Request
-from bayes_ssm.inference.method import Method, choice
-from bayes_ssm.models.base import Model, warn_of_doubts
+from bayes_ssm.inference.method import choice
+from bayes_ssm.models.base import Model
 from bayes_ssm.models.nonparametric import rows
+from bayes_ssm.models.nonparametric.bound import BoundCurves
+from bayes_ssm.models.nonparametric.design import Terms
 from bayes_ssm.models.nonparametric.noise import FAMILIES
-from bayes_ssm.models.nonparametric.problem import CurveProblem
 from bayes_ssm.models.nonparametric.results.estimate import CurveEstimate
 from bayes_ssm.models.nonparametric.results.fit import CurveFit
-from bayes_ssm.models.nonparametric.samplers import conjugate, methods
+from bayes_ssm.models.nonparametric.samplers import conjugate
 from bayes_ssm.models.nonparametric.samplers.choice import (
     CRITERIA,
     EMPIRICAL_BAYES,
@@ -30,8 +31,10 @@ from bayes_ssm.models.nonparametric.samplers.choice import (
     estimate,
 )
 from bayes_ssm.parameters.parameter import PriorLike, normalise
+from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.estimate import reported
 from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.result import Result
 
 
 def _names(given: Any, what: str) -> tuple[str, ...]:
@@ -45,7 +48,9 @@ def _names(given: Any, what: str) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True, repr=False)
-class NonparametricRegression(Model):
+class NonparametricRegression(
+    Model[CurveFit["NonparametricRegression"], CurveEstimate["NonparametricRegression"]]
+):
     """y as a smooth curve in each `smooth` column of X, plus `linear` terms and noise.
 
     A curve's differences of this `order` (1 to 4) have `eta` times the noise's variance, at the
@@ -63,9 +68,8 @@ class NonparametricRegression(Model):
     eta: PriorLike = None
     first: tuple[float, float] | None = None
 
-    _fit_class = CurveFit
-    _estimate_class = CurveEstimate
     _instead_of_filter = "its rows have no order in time, so use `predict` of its fit"
+    _has_future = False
 
     def __post_init__(self) -> None:
         smooth, linear = _names(self.smooth, "smooth"), _names(self.linear, "linear")
@@ -114,37 +118,28 @@ class NonparametricRegression(Model):
         return tuple(dict.fromkeys([*self.smooth, *self.linear]))
 
     def _prepare(
-        self, y: Any, X: Any, absent: str = "auto", allow_constant: bool = False
+        self, y: SeriesLike, X: TableLike | None, absent: str = "auto", allow_constant: bool = False
     ) -> Observations:
         return rows.prepare_rows(y, X, self.columns, allow_constant)
 
-    def _bind(
-        self, data: Observations, integrate: Callable[[str], bool] | None = None
-    ) -> CurveProblem:
-        return CurveProblem(self, data, integrate)
+    def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundCurves:
+        return BoundCurves(cast(Terms, self), data, integrate)
 
-    def _choose(self, problem: CurveProblem, method: Method) -> Method:
-        return methods.choose(problem, method)
-
-    def _sample(self, problem: CurveProblem, method: Method, request: Request) -> Chains:
-        return methods.sample(problem, method, request)
-
-    def _update(self, fit: Fit, new_y: Any, X: Any, seed: Any, progress: bool) -> Fit:
+    def _update(
+        self, fit: Result, new_y: SeriesLike, X: TableLike | None, seed: Seed, progress: bool
+    ) -> Fit:
         raise TypeError("New rows change the spacing that eta refers to. Fit all the rows afresh.")
 
-    def _graph(self, problem: CurveProblem, method: Method) -> None:
-        from bayes_ssm.models.nonparametric.graph import add_model
-
-        add_model(problem, method.parameterisation)
-
-    def _conjugate(self, y: Any, X: Any, what: str) -> CurveProblem:
+    def _conjugate(self, y: SeriesLike, X: TableLike | None, what: str) -> BoundCurves:
         problem = self._bind(self._prepare(y, X), lambda name: True)
         problem.require_conjugate(what)
         problem.space.check_own()
         problem.check()
         return problem
 
-    def _estimate(self, y: Any, X: Any, method: str) -> CurveEstimate:
+    def _choose_eta(
+        self, y: SeriesLike, X: TableLike | None, method: str
+    ) -> CurveEstimate["NonparametricRegression"]:
         problem = self._conjugate(y, X, method.capitalize().replace("bayes", "Bayes"))
         bare = self.eta is None and self.first is None and problem.noise_is_unknown
         if method == EMPIRICAL_BAYES and bare:
@@ -152,33 +147,39 @@ class NonparametricRegression(Model):
         (values, se), record = estimate(problem, method)
         columns = {"estimate": ("parameter", values), "se": ("parameter", se)}
         table = xr.Dataset(columns, {"parameter": np.array(reported(problem).names, dtype=str)})
-        result = CurveEstimate(self, problem, {"estimates": table}, record)
-        warn_of_doubts(result)
-        return result
+        return self._estimate(problem, {"estimates": table}, record)
 
-    def mle(self, y: Any, X: Any = None, *, absent: str = "auto") -> CurveEstimate:
+    def mle(
+        self, y: SeriesLike, X: TableLike | None = None, *, absent: str = "auto"
+    ) -> CurveEstimate["NonparametricRegression"]:
         """Maximise the diffuse likelihood, ignoring the priors of eta and sigma."""
-        return self._estimate(y, X, LIKELIHOOD)
+        return self._choose_eta(y, X, LIKELIHOOD)
 
-    def empirical_bayes(self, y: Any, X: Any = None) -> CurveEstimate:
+    def empirical_bayes(
+        self, y: SeriesLike, X: TableLike | None = None
+    ) -> CurveEstimate["NonparametricRegression"]:
         """The normal-gamma posterior at the mode of p(eta | y), or at `eta` if that is fixed.
 
         No default prior is used, and one of `eta`, `first` and the family's `sigma` must be given.
         """
-        return self._estimate(y, X, EMPIRICAL_BAYES)
+        return self._choose_eta(y, X, EMPIRICAL_BAYES)
 
-    def cross_validate(self, y: Any, X: Any = None, *, criterion: str = "loo") -> CurveEstimate:
+    def cross_validate(
+        self, y: SeriesLike, X: TableLike | None = None, *, criterion: str = "loo"
+    ) -> CurveEstimate["NonparametricRegression"]:
         """Choose eta by leave-one-out ("loo") or generalised ("gcv") cross-validation."""
-        return self._estimate(y, X, CRITERIA[choice(criterion, tuple(CRITERIA), "criterion")])
+        return self._choose_eta(y, X, CRITERIA[choice(criterion, tuple(CRITERIA), "criterion")])
 
-    def log_marginal(self, y: Any, X: Any = None, *, eta: Any) -> Any:
+    def log_marginal(self, y: SeriesLike, X: TableLike | None = None, *, eta: Any) -> Any:
         """log p(y | eta) at a number or an array, under the priors that `empirical_bayes` uses."""
         if not (np.isfinite(etas := np.asarray(eta, dtype=float)) & (etas >= 0)).all():
             raise ValueError(f"eta should be finite and not negative, not {eta}.")
         model = conjugate.Conjugate.of(self._conjugate(y, X, "The marginal likelihood"))
         return np.reshape([model.log_marginal(each) for each in etas.flat], etas.shape)[()]
 
-    def bayes_factor(self, y: Any, X: Any = None, *, width: float = 10.0) -> conjugate.BayesFactor:
+    def bayes_factor(
+        self, y: SeriesLike, X: TableLike | None = None, *, width: float = 10.0
+    ) -> conjugate.BayesFactor:
         """The evidence for the curve against a straight line with the same linear terms.
 
         Eta and sigma have the priors of `fit`. Each coefficient that is flat there gets a normal
@@ -187,18 +188,20 @@ class NonparametricRegression(Model):
         if not 0 < width < math.inf:
             raise ValueError(f"width should be a positive number, not {width}.")
         curve = self._conjugate(y, X, "The Bayes factor")
-        line = dataclasses.replace(self, order=2)._bind(curve.data, lambda name: True)
+        line = BoundCurves(
+            cast(Terms, dataclasses.replace(self, order=2)), curve.data, lambda name: True
+        )
         line.check()
         return conjugate.bayes_factor(curve, line, width)
 
     def simulate(
         self,
         n: int,
-        params: Mapping[str, Any],
-        X: Any = None,
+        params: Params,
+        X: TableLike | None = None,
         *,
-        seed: Any = None,
-        start: Mapping[str, Any] | None = None,
+        seed: Seed = None,
+        start: Params | None = None,
     ) -> pd.DataFrame:
         """New `y` and its true terms at the rows of X, with each curve drawn from its prior.
 

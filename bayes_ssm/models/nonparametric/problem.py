@@ -2,25 +2,24 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
 from bayes_ssm.families.normal import Normal
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.nonparametric import likelihood
-from bayes_ssm.models.nonparametric.axis import Axis, degree
 from bayes_ssm.models.nonparametric.checks import check_design
+from bayes_ssm.models.nonparametric.design import Design, Terms
 from bayes_ssm.models.nonparametric.dummies import beta_parameter, model_dummies
 from bayes_ssm.models.nonparametric.noise import observe
 from bayes_ssm.models.nonparametric.smoother import Smoother, log_volume
-from bayes_ssm.parameters.parameter import POSITIVE, Parameter
-from bayes_ssm.parameters.piece import Units
 from bayes_ssm.posterior.log_density import LogDensity
-from bayes_ssm.posterior.problem import Paths, Problem
+from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.posterior.space import Space
 
 NO_FUTURE = "A regression has no next steps to forecast. Use predict(X), at any values of X."
@@ -35,25 +34,12 @@ class Values(NamedTuple):
     beta: np.ndarray  # (draws, linear terms)
 
 
-class CurveProblem(Problem):
-    """`rows` lists the observed rows, sorted by every column, so that their given order is moot."""
-
+class CurveProblem(Design, Problem):
     def __init__(
-        self, model: Any, data: Observations, integrate: Callable[[str], bool] | None = None
+        self, model: Terms, data: Observations, integrate: Integrate | None = None
     ) -> None:
-        self.model, self.data, self.m = model, data, degree(model.order)
-        seen = np.flatnonzero(np.isfinite(data.y))
-        seen = seen if len(seen) else np.arange(len(data.y))  # as when simulating
-        keys = [data.y, *(data.columns[name] for name in reversed(model.columns))]
-        self.rows = seen[np.argsort(keys[-1][seen])]
-        if not np.diff(keys[-1][self.rows]).all():
-            self.rows = seen[np.lexsort([key[seen] for key in keys])]
-        self.y, self.linear = data.y[self.rows], self.linear_terms(data.columns)[self.rows]
-        self.axes = [Axis(x, data.columns[x][self.rows], model.order) for x in model.smooth]
-        self.dummies = model_dummies(self)
-
-        self.eta, noise = self._eta(), model.family.parameters(Units.of(self.y, {}))
-        self.noise = {parameter.keyword: parameter for parameter in noise}
+        super().__init__(model, data)
+        self.dummies, noise = model_dummies(self), self.noise.values()
         if any(p.is_fixed and p.given == 0 for p in noise):
             raise ValueError("A regression needs noise: its sigma and nu must be above zero.")
         beta = (beta_parameter(self),) if model.linear else ()
@@ -61,25 +47,6 @@ class CurveProblem(Problem):
         self.space = Space([self.eta, *noise, *(() if self.integrated else beta)])
         self.has_likelihood = self.is_conjugate
         self.n_diffuse = self.m + sum(p.size for p in self.integrated) - len(self.dummies)
-
-    def _eta(self) -> Parameter:
-        priors = tuple(axis.default_prior() for axis in self.axes)
-        guesses = tuple(math.exp(prior.mu) for prior in priors)
-        given, names = self.model.eta, self.model.smooth
-        if len(names) > 1:
-            return Parameter(
-                "eta", "eta", given, priors, guesses, POSITIVE, dim="curve", labels=names
-            )
-        starts = tuple(guesses[0] * k ** (2 * self.m) for k in (4, 16))
-        return Parameter("eta", "eta", given, priors[0], guesses[0], POSITIVE, starts=starts)
-
-    def linear_terms(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
-        n = len(columns[self.model.smooth[0]])
-        return np.column_stack([np.zeros((n, 0)), *(columns[z] for z in self.model.linear)])
-
-    @property
-    def noise_is_unknown(self) -> bool:
-        return "sigma" in self.noise and self.noise["sigma"].given is None
 
     @property
     def is_conjugate(self) -> bool:
@@ -187,16 +154,14 @@ class CurveProblem(Problem):
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         raise TypeError(NO_FUTURE)
 
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         """`start` gives a curve's value and derivatives at the least x."""
         values, names, m = self.values(thetas), self.term_names(), self.m
-        if not all(name in names and np.size(given) <= m for name, given in start.items()):
+        if not all(name in names and np.asarray(given).size <= m for name, given in start.items()):
             raise ValueError(f"start takes at most {m} values for each of {names}.")
         terms = {name: np.zeros((len(thetas), len(self.y))) for name in names}
         for d, j in np.ndindex(len(thetas), len(names)):
-            axis, given = self.axes[j], np.ravel(start.get(names[j], []))
+            axis, given = self.axes[j], np.asarray(start.get(names[j], [])).ravel()
             first = np.r_[given, np.zeros(m - len(given))] * axis.unit ** np.arange(m)
             sizes = values.sigma[d] * np.sqrt(values.eta[d, j] * axis.curve.masses)
             shocks = sizes * rng.standard_normal((axis.curve.root.shape[1], len(sizes)))

@@ -73,7 +73,7 @@ class Practical:
         squares, logs = np.array([self.squares[: self.t], self.logs[: self.t]])
         return found | {"past": past.T, "usual": self._usual, "squares": squares, "logs": logs}
 
-    def _log_square(self, y: float) -> float:
+    def log_square(self, y: float) -> float:
         """It only shapes the proposals, so a floor that keeps zeros in reach makes no bias."""
         if not math.isnan(y):
             self._usual = self._usual + np.array([y * y, y != 0])
@@ -81,7 +81,7 @@ class Practical:
         usual = total / count if count else math.exp(self.settings.start[0])
         return math.log(y * y + 1e-5 * usual)
 
-    def _sweep(self, x: np.ndarray, times: int, rng: np.random.Generator) -> None:
+    def sweep(self, x: np.ndarray, times: int, rng: np.random.Generator) -> None:
         n, t, settings = x.shape[1] - 1, self.t, self.settings
         gammas = rng.standard_gamma(settings.prior_shape + t / 2, (len(x), times))
         start = np.array(settings.start if n == t else (), dtype=float)
@@ -92,7 +92,7 @@ class Practical:
         """The filter once it has seen y, which is observation t, counted from 1."""
         new, settings, rng = copy.copy(self), self.settings, self.settings.generator(t)
         new.thetas, new.sums, new.t = self.thetas.copy(), self.sums.copy(), t
-        self.squares[t - 1 :], self.logs[t - 1 :] = [y * y], [new._log_square(y)]
+        self.squares[t - 1 :], self.logs[t - 1 :] = [y * y], [new.log_square(y)]
         intercept, phi, sigma = self.thetas.T
         newest = intercept + phi * self.recent[:, -1] + sigma * rng.standard_normal(len(phi))
         # The frozen past holds sigma down, so a shock cannot wait for the next refresh.
@@ -106,10 +106,10 @@ class Practical:
             x = x[:, 1:].copy()
         if settings.refresh and (t % settings.refresh == 0 or is_shock):
             whole, new.sums = np.column_stack([*self.past, x]), settings.sums()
-            new._sweep(whole, settings.sweeps, rng)
+            new.sweep(whole, settings.sweeps, rng)
             volatility.absorb(new.sums, whole[:, : frozen + 1].copy())
             new.past, x = list(whole[:, :frozen].T.copy()), whole[:, frozen:].copy()
-        new._sweep(x, settings.iterations, rng)
+        new.sweep(x, settings.iterations, rng)
         new.recent = x
         return new
 

@@ -3,7 +3,7 @@
 import math
 import numbers
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import inputs, labels
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import ColumnLike, Label, Seed
 from bayes_ssm.inference.chains import concrete_seed
 from bayes_ssm.inference.method import choice
 from bayes_ssm.inference.sequential.history import summarise
+from bayes_ssm.models.loading import restore
 from bayes_ssm.models.online_sv.filters import NAMES, OnlineSettings, Practical, Storvik
 from bayes_ssm.results import storage
 from bayes_ssm.results.diagnostics import warn_of
@@ -74,7 +76,7 @@ class OnlineSV:
         prior_scale: float = 0.0625,
         start_mean: float = 0.0,
         start_cov: float = 1.0,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> None:
         method = choice(method, list(_DEFAULTS), "method")
         given = {"paths": paths, "iterations": iterations, "lag": lag, "refresh": refresh}
@@ -112,7 +114,7 @@ class OnlineSV:
         self._kind: dict[str, Any] | None = None
         self.warnings: list[str] = []
 
-    def _read(self, y: Any, time: Any) -> tuple[np.ndarray, list, dict[str, Any] | None]:
+    def _read(self, y: Any, time: Label | None) -> tuple[np.ndarray, list, dict[str, Any] | None]:
         """The values, the numbers of their labels, and the labels' kind if they came with any."""
         if isinstance(y, numbers.Real) or y is None or y is pd.NA:
             y = [y] if time is None else pd.Series([y], pd.Index([time]))
@@ -152,7 +154,9 @@ class OnlineSV:
             )
         return values, labels.numbers(index).tolist(), kind
 
-    def update(self, new_y: Any, *, time: Any = None) -> pd.DataFrame:
+    def update(
+        self, new_y: float | ColumnLike | None, *, time: Label | None = None
+    ) -> pd.DataFrame:
         """Take one return, with its label `time` if any, or a series of them. NaN is a gap.
 
         Returns the quantiles now: a row each for the log variance and the parameters.
@@ -217,7 +221,7 @@ class OnlineSV:
         weighted = isinstance(self._filter, Storvik)
         return pd.Series(self._ess, self._index(), float, "ess") if weighted else None
 
-    def fit(self, *args: Any, **options: Any) -> NoReturn:
+    def fit(self, *args: object, **options: object) -> NoReturn:
         """Not here: `update` takes the data."""
         raise TypeError(
             "OnlineSV takes its data by `update`. For a full posterior and forecasts, fit "
@@ -248,6 +252,16 @@ class OnlineSV:
         groups = {"filter": xr.Dataset(state), "history": history}
         storage.write(path, storage.Saved(self._settings, data, record, groups))
 
+    @classmethod
+    def _resumed(cls, settings: OnlineSettings, saved: storage.Saved) -> Self:
+        self, history = cls.__new__(cls), saved.groups["history"]
+        state = saved.groups["filter"].items()
+        self._begin(settings, {name: np.array(x.values, float, order="C") for name, x in state})
+        self._y, self._rows = saved.data.y.tolist(), list(history["quantiles"].values)
+        self._ess, self.warnings = history["ess"].values.tolist(), saved.record["warnings"]
+        self._labels, self._kind = saved.record["labels"], saved.record["kind"]
+        return self
+
     def __repr__(self) -> str:
         method, seed = self._settings.method, self._settings.seed
         head = f"OnlineSV({method!r}, seed={seed}) after {len(self._y):,} observations"
@@ -255,12 +269,4 @@ class OnlineSV:
         return "\n".join([head, *table, *(f"Warning: {text}" for text in self.warnings)])
 
 
-def resume(saved: storage.Saved) -> Any:
-    """The `OnlineSV` that was saved."""
-    online, history = OnlineSV.__new__(OnlineSV), saved.groups["history"]
-    state = saved.groups["filter"].items()
-    online._begin(saved.model, {name: np.array(x.values, float, order="C") for name, x in state})
-    online._y, online._rows = saved.data.y.tolist(), list(history["quantiles"].values)
-    online._ess, online.warnings = history["ess"].values.tolist(), saved.record["warnings"]
-    online._labels, online._kind = saved.record["labels"], saved.record["kind"]
-    return online
+restore.register(OnlineSettings, OnlineSV._resumed)  # noqa: SLF001

@@ -1,8 +1,6 @@
 """The model class."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,15 +8,18 @@ import pandas as pd
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.observations import Observations, regressors
-from bayes_ssm.inference.method import Method
+from bayes_ssm.data.types import Params, Seed, SeriesLike
 from bayes_ssm.models.marginal import MarginalModel
 from bayes_ssm.models.realised.problem import RealisedProblem
 from bayes_ssm.models.realised.spot import Spot
 from bayes_ssm.parameters.parameter import PriorLike
+from bayes_ssm.posterior.problem import Integrate
+from bayes_ssm.results.estimate import Estimate
+from bayes_ssm.results.fit import Fit
 
 
 @dataclass(frozen=True, repr=False)
-class RealisedVariance(MarginalModel):
+class RealisedVariance(MarginalModel[Fit["RealisedVariance"], Estimate["RealisedVariance"]]):
     """Daily realised variances, each from `intraday` returns, as noisy measures of the true ones.
 
     The spot variance is `mean` plus independent Ornstein-Uhlenbeck `processes`, each with its own
@@ -49,9 +50,7 @@ class RealisedVariance(MarginalModel):
     def components(self) -> tuple[Spot]:  # type: ignore[override]
         return (Spot(self.processes, self.mean, self.sigma, self.rate, self.ratio),)
 
-    def _bind(
-        self, data: Observations, integrate: Callable[[str], bool] | None = None
-    ) -> RealisedProblem:
+    def _bind(self, data: Observations, integrate: Integrate | None = None) -> RealisedProblem:
         if len(negative := np.flatnonzero(data.y < 0)):
             raise ValueError(
                 f"y is negative at {labels.show_some(data.calendar.index[negative])}. Pass "
@@ -60,13 +59,8 @@ class RealisedVariance(MarginalModel):
         spot = replace(self.components[0], in_logs=integrate is None)  # as it is for `fit`
         return RealisedProblem(spot, self.intraday, data)
 
-    def _graph(self, problem: Any, method: Method) -> None:
-        from bayes_ssm.pymc_graph.gaussian import add_model
-
-        add_model(problem, "marginal", method.coordinates, problem.space.guess)
-
     def actual_variance(
-        self, y: Any, params: Mapping[str, Any], *, absent: str = "auto"
+        self, y: SeriesLike, params: Params, *, absent: str = "auto"
     ) -> pd.DataFrame:
         """Each day's actual variance, predicted from the day before, filtered and smoothed.
 
@@ -76,9 +70,7 @@ class RealisedVariance(MarginalModel):
         found = problem.moments(problem.space.theta(params))
         return pd.DataFrame(found, problem.data.calendar.index)
 
-    def simulate_prices(
-        self, n: int, params: Mapping[str, Any], *, seed: Any = None
-    ) -> pd.DataFrame:
+    def simulate_prices(self, n: int, params: Params, *, seed: Seed = None) -> pd.DataFrame:
         """The prices behind `simulate` with the same seed: a row a day, from open to close."""
         calendar, columns = regressors(n, None, ())
         problem = self._bind(Observations(np.full(n, np.nan), columns, calendar))

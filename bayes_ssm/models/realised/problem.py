@@ -7,11 +7,14 @@ import numpy as np
 
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
 from bayes_ssm.families.normal import Normal
+from bayes_ssm.inference.method import Method
 from bayes_ssm.kernels.gaussian.filled import filled
 from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.models.realised.spot import Spot, error_variance, moving_average, rates
 from bayes_ssm.posterior.problem import Paths
 from bayes_ssm.posterior.space import Space
@@ -21,8 +24,11 @@ def by_keyword(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name.removeprefix("spot_"): value for name, value in values.items()}
 
 
-class RealisedProblem(GaussianProblem):
+class RealisedProblem(GaussianProblem, BoundModel):
     """The noise has no parameter of its own: the spot variance and `intraday` settle its size."""
+
+    no_path = "RealisedVariance has no path to sample."
+    is_plain = False
 
     def __init__(self, spot: Spot, intraday: int, data: Observations) -> None:
         super().__init__((spot,), Normal(sigma=0), data)
@@ -34,10 +40,15 @@ class RealisedProblem(GaussianProblem):
     def check(self) -> None:
         checks.check_length(self.data.y, 0, self.space)
 
+    def add_graph(self, method: Method) -> None:
+        from bayes_ssm.pymc_graph.gaussian import add_model
+
+        add_model(self, "marginal", method.coordinates, self.space.guess)
+
     def _noise_sigma(self, values: Mapping[str, Any]) -> Any:
         return np.sqrt(error_variance(by_keyword(values), self.intraday))
 
-    def _named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
+    def named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:
         values = by_keyword(self.space.values(thetas.T[:, :, None]))
         parts = {}
         for j, rate in enumerate(rates(values)):
@@ -46,9 +57,7 @@ class RealisedProblem(GaussianProblem):
         actual = values["mean"] + sum(parts.values())
         return {"actual_variance": actual, **parts, "signal": actual}
 
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         """From the true model, whose variances are positive, and not from its Gaussian stand-in."""
         if start:
             raise ValueError("The variance starts at its stationary law, so leave start out.")

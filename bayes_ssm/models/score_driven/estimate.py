@@ -10,19 +10,19 @@ import pandas as pd
 from scipy import special
 
 from bayes_ssm.families import EGB2, GED, Normal, SkewT
+from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.inference.likelihood import maximise
 from bayes_ssm.models.score_driven import theory
 from bayes_ssm.models.score_driven.result import ScoreResult
+from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.estimate import Estimate
+from bayes_ssm.results.result import ModelT
 from bayes_ssm.stats import TestResult
 
 
-class ScoreEstimate(ScoreResult, Estimate):
+class ScoreEstimate(ScoreResult[ModelT], Estimate[ModelT]):
     """What `ScoreDriven.mle` returns."""
-
-    def _distinct(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
-        return self._thinned(1)
 
     @functools.cached_property
     def _outside_theory(self) -> list[str]:
@@ -42,7 +42,7 @@ class ScoreEstimate(ScoreResult, Estimate):
 
         a and b are left out where the papers do not define them.
         """
-        found = self._stability(self._point[None])
+        found = self._stability(self._draws.point[None])
         return pd.Series({name: x[0] for name, x in found.items()}, name="stability")
 
     def information(self, *, feedback: bool = True) -> pd.DataFrame:
@@ -52,7 +52,7 @@ class ScoreEstimate(ScoreResult, Estimate):
         that out, and `feedback=False` gives their matrix.
         """
         try:
-            matrix = theory.information(self._problem, self._point, feedback)
+            matrix = theory.information(self._problem, self._draws.point, feedback)
         except theory.NotCovered as reason:
             raise ValueError(
                 f"This model has no analytic information matrix, because {reason}. Use `se`, "
@@ -77,9 +77,9 @@ class ScoreEstimate(ScoreResult, Estimate):
         split = self._problem.space.split(se)
         return {name: value if value.ndim else float(value) for name, value in split.items()}
 
-    def _ratio(self, family: Any) -> float:
+    def _ratio(self, family: DensityFamily) -> float:
         """Twice the log likelihood that is lost with this family in place of the model's."""
-        maximum = maximise(dataclasses.replace(self.model, family=family)._bind(self._problem.data))
+        maximum = maximise(self._problem.with_family(family))
         statistic = 2 * (self.loglike - maximum.loglike)
         if not (maximum.converged and self.converged) or statistic < -1e-2:
             text = "One of the two likelihoods has no clear peak, so the test is doubtful."
@@ -87,7 +87,7 @@ class ScoreEstimate(ScoreResult, Estimate):
         return statistic if statistic > 1e-6 else 0.0
 
     @property
-    def _shapes(self) -> list[Any]:
+    def _shapes(self) -> list[Parameter]:
         return self._noise("This test").shapes()
 
     def symmetry_test(self) -> TestResult:

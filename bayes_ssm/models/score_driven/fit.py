@@ -1,37 +1,27 @@
 """The posterior of a score-driven model."""
 
-import math
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ssm.families import GED
 from bayes_ssm.models.score_driven.result import ScoreResult
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.intervals import tails
-from bayes_ssm.results.result import PATH_NUMBERS
+from bayes_ssm.results.result import PATH_NUMBERS, ModelT
 
 
-class ScoreFit(ScoreResult, Fit):
+class ScoreFit(ScoreResult[ModelT], Fit[ModelT]):
     """What `ScoreDriven.fit` returns."""
 
     def _derived_groups(self) -> dict[str, xr.Dataset]:
-        if math.prod(self._thetas.shape[:2]) * len(self._problem.counts) > PATH_NUMBERS:
+        if self._draws.count * len(self._problem.counts) > PATH_NUMBERS:
             return {}
         return {"log_likelihood": self.log_likelihood().to_dataset()}
 
     @property
-    def _has_cusps(self) -> bool:
-        """Whether the likelihood's gradient is infinite wherever an error passes through zero."""
-        if not (isinstance(self._problem.family, GED) and self._problem.sizes[0]):
-            return False
-        return bool(np.min(self._problem.given(self._thinned(None)[1])["nu"]) < 1.5)
-
-    @property
     def warnings(self) -> list[str]:
         found = super().warnings
-        if found and self._has_cusps:
+        if found and self._problem.has_cusps(self._draws.thinned(None)[1]):
             found.append(
                 "With nu under 1.5 the GED's score is so steep at zero that a location filter has "
                 "a jagged likelihood. EGB2(symmetric=True) has like tails and a smooth score."
@@ -44,7 +34,7 @@ class ScoreFit(ScoreResult, Fit):
         The contraction is the mean factor by which a step shrinks an error in the state. a and b
         are left out where the papers do not define them.
         """
-        found = self._stability(self._thinned(draws)[1])
+        found = self._stability(self._draws.thinned(draws)[1])
         shares = [0.5, *tails(level)]
         rows = {  # with no interpolation, because b may be infinite
             name: [*np.quantile(x, shares, method="nearest"), np.mean(np.abs(x) < 1)]

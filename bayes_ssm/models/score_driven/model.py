@@ -1,7 +1,6 @@
 """Score-driven (dynamic conditional score) models."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -10,24 +9,21 @@ import pandas as pd
 
 from bayes_ssm.components.base import Sum, named_parts
 from bayes_ssm.data.observations import Observations, regressors
+from bayes_ssm.data.types import Params, Seed, TableLike
 from bayes_ssm.families import Normal
 from bayes_ssm.families.law import DensityFamily, LocationScale
-from bayes_ssm.inference import marginal
-from bayes_ssm.inference.chains import Chains, Request
-from bayes_ssm.inference.method import Method, choice
+from bayes_ssm.inference.method import choice
 from bayes_ssm.models.base import Model
+from bayes_ssm.models.score_driven.bound import BoundScoreDriven
 from bayes_ssm.models.score_driven.dynamics import SCALINGS
 from bayes_ssm.models.score_driven.estimate import ScoreEstimate
 from bayes_ssm.models.score_driven.fit import ScoreFit
-from bayes_ssm.models.score_driven.problem import ScoreProblem
 from bayes_ssm.models.score_driven.starts import with_starts
-
-# The two forms differ in whether an autoregression's intercept or its mean is sampled.
-_COORDINATES = {"centred": "conditional", "noncentred": "natural"}
+from bayes_ssm.posterior.problem import Integrate
 
 
 @dataclass(frozen=True, repr=False)
-class ScoreDriven(Model):
+class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
     """Components, and a log `scale`, that the score of each observation moves.
 
     A nonstationary component estimates its start or, with `start="first"`, fits its first
@@ -45,8 +41,6 @@ class ScoreDriven(Model):
     start: str = "estimate"
     scaling: str = "plain"
 
-    _fit_class = ScoreFit
-    _estimate_class = ScoreEstimate
     _instead_of_filter = "the `components` of its fit are filtered already"
 
     def __post_init__(self) -> None:
@@ -79,64 +73,34 @@ class ScoreDriven(Model):
         needs = [name for part in (*self.components, *self.scale) for name in part.needs]
         return tuple(dict.fromkeys([*needs, *self.family.roles.values()]))
 
-    def _bind(
-        self, data: Observations, integrate: Callable[[str], bool] | None = None
-    ) -> ScoreProblem:
-        return ScoreProblem(
+    def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundScoreDriven:
+        return BoundScoreDriven(
             self.components, self.scale, self.family, self.scaling, self.start == "first", data
         )
-
-    def _choose(self, problem: ScoreProblem, method: Method) -> Method:
-        if method.sampler not in ("auto", "nuts") or method.parameterisation not in (
-            "auto",
-            *_COORDINATES,
-        ):
-            raise ValueError(
-                "In a score-driven model the data and the parameters determine the states and the "
-                "disturbances, so there are none to sample, to integrate out or to give to Gibbs. "
-                "Use sampler='nuts' with parameterisation='centred' or 'noncentred'."
-            )
-        form = "centred" if method.coordinates == "conditional" else "noncentred"
-        form = method.settled("nuts", form).parameterisation
-        if method.coordinates not in ("auto", _COORDINATES[form]):
-            raise ValueError(
-                f"Here {form!r} means coordinates={_COORDINATES[form]!r}. Give only one."
-            )
-        return method.tried().settled("nuts", form, _COORDINATES[form])
-
-    def _sample(self, problem: ScoreProblem, method: Method, request: Request) -> Chains:
-        return marginal.sample(problem, method, request)
-
-    def _retry(self, method: Method, fit: Any) -> Method | None:
-        # No step is small enough for a cusp, and trying one takes minutes.
-        return None if fit._has_cusps else super()._retry(method, fit)
-
-    def _graph(self, problem: ScoreProblem, method: Method) -> None:
-        from bayes_ssm.pymc_graph.traced import add_model
-
-        add_model(problem, method.coordinates)
 
     def simulate(
         self,
         n: int,
-        params: Mapping[str, Any],
-        X: Any = None,
+        params: Params,
+        X: TableLike | None = None,
         *,
-        seed: Any = None,
-        start: Mapping[str, Any] | None = None,
+        seed: Seed = None,
+        start: Params | None = None,
     ) -> pd.DataFrame:
         """A new series `y` and its true components.
 
         Nonstationary states start at zero, unless `params` has their starts or `start` gives
         values by component, as in `{"level": [100, 0.5], "scale_level": -1}`.
         """
-        model = dataclasses.replace(self, start="estimate")
+        if self.start != "estimate":
+            estimating = dataclasses.replace(self, start="estimate")
+            return estimating.simulate(n, params, X, seed=seed, start=start)
         if hasattr(params, "keys"):
             calendar, columns = regressors(n, X, self.columns)
-            problem = model._bind(Observations(np.full(n, np.nan), columns, calendar))
+            problem = self._bind(Observations(np.full(n, np.nan), columns, calendar))
             starts = [p for each in problem.starts for p in each.parameters]
             params = with_starts(starts, params, start or {})
-        return Model.simulate(model, n, params, X, seed=seed)
+        return super().simulate(n, params, X, seed=seed)
 
     def __repr__(self) -> str:
         shown = [repr(Sum(self.components))] if self.components else []

@@ -1,8 +1,6 @@
 """Expectations over one observation, by one quadrature rule that serves every family."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +8,7 @@ from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import pointwise
 from bayes_ssm.families.law import DensityFamily, LocationScale, family_values
 from bayes_ssm.models.score_driven.dynamics import drives
-
-if TYPE_CHECKING:
-    from bayes_ssm.models.score_driven.problem import ScoreProblem
+from bayes_ssm.models.score_driven.problem import ScoreProblem
 
 # The double exponential rule on each side of zero, where a density may have a kink or a cusp.
 _T = np.arange(-165, 166) / 32

@@ -1,7 +1,7 @@
 """A score-driven model bound to its data."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,12 +9,13 @@ from bayes_ssm.autodiff.expression import Scalar, is_number
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
+from bayes_ssm.families.ged import GED
 from bayes_ssm.families.law import DensityFamily, family_values, rough_signal
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.structure import Structure, sample_frame
 from bayes_ssm.models.score_driven.dynamics import Dynamics
 from bayes_ssm.models.score_driven.starts import find_starts, interpolate, known_part
-from bayes_ssm.models.score_driven.theory import is_invertible
 from bayes_ssm.models.score_driven.units import location_units, scale_units
 from bayes_ssm.posterior.problem import Paths, batches, joined
 from bayes_ssm.posterior.space import Space
@@ -29,6 +30,8 @@ class ScoreProblem(TracedProblem):
     Those then count for nothing in the likelihood.
     """
 
+    family: DensityFamily
+
     def __init__(
         self,
         location: Sequence[Component],
@@ -41,7 +44,7 @@ class ScoreProblem(TracedProblem):
         checks.check_size([*location, *scale], len(data.y))
         family.check(data)
         self.data, self.family, self.scaling, self.frame = data, family, scaling, sample_frame(data)
-        self.rough = rough_signal(family, data)
+        self.components, self.rough = location, rough_signal(family, data)
         units = location_units(location, family, scaling, self.rough, data)
         self.structures = (
             Structure(location, units),
@@ -68,6 +71,10 @@ class ScoreProblem(TracedProblem):
             )
         starts = [p for each in self.starts[from_first:] for p in each.parameters]
         self.space = Space([p for s in self.structures for p in s.parameters] + own + starts)
+
+    def with_family(self, family: DensityFamily) -> Self:
+        location, scale = (structure.components for structure in self.structures)
+        return type(self)(location, scale, family, self.scaling, self.from_first, self.data)
 
     def check(self) -> None:
         checks.check_length(self.data.y, len(self.used), self.space)
@@ -117,9 +124,11 @@ class ScoreProblem(TracedProblem):
     def sizes(self) -> list[int]:
         return [sum(part.size for part in s.components) for s in self.structures]
 
-    def is_regular(self, theta: np.ndarray) -> bool:
-        """A filter that is not invertible has a likelihood full of needles."""
-        return is_invertible(self, theta)
+    def has_cusps(self, thetas: np.ndarray) -> bool:
+        """Whether the likelihood's gradient is infinite wherever an error passes through zero."""
+        if not (isinstance(self.family, GED) and self.sizes[0]):
+            return False
+        return bool(np.min(self.given(thetas)["nu"]) < 1.5)
 
     def _kept(self, thetas: np.ndarray) -> np.ndarray:
         program, series, _ = self.run
@@ -198,9 +207,7 @@ class ScoreProblem(TracedProblem):
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         return self._draw(thetas, frame, rng, after=True)
 
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         """The starts are among the parameters here."""
         return self._draw(thetas, self.frame, rng, after=False)
 

@@ -1,8 +1,7 @@
 """What a score-driven posterior and a score-driven estimate share."""
 
-import copy
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,24 +9,34 @@ import xarray as xr
 
 from bayes_ssm import stats
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.data.types import Seed, TableLike
 from bayes_ssm.families.law import LocationScale
 from bayes_ssm.models.score_driven import errors, theory
 from bayes_ssm.models.score_driven.forecast import ScoreForecast
 from bayes_ssm.models.score_driven.problem import ScoreProblem
-from bayes_ssm.results.result import Result
+from bayes_ssm.results.draws import Draws
+from bayes_ssm.results.result import ModelT, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ScoreResult(Result):
+class ScoreResult(Result[ModelT]):
     """Methods with no `draws` hold the parameters at their estimates or posterior medians."""
 
     _problem: ScoreProblem
 
+    if TYPE_CHECKING:  # there is only ever one series
+
+        @property
+        def y(self) -> pd.Series: ...
+
+        def residuals(self) -> pd.Series: ...
+
     @property
     def _path_count(self) -> int:
-        return super()._path_count + len(self.model.scale) + bool(self.model.scale)
+        scale = self._problem.structures[1].components
+        return super()._path_count + len(scale) + bool(scale)
 
     def _noise(self, what: str) -> LocationScale:
         family = self._problem.family
@@ -35,16 +44,12 @@ class ScoreResult(Result):
             raise ValueError(f"{what} needs a family with a location and a scale, not {family}.")
         return family
 
-    def _distinct(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
-        """As `_thinned`, for what depends on the parameters alone."""
-        return self._thinned(draws)
-
     def _over_time(self, name: str, values: np.ndarray, kept: np.ndarray) -> xr.DataArray:
-        return self._labelled({name: values}, kept, self._problem.data.calendar.index)[name]
+        return self._draws.labelled({name: values}, kept)[name]
 
     def log_likelihood(self, *, draws: int | None = None) -> xr.DataArray:
         """Each observation's one-step log density, (chain, draw, time). Gaps are left out."""
-        kept, thetas = self._distinct(draws)
+        kept, thetas = self._draws.distinct(draws)
         found = self._over_time("y", self._problem.pointwise(thetas), kept)
         return found if self._problem.counts.all() else found.isel(time=self._problem.counts)
 
@@ -55,34 +60,32 @@ class ScoreResult(Result):
 
     def volatility(self, *, draws: int | None = 1000) -> xr.DataArray:
         """The standard deviation of each observation given the past, (chain, draw, time)."""
-        kept, thetas = self._distinct(draws)
+        kept, thetas = self._draws.distinct(draws)
         scale = np.exp(self._problem.filtered(thetas, ["log_scale"])["log_scale"])
         return self._over_time("volatility", self._deviation(thetas, scale), kept)
 
     def forecast(
         self,
         steps: int,
-        X: Any = None,
+        X: TableLike | None = None,
         *,
         draws: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
         repeats: int = 1,
     ) -> ScoreForecast:
         """Joint draws of the next `steps` observations. X holds their regressors.
 
         `repeats` is the number of paths for each draw. Measures of risk often need several.
         """
-        source = self
+        source = self._draws
         if whole_number(repeats, "repeats", 1) > 1:
-            source = copy.copy(self)
-            chosen = self._thetas[:, self._thinned(draws)[0]]
-            source._thetas, draws = np.repeat(chosen, repeats, axis=1), None
-        found, volatility = Result.forecast(source, steps, X, draws=draws, seed=seed), None
+            chosen = np.repeat(source.thetas[:, source.thinned(draws)[0]], repeats, axis=1)
+            source, draws = Draws(self._problem, chosen, dict, self._record), None
+        found, volatility = self._forecast(source, steps, X, draws, seed), None
         if isinstance(self._problem.family, LocationScale):
-            scale = (
-                found.components["scale"].values.reshape(-1, steps) if self.model.scale else None
-            )
-            flat = self._deviation(source._thinned(draws)[1], scale)
+            moves = self._problem.structures[1].components
+            scale = found.components["scale"].values.reshape(-1, steps) if moves else None
+            flat = self._deviation(source.thinned(draws)[1], scale)
             values = np.ones((found.draws.size // steps, steps)) * flat
             volatility = found.draws.copy(data=values.reshape(found.draws.shape))
             volatility.name = "volatility"
@@ -90,23 +93,23 @@ class ScoreResult(Result):
 
     def scores(self) -> pd.DataFrame:
         """The u that drives the "location" and, if the family has one, the "scale"."""
-        found = self._problem.filtered(self._point[None], ("score", "scale_score"))
-        columns = {"location": self._series(found["score"][0], "")}
+        found = self._problem.filtered(self._draws.point[None], ("score", "scale_score"))
+        columns = {"location": self._draws.series(found["score"][0], "")}
         if isinstance(self._problem.family, LocationScale):
-            columns["scale"] = self._series(found["scale_score"][0], "")
-        return pd.DataFrame(columns).where(self._series(self._problem.counts, ""), axis=0)
+            columns["scale"] = self._draws.series(found["scale_score"][0], "")
+        return pd.DataFrame(columns).where(self._draws.series(self._problem.counts, ""), axis=0)
 
     def pit(self) -> pd.Series:
         """Each observation's place in its one-step law: uniform, if the model is right."""
-        return self._series(self._problem.pit(self._point[None])[0], "pit")
+        return self._draws.series(self._problem.pit(self._draws.point[None])[0], "pit")
 
     def _errors(self, what: str) -> errors.Errors:
         self._noise(what)
-        return errors.errors(self._problem, self._point)
+        return errors.errors(self._problem, self._draws.point)
 
     def weights(self) -> pd.Series:
         """Each observation's u over its error. It is always one for normal noise."""
-        return self._series(self._errors("Weighting").weight, "weight")
+        return self._draws.series(self._errors("Weighting").weight, "weight")
 
     def outliers(self, *, threshold: float = 3.0) -> pd.DataFrame:
         """The observations more than `threshold` standard deviations from their forecast.
@@ -162,7 +165,7 @@ class ScoreResult(Result):
 
     @functools.cached_property
     def _not_invertible(self) -> list[str]:
-        if self._problem.is_regular(self._point):
+        if self._problem.is_regular(self._draws.point):
             return []
         return [
             "The fitted filter is not invertible: an error in its start grows instead of dying "
@@ -174,8 +177,8 @@ class ScoreResult(Result):
         """The data with their one-step forecasts, and each component, with 95% bands."""
         from bayes_ssm.models.score_driven import plots
 
-        paths = self._paths(len(self._distinct(1000)[1]), None, quietly=True)
-        return plots.components(self._problem, self._point, paths, self.y)
+        paths = self._paths(len(self._draws.distinct(1000)[1]), None, quietly=True)
+        return plots.components(self._problem, self._draws.point, paths, self.y)
 
     def plot_residuals(self) -> "Figure":
         """The residuals, their normal plot and PIT histogram, and the scores' correlograms."""
@@ -188,5 +191,7 @@ class ScoreResult(Result):
         from bayes_ssm.models.score_driven import plots
 
         return plots.score_functions(
-            self._noise("This plot"), errors.numbers(self._problem, self._point), self._errors("").z
+            self._noise("This plot"),
+            errors.numbers(self._problem, self._draws.point),
+            self._errors("").z,
         )

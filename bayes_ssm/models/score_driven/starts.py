@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Frame
+from bayes_ssm.data.types import Params
 from bayes_ssm.linear_gaussian.checks import responses
 from bayes_ssm.linear_gaussian.structure import Structure
 from bayes_ssm.parameters.parameter import Parameter
@@ -112,14 +113,12 @@ def interpolate(
     return found
 
 
-def with_starts(
-    starts: list[Parameter], params: Mapping[str, Any], start: Mapping[str, Any]
-) -> dict[str, Any]:
+def with_starts(starts: list[Parameter], params: Params, start: Params) -> dict[str, Any]:
     """`params` with every free start: as given there, or by component in `start`, or else zero."""
     free = {p.name.removesuffix("_start"): p for p in starts if not p.is_fixed}
     found = {p.name: np.zeros(p.size) for p in free.values()} | dict(params)
     for name, given in start.items():
-        values = np.ravel(given)
+        values = np.asarray(given).ravel()
         if name not in free or not 0 < len(values) <= free[name].size:
             counts = {label: p.size for label, p in free.items()}
             raise ValueError(f"start takes at most these numbers of values: {counts}.")

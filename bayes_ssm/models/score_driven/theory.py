@@ -1,18 +1,14 @@
 """The papers' a, b and information matrix, and a check of invertibility for any filter."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.models.score_driven.moments import NODES, NotCovered, expected, moving, terms
+from bayes_ssm.models.score_driven.problem import ScoreProblem
 from bayes_ssm.posterior.problem import batches
 from bayes_ssm.stats.information import Nodes, first_order_information, stability_roots
-
-if TYPE_CHECKING:
-    from bayes_ssm.models.score_driven.problem import ScoreProblem
 
 ROUNDING = 1e-6  # a gain of zero puts b at one, where nothing is wrong
 

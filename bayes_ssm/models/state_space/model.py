@@ -1,47 +1,47 @@
 """Unobserved components models."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.components.base import Sum, named_parts, whole_number
+from bayes_ssm.components.base import Sum, named_parts
 from bayes_ssm.components.multivariate.base import Joint
 from bayes_ssm.components.multivariate.each import Each
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.multivariate import is_multivariate, prepare_multivariate
 from bayes_ssm.data.observations import Observations, prepare
+from bayes_ssm.data.types import Params, Seed, SeriesLike, TableLike
 from bayes_ssm.families import Normal, StudentT
 from bayes_ssm.families.law import DensityFamily, LocationScale
-from bayes_ssm.inference import marginal, paths
-from bayes_ssm.inference.chains import Chains, Request, concrete_seed
-from bayes_ssm.inference.laplace import approximate
-from bayes_ssm.inference.method import Method, choice
-from bayes_ssm.linear_gaussian.augmented import check_form
+from bayes_ssm.inference.method import choice
+from bayes_ssm.inference.sequential.particles import Options
 from bayes_ssm.linear_gaussian.multivariate import aggregation
 from bayes_ssm.linear_gaussian.multivariate.binding import noise_of
-from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
-from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.sources import has_tails, variances
 from bayes_ssm.models import multivariate
-from bayes_ssm.models.base import Model, warn_of_doubts
-from bayes_ssm.models.state_space.filtering import methods as filtering
+from bayes_ssm.models.base import Model
+from bayes_ssm.models.state_space.bound import (
+    BoundGaussian,
+    BoundMultivariate,
+    BoundStarch,
+    BoundStateSpace,
+    Simulation,
+)
+from bayes_ssm.models.state_space.bound_non_gaussian import BoundNonGaussian
+from bayes_ssm.models.state_space.filter import filter_states, particle_loglike
 from bayes_ssm.models.state_space.forward import IN_MEAN
-from bayes_ssm.models.state_space.non_gaussian import methods as latent
-from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
-from bayes_ssm.models.state_space.non_gaussian.results import LatentEstimate, LatentFit
-from bayes_ssm.models.state_space.starch.problem import StarchProblem
-from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.sequential.filtered import FilteredStates
 
 
 @dataclass(frozen=True, repr=False)
-class StateSpace(Model):
+class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
     """A series as a sum of unobserved components, each driven by its own shocks, plus noise.
 
     Nonstationary states start exactly diffuse, and stationary ones at their stationary law.
@@ -91,19 +91,8 @@ class StateSpace(Model):
         return isinstance(self.family, Normal | Each) and not any(map(has_tails, self.components))
 
     @property
-    def _problem_class(self) -> Any:
-        moving = variances(self.components, self.family)
-        if moving and isinstance(moving[0], GARCH):
-            return StarchProblem
-        return GaussianProblem if self._is_normal and not moving else NonGaussianProblem
-
-    @property
-    def _fit_class(self) -> type[Fit]:  # type: ignore[override]
-        return LatentFit if self._problem_class is NonGaussianProblem else Fit
-
-    @property
-    def _estimate_class(self) -> type[Estimate]:  # type: ignore[override]
-        return LatentEstimate if self._problem_class is NonGaussianProblem else Estimate
+    def _has_garch(self) -> bool:
+        return any(isinstance(each, GARCH) for each in variances(self.components, self.family))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -112,7 +101,9 @@ class StateSpace(Model):
             needs = [name for name in needs if name != IN_MEAN]
         return tuple(dict.fromkeys([*needs, *getattr(self.family, "roles", {}).values()]))
 
-    def _prepare(self, y: Any, X: Any, absent: str, allow_constant: bool = False) -> Observations:
+    def _prepare(
+        self, y: SeriesLike, X: TableLike | None, absent: str, allow_constant: bool = False
+    ) -> Observations:
         if not (self._is_joint or is_multivariate(y)):
             return super()._prepare(y, X, absent, allow_constant)
         self._check_multivariate()
@@ -120,86 +111,36 @@ class StateSpace(Model):
             y, X, self.columns, absent=absent, allow_constant=allow_constant
         )
 
-    def _bind(self, data: Observations, integrate: Callable[[str], bool] | None = None) -> Problem:
+    def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundStateSpace:
+        given: Any = self.components, self.family, data, integrate
         if data.series:
-            return MultivariateProblem(
-                self.components, self.family, data, integrate, self.aggregate
-            )
-        return self._problem_class(self.components, self.family, data, integrate)
+            return BoundMultivariate(self.components, self.family, data, integrate, self.aggregate)
+        if self._has_garch:
+            return BoundStarch(*given)
+        is_gaussian = self._is_normal and not variances(self.components, self.family)
+        return (BoundGaussian if is_gaussian else BoundNonGaussian)(*given)
 
-    def _choose(self, problem: Any, method: Method) -> Method:
-        served = [
-            "auto",
-            "nuts",
-            "gibbs",
-            *["importance"] * isinstance(problem, NonGaussianProblem),
-        ]
-        if method.sampler not in served:
-            raise ValueError(
-                f"sampler={method.sampler!r} cannot serve this model. Use one of {served}."
-            )
-        if isinstance(problem, NonGaussianProblem):
-            return latent.choose(problem, method)
-        if method.parameterisation in ("auto", "marginal"):
-            return marginal.choose(problem, method)
-        if isinstance(problem, MultivariateProblem):
-            raise ValueError("Several series have no path forms. Use parameterisation='marginal'.")
-        if isinstance(problem, StarchProblem):
-            raise ValueError(
-                "A GARCH filter has no path to sample. Use parameterisation='marginal'."
-            )
-        if method.is_hybrid and method.sampler == "nuts":
-            raise ValueError(
-                f"{method.parameterisation!r} switches forms between Gibbs updates, so it has no "
-                "one graph for NUTS. Use sampler='gibbs', or give it to a GibbsStep."
-            )
-        check_form(problem, "centred" if method.is_hybrid else method.parameterisation)
-        return method.settled("gibbs", method.parameterisation)
+    def _bind_at(
+        self, y: SeriesLike, params: Params, X: TableLike | None, absent: str
+    ) -> BoundStateSpace:
+        data = self._prepare(y, X, absent, allow_constant=True)
+        return self._bind(data, lambda name: name not in params)
 
-    def _sample(self, problem: Any, method: Method, request: Request) -> Chains:
-        if isinstance(problem, NonGaussianProblem):
-            return latent.sample(problem, method, request)
-        if method.parameterisation == "marginal":
-            return marginal.sample(problem, method, request)
-        sample = paths.sample_nuts if method.sampler == "nuts" else paths.sample_gibbs
-        return sample(problem, method, request)
-
-    def _retry(self, method: Method, fit: Fit) -> Method | None:
-        if isinstance(fit._problem, NonGaussianProblem) and method.sampler != "nuts":
-            return latent.retry(fit._problem, method, fit)
-        return super()._retry(method, fit)
-
-    def _graph(self, problem: Any, method: Method) -> None:
-        from bayes_ssm.pymc_graph import traced
-        from bayes_ssm.pymc_graph.gaussian import add_model
-
-        def typical() -> np.ndarray:
-            borrowed = any(parameter.is_borrowed for parameter in problem.space.free)
-            return problem.space.guess() if borrowed else approximate(problem).mode()
-
-        if isinstance(problem, NonGaussianProblem):
-            latent.add_graph(problem, method)
-        elif isinstance(problem, StarchProblem):
-            traced.add_model(problem, method.coordinates)
-        else:
-            add_model(problem, method.parameterisation, method.coordinates, typical)
-
-    def _is_simulated(self, method: str) -> bool:
-        method = choice(method, ("auto", "importance", "quasi"), "method")
-        if self._problem_class is StarchProblem and method == "importance":
+    def _simulation(self, method: str, draws: int, seed: Seed) -> Simulation:
+        if self._has_garch and method == "importance":
             raise ValueError("A GARCH variance has only its quasi-likelihood. Leave method out.")
-        return self._problem_class is NonGaussianProblem or method == "importance"
+        return Simulation(method == "quasi", draws, seed)
 
     def loglike(
         self,
-        y: Any,
-        params: Mapping[str, Any],
-        X: Any = None,
+        y: SeriesLike,
+        params: Params,
+        X: TableLike | None = None,
         *,
         absent: str = "auto",
         method: str = "auto",
         draws: int = 500,
-        seed: Any = 0,
+        seed: Seed = 0,
         particles: int | None = None,
     ) -> float:
         """The log likelihood at `params`. Coefficients left out are diffuse, as in `mle`.
@@ -208,65 +149,70 @@ class StateSpace(Model):
         antithetics of each. For plain SV, "quasi" is the Gaussian likelihood of the log squares.
         "particle" serves any model, with 1,000 `particles` by default: see `filter`.
         """
-        if filtering.is_particle(method, particles):
-            return filtering.loglike(self, y, params, X, absent, particles, seed)
-        if not self._is_simulated(method):
-            return super().loglike(y, params, X, absent=absent)
-        data = prepare(y, X, self.columns, absent=absent, allow_constant=True)
-        problem = NonGaussianProblem(
-            self.components, self.family, data, lambda name: name not in params
-        )
-        options = method == "quasi", whole_number(draws, "draws", 10), concrete_seed(seed)
-        return latent.loglike(problem, problem.space.theta(params), *options)
+        method = choice(method, ("auto", "importance", "quasi", "particle"), "method")
+        if method == "particle":
+            options = Options.of(1000 if particles is None else particles, "systematic", 0.5, seed)
+            return particle_loglike(self._bind_at(y, params, X, absent), params, options)
+        if particles is not None:
+            raise ValueError(
+                "particles is for method='particle'. Add that, or leave particles out."
+            )
+        simulation = self._simulation(method, draws, seed)
+        if method == "importance":  # which a Gaussian model may ask for too, as a check
+            data = prepare(y, X, self.columns, absent=absent, allow_constant=True)
+            problem: BoundStateSpace = BoundNonGaussian(
+                self.components, self.family, data, lambda name: name not in params
+            )
+        else:
+            problem = self._bind_at(y, params, X, absent)
+        return problem.loglike_by(problem.space.theta(params), simulation)
 
-    def filter(
+    def filter(  # type: ignore[override]
         self,
-        y: Any,
-        params: Mapping[str, Any],
-        X: Any = None,
+        y: SeriesLike,
+        params: Params,
+        X: TableLike | None = None,
         *,
         method: str = "auto",
         particles: int = 1000,
         resampling: str = "systematic",
         threshold: float = 0.5,
-        seed: Any = None,
+        seed: Seed = None,
         absent: str = "auto",
     ) -> FilteredStates:
         """The components at each time given y so far, by the "kalman" or a "particle" filter.
 
         Particles are resampled when their effective number is below `threshold` times their number.
         """
-        options = filtering.Options.of(particles, resampling, threshold, seed)
-        return filtering.filter(self, y, params, X, absent, method, options)
+        options = Options.of(particles, resampling, threshold, seed)
+        method = choice(method, ("auto", "kalman", "particle"), "method")
+        return filter_states(self._bind_at(y, params, X, absent), params, method, options)
 
     def mle(
         self,
-        y: Any,
-        X: Any = None,
+        y: SeriesLike,
+        X: TableLike | None = None,
         *,
         absent: str = "auto",
         method: str = "auto",
         draws: int = 100,
-        seed: Any = 0,
-    ) -> Estimate:
+        seed: Seed = 0,
+    ) -> Estimate["StateSpace"]:
         """Maximise the likelihood, ignoring priors but not fixed values. See `loglike`."""
-        if not self._is_simulated(method) or self._problem_class is GaussianProblem:
-            return super().mle(y, X, absent=absent)
-        problem: Any = self._bind(prepare(y, X, self.columns, absent=absent), lambda name: True)
+        method = choice(method, ("auto", "importance", "quasi"), "method")
+        simulation = self._simulation(method, draws, seed)
+        problem = self._bind(self._prepare(y, X, absent), lambda name: True)
         problem.check()
-        options = method == "quasi", whole_number(draws, "draws", 10), concrete_seed(seed)
-        estimate = LatentEstimate(self, problem, *latent.estimate(problem, *options))
-        warn_of_doubts(estimate)
-        return estimate
+        return self._estimate(problem, *problem.maximise_by(simulation))
 
     def simulate(
         self,
         n: int,
-        params: Mapping[str, Any],
-        X: Any = None,
+        params: Params,
+        X: TableLike | None = None,
         *,
-        seed: Any = None,
-        start: Mapping[str, Any] | None = None,
+        seed: Seed = None,
+        start: Params | None = None,
         series: int | Sequence[str] | None = None,
     ) -> pd.DataFrame:
         """A new series `y` and its true components.
@@ -275,7 +221,7 @@ class StateSpace(Model):
         `{"level": [100, 0.5]}` for a trend's level and slope. For several series, `series` names
         or counts them, and the column `y` is a table.
         """
-        noises = np.size(params.get("noise_sigma", 0)) if hasattr(params, "get") else 1
+        noises = np.asarray(params.get("noise_sigma", 0)).size if hasattr(params, "get") else 1
         if series is None and not self._is_joint and noises <= 1:
             return super().simulate(n, params, X, seed=seed, start=start)
         self._check_multivariate()

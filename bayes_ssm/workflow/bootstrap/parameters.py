@@ -8,12 +8,16 @@ import xarray as xr
 
 from bayes_ssm.components.base import Frame, whole_number
 from bayes_ssm.data.observations import future_columns
+from bayes_ssm.data.types import Seed, TableLike
 from bayes_ssm.inference.chains import concrete_seed
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.models.base import Model
+from bayes_ssm.models.bound import problem_of
 from bayes_ssm.models.mixture_sv.problem import MixtureProblem
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.estimate import Estimate, reported
 from bayes_ssm.results.intervals import tails
+from bayes_ssm.results.result import heading_of
 from bayes_ssm.workflow.bootstrap.forecasts import Conditional, ForecastErrors
 from bayes_ssm.workflow.bootstrap.refits import BATCH, Refits, failures, replicate
 from bayes_ssm.workflow.executors import check_place
@@ -30,9 +34,10 @@ class Bootstrap:
         failed: The number of refits that did not.
     """
 
-    def __init__(self, estimate: Estimate, job: Refits, refits: pd.DataFrame, failed: int):
+    def __init__(self, estimate: Estimate[Model], job: Refits, refits: pd.DataFrame, failed: int):
         self.estimate, self.refits, self.failed, self.seed = estimate, refits, failed, job.seed
         self._job, self._notes = job, list[str]()
+        self._look_further()
 
     def _look_further(self) -> None:
         """Search a few of the series for higher peaks than their refits found."""
@@ -66,7 +71,7 @@ class Bootstrap:
 
     def _at_edge(self) -> np.ndarray:
         values, shares = self.refits.to_numpy(), []
-        for parameter, place in reported(self.estimate._problem):
+        for parameter, place in reported(problem_of(self.estimate)):
             room = np.abs(values[:, place, None] - parameter.bounds).min(axis=2)
             size = np.array(parameter.guess) if parameter.role == "scale" else 1.0
             shares += list((room < 1e-4 * size).mean(axis=0))
@@ -95,7 +100,7 @@ class Bootstrap:
     def forecast_errors(
         self,
         steps: int,
-        X: Any = None,
+        X: TableLike | None = None,
         *,
         replications: int | None = None,
         workers: int | None = None,
@@ -107,7 +112,7 @@ class Bootstrap:
         It refits new series, which the reverse-time model makes end as the data do. X holds the
         future regressors.
         """
-        problem: Any = self.estimate._problem
+        problem = problem_of(self.estimate)
         if not isinstance(problem, GaussianProblem):
             raise TypeError("Only a linear Gaussian model has a reverse-time form. Use `forecast`.")
         count = len(self.refits) + self.failed if replications is None else replications
@@ -141,17 +146,17 @@ class Bootstrap:
     def __repr__(self) -> str:
         count = f"Bootstrap: {len(self.refits):,} refits; {self.failed:,} more failed"
         table = self.summary().to_string(float_format="{:.4g}".format)
-        lines = [*self.estimate._heading(), f"{count}; seed {self.seed}.", "", table]
+        lines = [*heading_of(self.estimate), f"{count}; seed {self.seed}.", "", table]
         return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
 
 
 def bootstrap(
-    estimate: Estimate,
+    estimate: Estimate[Model],
     replications: int = 500,
     *,
     search: bool = False,
     hold: int = 0,
-    seed: Any = None,
+    seed: Seed = None,
     workers: int | None = None,
     client: Any = None,
     progress: bool = True,
@@ -172,7 +177,7 @@ def bootstrap(
         raise TypeError(
             f"bootstrap takes the result of `model.mle(y)`, not a {type(estimate).__name__}."
         )
-    if not isinstance(estimate._problem, GaussianProblem | MixtureProblem):
+    if not isinstance(problem_of(estimate), GaussianProblem | MixtureProblem):
         raise TypeError(
             f"The innovations bootstrap needs a linear Gaussian model or a MixtureSV, which "
             f"{estimate.model} is not. For its uncertainty, use `fit`."
@@ -182,8 +187,7 @@ def bootstrap(
     refits = Refits(estimate, concrete_seed(seed), whole_number(hold, "hold", 0), search)
     numbers, values = replicate(refits.run, count, workers, client, progress)
     index = pd.Index(numbers, name="replication")
-    params = pd.DataFrame(values, index, reported(estimate._problem).names)
+    params = pd.DataFrame(values, index, reported(problem_of(estimate)).names)
     result = Bootstrap(estimate, refits, params, count - len(numbers))
-    result._look_further()
     warn_of(result.warnings)
     return result

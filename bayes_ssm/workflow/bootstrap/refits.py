@@ -1,7 +1,6 @@
 """Making new series and estimating the parameters again, in batches that can run anywhere."""
 
 import copy
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -9,14 +8,18 @@ import numpy as np
 
 from bayes_ssm.inference.laplace import plain
 from bayes_ssm.inference.peaks import curvature
+from bayes_ssm.inference.progress import progress_bar
 from bayes_ssm.kernels.ascent import highest
 from bayes_ssm.kernels.gaussian import posterior
 from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.kernels.native import opened
 from bayes_ssm.kernels.traced import entries
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.models.base import Model, bind_data
+from bayes_ssm.models.bound import problem_of
 from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.results.estimate import Estimate
+from bayes_ssm.results.result import draws_of
 from bayes_ssm.workflow.bootstrap.innovations import Pool, fitted_form
 from bayes_ssm.workflow.executors import run_tasks
 
@@ -48,9 +51,13 @@ class Climber:
 class Refits:
     """All that a worker needs. Replication i draws from a stream of its own."""
 
-    def __init__(self, estimate: Estimate, seed: int, hold: int, search: bool) -> None:
-        problem: Any = estimate._problem
-        self.model, self.data, self.theta = estimate.model, problem.data, estimate._point.copy()
+    def __init__(self, estimate: Estimate[Model], seed: int, hold: int, search: bool) -> None:
+        problem: Any = problem_of(estimate)
+        self.model, self.data, self.theta = (
+            estimate.model,
+            problem.data,
+            draws_of(estimate).point.copy(),
+        )
         self.seed, self.form, self.held = seed, None, problem.y[:hold]
         if isinstance(problem, GaussianProblem):
             self.form = fitted_form(problem.template, problem.y, self.theta)
@@ -81,7 +88,7 @@ class Refits:
         return other
 
     def bind(self) -> Any:
-        return self.model._bind(self.data, lambda name: True)
+        return bind_data(self.model, self.data, lambda name: True)
 
     def errors(self, numbers: range, n: int, stream: int) -> np.ndarray:
         streams = (np.random.default_rng([self.seed, stream, i]) for i in numbers)
@@ -134,15 +141,13 @@ def replicate(
     tasks = ((first, (range(first, min(first + BATCH, count)),)) for first in firsts)
     rows: dict[int, np.ndarray] = {}
     done, why = 0, "The likelihood has no clear peak. Fix or drop a parameter."
-    for first, values, error in run_tasks(
-        batch, tasks, len(firsts), workers=workers, client=client
-    ):
-        if error is None:
-            rows |= {i: row for i, row in enumerate(values, first) if np.isfinite(row).all()}
-        why, done = error or why, done + min(BATCH, count - first)
-        if progress and sys.stderr.isatty():
-            text = f"\r{done:,} of {count:,} refits, {done - len(rows):,} failed"
-            print(text, end="\n" * (done == count), file=sys.stderr)
+    outcomes = run_tasks(batch, tasks, len(firsts), workers=workers, client=client)
+    with progress_bar(count, "Refitting", progress) as show:
+        for first, values, error in outcomes:
+            if error is None:
+                rows |= {i: row for i, row in enumerate(values, first) if np.isfinite(row).all()}
+            why, done = error or why, done + min(BATCH, count - first)
+            show(done, f"{done:,} of {count:,} refits, {done - len(rows):,} failed")
     if len(rows) < 2:
         raise ValueError(f"{count - len(rows):,} of {count:,} refits failed. {why}")
     return np.array(sorted(rows)), np.array([rows[i] for i in sorted(rows)])

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Request, concrete_seed
 from bayes_ssm.models.base import Model
 from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.result import draws_of, heading_of
 from bayes_ssm.workflow.mixing import agreement, runs
 from bayes_ssm.workflow.mixing.runs import PAIR, Pair, Run
 
@@ -41,7 +43,7 @@ class Mixing:
         self.failures, self.seed = dict(failures), seed
         self.table = pd.concat({pair: run.measures() for pair, run in done.items()}, names=PAIR)
         # A run that did not converge does not know its own Monte Carlo error.
-        sound = {pair: run.fit._thetas for pair, run in done.items() if not run.flaws}
+        sound = {pair: draws_of(run.fit).thetas for pair, run in done.items() if not run.flaws}
         self.agreement = agreement.compare(sound, list(self.table.index.unique("parameter")))
         odd, rows = agreement.outvoted(self.agreement), []
         for pair, run in done.items():
@@ -72,7 +74,7 @@ class Mixing:
         """The autocorrelation of the draws: a row for each form, a column for each parameter."""
         from bayes_ssm.workflow.mixing import plots
 
-        draws = {pair: fit._thetas for pair, fit in self.fits.items()}
+        draws = {pair: draws_of(fit).thetas for pair, fit in self.fits.items()}
         return plots.autocorrelations(draws, self.table, whole_number(lags, "lags", 1))
 
     def _findings(self) -> list[str]:
@@ -99,19 +101,21 @@ class Mixing:
                 f"{worst.statistic} of {worst.parameter}, where chance allows {worst.limit:.1f}. "
                 "One has missed part of the posterior: ask for more draws."
             )
-        notes = dict.fromkeys(text for fit in self.fits.values() for text in fit._record["notes"])
+        notes = dict.fromkeys(
+            text for fit in self.fits.values() for text in draws_of(fit).record["notes"]
+        )
         found += [f"Warning: {text}" for text in notes]
         return found + [f"{' '.join(pair)} failed: {why}" for pair, why in self.failures.items()]
 
     def __repr__(self) -> str:
         fit = next(iter(self.fits.values()))
-        chains, draws, _ = fit._thetas.shape
+        chains, draws, _ = draws_of(fit).thetas.shape
         shown = self.ranking.index.to_frame(index=False).rename(columns={PAIR[1]: "form"})
         shown.insert(0, "rank", ["-" if pd.isna(k) else str(k) for k in self.ranking["rank"]])
         for name, (heading, form) in _SHOWN.items():
             shown[heading] = [form.format(value) for value in self.ranking[name]]
         lines = [
-            *fit._heading(),
+            *heading_of(fit),
             f"{chains} chains of {draws} draws; seed {self.seed}. Figures are for each run's "
             "slowest parameter, and times in seconds.",
             "",
@@ -123,15 +127,15 @@ class Mixing:
 
 def compare_mixing(
     model: Model,
-    y: Any,
-    X: Any = None,
+    y: SeriesLike,
+    X: TableLike | None = None,
     *,
     samplers: Any = None,
     parameterisations: Any = None,
     draws: int = 1000,
     tune: int = 1000,
     chains: int = 4,
-    seed: Any = None,
+    seed: Seed = None,
     progress: bool = True,
     coordinates: str = "auto",
     target_accept: float | None = None,
@@ -147,12 +151,12 @@ def compare_mixing(
     request = Request(draws, tune, chains, concrete_seed(seed), progress)
     runs.check_length(request)
     problem = runs.bind(model, y, X, absent)
-    methods = runs.choose(model, problem, samplers, parameterisations, coordinates, target_accept)
+    methods = runs.choose(problem, samplers, parameterisations, coordinates, target_accept)
     done, failures = {}, {}
     try:
         for pair, run, error in runs.run_each(model, problem, methods, request):
             if error is None:
-                run.fit._record["absent"] = absent
+                draws_of(run.fit).record["absent"] = absent
                 done[pair] = run
             else:
                 failures[pair] = error

@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_ssm.data.types import SeriesLike, TableLike
 from bayes_ssm.inference.chains import INTERRUPTED, Request
 from bayes_ssm.inference.method import PARAMETERISATIONS, SAMPLERS, Method
 from bayes_ssm.linear_gaussian.forms import Partial
-from bayes_ssm.models.base import Model
-from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.models.base import Model, bind_data, read_data
+from bayes_ssm.models.bound import BoundModel
+from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.results import diagnostics
 from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.result import draws_of
 from bayes_ssm.workflow.executors import Outcome, run_tasks, task_seed
 
 Pair = tuple[str, str]
@@ -36,10 +39,10 @@ def label(form: Any) -> str:
     return f"partial({', '.join(given)})" if given else "partial"
 
 
-def bind(model: Model, y: Any, X: Any, absent: str = "auto") -> Problem:
+def bind(model: Model, y: SeriesLike, X: TableLike | None, absent: str = "auto") -> BoundModel:
     if not isinstance(model, Model):
         raise TypeError(f"model should be one such as bs.StateSpace(bs.Level()), not {model!r}.")
-    problem = model._bind(model._prepare(y, X, absent))
+    problem = bind_data(model, read_data(model, y, X, absent))
     problem.space.check_own()
     problem.check()
     if not problem.space.size:
@@ -61,9 +64,7 @@ def _listed(given: Any, usual: tuple[str, ...], what: str) -> list[Any]:
     return found
 
 
-def choose(
-    model: Model, problem: Problem, samplers: Any, forms: Any, *options: Any
-) -> dict[Pair, Method]:
+def choose(problem: BoundModel, samplers: Any, forms: Any, *options: Any) -> dict[Pair, Method]:
     """The pairs that the model accepts. A refusal is an error if it loses something named."""
     asked: dict[Pair, Method] = {}
     for sampler in _listed(samplers, SAMPLERS, "samplers"):
@@ -75,7 +76,7 @@ def choose(
     chosen, refused = {}, {}
     for pair, method in asked.items():
         try:
-            chosen[pair] = model._choose(problem, method)
+            chosen[pair] = problem.choose(method)
         except ValueError as error:
             refused[pair] = error
     named = [i for i, given in enumerate((samplers, forms)) if given is not None]
@@ -92,8 +93,8 @@ class Run(NamedTuple):
     @property
     def flaws(self) -> list[str]:
         """Why it did not converge, in a word or two each."""
-        fit, found = self.fit, []
-        table, chains = fit._convergence, len(fit._thetas)
+        fit, found = draws_of(self.fit), []
+        table, chains = fit.convergence, len(fit.thetas)
         if diagnostics.doubts(table, fit.divergences, chains):
             least = table[["ess_bulk", "ess_tail"]].to_numpy().min()
             found += ["R-hat"] * (not (table.r_hat <= diagnostics.R_HAT_LIMIT).all())
@@ -104,7 +105,7 @@ class Run(NamedTuple):
     def measures(self) -> pd.DataFrame:
         """A row for each parameter."""
         fit = self.fit
-        thetas, table = fit._thetas, fit._convergence
+        thetas, table = draws_of(fit).thetas, draws_of(fit).convergence
         # ArviZ gives a chain that never moved a full ESS, and no R-hat.
         ess = table[["ess_bulk", "ess_tail"]].where(table.r_hat.notna(), axis=0)
         columns = {
@@ -138,16 +139,16 @@ class Run(NamedTuple):
         }
 
 
-def _run(model: Model, problem: Problem, method: Method, request: Request) -> Run:
+def _run(model: Model, problem: BoundModel, method: Method, request: Request) -> Run:
     began = time.perf_counter()
-    fit = model._fit(problem, method, request)
-    if INTERRUPTED in fit._record["notes"]:
+    fit = sample_posterior(model, problem, method, request)
+    if INTERRUPTED in draws_of(fit).record["notes"]:
         raise KeyboardInterrupt  # the sampler caught it, but it was meant for us too
     return Run(fit, max(0.0, time.perf_counter() - began - fit.seconds))
 
 
 def run_each(
-    model: Model, problem: Problem, methods: Mapping[Pair, Method], request: Request
+    model: Model, problem: BoundModel, methods: Mapping[Pair, Method], request: Request
 ) -> Iterator[Outcome]:
     """One run at a time, so that none slows another. Their seeds differ, as `agreement` needs."""
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.data.types import Params, Seed, TableLike
 from bayes_ssm.inference.chains import Request, concrete_seed
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.base import Model
@@ -116,7 +117,11 @@ def _points(grid: Mapping[str, Sequence[float]]) -> list[tuple[float, ...]]:
 
 
 def _replicate(
-    model: Model, y: pd.Series, X: Any, methods: Mapping[Pair, Method], request: Request
+    model: Model,
+    y: pd.Series,
+    X: TableLike | None,
+    methods: Mapping[Pair, Method],
+    request: Request,
 ) -> dict[Pair, dict[str, Any]]:
     outcomes = runs.run_each(model, runs.bind(model, y, X), methods, request)
     return {pair: {"error": why} | (run.worst() if run else {}) for pair, run, why in outcomes}
@@ -125,8 +130,8 @@ def _replicate(
 def study_mixing(
     model: Model,
     n: int,
-    params: Mapping[str, Any],
-    X: Any = None,
+    params: Params,
+    X: TableLike | None = None,
     *,
     grid: Mapping[str, Sequence[float]],
     known: Collection[str] = (),
@@ -136,7 +141,7 @@ def study_mixing(
     draws: int = 1000,
     tune: int = 1000,
     chains: int = 4,
-    seed: Any = None,
+    seed: Seed = None,
     progress: bool = True,
     coordinates: str = "auto",
     workers: int | None = None,
@@ -167,8 +172,8 @@ def study_mixing(
         problem = runs.bind(fitted, y, X)
         if free := [p.name for p in problem.space.free if p.name in known]:
             raise ValueError(f"{free[0]} cannot be held by known. Fix it in the model instead.")
-        methods[point] = runs.choose(fitted, problem, samplers, parameterisations, coordinates)
-        predictions.append(theory.predict(model, runs.bind(model, y, X), truth))
+        methods[point] = runs.choose(problem, samplers, parameterisations, coordinates)
+        predictions.append(theory.predict(runs.bind(model, y, X), truth))
     keys = list(itertools.product(points, range(replications)))
 
     def tasks() -> Iterator[Task]:

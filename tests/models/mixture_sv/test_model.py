@@ -51,7 +51,7 @@ def test_parameters_and_the_path_are_recovered(drawn, estimate):
 
 
 def test_its_own_innovations_give_the_series_back(drawn, estimate):
-    problem, theta = estimate._problem, estimate._point
+    problem, theta = estimate._problem, estimate._draws.point
     again = problem.from_innovations(theta, problem.innovations(theta)[None], problem.y[:3])
     np.testing.assert_allclose(again[0, :, 0], abs(drawn.y), rtol=1e-6)
 

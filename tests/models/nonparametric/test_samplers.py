@@ -19,6 +19,7 @@ from bayes_ssm.inference.laplace import plain
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.nonparametric.noise import censoring
 from bayes_ssm.models.nonparametric.samplers.chains import GIBBS_FORMS, NUTS_FORMS, Gibbs, sweep_for
+from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.priors import Gamma, HalfNormal, LogNormal, Uniform
 
@@ -252,7 +253,7 @@ def test_bands_cover_curves_from_the_prior():
         params = {"eta": rng.lognormal(-4, 1), "noise_sigma": rng.lognormal(0, 0.4)}
         data = model.simulate(40, params, X, seed=rng)
         problem = model._bind(model._prepare(data.y, X))
-        fit = model._fit(problem, INDEPENDENT, Request(400, 1, 1, seed, False))
+        fit = sample_posterior(model, problem, INDEPENDENT, Request(400, 1, 1, seed, False))
         found = fit.predict(X)
         bands = found.summary(0.9), found.summary(0.9, simultaneous=True)
         inside = [(b.lower.values < data.smooth) & (data.smooth < b.upper.values) for b in bands]

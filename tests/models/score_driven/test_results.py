@@ -128,7 +128,7 @@ def test_counts():
     mean = np.exp(estimate.signal(draws=1).values[0, 0])
     pit, law = estimate.pit(), stats.poisson(mean)
     assert ((law.cdf(VANS - 1) < pit) & (pit < law.cdf(VANS))).all()
-    found = quantiles(estimate._problem, estimate._point, [1e-9, 0.975])
+    found = quantiles(estimate._problem, estimate._draws.point, [1e-9, 0.975])
     assert_allclose(found, law.ppf([[1e-9], [0.975]]))
     forecast = estimate.forecast(2)
     assert forecast.volatility is None

@@ -153,7 +153,9 @@ def test_several_series_with_a_ragged_edge_and_two_frequencies():
     problem, form = estimate._problem, result._job.form
     forward = result._job.series(problem, range(1))[0]
     new = ReverseTime(form, problem.template.layout.diffuse, problem.y).tie(forward)
-    states = [Passes(problem.template, x, estimate._point).last()[0] for x in (new, problem.y)]
+    states = [
+        Passes(problem.template, x, estimate._draws.point).last()[0] for x in (new, problem.y)
+    ]
     np.testing.assert_allclose(*states, atol=1e-8)
 
     found, draws = result.forecast_errors(2, X), estimate.forecast(2, X).draws
@@ -187,11 +189,12 @@ def test_failures_are_counted_and_progress_is_shown(nile, monkeypatch, capsys):
     calls, climb = iter(range(1000)), refits.highest
     monkeypatch.setattr(refits, "highest", lambda *given: climb(*given) and next(calls) % 5 > 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
     with pytest.warns(bs.FitWarning, match="6 of 30 refits"):
         result = bs.bootstrap(nile, 30, seed=1)
     assert (result.failed, len(result.refits)) == (6, 24)
     assert 4 not in result.refits.index
-    assert "\r25 of 30 refits, 5 failed\r30 of 30 refits, 6 failed\n" in capsys.readouterr().err
+    assert "30 of 30 refits, 6 failed" in capsys.readouterr().err
     monkeypatch.setattr(refits, "highest", lambda *given: False)
     with pytest.raises(ValueError, match="30 of 30 refits failed"):
         bs.bootstrap(nile, 30)

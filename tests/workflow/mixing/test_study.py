@@ -7,6 +7,7 @@ import pytest
 from montecarlo import LIMIT
 
 import bayes_ssm as bs
+from bayes_ssm.models.state_space.bound import BoundGaussian
 
 MODEL = bs.StateSpace(bs.AR(1, bs.priors.Normal(0, 100)))
 TRUTH = {"ar_mean": 1, "ar_phi": 0, "ar_sigma": 1, "noise_sigma": 1}
@@ -65,14 +66,14 @@ def test_a_run_that_did_not_converge_wins_nowhere():
 
 
 def test_failed_runs_are_listed_and_lose(monkeypatch):
-    real = bs.StateSpace._sample
+    real = BoundGaussian.sample
 
-    def sample(self, problem, method, request):
+    def sample(self, method, request):
         if method.parameterisation == "centred":
             raise RuntimeError("A sweep failed.")
-        return real(self, problem, method, request)
+        return real(self, method, request)
 
-    monkeypatch.setattr(bs.StateSpace, "_sample", sample)
+    monkeypatch.setattr(BoundGaussian, "sample", sample)
     found = study(grid={"ar_sigma": [0.3]}, replications=2)
     assert (len(found.table), len(found.failures)) == (2, 2)
     assert list(found.winners().parameterisation) == ["noncentred_location"]

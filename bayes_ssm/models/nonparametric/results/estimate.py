@@ -2,45 +2,34 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import special
 
-from bayes_ssm.models.nonparametric.problem import CurveProblem
 from bayes_ssm.models.nonparametric.results.prediction import Exact
 from bayes_ssm.models.nonparametric.results.result import CurveResult
 from bayes_ssm.models.nonparametric.samplers import choice
 from bayes_ssm.models.nonparametric.samplers.quadrature import density_of_log
+from bayes_ssm.results.draws import Draws
 from bayes_ssm.results.estimate import PATH_DRAWS, Estimate
 from bayes_ssm.results.intervals import tails
+from bayes_ssm.results.result import ModelT
 
 
-class CurveEstimate(CurveResult, Estimate):
+class CurveEstimate(CurveResult[ModelT], Estimate[ModelT]):
     """What `empirical_bayes`, `mle` and `cross_validate` return. Its pointwise bands are exact.
 
     After `empirical_bayes` it is the normal-gamma posterior given eta, with `nu` degrees of freedom
     and `noise_sigma` as its scale. The other two hold sigma at its estimate as well.
     """
 
-    def __init__(
-        self,
-        model: Any,
-        problem: CurveProblem,
-        groups: dict[str, xr.Dataset],
-        record: Mapping[str, Any],
-    ) -> None:
-        super().__init__(model, problem, groups, record)
+    def __init__(self, model: ModelT, draws: Draws) -> None:
+        super().__init__(model, draws)
         if self.nu is not None:
-            self._thetas[0, :, -1] *= np.sqrt(
-                self.nu / self._rng(None, 4).chisquare(self.nu, PATH_DRAWS)
+            self._draws.thetas[0, :, -1] *= np.sqrt(
+                self.nu / self._draws.rng(None, 4).chisquare(self.nu, PATH_DRAWS)
             )
-
-    @property
-    def _point(self) -> np.ndarray:
-        return self._table["estimate"].values[: self._problem.space.size]
 
     @property
     def eta(self) -> float:
@@ -78,7 +67,7 @@ class CurveEstimate(CurveResult, Estimate):
     def _exact(self, columns: Mapping[str, np.ndarray], of: str) -> Exact:
         problem, (eta, sigma) = self._problem, self._typical()
         linear = problem.linear_terms(columns) if len(columns) > 1 else None
-        x = columns[self.model.smooth[0]]
+        x = columns[problem.model.smooth[0]]
         mean, variance = problem.smoother.moments(eta, x, linear, int(of == "derivative"))
         return Exact(mean, sigma * np.sqrt(variance + (of == "observation")), self.nu)
 

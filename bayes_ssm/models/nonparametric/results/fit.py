@@ -1,18 +1,16 @@
 """The posterior of a nonparametric regression."""
 
 import functools
-from collections.abc import Mapping
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
-import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from bayes_ssm.models.nonparametric.problem import CurveProblem
 from bayes_ssm.models.nonparametric.results.result import CurveResult
 from bayes_ssm.models.nonparametric.samplers.quadrature import Posterior, density_of_log
 from bayes_ssm.models.nonparametric.smoother import Smoother
 from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.result import ModelT
 
 
 def _mean_freedom(smoother: Smoother, etas: np.ndarray) -> float:
@@ -23,18 +21,8 @@ def _mean_freedom(smoother: Smoother, etas: np.ndarray) -> float:
     return float(spline(np.log(etas)).mean())
 
 
-class CurveFit(CurveResult, Fit):
+class CurveFit(CurveResult[ModelT], Fit[ModelT]):
     """What `NonparametricRegression.fit` returns."""
-
-    def __init__(
-        self,
-        model: Any,
-        problem: CurveProblem,
-        groups: dict[str, xr.Dataset],
-        record: Mapping[str, Any],
-    ) -> None:
-        super().__init__(model, problem, groups, record)
-        self._curves = groups["curves"]["states"] if "curves" in groups else None
 
     @functools.cached_property
     def edf(self) -> float:  # type: ignore[override]
@@ -44,14 +32,14 @@ class CurveFit(CurveResult, Fit):
         they are those of smoothing Gaussian data with the same eta.
         """
         problem = self._problem
-        etas = problem.values(np.concatenate(self._thetas)).eta
+        etas = problem.values(np.concatenate(self._draws.thetas)).eta
         if problem.is_conjugate:
             return _mean_freedom(problem.smoother, etas[:, 0])
         alone = problem.linear[:, :0], problem.y, np.zeros((0, problem.m + 1))
         each = [_mean_freedom(Smoother(x, *alone), etas[:, j]) for j, x in enumerate(problem.axes)]
-        return sum(each) - len(each) + 1 + len(self.model.linear)
+        return sum(each) - len(each) + 1 + len(problem.model.linear)
 
-    def variation(self, *args: Any, **options: Any) -> NoReturn:
+    def variation(self, *args: object, **options: object) -> NoReturn:
         """Refused: see `NonparametricRegression.bayes_factor`."""
         raise TypeError(
             "To ask whether the curve bends at all, use the model's bayes_factor(y, X)."

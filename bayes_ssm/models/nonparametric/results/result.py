@@ -3,13 +3,14 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
+from bayes_ssm.data.types import Seed, TableLike
 from bayes_ssm.families.probit import Probit
 from bayes_ssm.inference.method import choice
 from bayes_ssm.models.nonparametric.noise import censoring, observe
@@ -19,7 +20,7 @@ from bayes_ssm.models.nonparametric.results.sensitivity import sensitivity, with
 from bayes_ssm.models.nonparametric.rows import read_columns
 from bayes_ssm.models.nonparametric.samplers.conjugate import Conjugate
 from bayes_ssm.posterior.problem import Paths, batches, joined
-from bayes_ssm.results.result import PATH_NUMBERS, Result
+from bayes_ssm.results.result import PATH_NUMBERS, ModelT, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,21 +30,29 @@ GRID = 200
 WORK = 100_000_000  # rows times draws: some seconds of smoothing
 
 
-class CurveResult(Result):
+class CurveResult(Result[ModelT]):
     """`_curves` holds stored states, where the parameters alone do not let them be drawn."""
 
     _problem: CurveProblem
-    _curves: xr.DataArray | None = None
+
+    @property
+    def _curves(self) -> xr.DataArray | None:
+        groups = self._draws.groups
+        return groups["curves"]["states"] if "curves" in groups else None
 
     def _draw(
         self,
         columns: Mapping[str, np.ndarray],
         of: str,
         draws: int | None,
-        seed: Any,
+        seed: Seed,
         quietly: bool = False,
     ) -> xr.Dataset:
-        problem, rng, (chains, length, _) = self._problem, self._rng(seed, 1), self._thetas.shape
+        problem, rng, (chains, length, _) = (
+            self._problem,
+            self._draws.rng(seed, 1),
+            self._draws.thetas.shape,
+        )
         points, rows = len(next(iter(columns.values()))), len(problem.y) * len(problem.axes)
         affordable = max(20, min(PATH_NUMBERS // (points * (len(columns) + 1)), WORK // rows))
         if draws is None and affordable < chains * length:
@@ -54,12 +63,12 @@ class CurveResult(Result):
                     f"{chains * length} draws. Ask for more with draws=.",
                     stacklevel=4,
                 )
-        (kept, thetas), states = self._thinned(draws), None
+        (kept, thetas), states = self._draws.thinned(draws), None
         if self._curves is not None:
             stored = self._curves["kept"].values
             picks = np.linspace(0, len(stored) - 1, min(len(kept), len(stored))).round().astype(int)
             kept, states = stored[picks], np.concatenate(self._curves.values[:, picks])
-            thetas = np.concatenate(self._thetas[:, kept])
+            thetas = np.concatenate(self._draws.thetas[:, kept])
         values = problem.values(thetas, rng)
 
         def parts() -> Iterator[Paths]:
@@ -74,13 +83,13 @@ class CurveResult(Result):
         paths = joined(parts(), len(thetas))
         if of == "observation":
             paths["signal"] = observe(
-                self.model.family, paths["signal"], values.sigma, values.nu, rng
+                self._problem.model.family, paths["signal"], values.sigma, values.nu, rng
             )
         elif of == "probability":
             paths["signal"] = ndtr(paths["signal"])
-        return self._labelled(paths, kept, pd.RangeIndex(points))
+        return self._draws.labelled(paths, kept, pd.RangeIndex(points))
 
-    def _paths(self, draws: int | None, seed: Any, *, quietly: bool = False) -> xr.Dataset:
+    def _paths(self, draws: int | None, seed: Seed, *, quietly: bool = False) -> xr.Dataset:
         return self._draw(self._problem.data.columns, "curve", draws, seed, quietly)
 
     def _exact(self, columns: Mapping[str, np.ndarray], of: str) -> Exact | None:
@@ -89,7 +98,7 @@ class CurveResult(Result):
 
     def _wanted(self, of: str, term: str | None) -> tuple[str, ...]:
         """The columns that this prediction reads."""
-        model = self.model
+        model = self._problem.model
         if term is not None and term not in model.smooth:
             raise ValueError(f"term should be one of {list(model.smooth)}, not {term!r}.")
         if of == "probability" and not isinstance(model.family, Probit):
@@ -112,12 +121,12 @@ class CurveResult(Result):
 
     def predict(
         self,
-        X: Any = None,
+        X: TableLike | None = None,
         *,
         of: str = "curve",
         term: str | None = None,
         draws: int | None = None,
-        seed: Any = None,
+        seed: Seed = None,
     ) -> Prediction:
         """The regression at the rows of X, between or beyond the data.
 
@@ -129,7 +138,9 @@ class CurveResult(Result):
         names = self._wanted(of, term)
         columns = self._grid(names) if X is None else read_columns(X, names)
         table = pd.DataFrame(columns)
-        index = table.set_index([name for name in names if name in self.model.smooth]).index
+        index = table.set_index(
+            [name for name in names if name in self._problem.model.smooth]
+        ).index
         whole = f"Regression of {data.name}" if term is None else f"Curve in {term}"
         name = {
             "curve": whole,
@@ -143,23 +154,29 @@ class CurveResult(Result):
             labels = {k: ("point", x) for k, x in columns.items() if k not in found.dims}
             return found.assign_coords(labels)
 
-        is_latent = of == "derivative" or (of == "curve" and isinstance(self.model.family, Probit))
+        is_latent = of == "derivative" or (
+            of == "curve" and isinstance(self._problem.model.family, Probit)
+        )
         seen = (
-            None if is_latent or len(self.model.columns) > 1 else (data.columns[names[0]], data.y)
+            None
+            if is_latent or len(self._problem.model.columns) > 1
+            else (data.columns[names[0]], data.y)
         )
         return Prediction(name, table, index, draw, self._exact(columns, of), seen)
 
-    def forecast(self, *args: Any, **options: Any) -> NoReturn:
+    def forecast(self, *args: object, **options: object) -> NoReturn:
         """Refused: see `predict`."""
         raise TypeError(NO_FUTURE)
 
     def residuals(self) -> pd.Series:
         """Standardised errors in predicting each row from those of smaller x, in order of x."""
-        return super().residuals().iloc[self._problem.rows]
+        return self._draws.series(self._problem.residuals(self._draws.point), "residual").iloc[
+            self._problem.rows
+        ]
 
     def _typical(self) -> tuple[float, float]:
         """Eta and sigma."""
-        values = self._problem.values(self._point[None])
+        values = self._problem.values(self._draws.point[None])
         return float(values.eta[0, 0]), float(values.sigma[0])
 
     def sensitivity(self) -> pd.DataFrame:
@@ -178,16 +195,16 @@ class CurveResult(Result):
         """Each curve with its 95% band, and the uncensored data less any other terms."""
         from bayes_ssm.models.nonparametric.results import plots
 
-        problem, smooth = self._problem, self.model.smooth
+        problem, smooth = self._problem, self._problem.model.smooth
         fig, axes = plots.panels(len(smooth))
-        is_probit = isinstance(self.model.family, Probit)
+        is_probit = isinstance(self._problem.model.family, Probit)
         few = max(20, min(1000, WORK // (4 * len(problem.y))))
-        if len(self.model.columns) == 1:
+        if len(self._problem.model.columns) == 1:
             return self.predict(of="probability" if is_probit else "curve", draws=few).plot(
                 ax=axes[0]
             )
         means = self._paths(min(few, 200), None).mean(["chain", "draw"])
-        exact = censoring(self.model.family, problem.data.y)[1] == 0
+        exact = censoring(self._problem.model.family, problem.data.y)[1] == 0
         for ax, column, name in zip(axes, smooth, problem.term_names(), strict=True):
             curve = self.predict(term=column, draws=few)
             partial = problem.data.y - (means["signal"] - means[name]).values
@@ -207,7 +224,7 @@ class CurveResult(Result):
         if problem.eta.is_fixed:
             raise ValueError("eta is fixed in this model, so there is nothing to plot.")
         if not problem.is_conjugate:
-            etas = problem.values(np.concatenate(self._thetas)).eta.T
+            etas = problem.values(np.concatenate(self._draws.thetas)).eta.T
             return plots.histograms(dict(zip(problem.eta.element_names, etas, strict=True)))
         eta, highest = self._typical()[0], problem.axes[0].limits()[1] - 5
         logs = np.union1d(np.linspace(math.log(eta) - 5 * problem.m, highest, 150), math.log(eta))

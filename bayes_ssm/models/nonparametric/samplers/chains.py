@@ -1,17 +1,14 @@
 """Gibbs and NUTS with the curves among the unknowns."""
 
-import dataclasses
-import time
-import warnings
-
 import numpy as np
 import xarray as xr
 
 from bayes_ssm.autodiff.expression import Recorder
 from bayes_ssm.families.student_t import StudentT
-from bayes_ssm.inference.chains import Chains, Request, cores
+from bayes_ssm.inference.chains import Chains, Request
 from bayes_ssm.inference.driver import run_chains
 from bayes_ssm.inference.method import Method
+from bayes_ssm.inference.nuts import run_nutpie
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.nonparametric import gibbs
 from bayes_ssm.kernels.nonparametric.conditional import CENTRED, MARGINAL, NONCENTRED, Sweep
@@ -146,24 +143,13 @@ def sample_gibbs(problem: CurveProblem, method: Method, request: Request) -> Cha
 
 def sample_graph(problem: CurveProblem, method: Method, request: Request) -> Chains:
     """NUTS on the graph that `build` gives, which has to be compiled."""
-    import nutpie
-    import pymc as pm
+    from bayes_ssm.models.nonparametric.graph import compiled_graph
 
-    from bayes_ssm.models.nonparametric.graph import add_model
-
-    with pm.Model() as graph:
-        add_model(problem, method.parameterisation)
     curves = [] if problem.is_conjugate else [f"{name}_states" for name in problem.term_names()]
     names = [parameter.name for parameter in problem.space.free]
-    with warnings.catch_warnings(action="ignore"):  # the compilers' own affairs
-        compiled = nutpie.compile_pymc_model(graph, var_names=[*names, *curves])
-    asked = dataclasses.asdict(request) | {"cores": min(cores(), request.chains)}
-    asked["progress_bar"], began = asked.pop("progress"), time.perf_counter()
-    asked["seed"] = int(np.random.default_rng(request.seed).integers(2**63))
-    trace = nutpie.sample(
-        compiled, **asked, target_accept=method.target_accept or 0.9, save_warmup=False
-    )
-    seconds, diverging = time.perf_counter() - began, trace.sample_stats["diverging"].values
+    compiled = compiled_graph(problem, method.parameterisation, [*names, *curves])
+    trace, seconds = run_nutpie(compiled, request, method.target_accept or 0.9, save_warmup=False)
+    diverging = trace.sample_stats["diverging"].values
     chains, draws = diverging.shape
     parts = [trace.posterior[name].values.reshape(chains, draws, -1) for name in names]
     thetas = np.concatenate([np.zeros((chains, draws, 0)), *parts], axis=2)

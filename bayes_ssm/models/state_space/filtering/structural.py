@@ -10,6 +10,7 @@ from bayes_ssm.families.law import LocationScale
 from bayes_ssm.inference.sequential.gaussians import Gaussians
 from bayes_ssm.inference.sequential.history import History
 from bayes_ssm.inference.sequential.particles import Options, filter_cloud
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.pseudo import Pseudo
 from bayes_ssm.models.state_space.filtering.linear import Linear, Readings, widen
 from bayes_ssm.models.state_space.filtering.lookahead import filter_steered
@@ -32,13 +33,13 @@ def _readings(structure: Any, values: Any, frame: Any, m: int) -> Readings:
     return Readings([], found.offsets[:, :0], found.loadings[:, :0])
 
 
-def _gaussian(problem: Any, theta: np.ndarray, described: bool) -> Parts:
+def gaussian_parts(problem: GaussianProblem, theta: np.ndarray, described: bool) -> Parts:
     """Nothing need be drawn. So that there is a particle filter to check, the largest shock is."""
     linear = Linear.of(problem.template, theta)
     n, m = len(problem.y), len(linear.a1)
     parts = Parts(problem.y, linear)
     if described:
-        paths = functools.partial(problem._named, np.tile(theta, (m + 1, 1)), problem.frame)
+        paths = functools.partial(problem.named, np.tile(theta, (m + 1, 1)), problem.frame)
         parts.readings = Readings.of(paths, n, m, problem.path_coords)
     if (h := linear.h.min(axis=0)).all():
         shares = (linear.Z**2).mean(axis=0) * linear.Q.mean(axis=0).diagonal() / h[:, None]
@@ -46,7 +47,7 @@ def _gaussian(problem: Any, theta: np.ndarray, described: bool) -> Parts:
     return parts
 
 
-def _non_gaussian(problem: NonGaussianProblem, theta: np.ndarray, described: bool) -> Parts:
+def non_gaussian_parts(problem: NonGaussianProblem, theta: np.ndarray, described: bool) -> Parts:
     values, m = problem.space.values(theta), problem.m - len(problem.volatile)
     linear = Linear.of(problem.reference.template, theta).only(slice(m))
     noise, *shocks = (variance_of(source, values) for source in problem.sources)
@@ -68,7 +69,7 @@ def _non_gaussian(problem: NonGaussianProblem, theta: np.ndarray, described: boo
     return parts
 
 
-def _starch(problem: StarchProblem, theta: np.ndarray, described: bool) -> Parts:
+def starch_parts(problem: StarchProblem, theta: np.ndarray, described: bool) -> Parts:
     problem.check_persistence(theta)
     values, data = problem.space.values(theta), problem.data
     noise, *shocks = (variance_of(source, values) for source in problem.sources)
@@ -96,7 +97,7 @@ def _starch(problem: StarchProblem, theta: np.ndarray, described: bool) -> Parts
     return parts
 
 
-def _exactly(parts: Parts) -> History:
+def filter_exactly(parts: Parts) -> History:
     filtered = kalman.filter(parts.linear.system(), parts.y)
     history = History(parts.names, len(parts.y))
     history.loglike = filtered.loglike
@@ -108,27 +109,15 @@ def _exactly(parts: Parts) -> History:
     return history
 
 
-def is_gaussian(problem: Any) -> bool:
-    return not isinstance(problem, NonGaussianProblem | StarchProblem)
-
-
-def filter_problem(
-    problem: Any, theta: np.ndarray, options: Options | None, described: bool
-) -> History:
-    """With no options, by the Kalman filter. Unless `described`, for the likelihood alone."""
-    build: Any = _starch if isinstance(problem, StarchProblem) else _non_gaussian
-    with np.errstate(all="ignore"):
-        parts = (_gaussian if is_gaussian(problem) else build)(problem, theta, described)
-        if options is None or (is_gaussian(problem) and not parts.drawn):
-            return _exactly(parts)
-        y, h = parts.y, np.array([[parts.noise.usual]]) if parts.noise else parts.linear.h
-        start = widen(parts.linear, *(parts.tangent.as_observations() if parts.tangent else (y, h)))
-        if parts.tangent is not None and not parts.shocks:
-            history = filter_steered(parts, start, options, _MEND)
-        else:
-            kind = VolatilityCloud if VolatilityCloud.serves(parts) else MixtureCloud
-            cloud = kind(parts, Gaussians.alike(start.a, start.P, options.particles))
-            history = filter_cloud(cloud, parts.names, len(y), options, _MEND)
+def filter_particles(parts: Parts, options: Options) -> History:
+    y, h = parts.y, np.array([[parts.noise.usual]]) if parts.noise else parts.linear.h
+    start = widen(parts.linear, *(parts.tangent.as_observations() if parts.tangent else (y, h)))
+    if parts.tangent is not None and not parts.shocks:
+        history = filter_steered(parts, start, options, _MEND)
+    else:
+        kind = VolatilityCloud if VolatilityCloud.serves(parts) else MixtureCloud
+        cloud = kind(parts, Gaussians.alike(start.a, start.P, options.particles))
+        history = filter_cloud(cloud, parts.names, len(y), options, _MEND)
     # The package's diffuse likelihood has no 2 pi for an observation that settles a state.
     history.loglike += start.correction
     if parts.readings is not None:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from bayes_ssm.inference.chains import Chains, Request
-from bayes_ssm.inference.driver import progress_bar
 from bayes_ssm.inference.laplace import plain
 from bayes_ssm.inference.peaks import climb, curvature, spread
+from bayes_ssm.inference.progress import progress_bar
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.tape import evaluate

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from bayes_ssm.autodiff.expression import is_number
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.components.variance import SV
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
 from bayes_ssm.families.law import DensityFamily, LocationScale, family_values, rough_signal
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.linear_gaussian import checks
@@ -26,7 +27,7 @@ from bayes_ssm.linear_gaussian.structure import (
 from bayes_ssm.models.state_space.forward import Forward
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.posterior.log_density import LogDensity
-from bayes_ssm.posterior.problem import Paths, Problem
+from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.posterior.space import Space
 
 _NEEDS_STATES = "Given its parameters, this model's states have no closed form. Use the fit's own."
@@ -43,6 +44,7 @@ class NonGaussianProblem(Problem):
     exp(mean). The true density is that times a factor for each time.
     """
 
+    family: DensityFamily
     has_likelihood = False
 
     def __init__(
@@ -50,14 +52,14 @@ class NonGaussianProblem(Problem):
         components: Sequence[Component],
         family: DensityFamily,
         data: Observations,
-        integrate: Callable[[str], bool] | None = None,
+        integrate: Integrate | None = None,
     ) -> None:
         checks.check_size(components, len(data.y))
         family.check(data)
         if is_number(getattr(family, "sigma", None), 0):
             raise ValueError("A non-Gaussian model needs some noise. Free the family's sigma.")
         self.data, self.family, self.frame = data, family, sample_frame(data)
-        self.rough = rough_signal(family, data)
+        self.components, self.rough = components, rough_signal(family, data)
         units = signal_units(components, family, self.rough, data)
         noise = family.parameters(units)
         sources = find_sources(Structure(components, units), family, noise, self.frame)
@@ -151,9 +153,7 @@ class NonGaussianProblem(Problem):
         paths = self._forward(longer).paths(thetas, last, rng, noise)
         return {name: path[:, 1:] for name, path in paths.items()}
 
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         first = self.reference.draw_starts(thetas, rng)
         first += starting_states(self.reference.placed, start, first.shape[1])
         return self._forward(self.frame).paths(thetas, first, rng)

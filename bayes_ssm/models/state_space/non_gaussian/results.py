@@ -1,38 +1,41 @@
 """Results of a non-Gaussian `StateSpace`, which keep the draws of their states."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_ssm.components.base import Frame, whole_number
+from bayes_ssm.data.types import Seed
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.posterior.problem import Paths
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
-from bayes_ssm.results.result import Result
+from bayes_ssm.results.result import ModelT, Result
 
 
-class KeptStates(Result):
+class KeptStates(Result[ModelT]):
     _problem: NonGaussianProblem
-    _states: xr.Dataset
+
+    @property
+    def _states(self) -> xr.Dataset:
+        return self._draws.groups["states"]
 
     @property
     def pareto_k(self) -> float | None:
-        """The tail shape of the importance weights, if any were used. Under 0.7 is good."""
         k = self._states.attrs.get("pareto_k")
         return None if k is None else float(k)
 
-    def _paths(self, draws: int | None, seed: Any, *, quietly: bool = False) -> xr.Dataset:
-        kept, (chains, _, size) = self._states["kept"].values, self._thetas.shape
+    def _paths(self, draws: int | None, seed: Seed, *, quietly: bool = False) -> xr.Dataset:
+        kept, (chains, _, size) = self._states["kept"].values, self._draws.thetas.shape
         each = len(kept) if draws is None else math.ceil(whole_number(draws, "draws", 1) / chains)
         slots = np.unique(np.linspace(0, len(kept) - 1, min(each, len(kept))).round().astype(int))
         states = np.concatenate(self._states["path"].values[:, slots])
-        paths = self._problem.named(self._thetas[:, kept[slots]].reshape(len(states), size), states)
-        return self._labelled(paths, kept[slots], self._problem.data.calendar.index)
+        paths = self._problem.named(
+            self._draws.thetas[:, kept[slots]].reshape(len(states), size), states
+        )
+        return self._draws.labelled(paths, kept[slots])
 
     def _future(
         self, kept: np.ndarray, thetas: np.ndarray, frame: Frame, rng: np.random.Generator
@@ -43,10 +46,10 @@ class KeptStates(Result):
     def residuals(self) -> pd.Series:
         """The noise in one draw of the states, as independent N(0, 1) if the model is right."""
         theta, states = (
-            self._thetas[0, int(self._states["kept"][-1])],
+            self._draws.thetas[0, int(self._states["kept"][-1])],
             self._states["path"].values[0, -1],
         )
-        return self._series(self._problem.disturbances(theta, states), "residual")
+        return self._draws.series(self._problem.disturbances(theta, states), "residual")
 
     def auxiliary_residuals(self) -> pd.DataFrame:
         """None are defined here. Student-t noise and shocks absorb outliers and breaks."""
@@ -59,24 +62,9 @@ class KeptStates(Result):
         )
 
 
-class LatentFit(KeptStates, Fit):
-    def __init__(
-        self, model: Any, problem: Any, groups: dict[str, xr.Dataset], record: Mapping[str, Any]
-    ) -> None:
-        groups = dict(groups)
-        self._states = groups.pop("states")
-        super().__init__(model, problem, groups, record)
-
-    def _groups(self) -> dict[str, xr.Dataset]:
-        return super()._groups() | {"states": self._states}
+class LatentFit(KeptStates[ModelT], Fit[ModelT]):
+    """What `fit` returns for a non-Gaussian `StateSpace`."""
 
 
-class LatentEstimate(KeptStates, Estimate):
-    def __init__(
-        self, model: Any, problem: Any, groups: dict[str, xr.Dataset], record: Mapping[str, Any]
-    ) -> None:
-        self._states = groups["states"]
-        super().__init__(model, problem, groups, record)
-
-    def _groups(self) -> dict[str, xr.Dataset]:
-        return super()._groups() | {"states": self._states}
+class LatentEstimate(KeptStates[ModelT], Estimate[ModelT]):
+    """What `mle` returns for a non-Gaussian `StateSpace`."""

@@ -7,28 +7,31 @@ import numpy as np
 from scipy import special
 
 from bayes_ssm.components.variance import ARCH
-from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.families import Normal
+from bayes_ssm.linear_gaussian.problem import GaussianProblem, plain_gaussian
 from bayes_ssm.linear_gaussian.sources import find_sources
 from bayes_ssm.linear_gaussian.structure import Structure, units_for
 from bayes_ssm.models.state_space.starch.problem import StarchProblem
 from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.results.result import Result, draws_of
 from bayes_ssm.stats.result import TestResult
 
 NEGLIGIBLE = 1e-5  # as a share of the one-step variance, below which a disturbance is absent
 
 
-def arch_tests(fit: Any) -> dict[str, TestResult]:
+def arch_tests(fit: Result) -> dict[str, TestResult]:
     """Test a fitted Gaussian `StateSpace` for ARCH(1) or GARCH(1, 1) in its disturbances.
 
     There is a test for the "noise" and for each component that could take `variance=`, and a
     "joint" one (LM*). A disturbance whose variance is zero is left out.
     """
-    if type(getattr(fit, "_problem", None)) is not GaussianProblem:
+    null = plain_gaussian(draws_of(fit).problem) if isinstance(fit, Result) else None
+    if null is None:
         raise TypeError(
             "arch_tests needs the fit or mle of a Gaussian StateSpace with constant variances. "
             "For another model, use bs.stats.mcleod_li(fit.residuals())."
         )
-    problem, theta = _alternative(fit)
+    problem, theta = _alternative(fit, null)
     outcome, slopes = _regression(problem, theta)
     tested = {s.owner: problem.space.names.index(f"{s.owner}_arch_alpha") for s in problem.garch}
     others = [i for i in range(len(theta)) if i not in tested.values()]
@@ -47,12 +50,11 @@ def arch_tests(fit: Any) -> dict[str, TestResult]:
     return {"joint": test("LM*", list(tested))} | {k: test(f"LM({k})", [k]) for k in tested}
 
 
-def _alternative(fit: Any) -> tuple[StarchProblem, np.ndarray]:
+def _alternative(fit: Result, null: GaussianProblem) -> tuple[StarchProblem, np.ndarray]:
     """The model with ARCH(1) wherever it can be, and the theta at which that is the fit."""
-    model, null = fit.model, fit._problem
-    values = null.space.values(fit._point) | getattr(fit, "params", {})
+    values = null.space.values(draws_of(fit).point) | getattr(fit, "params", {})
     data = null.data
-    units = units_for(model.components, data.y, data.columns)
+    units = units_for(null.components, data.y, data.columns)
     steps = np.diff(data.y[np.isfinite(data.y)])
     least = NEGLIGIBLE * steps.var()
 
@@ -66,14 +68,14 @@ def _alternative(fit: Any) -> tuple[StarchProblem, np.ndarray]:
         return dataclasses.replace(piece, variance=arch, **{sigma.keyword: None})
 
     parts = []
-    for part in model.components:
+    for part in null.components:
         moving = with_arch(part, part.label, part.parameters(units))
         try:
-            find_sources(Structure([moving], units), model.family, [], null.frame)
+            find_sources(Structure([moving], units), Normal(), [], null.frame)
         except ValueError:  # it has several shocks
             moving = part
         parts.append(moving)
-    family = with_arch(model.family, "noise", model.family.parameters(units))
+    family = with_arch(null.family, "noise", null.family.parameters(units))
     problem = StarchProblem(parts, family, data)
     if not problem.garch:
         raise ValueError("This fit has no noise and no single shock, so there is nothing to test.")

@@ -2,8 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from bayes_ssm.autodiff.expression import Recorder, Scalar
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Params
 from bayes_ssm.families.normal import Normal
 from bayes_ssm.kernels.gaussian import entries as linear
 from bayes_ssm.kernels.native import pack
@@ -22,7 +22,7 @@ from bayes_ssm.linear_gaussian.sources import find_sources
 from bayes_ssm.linear_gaussian.structure import Structure, starting_states, units_for
 from bayes_ssm.models.state_space.forward import IN_MEAN, Forward
 from bayes_ssm.models.state_space.starch.filter import KEPT, trace
-from bayes_ssm.posterior.problem import Paths, joined, runs
+from bayes_ssm.posterior.problem import Integrate, Paths, joined, runs
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.traced import TracedProblem
 
@@ -32,14 +32,16 @@ MOST_STATES, MOST_STATIONARY = 20, 4  # the traced step grows as their square an
 class StarchProblem(TracedProblem):
     """Its likelihood is a quasi-likelihood, unless the noise is the only disturbance."""
 
+    family: Normal
+
     def __init__(
         self,
         components: Sequence[Component],
         family: Normal,
         data: Observations,
-        integrate: Callable[[str], bool] | None = None,
+        integrate: Integrate | None = None,
     ) -> None:
-        self.data, self.family, n = data, family, len(data.y)
+        self.data, self.components, self.family, n = data, components, family, len(data.y)
         self.in_mean = family.variance is not None and any(
             IN_MEAN in part.needs for part in components
         )
@@ -176,9 +178,7 @@ class StarchProblem(TracedProblem):
             starts.append(np.hstack([states, np.tile(memory, (count, 1)), shocks]))
         return self._forward(self._with_variance(frame)).paths(thetas, np.vstack(starts), rng)
 
-    def simulate(
-        self, thetas: np.ndarray, start: Mapping[str, Any], rng: np.random.Generator
-    ) -> Paths:
+    def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         self.check_persistence(thetas)
         data = dataclasses.replace(self.data, columns=dict(self.frame.columns))
         usual = Pseudo(self.structure, self.space, data)

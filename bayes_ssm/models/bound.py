@@ -1,0 +1,93 @@
+"""A model bound to data, with all that its verbs need. Each kind of model supplies one."""
+
+import dataclasses
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, Self
+
+import numpy as np
+
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.inference import likelihood, marginal
+from bayes_ssm.inference.chains import Chains, Groups, Request
+from bayes_ssm.inference.method import Method
+from bayes_ssm.inference.predictive import Predictive
+from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.traced import TracedProblem
+from bayes_ssm.results.draws import Draws, Record
+from bayes_ssm.results.estimate import Estimate, estimate_groups, estimate_record
+from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.result import Result, draws_of
+
+
+class BoundModel(Problem):
+    """It supplies its sampler, its graph and its result classes, so no verb asks what kind it is.
+
+    The defaults suit a likelihood that a filter gives, with no path left to sample.
+    """
+
+    fit_class: ClassVar[type[Fit]] = Fit
+    estimate_class: ClassVar[type[Estimate]] = Estimate
+    no_path: ClassVar[str] = "This model has no path to sample."
+
+    def choose(self, method: Method) -> Method:
+        """`method` with each "auto" settled. It raises for one that cannot serve."""
+        check_sampler(method)
+        if method.parameterisation not in ("auto", "marginal"):
+            raise ValueError(f"{self.no_path} Use parameterisation='marginal'.")
+        return marginal.choose(self, method)
+
+    def sample(self, method: Method, request: Request) -> Chains:
+        return marginal.sample(self, method, request)
+
+    def retry(self, method: Method, draws: Draws) -> Method | None:
+        """A method that should do better than one on trial did, if that did badly."""
+        if not (draws.divergences or (draws.mixed_badly and method.parameterisation == "marginal")):
+            return None
+        if method.sampler == "gibbs" and method.sweeps == 1 and draws.efficiency > 0.01:
+            sweeps = math.ceil(0.25 / max(draws.efficiency, 0.025))
+            return dataclasses.replace(method, sweeps=sweeps)
+        careful = marginal.acceptances(self)[1] if draws.divergences else 0.95
+        return dataclasses.replace(
+            method, sampler="nuts", target_accept=careful, signed=True, on_trial=False
+        )
+
+    @abstractmethod
+    def add_graph(self, method: Method) -> None:
+        """Add the model to the PyMC model in context."""
+
+    def maximise(self) -> tuple[Groups, Record]:
+        """What an `Estimate` is made from."""
+        maximum = likelihood.maximise(self)
+        return estimate_groups(self, maximum), estimate_record(maximum)
+
+    def predictive(self, thetas: np.ndarray) -> Predictive:
+        """The means to find the density of later data at each draw."""
+        return Predictive(self, thetas)
+
+    def continued(self, data: Observations) -> Self | None:
+        """Itself on data that go on from its own, if that is quicker than binding afresh."""
+        return None
+
+
+class BoundTraced(TracedProblem, BoundModel):
+    """For a likelihood that is one traced step, whose graph comes with it."""
+
+    def add_graph(self, method: Method) -> None:
+        from bayes_ssm.pymc_graph.traced import add_model
+
+        add_model(self, method.coordinates)
+
+
+def check_sampler(method: Method, served: Sequence[str] = ("auto", "nuts", "gibbs")) -> None:
+    if method.sampler not in served:
+        raise ValueError(
+            f"sampler={method.sampler!r} cannot serve this model. Use one of {list(served)}."
+        )
+
+
+def problem_of(result: Result) -> BoundModel:
+    problem = draws_of(result).problem
+    assert isinstance(problem, BoundModel)
+    return problem

@@ -1,0 +1,45 @@
+"""How a switching model is sampled and maximised, and what it returns."""
+
+import dataclasses
+
+from bayes_ssm.inference.chains import Chains, Groups, Request
+from bayes_ssm.inference.method import Method
+from bayes_ssm.models.bound import BoundModel, check_sampler
+from bayes_ssm.models.hidden_markov import samplers
+from bayes_ssm.models.hidden_markov.problem import MarkovProblem
+from bayes_ssm.models.hidden_markov.results import MarkovEstimate, MarkovFit
+from bayes_ssm.results.draws import Record
+from bayes_ssm.results.estimate import estimate_groups, estimate_record
+
+
+class BoundMarkov(MarkovProblem, BoundModel):
+    fit_class, estimate_class = MarkovFit, MarkovEstimate
+
+    def choose(self, method: Method) -> Method:
+        check_sampler(method)
+        sampler = "gibbs" if method.parameterisation == "centred" else "nuts"
+        method = method.tried().settled(sampler, "marginal")
+        pairs = [("nuts", "marginal"), ("gibbs", "centred"), ("gibbs", "marginal")]
+        if (method.sampler, method.parameterisation) not in pairs:
+            raise ValueError(
+                "Regimes are discrete, so NUTS and `build` need them summed out. Use "
+                "parameterisation='marginal' with 'nuts' or 'gibbs', or 'centred' with 'gibbs', "
+                "which draws them."
+            )
+        if method.coordinates != "natural":
+            raise ValueError("A switching model has only the natural coordinates.")
+        return dataclasses.replace(method, on_trial=method.on_trial and method.sampler == "nuts")
+
+    def sample(self, method: Method, request: Request) -> Chains:
+        return samplers.sample(self, method, request)
+
+    def add_graph(self, method: Method) -> None:
+        from bayes_ssm.models.hidden_markov.graph import add_model
+
+        add_model(self)
+
+    def maximise(self) -> tuple[Groups, Record]:
+        self.space.check_own()
+        maximum = samplers.maximise(self)
+        maximum = maximum._replace(converged=maximum.converged and self.is_regular(maximum.theta))
+        return estimate_groups(self, maximum), estimate_record(maximum)

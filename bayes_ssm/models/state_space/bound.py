@@ -1,0 +1,112 @@
+"""The forms that a `StateSpace` takes once it has data: Gaussian, multivariate, GARCH or other."""
+
+import copy
+from abc import abstractmethod
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.types import Seed
+from bayes_ssm.inference import paths
+from bayes_ssm.inference.chains import Chains, Groups, Request
+from bayes_ssm.inference.laplace import approximate
+from bayes_ssm.inference.method import Method
+from bayes_ssm.inference.predictive import KalmanPredictive, Predictive, varying
+from bayes_ssm.linear_gaussian import checks
+from bayes_ssm.linear_gaussian.augmented import check_form
+from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.linear_gaussian.structure import sample_frame
+from bayes_ssm.models.bound import BoundModel, BoundTraced, check_sampler
+from bayes_ssm.models.state_space.filtering import structural
+from bayes_ssm.models.state_space.filtering.mixture import Parts
+from bayes_ssm.models.state_space.starch.problem import StarchProblem
+from bayes_ssm.results.draws import Record
+
+MOST_KEPT = 20_000_000  # numbers, in the filter's states of all the draws
+
+
+class Simulation(NamedTuple):
+    """How to estimate a likelihood that no filter gives."""
+
+    quasi: bool
+    draws: int
+    seed: Seed
+
+
+class BoundStateSpace(BoundModel):
+    is_gaussian: ClassVar[bool] = False  # whether the Kalman filter is exact
+
+    @abstractmethod
+    def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
+        """What the particle filter runs on. Unless `described`, for the likelihood alone."""
+
+    def loglike_by(self, theta: np.ndarray, simulation: Simulation) -> float:
+        return self.loglike(theta)
+
+    def maximise_by(self, simulation: Simulation) -> tuple[Groups, Record]:
+        return self.maximise()
+
+
+class _BoundLinear(GaussianProblem, BoundStateSpace):
+    is_gaussian = gaps_are_unknown = True
+
+    def add_graph(self, method: Method) -> None:
+        from bayes_ssm.pymc_graph.gaussian import add_model
+
+        def typical() -> np.ndarray:
+            borrowed = any(parameter.is_borrowed for parameter in self.space.free)
+            return self.space.guess() if borrowed else approximate(self).mode()
+
+        add_model(self, method.parameterisation, method.coordinates, typical)
+
+    def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
+        return structural.gaussian_parts(self, theta, described)
+
+
+class BoundMultivariate(MultivariateProblem, _BoundLinear):
+    no_path = "Several series have no path forms."
+
+
+class BoundGaussian(_BoundLinear):
+    def choose(self, method: Method) -> Method:
+        if method.parameterisation in ("auto", "marginal"):
+            return super().choose(method)
+        check_sampler(method)
+        if method.is_hybrid and method.sampler == "nuts":
+            raise ValueError(
+                f"{method.parameterisation!r} switches forms between Gibbs updates, so it has no "
+                "one graph for NUTS. Use sampler='gibbs', or give it to a GibbsStep."
+            )
+        check_form(self, "centred" if method.is_hybrid else method.parameterisation)
+        return method.settled("gibbs", method.parameterisation)
+
+    def sample(self, method: Method, request: Request) -> Chains:
+        if method.parameterisation == "marginal":
+            return super().sample(method, request)
+        sample = paths.sample_nuts if method.sampler == "nuts" else paths.sample_gibbs
+        return sample(self, method, request)
+
+    def predictive(self, thetas: np.ndarray) -> Predictive:
+        layout = self.template.layout
+        affordable = len(thetas) * (layout.m + 1) * layout.width <= MOST_KEPT
+        return (KalmanPredictive if affordable else Predictive)(self, thetas)
+
+    def continued(self, data: Observations) -> Self:
+        checks.check_size(self.components, len(data.y))
+        longer = copy.copy(self)
+        longer.data, longer.y, longer.frame = data, data.y.reshape(-1, 1), sample_frame(data)
+        vars(longer).pop("_compact", None)
+        if varying(self.template):
+            vars(longer).pop("packed", None)
+            longer.recorder, longer.placed, matrices = longer.record(longer.frame)
+            longer.template = matrices.template(longer.recorder)
+        return longer
+
+
+class BoundStarch(StarchProblem, BoundTraced, BoundStateSpace):
+    no_path = "A GARCH filter has no path to sample."
+
+    def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
+        return structural.starch_parts(self, theta, described)

@@ -1,0 +1,113 @@
+"""How a `StateSpace` that is not Gaussian is sampled and maximised, and what it returns."""
+
+import dataclasses
+
+import numpy as np
+
+from bayes_ssm.components.base import whole_number
+from bayes_ssm.inference.chains import Chains, Groups, Request, concrete_seed
+from bayes_ssm.inference.method import Method
+from bayes_ssm.linear_gaussian.augmented import check_form
+from bayes_ssm.models.bound import check_sampler
+from bayes_ssm.models.state_space.bound import BoundStateSpace, Simulation
+from bayes_ssm.models.state_space.filtering import structural
+from bayes_ssm.models.state_space.filtering.mixture import Parts
+from bayes_ssm.models.state_space.non_gaussian import gibbs, importance, likelihood, nuts
+from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation
+from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
+from bayes_ssm.models.state_space.non_gaussian.results import LatentEstimate, LatentFit
+from bayes_ssm.models.state_space.non_gaussian.setup import Setup
+from bayes_ssm.results.diagnostics import warn_of
+from bayes_ssm.results.draws import Draws, Record
+from bayes_ssm.results.estimate import estimate_groups, estimate_record
+
+
+def _checked(simulation: Simulation) -> tuple[bool, int, int]:
+    quasi, draws, seed = simulation
+    return quasi, whole_number(draws, "draws", 10), concrete_seed(seed)
+
+
+class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
+    fit_class, estimate_class = LatentFit, LatentEstimate
+
+    def choose(self, method: Method) -> Method:
+        check_sampler(method, ("auto", "nuts", "gibbs", "importance"))
+        sampler, form = method.sampler, method.parameterisation
+        if method.coordinates not in ("auto", "natural"):
+            raise ValueError("Other coordinates are for Gaussian models. Leave coordinates out.")
+        if sampler == "importance":
+            Approximation(self)  # raises, with the reason
+            if form not in ("auto", "marginal"):
+                raise ValueError(
+                    "Importance sampling has no path form. Leave parameterisation out."
+                )
+            return method.settled(sampler, "marginal")
+        is_form = form not in ("auto", "marginal") and not method.is_hybrid
+        if sampler == "auto":
+            # Gibbs has the forms of a scale mixture's log variance, or else of its components.
+            served = self.volatile or (self.is_mixture and len(self.sources) == 1)
+            wants_nuts = self.has_leverage or method.target_accept or (is_form and not served)
+            sampler = "nuts" if wants_nuts else "gibbs"
+        if sampler == "nuts":
+            if form != "auto" and not is_form:
+                raise ValueError(
+                    f"{form!r} has no graph for NUTS in a non-Gaussian model. Use sampler='gibbs', "
+                    "or a form such as 'disturbance', 'noncentred' or 'centred'."
+                )
+            method = method.tried().settled(sampler, "disturbance")
+        elif self.has_leverage:
+            raise ValueError("The mixture that Gibbs uses has no leverage. Use sampler='nuts'.")
+        elif len(self.sources) > 1 and not self.volatile and form not in ("auto", "marginal"):
+            raise ValueError(
+                "With t shocks, Gibbs has the 'marginal' form only. NUTS has the others."
+            )
+        elif isinstance(form, dict):
+            raise ValueError(
+                "In a non-Gaussian model, a form for each component needs sampler='nuts'."
+            )
+        else:
+            method = method.tried().settled(sampler, "marginal")
+        if method.parameterisation != "marginal" and not method.is_hybrid:
+            check_form(self.reference, method.parameterisation)
+        return method
+
+    def sample(self, method: Method, request: Request) -> Chains:
+        if method.sampler == "importance":
+            return importance.sample(self, request)
+        if method.sampler == "nuts":
+            return nuts.sample(self, method, request)
+        return gibbs.sample(self, method.parameterisation, request, thins=method.on_trial)
+
+    def retry(self, method: Method, draws: Draws) -> Method | None:
+        """NUTS, where the approximating model was too poor a proposal."""
+        if method.sampler == "nuts":
+            return super().retry(method, draws)
+        if self.is_mixture or method.parameterisation != "marginal" or not draws.mixed_badly:
+            return None
+        return dataclasses.replace(method, sampler="nuts", parameterisation="disturbance")
+
+    def add_graph(self, method: Method) -> None:
+        from bayes_ssm.models.state_space.graph import add_model
+
+        states = np.zeros((len(self.data.y), max(1, self.m)))
+        if not any(parameter.is_borrowed for parameter in self.space.free) and self.m:
+            states = nuts.warm_start(Setup(self, "marginal"), np.random.default_rng(0))[1]
+        add_model(self, method.parameterisation, states)
+
+    def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
+        return structural.non_gaussian_parts(self, theta, described)
+
+    def loglike_by(self, theta: np.ndarray, simulation: Simulation) -> float:
+        approximation, (quasi, draws, seed) = Approximation(self), _checked(simulation)
+        if quasi:
+            return float(likelihood.quasi_match(approximation, theta).loglike)
+        value, weights = approximation.simulated(theta, draws, seed)
+        warn_of(importance.weight_doubts(importance.pareto_k(weights), likelihood.WAY_OUT), 3)
+        return float(value)
+
+    def maximise_by(self, simulation: Simulation) -> tuple[Groups, Record]:
+        quasi, draws, seed = _checked(simulation)
+        maximum, groups, notes = likelihood.estimate(self, quasi, draws, seed)
+        record = {"seed": seed, "notes": notes, "method": "quasi" if quasi else "importance"}
+        smoother = Approximation(self).integrated_values
+        return estimate_groups(self, maximum, smoother) | groups, estimate_record(maximum) | record

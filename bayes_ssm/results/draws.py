@@ -1,0 +1,122 @@
+"""What a result is made of. Code that works on fits takes this, and users never see it."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ssm.components.base import whole_number
+from bayes_ssm.data.types import Seed
+from bayes_ssm.inference.chains import Groups
+from bayes_ssm.inference.predictive import Predictive
+from bayes_ssm.posterior.problem import Paths, Problem
+from bayes_ssm.results import diagnostics
+
+Record = dict[str, Any]  # what is saved beside the draws and the data: plain JSON
+
+
+class Particles(NamedTuple):
+    """The draws last sampled. Weights multiply up on them, so that resampling errors do not."""
+
+    predictive: Predictive
+    log_weights: np.ndarray
+    ess: float  # as they were sampled
+    stats: xr.Dataset
+
+
+class Draws:
+    """Draws of theta (chain, draw, parameter), with the problem that they are for.
+
+    `groups` makes the Datasets that are saved, when they are first wanted. A maximum likelihood
+    fit has an `estimate`, which its draws repeat.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        thetas: np.ndarray,
+        groups: Callable[[], Groups],
+        record: Mapping[str, object],
+        estimate: np.ndarray | None = None,
+    ) -> None:
+        self.problem, self.thetas, self._groups, self.estimate = problem, thetas, groups, estimate
+        self.record: Record = dict(record)
+        self.particles: Particles | None = None  # where `update` left each weight and filter
+
+    @functools.cached_property
+    def groups(self) -> Groups:
+        return self._groups()
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.thetas.shape[:2])
+
+    def rng(self, seed: Seed, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.record["seed"], stream] if seed is None else seed)
+
+    def thinned(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """Evenly spaced draws of each chain, about `draws` in all, and their parameters."""
+        chains, length, size = self.thetas.shape
+        each = length if draws is None else math.ceil(whole_number(draws, "draws", 1) / chains)
+        kept = np.unique(np.linspace(0, length - 1, min(each, length)).round().astype(int))
+        return kept, self.thetas[:, kept].reshape(chains * len(kept), size)
+
+    def distinct(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """As `thinned`, for what depends on the parameters alone."""
+        return self.thinned(draws if self.estimate is None else 1)
+
+    @functools.cached_property
+    def point(self) -> np.ndarray:
+        """The parameters at which residuals are taken."""
+        if self.estimate is not None:
+            return self.estimate
+        _, thetas = self.thinned(None)
+        median = np.median(thetas, axis=0)
+        if all(p.size < 3 for p in self.problem.space.free if p.is_polynomial):
+            return median
+        # From order three the stationary region is not convex, so take the most central draw.
+        return thetas[np.square((thetas - median) / thetas.std(axis=0)).sum(axis=1).argmin()]
+
+    @functools.cached_property
+    def convergence(self) -> pd.DataFrame:
+        return diagnostics.convergence(self.thetas, self.problem.space.names)
+
+    @functools.cached_property
+    def efficiency(self) -> float:
+        """The smallest effective sample size, as a share of the draws."""
+        ess = self.convergence[["ess_bulk", "ess_tail"]].to_numpy().min(initial=np.inf)
+        return float(ess) / self.count
+
+    @property
+    def mixed_badly(self) -> bool:
+        return self.efficiency < 0.12
+
+    @property
+    def divergences(self) -> int:
+        return int(self.groups["sample_stats"].get("diverging", np.zeros(1)).sum())
+
+    def series(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, self.problem.data.calendar.index, name=name, copy=True)
+
+    def like_y(self, values: np.ndarray, name: str) -> pd.Series | pd.DataFrame:
+        data = self.problem.data
+        if data.series:
+            return pd.DataFrame(values, data.calendar.index, list(data.series), copy=True)
+        return self.series(values, name)
+
+    def labelled(self, paths: Paths, kept: np.ndarray, index: pd.Index | None = None) -> xr.Dataset:
+        """The paths of the draws `kept`, over the sample unless another `index` is given."""
+        chains = len(self.thetas)
+        time = (self.problem.data.calendar.index if index is None else index).rename("time")
+        coords: dict[str, object] = {"chain": np.arange(chains), "draw": kept, "time": time}
+        arrays = {}
+        for name, path in paths.items():
+            more = self.problem.path_coords(name)
+            coords |= {dim: list(labels) for dim, labels in more.items()}
+            shape = chains, len(kept), *path.shape[1:]
+            arrays[name] = ("chain", "draw", "time", *more), path.reshape(shape)
+        return xr.Dataset(arrays, coords)
