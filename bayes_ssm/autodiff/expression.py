@@ -5,14 +5,13 @@ draws, and on these.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayes_ssm.kernels import tape as ops
 from bayes_ssm.kernels.tape import Tape
-
-Scalar = Any  # a number, an array of draws, or an Expression
 
 
 class Expression:
@@ -21,27 +20,27 @@ class Expression:
     def __init__(self, recorder: "Recorder", register: int) -> None:
         self.recorder, self.register = recorder, register
 
-    def _with(self, operation: int, left: Scalar, right: Scalar) -> "Expression":
+    def _with(self, operation: int, left: "Scalar", right: "Scalar") -> "Expression":
         return self.recorder.apply(operation, left, right)
 
-    def __add__(self, other: Scalar) -> "Expression":
+    def __add__(self, other: "Scalar") -> "Expression":
         return self if is_number(other, 0) else self._with(ops.ADD, self, other)
 
-    def __mul__(self, other: Scalar) -> "Expression":
+    def __mul__(self, other: "Scalar") -> "Expression":
         return self if is_number(other, 1) else self._with(ops.MULTIPLY, self, other)
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __sub__(self, other: Scalar) -> "Expression":
+    def __sub__(self, other: "Scalar") -> "Expression":
         return self if is_number(other, 0) else self._with(ops.SUBTRACT, self, other)
 
-    def __rsub__(self, other: Scalar) -> "Expression":
+    def __rsub__(self, other: "Scalar") -> "Expression":
         return self._with(ops.SUBTRACT, other, self)
 
-    def __truediv__(self, other: Scalar) -> "Expression":
+    def __truediv__(self, other: "Scalar") -> "Expression":
         return self._with(ops.DIVIDE, self, other)
 
-    def __rtruediv__(self, other: Scalar) -> "Expression":
+    def __rtruediv__(self, other: "Scalar") -> "Expression":
         return self._with(ops.DIVIDE, other, self)
 
     def __neg__(self) -> "Expression":
@@ -71,8 +70,16 @@ class Expression:
     def cos(self) -> "Expression":
         return self.recorder.apply(ops.COS, self)
 
+    if TYPE_CHECKING:
+        # Admits it to NumPy's functions, which at run time reach it through the methods above.
+        def __array__(self) -> NDArray[np.float64]: ...
 
-def is_number(value: Scalar, number: float) -> bool:
+
+Scalar: TypeAlias = float | np.ndarray | Expression  # an array holds draws
+ScalarT = TypeVar("ScalarT", float, Scalar)  # where numbers give numbers
+
+
+def is_number(value: object, number: float) -> bool:
     """Whether `value` is known to be `number`, whatever the parameters are."""
     return isinstance(value, int | float) and value == number
 

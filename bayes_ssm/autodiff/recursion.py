@@ -1,7 +1,7 @@
 """Tracing one step of a recursion, with symbolic derivatives, for `kernels.traced`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -45,16 +45,17 @@ class Tracer(Recorder):
         registers = tuple(map(self.register, operands))
         needs = [self.nodes[i].depends for i in registers]
         if operation == ops.DIVIDE and needs[0] > PARAMETERS >= needs[1]:
-            return operands[0] * (1 / operands[1])  # one division in place of one a step
+            # One division in place of one a step.
+            return cast(Expression, operands[0]) * (1 / operands[1])
         if operation == ops.ADD and registers[0] == registers[1]:
-            return operands[0] * 2.0
+            return cast(Expression, operands[0]) * 2.0
         if operation == ops.MULTIPLY and max(needs) > PARAMETERS:
             # Factors that do not vary are gathered outside, which shortens the chain of a step.
             (a, x), (b, y) = map(self._factors, registers)
             if x is not None and y is not None and not (is_number(a, 1) and is_number(b, 1)):
                 return (x * y) * (a * b)
             if x is None or y is None:
-                rest = self.register(x or y)
+                rest = self.register(cast(Expression, x or y))
                 registers, needs = (
                     (self.register(a * b), rest),
                     [PARAMETERS, self.nodes[rest].depends],
@@ -91,11 +92,11 @@ class Tracer(Recorder):
         return slopes
 
 
-def slope(function: Callable[[Scalar], Scalar], x: Expression) -> tuple[Scalar, Scalar]:
+def slope(function: Callable[[Expression], Scalar], x: Expression) -> tuple[Scalar, Scalar]:
     """A function's value at x, and its derivative there."""
     tracer = x.recorder
     assert isinstance(tracer, Tracer)
-    x = _whole(x)
+    x = tracer.apply(ops.SAME, x)  # see `_whole`
     value = function(x)
     return value, tracer.pull_back([(value, 1.0)], lambda i: i == x.register).get(x.register, 0.0)
 
@@ -166,8 +167,9 @@ class Recursion:
                 for x in (step.value, *step.following)
             ]
             slopes = dict(slopes)
+            weights: list[Scalar] = [1.0, *after]
             for i in own:
-                pairs = zip(rows, [1.0, *after], strict=True)
+                pairs = zip(rows, weights, strict=True)
                 slopes[i] = sum(_whole(row[i]) * weight for row, weight in pairs if i in row)
         totals = tracer.new(len(first) + len(fixed), TOTALS)
         sources = [*first, *(Expression(tracer, i) for i in fixed)]

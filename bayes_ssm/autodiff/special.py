@@ -16,7 +16,8 @@ _SHIFT = 10
 
 
 def _series(coefficients: list[float], r: Scalar) -> Scalar:
-    total, square = 0.0, r * r
+    total: Scalar = 0.0
+    square = r * r
     for coefficient in reversed(coefficients):
         total = total * square + coefficient
     return total
