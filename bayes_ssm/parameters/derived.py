@@ -3,12 +3,11 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.parameters.foreign import to_prior
+from bayes_ssm.parameters.foreign import Symbolic, to_prior
 from bayes_ssm.parameters.prior import Prior
 
 
@@ -16,19 +15,20 @@ from bayes_ssm.parameters.prior import Prior
 class Derived(Prior):
     """The law of `value(z)` when z has the law `prior`."""
 
-    prior: Any
+    prior: Prior | Symbolic
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "prior", to_prior(self.prior))
+        prior = to_prior(self.prior)
+        object.__setattr__(self, "prior", prior)
         low, high = self._domain()
-        if self.prior.support[0] < low or self.prior.support[1] > high:
+        if prior.support[0] < low or prior.support[1] > high:
             raise ValueError(f"{type(self).__name__} needs a prior within [{low:g}, {high:g}].")
 
     def _domain(self) -> tuple[float, float]:
         return 0.0, math.inf
 
     @abstractmethod
-    def value(self, z: Scalar) -> Scalar:
+    def value(self, z: float | np.ndarray) -> float | np.ndarray:
         """The parameter. z may be a PyMC variable."""
 
     @abstractmethod
@@ -37,13 +37,14 @@ class Derived(Prior):
 
     @property
     def support(self) -> tuple[float, float]:
+        ends = to_prior(self.prior).support
         with np.errstate(divide="ignore"):
-            low, high = sorted(float(self.value(np.float64(end))) for end in self.prior.support)
+            low, high = sorted(float(self.value(np.float64(end))) for end in ends)
         return low, high
 
     def logpdf(self, x: Scalar) -> Scalar:
         z, slope = self.inverse(x)
-        return self.prior.logpdf(z) + np.log(slope)
+        return to_prior(self.prior).logpdf(z) + np.log(slope)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.prior})"
@@ -52,7 +53,7 @@ class Derived(Prior):
 class OnVariance(Derived):
     """A prior on the square of a standard deviation: `OnVariance(InverseGamma(2.5, 0.025))`."""
 
-    def value(self, z: Scalar) -> Scalar:
+    def value(self, z: float | np.ndarray) -> float | np.ndarray:
         return z**0.5
 
     def inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
@@ -62,7 +63,7 @@ class OnVariance(Derived):
 class OnPrecision(Derived):
     """A prior on one over the square of a standard deviation."""
 
-    def value(self, z: Scalar) -> Scalar:
+    def value(self, z: float | np.ndarray) -> float | np.ndarray:
         return z**-0.5
 
     def inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
@@ -75,7 +76,7 @@ class OnLog(Derived):
     def _domain(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
-    def value(self, z: Scalar) -> Scalar:
+    def value(self, z: float | np.ndarray) -> float | np.ndarray:
         return math.e**z
 
     def inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:
@@ -94,7 +95,7 @@ class Stretched(Derived):
             raise ValueError("Stretched needs finite bounds, with lower below upper.")
         return 0.0, 1.0
 
-    def value(self, z: Scalar) -> Scalar:
+    def value(self, z: float | np.ndarray) -> float | np.ndarray:
         return self.lower + (self.upper - self.lower) * z
 
     def inverse(self, x: Scalar) -> tuple[Scalar, Scalar]:

@@ -5,24 +5,34 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar, cast
 
 import numpy as np
 
-from bayes_ssm.parameters.foreign import from_pymc, is_symbolic
+from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.matrices import Rows
+from bayes_ssm.parameters.foreign import Symbolic, from_pymc, is_symbolic
 from bayes_ssm.parameters.polynomials import to_partials
 from bayes_ssm.parameters.prior import Prior
-from bayes_ssm.parameters.table import Table
+from bayes_ssm.parameters.table import Labels, Table
 
-# What a keyword takes: None (the default prior), a number (fixed), a prior, a sequence of numbers
-# or of priors for a vector, or under `build` a variable of the user's PyMC model.
-PriorLike = Any
+T = TypeVar("T")
+
+# For one number: None (the default prior), a number (fixed), a prior, or under `build` a variable
+# of the user's PyMC model.
+ElementLike: TypeAlias = float | np.floating | np.integer | Prior | Symbolic | None
+# What a keyword takes: one of those, a switch, or for a vector all numbers or all priors.
+PriorLike: TypeAlias = ElementLike | bool | Sequence[ElementLike] | np.ndarray
+Role: TypeAlias = Literal["scale", "gain", "location", "ar", "ma", "other"]
+PerElement: TypeAlias = T | tuple[T, ...]  # one for all the elements, or one for each
+# Values by name. Each is a Scalar or, for a vector, a list of them, and only its name says which.
+Values: TypeAlias = Mapping[str, Any]
 
 REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
 UNIT, CORRELATION = (0.0, 1.0), (-1.0, 1.0)
 
 
-def normalise(given: PriorLike, keyword: str) -> PriorLike:
+def normalise(given: object, keyword: str) -> PriorLike:
     """The immutable form of what the user gave."""
     if given is None or isinstance(given, Prior | bool):
         return given
@@ -37,7 +47,7 @@ def normalise(given: PriorLike, keyword: str) -> PriorLike:
         if all(isinstance(item, float) for item in items) or all(
             item is None or isinstance(item, Prior) for item in items
         ):
-            return items
+            return cast("tuple[float | Prior | None, ...]", items)
         raise TypeError(f"{keyword} should be all numbers or all priors, not {given!r}.")
     raise TypeError(
         f"{keyword} should be None, a number, or a prior such as bs.priors.HalfNormal(1) or "
@@ -49,7 +59,7 @@ class Transform(ABC):
     """Makes a parameter's values from numbers with independent priors, which are sampled."""
 
     @abstractmethod
-    def __call__(self, stated: Sequence[Any], values: Mapping[str, Any]) -> list[Any]:
+    def __call__(self, stated: Sequence[Scalar], values: Values) -> list[Scalar]:
         """`values` holds the earlier parameters by name."""
 
     @abstractmethod
@@ -59,6 +69,26 @@ class Transform(ABC):
     @abstractmethod
     def __str__(self) -> str:
         """The prior that results, in words."""
+
+
+class Details(TypedDict, total=False):
+    """The fields of a `Parameter` that its component states."""
+
+    default: PerElement[Prior]
+    guess: PerElement[float]
+    bounds: tuple[float, float]
+    scale: PerElement[float]
+    role: Role
+    dim: str | None
+    labels: Labels
+    starts: tuple[float, ...]
+    budget: str | None
+    integrable: bool
+    factors: Mapping[str, Callable[[Values], Scalar]]
+    through: Transform | None
+    precision: Callable[[Values], Rows] | None
+    table: Table | None
+    cells: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,22 +105,22 @@ class Parameter:
     name: str
     keyword: str
     given: PriorLike
-    default: Any
-    guess: Any
+    default: PerElement[Prior]
+    guess: PerElement[float]
     bounds: tuple[float, float] = REAL
-    scale: Any = 1.0  # of a plausible change, for a parameter with no bounds
-    role: Literal["scale", "gain", "location", "ar", "ma", "other"] = "other"
+    scale: PerElement[float] = 1.0  # of a plausible change, for a parameter with no bounds
+    role: Role = "other"
     dim: str | None = None
-    labels: tuple[Any, ...] = ()
+    labels: Labels = ()
     starts: tuple[float, ...] = ()  # more guesses, where the likelihood may have several peaks
     budget: str | None = None  # shared by parameters in (0, 1) whose sum is below one
     integrable: bool = False  # whether it can be a diffuse state instead
     # For other coordinates: the factor that the sampled quantity is multiplied by, as a function
     # of all the values by name.
-    factors: Mapping[str, Callable[[Mapping[str, Any]], Any]] = field(default_factory=dict)
+    factors: Mapping[str, Callable[[Values], Scalar]] = field(default_factory=dict)
     through: Transform | None = None  # then `default` and `guess` are for what it transforms
     # For a table of means: from all the values, a lower root of their rough conditional precision.
-    precision: Callable[[Mapping[str, Any]], Any] | None = None
+    precision: Callable[[Values], Rows] | None = None
     table: Table | None = None
     cells: tuple[int, ...] = ()  # each element's place in the flattened table
 
@@ -102,7 +132,7 @@ class Parameter:
         if isinstance(self.given, tuple) and len(self.given) != self.size:
             raise ValueError(f"{self.name} needs {self.size} values or priors, not {self.given}.")
         if self.is_fixed:
-            self.check(self.each(self.given))
+            self.check(self.fixed_values)
         elif not (self.is_borrowed or self.through):
             for prior in self.priors:
                 self._check_prior(prior)
@@ -119,6 +149,11 @@ class Parameter:
     @property
     def is_fixed(self) -> bool:
         return isinstance(self.each(self.given)[0], float)
+
+    @property
+    def fixed_values(self) -> tuple[float, ...]:
+        """Each element's value, for a parameter that `is_fixed`."""
+        return cast("tuple[float, ...]", self.each(self.given))
 
     @property
     def is_borrowed(self) -> bool:
@@ -142,23 +177,23 @@ class Parameter:
     @property
     def priors(self) -> tuple[Prior, ...]:
         pairs = zip(self.each(self.given), self.each(self.default), strict=True)
-        return tuple(default if given is None else given for given, default in pairs)
+        return tuple(default if given is None else cast(Prior, given) for given, default in pairs)
 
     @property
     def element_names(self) -> list[str]:
         return [f"{self.name}[{label}]" for label in self.labels] if self.dim else [self.name]
 
-    def each(self, value: Any) -> tuple[Any, ...]:
+    def each(self, value: PerElement[T]) -> tuple[T, ...]:
         return value if isinstance(value, tuple) else (value,) * self.size
 
-    def check(self, values: Any) -> None:
+    def check(self, values: Sequence[float] | np.ndarray) -> None:
         """Raise unless these are values that the parameter can take."""
         low, high = self.bounds
         if not all(math.isfinite(value) and low <= value <= high for value in values):
             shown = list(map(float, values)) if self.dim else values[0]
             raise ValueError(f"{self.name} should lie in [{low:g}, {high:g}], not at {shown}.")
         if self.through:
-            self.through.check(self.name, values)
+            self.through.check(self.name, list(values))
         if self.role == "ar":
             with np.errstate(all="ignore"):
                 partials = np.abs(to_partials(list(np.array(values))))
@@ -188,7 +223,7 @@ class Parameter:
     def describe(self) -> dict[str, str]:
         """Each element's prior in words."""
         if self.is_fixed:
-            texts = [f"fixed at {value:g}" for value in self.each(self.given)]
+            texts = [f"fixed at {value:g}" for value in self.fixed_values]
         elif self.through:
             texts = [str(self.through)] * self.size
         else:

@@ -3,11 +3,11 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, Unpack
 
 import numpy as np
 
-from bayes_ssm.parameters.parameter import POSITIVE, Parameter, normalise
+from bayes_ssm.parameters.parameter import POSITIVE, Details, Parameter, PerElement, normalise
 from bayes_ssm.parameters.prior import HalfNormal
 from bayes_ssm.parameters.stored import Stored
 
@@ -92,19 +92,17 @@ class Piece(Stored):
     def full_name(self, keyword: str) -> str:
         return f"{self.label}_{keyword}"
 
-    def parameter(self, keyword: str, **details: Any) -> Parameter:
+    def parameter(self, keyword: str, **details: Unpack[Details]) -> Parameter:
         return Parameter(self.full_name(keyword), keyword, getattr(self, keyword), **details)
 
-    def scale(self, keyword: str, size: Any, **details: Any) -> Parameter:
+    def scale(self, keyword: str, size: PerElement[float], **details: Unpack[Details]) -> Parameter:
         """A standard deviation that is unlikely to be much above `size`."""
+        usual: Details = {"bounds": POSITIVE, "role": "scale"}
         if isinstance(size, tuple):
-            usual: Any = {
-                "default": tuple(map(HalfNormal, size)),
-                "guess": tuple(s / 3 for s in size),
-            }
+            usual |= {"default": tuple(map(HalfNormal, size)), "guess": tuple(s / 3 for s in size)}
         else:
-            usual = {"default": HalfNormal(size), "guess": size / 3}
-        return self.parameter(keyword, bounds=POSITIVE, role="scale", **usual | details)
+            usual |= {"default": HalfNormal(size), "guess": size / 3}
+        return self.parameter(keyword, **usual | details)
 
     def __repr__(self) -> str:
         shown = []
@@ -115,3 +113,7 @@ class Piece(Stored):
             elif type(value) is not type(field.default) or value != field.default:
                 shown.append(f"{field.name}={value!r}")
         return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class MovingVariance(Piece):
+    """What the `variance=` of a component or a family takes: `SV` or `GARCH`."""

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Standard(Prior):
         if not self.support[0] < self.support[1]:
             raise ValueError(f"{self}: lower should be below upper.")
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, float]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @property
@@ -161,7 +161,8 @@ class Laplace(Standard):
     b: float = 1.0
 
     def logpdf(self, x: Scalar) -> Scalar:
-        return -abs(x - self.mu) / self.b - math.log(2 * self.b)
+        distance = cast(Scalar, abs(x - self.mu))  # mypy joins a union's `abs` to object
+        return -distance / self.b - math.log(2 * self.b)
 
 
 @dataclass(frozen=True, repr=False)

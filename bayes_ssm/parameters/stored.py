@@ -2,9 +2,12 @@
 
 import dataclasses
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
+
+Json: TypeAlias = "str | float | list[Json] | dict[str, Json] | None"
 
 _CLASSES: dict[str, type] = {}
 
@@ -22,11 +25,17 @@ class Stored:
         return self
 
 
-def encode(value: Any) -> Any:
+def kind_of(cls: type[Stored]) -> str:
+    """What comes before a class's name in the stored format."""
+    return cls._kind  # noqa: SLF001
+
+
+def encode(value: object) -> Json:
     if isinstance(value, Stored):
-        saved: Any = value.stand_in()
+        saved: Any = value.stand_in()  # a dataclass, which Stored itself is not
         fields = {field.name: getattr(saved, field.name) for field in dataclasses.fields(saved)}
-        return {"class": f"{saved._kind}.{type(saved).__name__}", "fields": encode_all(fields)}
+        cls = type(saved)
+        return {"class": f"{kind_of(cls)}.{cls.__name__}", "fields": encode_all(fields)}
     if isinstance(value, tuple | list):
         return [encode(item) for item in value]
     if isinstance(value, np.generic):
@@ -38,7 +47,7 @@ def encode(value: Any) -> Any:
     raise TypeError(f"{value!r} cannot be saved as part of a model.")
 
 
-def encode_all(fields: dict[str, Any]) -> dict[str, Any]:
+def encode_all(fields: Mapping[str, object]) -> dict[str, Json]:
     return {name: encode(value) for name, value in fields.items()}
 
 

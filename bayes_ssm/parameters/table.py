@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+
+Labels: TypeAlias = tuple[str | int, ...]  # along one axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,19 +16,19 @@ class Table:
     """Its cells belong to separate `Parameter`s, so each can be fixed or have its own prior."""
 
     name: str
-    coords: Mapping[str, tuple[Any, ...]]
+    coords: Mapping[str, Labels]
     is_correlation: bool = False  # then only the cells below the diagonal belong to parameters
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.coords.values()))
 
-    def read(self, given: Any, free: np.ndarray, known: np.ndarray) -> np.ndarray:
+    def read(self, given: object, free: np.ndarray, known: np.ndarray) -> np.ndarray:
         """The whole array from what a user gave. One number stands for every free cell."""
         labels = [list(map(str, each)) for each in self.coords.values()]
         if isinstance(given, Mapping):
             given = pd.Series(given) if len(labels) == 1 else pd.DataFrame(given).T
-        if hasattr(given, "to_pandas") and given.ndim in (1, 2):
+        if hasattr(given, "to_pandas") and hasattr(given, "ndim") and given.ndim in (1, 2):
             given = given.to_pandas()
         if isinstance(given, pd.Series | pd.DataFrame):
             given = self._by_label(given, labels)
@@ -50,11 +52,14 @@ class Table:
             raise ValueError(f"{self.name} should be symmetric.")
         return values
 
-    def _by_label(self, given: Any, labels: list[list[str]]) -> Any:
+    def _by_label(
+        self, given: pd.Series | pd.DataFrame, labels: list[list[str]]
+    ) -> pd.Series | pd.DataFrame:
         for axis, (own, wanted) in enumerate(zip(given.axes, labels, strict=False)):
             names = list(map(str, own))
             if sorted(names) == sorted(wanted):
-                given = given.take([names.index(name) for name in wanted], axis=axis)
+                order = [names.index(name) for name in wanted]
+                given = given.take(order, axis=axis)  # type: ignore[arg-type]
             elif not isinstance(own, pd.RangeIndex):
                 raise ValueError(f"{self.name} has the labels {wanted}, not {names}.")
         return given
