@@ -166,7 +166,7 @@ class ARIMA(Dynamic, Compactable):
         (ahead, past), (ar, ma) = self._compact_sizes, self.polynomials(values)
         states = [State(diffuse=j < self._sizes[1]) for j in range(ahead + past)]
         states[0] = states[0]._replace(loading=Term(1.0), constant=values.get("mean", 0.0))
-        transition = {(j, j): 0.0 for j in range(ahead + past)}
+        transition: dict[tuple[int, int], Scalar] = {(j, j): 0.0 for j in range(ahead + past)}
         transition |= {(j - 1, j): 1.0 for j in range(1, ahead)}
         transition |= {(lag - 1, 0): -value for lag, value in self.differences.items() if lag}
         transition |= {(j, j - 1): 1.0 for j in range(ahead + 1, ahead + past)}

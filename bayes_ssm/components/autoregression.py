@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import (
@@ -18,13 +18,13 @@ from bayes_ssm.components.base import (
     whole_number,
 )
 from bayes_ssm.parameters.derived import Stretched
-from bayes_ssm.parameters.parameter import CORRELATION, REAL, Parameter, PriorLike
+from bayes_ssm.parameters.parameter import CORRELATION, REAL, Details, Parameter, PriorLike, Role
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.polynomials import to_partials
 from bayes_ssm.parameters.prior import Beta, HalfNormal, Normal, Uniform
 
 
-def polynomial(component: Component, keyword: str, order: int, role: str) -> list[Parameter]:
+def polynomial(component: Component, keyword: str, order: int, role: Role) -> list[Parameter]:
     """The coefficients of a lag polynomial: none, a scalar or a vector."""
     name = component.full_name(keyword)
     if order == 0:
@@ -32,13 +32,14 @@ def polynomial(component: Component, keyword: str, order: int, role: str) -> lis
             raise ValueError(f"{name} was given, but its order is 0.")
         return []
     if order == 1:
-        details: dict[str, Any] = {"default": Uniform(-1, 1), "bounds": CORRELATION}
+        details: Details = {"default": Uniform(-1, 1), "bounds": CORRELATION}
         details["starts"] = (-0.5, 0.9)
     else:  # long lags are shrunk more, as they would be under a flat prior on the coefficients
         shapes = [(k + 2) / 2 for k in range(order)]
         details = {"default": tuple(Stretched(Beta(shape, shape)) for shape in shapes)}
         details |= {"dim": f"{name}_lag", "labels": tuple(range(1, order + 1))}
-    return [component.parameter(keyword, guess=0.3 if role == "ar" else 0.1, role=role, **details)]
+    details |= {"guess": 0.3 if role == "ar" else 0.1, "role": role}
+    return [component.parameter(keyword, **details)]
 
 
 def coefficients(values: Values, keyword: str) -> list[Scalar]:
@@ -47,7 +48,7 @@ def coefficients(values: Values, keyword: str) -> list[Scalar]:
 
 
 def companion(
-    first_row: dict[int, Scalar], size: int, top: int = 0
+    first_row: Mapping[int, Scalar], size: int, top: int = 0
 ) -> dict[tuple[int, int], Scalar]:
     """The transition of a variable and its lags, which start at state `top`."""
     transition = {(top, top): 0.0} | {(top, j): value for j, value in first_row.items()}
@@ -98,12 +99,10 @@ class AR(Dynamic):
 
         found = polynomial(self, "phi", self.p, "ar")
         if units.is_scale and self.p == 1:  # volatility persists
-            persistent: Any = {
-                "default": Stretched(Beta(8, 1)),
-                "guess": 0.9,
-                "starts": (0.5, 0.99),
-            }
-            found = [dataclasses.replace(found[0], **persistent)]
+            persistent = Stretched(Beta(8, 1))
+            found = [
+                dataclasses.replace(found[0], default=persistent, guess=0.9, starts=(0.5, 0.99))
+            ]
         if is_on(self.mean):
             found.append(self.mean_parameter("mean", units, factors={"conditional": per_intercept}))
         if units.gain is None:
@@ -117,7 +116,7 @@ class AR(Dynamic):
 
     def _gains(self, units: Units, gain: float) -> list[Parameter]:
         signed, lags = Normal(0, gain), range(self.r + 1)
-        details: dict[str, Any] = {
+        details: Details = {
             "bounds": REAL,
             "guess": tuple(gain / 4 * (k == 0) for k in lags),
         }

@@ -5,17 +5,25 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.data.calendar import Calendar
-from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike, normalise
-from bayes_ssm.parameters.piece import Piece, Units
+from bayes_ssm.parameters.parameter import (
+    POSITIVE,
+    Details,
+    Parameter,
+    PerElement,
+    PriorLike,
+    Values,
+    normalise,
+)
+from bayes_ssm.parameters.piece import MovingVariance, Piece, Units
 from bayes_ssm.parameters.prior import Gamma, HalfNormal, Normal
 
-Values = Mapping[str, Any]  # by keyword; a vector parameter is a list
+KnownSeries: TypeAlias = float | np.ndarray  # one number for all times, or one for each
 
 
 class Frame(NamedTuple):
@@ -30,7 +38,7 @@ class Term(NamedTuple):
     """A function of the parameters, times a known series or number."""
 
     coefficient: Scalar
-    series: Any = 1.0
+    series: KnownSeries = 1.0
 
 
 class State(NamedTuple):
@@ -41,7 +49,7 @@ class State(NamedTuple):
     constant: Scalar = 0.0  # added at each step
     diffuse: bool = False  # else it starts at its stationary law
     path: str | None = None  # a name under which it is reported by itself
-    direction: Any = 1.0  # a known series that multiplies its gain
+    direction: KnownSeries = 1.0  # a known series that multiplies its gain
     leverage: Scalar = 0.0  # its gain on sign(-error) * (score + 1)
 
 
@@ -106,17 +114,18 @@ class Component(Piece, ABC):
     def block(self, values: Values, frame: Frame) -> Block:
         """Its part of the system. Write it with NumPy's functions: see `Expression`."""
 
-    def location(self, keyword: str, centre: Any, size: Any, **details: Any) -> Parameter:
+    def location(
+        self, keyword: str, centre: float, size: PerElement[float], **details: Unpack[Details]
+    ) -> Parameter:
         """A parameter that moves the mean of y linearly, within a few `size` of `centre`."""
+        usual: Details = {"guess": centre, "scale": size, "role": "location"}
         if isinstance(size, tuple):
-            default: Any = tuple(Normal(centre, 2.5 * each) for each in size)
+            usual["default"] = tuple(Normal(centre, 2.5 * each) for each in size)
         else:
-            default = Normal(centre, 2.5 * size)
-        return self.parameter(
-            keyword, default=default, guess=centre, scale=size, role="location", **details
-        )
+            usual["default"] = Normal(centre, 2.5 * size)
+        return self.parameter(keyword, **usual | details)
 
-    def mean_parameter(self, keyword: str, units: Units, **details: Any) -> Parameter:
+    def mean_parameter(self, keyword: str, units: Units, **details: Unpack[Details]) -> Parameter:
         return self.location(keyword, units.mean, units.sd * (1 + units.slack), **details)
 
     def __add__(self, other: "Component | Sum") -> "Sum":
@@ -134,7 +143,7 @@ class Dynamic(Component):
 
     times: str | None = field(default=None, kw_only=True)
     start: PriorLike = field(default=None, kw_only=True)
-    variance: Any = field(default=None, kw_only=True)
+    variance: MovingVariance | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -147,13 +156,19 @@ class Dynamic(Component):
         return self.times
 
     def drive(
-        self, units: Units, shock: Any, share: Any = 1.0, part: str = "", **details: Any
+        self,
+        units: Units,
+        shock: PerElement[float] | None,
+        share: float | Sequence[float] = 1.0,
+        part: str = "",
+        **details: Unpack[Details],
     ) -> Parameter:
         """`<part>sigma`, of about the size `shock`, or `<part>kappa`, `share` of a usual gain."""
         if units.gain is None:
+            assert shock is not None  # None is for what only a score can move
             return self.scale(part + "sigma", shock, **details)
         sizes = (units.gain * np.atleast_1d(share)).tolist()
-        usual: Any = {
+        usual: Details = {
             "default": tuple(map(HalfNormal, sizes)),
             "guess": tuple(s / 4 for s in sizes),
         }
@@ -179,9 +194,14 @@ class Dynamic(Component):
                 )
 
 
-def drive_of(values: Values, part: str = "") -> Any:
+def drive_of(values: Values, part: str = "") -> Scalar:
     """The sigma or the kappa among `values`, whichever the model has."""
     return values.get(part + "sigma", values.get(part + "kappa", 0.0))
+
+
+def drives_of(values: Values) -> list[Scalar]:
+    """Likewise, for a component that has a vector of them."""
+    return values["sigma" if "sigma" in values else "kappa"]
 
 
 def is_on(switch: PriorLike) -> bool:
@@ -189,12 +209,12 @@ def is_on(switch: PriorLike) -> bool:
     return switch is not False
 
 
-def items_of(given: Any) -> tuple[Any, ...]:
+def items_of(given: object) -> tuple[object, ...]:
     """For keywords that take one item or several."""
     return tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
 
 
-def whole_number(value: Any, what: str, least: int) -> int:
+def whole_number(value: object, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{what} should be a whole number, {least} or more, not {value!r}.")
     return int(value)
@@ -218,15 +238,20 @@ class Sum:
         return " + ".join(map(repr, self.parts))
 
 
-def named_parts(components: Any) -> tuple[Component, ...]:
+# What a model takes as its components.
+ComponentsLike: TypeAlias = Component | Sum | Sequence[Component] | None
+
+
+def named_parts(components: ComponentsLike) -> tuple[Component, ...]:
     """The parts of what a model was given, each with a name of its own."""
-    listed = isinstance(components, Sum | tuple | list)
-    parts = () if components is None else tuple(components) if listed else (components,)
-    for part in parts:
+    given = () if components is None else components
+    parts = []
+    for part in given if isinstance(given, Sum | tuple | list) else (given,):
         if not isinstance(part, Component):
             raise TypeError(
                 f"Expected components, such as bs.Level() + bs.Seasonal(12), not {part!r}."
             )
+        parts.append(part)
     kinds, seen = Counter(part.label for part in parts), Counter[str]()
     named = []
     for part in parts:

@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from bayes_ssm.components.base import Block, Dynamic, Frame, Values, drive_of, whole_number
-from bayes_ssm.components.intervention import listed
+from bayes_ssm.components.base import Block, Dynamic, Frame, Values, drives_of, whole_number
+from bayes_ssm.components.intervention import TimesLike, listed
 from bayes_ssm.components.regression import check_varying, effects, walks
 from bayes_ssm.data import holidays
 from bayes_ssm.data.days import MEAN_MONTH, Spans, spans
@@ -17,7 +17,7 @@ from bayes_ssm.parameters.piece import Units
 LONGEST_WINDOW = 180
 
 
-def _check_window(days: Any, what: str, least: int) -> None:
+def _check_window(days: int, what: str, least: int) -> None:
     if whole_number(days, what, least) > LONGEST_WINDOW:
         raise ValueError(f"{what} should be at most {LONGEST_WINDOW} days, not {days}.")
 
@@ -68,17 +68,23 @@ class TradingDay(CalendarEffect):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_varying(self)
+        check_varying(self.varying, self.beta, self.sigma, self.kappa)
 
     @property
     def size(self) -> int:
         return 6 * self.varying
 
     def parameters(self, units: Units) -> list[Parameter]:
-        vector: dict[str, Any] = {"dim": self.full_name("weekday"), "labels": holidays.WEEKDAYS[:6]}
+        dim, days = self.full_name("weekday"), holidays.WEEKDAYS[:6]
         if self.varying:  # over the whole sample, a coefficient moves by a part of one step of y
-            return [self.drive(units, (units.step / 4 / units.n**0.5,) * 6, [0.02] * 6, **vector)]
-        return [self.location("beta", 0.0, (units.step,) * 6, integrable=True, **vector)]
+            return [
+                self.drive(
+                    units, (units.step / 4 / units.n**0.5,) * 6, [0.02] * 6, dim=dim, labels=days
+                )
+            ]
+        return [
+            self.location("beta", 0.0, (units.step,) * 6, integrable=True, dim=dim, labels=days)
+        ]
 
     def _regressors(self, steps: Spans) -> list[np.ndarray]:
         self._check_monthly(steps)
@@ -89,7 +95,7 @@ class TradingDay(CalendarEffect):
         if not self.varying:
             return super().block(values, frame)
         names = [self.full_name(day) for day in holidays.WEEKDAYS[:6]]
-        return walks(drive_of(values), self._on(frame), names)
+        return walks(drives_of(values), self._on(frame), names)
 
 
 @dataclass(frozen=True, repr=False)
@@ -134,7 +140,7 @@ class Holiday(CalendarEffect):
     effect on each day. In monthly data, each month's usual share is left to the seasonal.
     """
 
-    when: Any
+    when: TimesLike
     _: KW_ONLY
     before: int = 0
     after: int = 0
@@ -145,10 +151,14 @@ class Holiday(CalendarEffect):
         super().__post_init__()
         if not isinstance(self.when, str):
             object.__setattr__(self, "when", listed(self.when))
-        holidays.holiday_days(self.when)
+        holidays.holiday_days(self._when)
         _check_window(self.before, "before", 0)
         _check_window(self.after, "after", 0)
 
+    @property
+    def _when(self) -> str | tuple[str, ...]:
+        return cast("str | tuple[str, ...]", self.when)  # `listed` has made text of its dates
+
     def _regressors(self, steps: Spans) -> list[np.ndarray]:
         offsets = range(-self.before, self.after + 1)
-        return [holidays.regressor(self.when, offsets, steps, self.label)]
+        return [holidays.regressor(self._when, offsets, steps, self.label)]

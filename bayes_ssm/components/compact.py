@@ -6,10 +6,10 @@ filter needs neither, so a component may offer it a smaller block through `compa
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.components.base import Block, Frame, Values
+from bayes_ssm.components.base import Block, Frame, KnownSeries, Values
 
 
 class Cell(NamedTuple):
@@ -19,7 +19,7 @@ class Cell(NamedTuple):
     row: int
     column: int
     coefficient: Scalar
-    series: Any = 1.0
+    series: KnownSeries = 1.0
 
 
 @dataclass

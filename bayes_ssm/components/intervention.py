@@ -1,27 +1,34 @@
 """Events at a known date."""
 
 import datetime
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
 from bayes_ssm.components.base import Block, Dynamic, Frame, Values
 from bayes_ssm.components.regression import effects
+from bayes_ssm.data.types import Label
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
+TimeLike: TypeAlias = Label | pd.Timedelta
+TimesLike: TypeAlias = TimeLike | Iterable[TimeLike]
 
-def storable(label: Any) -> Any:
+
+def storable(label: object) -> object:
     """A label of a time, in a form that can be saved."""
     dated = isinstance(label, datetime.date | pd.Timedelta | pd.Period | np.datetime64)
     return str(label) if dated else label
 
 
-def listed(labels: Any) -> tuple[Any, ...]:
+def listed(labels: object) -> tuple[object, ...]:
     """One label or several, likewise."""
-    return tuple(map(storable, labels if pd.api.types.is_list_like(labels) else [labels]))
+    if pd.api.types.is_list_like(labels):
+        return tuple(map(storable, cast(Iterable[object], labels)))
+    return (storable(labels),)
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,7 +38,7 @@ class Intervention(Dynamic):
     A "pulse" lasts one step, a "step" lasts for good, and a "slope" grows by `beta` each step.
     """
 
-    at: Any
+    at: TimeLike
     kind: str = "step"
     _: KW_ONLY
     beta: PriorLike = None

@@ -2,14 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of, items_of
-from bayes_ssm.parameters.parameter import Parameter, PriorLike
+from bayes_ssm.components.base import (
+    Block,
+    Dynamic,
+    Frame,
+    State,
+    Term,
+    Values,
+    drives_of,
+    items_of,
+)
+from bayes_ssm.parameters.parameter import ElementLike, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
+
+PerColumn: TypeAlias = PriorLike | Mapping[str, ElementLike]
 
 
 def effects(beta: Sequence[Scalar] | None, regressors: Sequence[np.ndarray]) -> Block:
@@ -27,10 +38,10 @@ def walks(
     return Block([State(Term(1.0, x), d, diffuse=True, path=k, direction=x) for d, x, k in rows])
 
 
-def check_varying(part: Any) -> None:
-    if not part.varying and not (part.sigma is None and part.kappa is None):
+def check_varying(varying: bool, beta: PerColumn, sigma: PerColumn, kappa: PerColumn) -> None:
+    if not varying and not (sigma is None and kappa is None):
         raise ValueError("sigma and kappa are for coefficients that move. Add varying=True.")
-    if part.beta is not None and part.varying:
+    if beta is not None and varying:
         raise ValueError("Coefficients that vary start diffuse, and have no beta.")
 
 
@@ -46,9 +57,9 @@ class Regression(Dynamic):
     columns: Sequence[str]
     _: KW_ONLY
     varying: bool = False
-    beta: PriorLike = None
-    sigma: PriorLike = None
-    kappa: PriorLike = None
+    beta: PerColumn = None
+    sigma: PerColumn = None
+    kappa: PerColumn = None
 
     default_name = "regression"
     keywords = ("beta", "sigma", "kappa")
@@ -66,7 +77,7 @@ class Regression(Dynamic):
                     raise ValueError(f"{keyword} names {unknown}, which is not in {list(columns)}.")
                 object.__setattr__(self, keyword, [given.get(name) for name in columns])
         super().__post_init__()
-        check_varying(self)
+        check_varying(self.varying, self.beta, self.sigma, self.kappa)
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -82,16 +93,16 @@ class Regression(Dynamic):
 
     def parameters(self, units: Units) -> list[Parameter]:
         dim = "regressor" if self.name is None else f"{self.name}_regressor"
-        vector: dict[str, Any] = {"dim": dim, "labels": tuple(self.columns)}
+        labels = tuple(self.columns)
         if self.varying:
             shocks = tuple(units.per(x).step for x in self.columns)
             shares = [0.2 * (shock / units.step) ** 2 for shock in shocks]
-            return [self.drive(units, shocks, shares, **vector)]
+            return [self.drive(units, shocks, shares, dim=dim, labels=labels)]
         sizes = tuple(units.coefficient(units.columns[name]) for name in self.columns)
-        return [self.location("beta", 0.0, sizes, integrable=True, **vector)]
+        return [self.location("beta", 0.0, sizes, integrable=True, dim=dim, labels=labels)]
 
     def block(self, values: Values, frame: Frame) -> Block:
         regressors = [frame.columns[name] for name in self.columns]
         if not self.varying:
             return effects(values.get("beta"), regressors)
-        return walks(drive_of(values), regressors, [self.full_name(k) for k in self.columns])
+        return walks(drives_of(values), regressors, [self.full_name(k) for k in self.columns])

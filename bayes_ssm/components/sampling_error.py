@@ -3,17 +3,18 @@
 import functools
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.autoregression import companion
-from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values
+from bayes_ssm.components.base import Block, Dynamic, Frame, KnownSeries, State, Term, Values
 from bayes_ssm.components.compact import Cell, Compactable, CompactBlock
-from bayes_ssm.components.intervention import listed
+from bayes_ssm.components.intervention import TimeLike, TimesLike, listed
 from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.polynomials import lags, multiply, to_partials
@@ -21,8 +22,11 @@ from bayes_ssm.parameters.prior import HalfNormal
 
 LONGEST_LAG = 400
 
+ByLag: TypeAlias = Mapping[int, float] | Mapping[str, float]  # a formula's lags are text
+LagsLike: TypeAlias = float | Sequence[float] | np.ndarray | ByLag | Sequence[ByLag]
 
-def _expanded(given: Any, keyword: str, sign: int) -> tuple[float, ...]:
+
+def _expanded(given: LagsLike, keyword: str, sign: int) -> tuple[float, ...]:
     """Coefficients from lag 1 on, from a number, a list, a dict by lag or a list of such dicts."""
     items = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
     if not any(isinstance(item, Mapping) for item in items):
@@ -54,10 +58,10 @@ class SamplingError(Dynamic, Compactable):
     `breaks` are the first times of new samples, whose errors are independent of those before.
     """
 
-    phi: Any = ()
-    theta: Any = ()
+    phi: LagsLike = ()
+    theta: LagsLike = ()
     sigma: PriorLike = None
-    breaks: Any = ()
+    breaks: TimesLike = ()
 
     default_name = "sampling_error"
     keywords = ("sigma",)
@@ -66,9 +70,9 @@ class SamplingError(Dynamic, Compactable):
         super().__post_init__()
         object.__setattr__(self, "phi", _expanded(self.phi, "phi", -1))
         object.__setattr__(self, "theta", _expanded(self.theta, "theta", 1))
-        object.__setattr__(self, "breaks", listed(self.breaks))
+        object.__setattr__(self, "breaks", listed(self._breaks))
         with np.errstate(all="ignore"):
-            if not (np.abs(to_partials(list(np.array(self.phi)))) < 1).all():
+            if not (np.abs(to_partials(list(np.array(self._phi)))) < 1).all():
                 raise ValueError(f"A sampling error is stationary, and phi = {self.phi} is not.")
         if self.sigma is None and self.times is None:
             raise ValueError(
@@ -78,52 +82,65 @@ class SamplingError(Dynamic, Compactable):
         if self.variance is not None:
             raise ValueError("A sampling error's variance is known. Give it through `times`.")
 
+    # The fields' types are those that a user may give. These are what `__post_init__` leaves.
+    @property
+    def _phi(self) -> tuple[float, ...]:
+        return cast("tuple[float, ...]", self.phi)
+
+    @property
+    def _theta(self) -> tuple[float, ...]:
+        return cast("tuple[float, ...]", self.theta)
+
+    @property
+    def _breaks(self) -> tuple[TimeLike, ...]:
+        return cast("tuple[TimeLike, ...]", self.breaks)
+
     @property
     def _order(self) -> int:
-        return max(len(self.phi), len(self.theta) + 1)
+        return max(len(self._phi), len(self._theta) + 1)
 
     @property
     def size(self) -> int:
-        return self._order * (len(self.breaks) + 1)
+        return self._order * (len(self._breaks) + 1)
 
     @property
     def is_compactable(self) -> bool:
-        return bool(self.breaks)
+        return bool(self._breaks)
 
     @functools.cached_property
     def _covariance(self) -> np.ndarray:
         """Of the states, which are an autoregression and its lags, for shocks of variance one."""
         T, first = np.eye(self._order, k=-1), np.eye(self._order)[0]
-        T[0, : len(self.phi)] = self.phi
+        T[0, : len(self._phi)] = self._phi
         covariance = solve_discrete_lyapunov(T, np.outer(first, first))
         return (covariance + covariance.T) / 2
 
     def parameters(self, units: Units) -> list[Parameter]:
         if units.gain is not None:
             raise ValueError("A sampling error has shocks of its own, so it needs StateSpace.")
-        weights = np.array([1.0, *self.theta])
+        weights = np.array([1.0, *self._theta])
         unit = float(weights @ self._covariance[: len(weights), : len(weights)] @ weights) ** -0.5
         given, size = unit if self.sigma is None else self.sigma, unit * units.step
-        usual: Any = {"default": HalfNormal(size), "guess": size / 3, "bounds": POSITIVE}
-        return [Parameter(self.full_name("sigma"), "sigma", given, role="scale", **usual)]
+        name = self.full_name("sigma")
+        return [Parameter(name, "sigma", given, HalfNormal(size), size / 3, POSITIVE, role="scale")]
 
     def _samples(self, frame: Frame, ahead: int = 0) -> np.ndarray:
         """Which sample is in use, counted from zero."""
-        starts = sorted(map(frame.calendar.position, self.breaks))
+        starts = sorted(map(frame.calendar.position, self._breaks))
         return np.searchsorted(starts, frame.steps + ahead, side="right")
 
-    def _add_sample(self, block: Block, sigma: Any, in_use: Any) -> None:
-        top, ma = len(block.states), lags(self.theta, 1)
+    def _add_sample(self, block: Block, sigma: Scalar, in_use: KnownSeries) -> None:
+        top, ma = len(block.states), lags(self._theta, 1)
         block.states += [
             State(Term(ma[j], in_use) if ma.get(j) else None, sigma if j == 0 else 0.0)
             for j in range(self._order)
         ]
-        block.transition |= companion(dict(enumerate(self.phi, top)), self._order, top)
+        block.transition |= companion(dict(enumerate(self._phi, top)), self._order, top)
 
     def block(self, values: Values, frame: Frame) -> Block:
         # Each sample has a process of its own, which is seen only while the sample is in use.
         block, samples = Block(), self._samples(frame)
-        for k in range(len(self.breaks) + 1):
+        for k in range(len(self._breaks) + 1):
             self._add_sample(block, values["sigma"], 1.0 * (samples == k) if self.breaks else 1.0)
         return block
 

@@ -4,10 +4,10 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import (
     Block,
     Dynamic,
@@ -16,9 +16,10 @@ from bayes_ssm.components.base import (
     Term,
     Values,
     drive_of,
+    drives_of,
     whole_number,
 )
-from bayes_ssm.parameters.parameter import Parameter, PriorLike
+from bayes_ssm.parameters.parameter import Details, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -86,7 +87,7 @@ class Seasonal(Dynamic):
         shock, share = units.step / 4 / math.sqrt(waves), 0.5 / waves
         if self.shared:
             return [self.drive(units, shock, share)]
-        vector: dict[str, Any] = {
+        vector: Details = {
             "dim": self.full_name("harmonic"),
             "labels": (*self.kept_harmonics,),
         }
@@ -99,10 +100,14 @@ class Seasonal(Dynamic):
         if self.form == "dummy" and "sigma" in values:
             states = [State(Term(1.0), drive, diffuse=True)]
             states += [State(diffuse=True)] * (self.size - 1)
+            transition: dict[tuple[int, int], Scalar]
             transition = {(0, j): -1.0 for j in range(self.size)}
             return Block(states, transition | {(j, j - 1): 1.0 for j in range(1, self.size)})
         # The usual rotating pairs, seen from a frame that turns with them: T is then the identity.
-        states, drives = [], [drive] * len(self.kept_harmonics) if self.shared else drive
+        states, drives = (
+            [],
+            [drive] * len(self.kept_harmonics) if self.shared else drives_of(values),
+        )
         for j, drive in zip(self.kept_harmonics, drives, strict=True):
             angle = 2 * np.pi * (j * frame.steps % self.period) / self.period
             pair = [np.cos(angle)] if 2 * j == self.period else [np.cos(angle), np.sin(angle)]

@@ -1,13 +1,13 @@
 """Seasonal heteroskedasticity."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
 from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, whole_number
 from bayes_ssm.data.days import spans
-from bayes_ssm.parameters.parameter import Parameter, PriorLike
+from bayes_ssm.parameters.parameter import Details, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 
@@ -19,7 +19,7 @@ class SeasonalNoise(Dynamic):
     in one of the months.
     """
 
-    months: tuple[int, ...]
+    months: Sequence[int]
     _: KW_ONLY
     shared: bool = True
     sigma: PriorLike = None
@@ -45,7 +45,7 @@ class SeasonalNoise(Dynamic):
             )
         if self.shared:
             return [self.scale("sigma", 2 * units.step)]
-        vector: dict[str, Any] = {"dim": self.full_name("month"), "labels": self.months}
+        vector: Details = {"dim": self.full_name("month"), "labels": tuple(self.months)}
         return [self.scale("sigma", (2 * units.step,) * self.size, **vector)]
 
     def block(self, values: Values, frame: Frame) -> Block:

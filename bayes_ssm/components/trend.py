@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from bayes_ssm.components.base import Block, Dynamic, Frame, State, Term, Values, drive_of
 from bayes_ssm.parameters.derived import Stretched
-from bayes_ssm.parameters.parameter import UNIT, Parameter, PriorLike
+from bayes_ssm.parameters.parameter import UNIT, Details, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.prior import Beta, HalfNormal, HalfStudentT, Prior
 
@@ -57,15 +57,15 @@ class Trend(Dynamic):
             found = [self.drive(units, units.step, 1.0, "level_")]
             # Most slopes barely move and a few move a lot: see docs/priors.md.
             is_walk = units.gain is None and not self.damped
-            usual = {"default": HalfStudentT(3, units.step / 50)} if is_walk else {}
+            usual: Details = {"default": HalfStudentT(3, units.step / 50)} if is_walk else {}
             found.append(self.drive(units, units.step / 5, 0.1, "slope_", **usual))
         elif units.gain is None:
             found = [self.drive(units, units.step / 2, part="slope_")]
         else:
-            tied = {"default": Stretched(Beta(1, 3), 0, 2), "bounds": (0.0, 2.0)}
+            tied: Details = {"default": Stretched(Beta(1, 3), 0, 2), "bounds": (0.0, 2.0)}
             found = [self.drive(units, None, 1.0, "level_", **tied)]
         if self.damped:
-            details = {"default": Beta(8, 2), "guess": 0.8, "bounds": UNIT, "role": "ar"}
+            details: Details = {"default": Beta(8, 2), "guess": 0.8, "bounds": UNIT, "role": "ar"}
             found.append(self.parameter("slope_phi", **details))
         return found + self.tails(units, "nu")
 

@@ -17,7 +17,7 @@ from bayes_ssm.components.base import (
     whole_number,
 )
 from bayes_ssm.parameters.derived import Stretched
-from bayes_ssm.parameters.parameter import CORRELATION, Parameter, PriorLike
+from bayes_ssm.parameters.parameter import CORRELATION, Details, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.prior import Beta, Gamma
 
@@ -73,14 +73,18 @@ class TrendCycle(Dynamic):
         (phi,) = polynomial(self, "cycle_phi", self.p, "ar")
         # The correlation means nothing at a sigma of zero, nor the split at a unit root, so the
         # default priors vanish there.
-        shocks = {"default": Gamma(2, 2.5 / units.step)} if self.correlated else {}
+        shocks: Details = {"default": Gamma(2, 2.5 / units.step)} if self.correlated else {}
         first = (Stretched(Beta(8, 2)), *phi.each(phi.default)[1:])
         found.append(self.scale("level_sigma", units.step, **shocks))
         found.append(dataclasses.replace(phi, guess=0.8, default=first))
         found.append(self.scale("cycle_sigma", units.step, **shocks))
         if self.correlated:
-            details = {"default": Stretched(Beta(2, 2)), "bounds": CORRELATION}
-            found.append(self.parameter("correlation", guess=0.0, starts=(-0.9, 0.9), **details))
+            prior = Stretched(Beta(2, 2))
+            found.append(
+                self.parameter(
+                    "correlation", default=prior, guess=0.0, bounds=CORRELATION, starts=(-0.9, 0.9)
+                )
+            )
         return found
 
     def block(self, values: Values, frame: Frame) -> Block:

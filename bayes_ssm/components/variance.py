@@ -3,12 +3,11 @@
 import dataclasses
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from bayes_ssm.components.autoregression import AR
 from bayes_ssm.components.base import Block, Frame, Values, is_on, whole_number
 from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, UNIT, Parameter, PriorLike
-from bayes_ssm.parameters.piece import Piece, Units
+from bayes_ssm.parameters.piece import MovingVariance, Units
 from bayes_ssm.parameters.prior import HalfNormal, Uniform
 
 
@@ -36,7 +35,7 @@ class LogVariance(AR):
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class SV(Piece):
+class SV(MovingVariance):
     """Stochastic volatility: the log variance is an AR(1) with this `mean`, `phi` and `sigma`.
 
     On normal noise, `leverage` (True, a number or a prior) is the correlation between the noise
@@ -51,19 +50,19 @@ class SV(Piece):
     keywords = ("mean", "phi", "sigma", "leverage")
 
     def component(self, owner: str, size: float) -> LogVariance:
-        given: Any = {"phi": self.phi, "sigma": self.sigma, "name": f"{owner}_sv"}
-        return LogVariance(1, self.mean, size_of_shocks=size, **given)
+        return LogVariance(
+            1, self.mean, size_of_shocks=size, phi=self.phi, sigma=self.sigma, name=f"{owner}_sv"
+        )
 
     def correlation(self, owner: str) -> list[Parameter]:
-        details: Any = {"default": Uniform(-1, 1), "guess": 0.0, "bounds": CORRELATION}
+        if not is_on(self.leverage):
+            return []
         name = f"{owner}_sv_leverage"
-        return (
-            [Parameter(name, "leverage", self.leverage, **details)] if is_on(self.leverage) else []
-        )
+        return [Parameter(name, "leverage", self.leverage, Uniform(-1, 1), 0.0, CORRELATION)]
 
 
 @dataclass(frozen=True, repr=False)
-class GARCH(Piece):
+class GARCH(MovingVariance):
     """variance = `omega` + `alpha` (p lagged squared shocks) + `beta` (q lagged variances).
 
     The shocks are not observed, so the filter uses the expectations of their squares (Harvey, Ruiz
@@ -110,12 +109,11 @@ class GARCH(Piece):
         ):
             if order:
                 name, given = f"{prefix}_{keyword}", getattr(self, keyword)
-                lags: Any = (
-                    {"dim": f"{name}_lag", "labels": tuple(range(1, order + 1))}
-                    if order > 1
-                    else {}
+                dim = f"{name}_lag" if order > 1 else None
+                lags = tuple(range(1, order + 1)) if dim else ()
+                plain = Parameter(
+                    name, keyword, given, Uniform(0, 1), share / order, UNIT, dim=dim, labels=lags
                 )
-                plain = Parameter(name, keyword, given, Uniform(0, 1), share / order, UNIT, **lags)
                 found.append(dataclasses.replace(plain, budget=prefix, starts=(0.5,)))
         for parameter in found[1:]:
             own = not (parameter.is_fixed or parameter.is_borrowed)
@@ -123,10 +121,13 @@ class GARCH(Piece):
                 raise ValueError(
                     f"The prior on {parameter.name} should span (0, 1), as a Beta does."
                 )
-        left = 1 - sum(sum(p.each(p.given)) for p in found[1:] if p.is_fixed)
+        left = 1 - sum(sum(p.fixed_values) for p in found[1:] if p.is_fixed)
         if left <= 0:
             raise ValueError(f"The alpha and beta of {prefix} should sum to less than one.")
-        return [found[0], *(dataclasses.replace(p, guess=left * p.guess) for p in found[1:])]
+        return [
+            found[0],
+            *(dataclasses.replace(p, guess=left * p.each(p.guess)[0]) for p in found[1:]),
+        ]
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,7 +1,6 @@
 """Successes out of a known number of trials."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,7 +9,7 @@ from bayes_ssm.autodiff.expression import Expression, Scalar, softplus
 from bayes_ssm.autodiff.recursion import count
 from bayes_ssm.autodiff.special import log_gamma
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import DensityFamily, Known, refuse_values
+from bayes_ssm.families.law import DensityFamily, Known, Size, refuse_values
 from bayes_ssm.families.poisson import check_counts
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
@@ -63,7 +62,7 @@ class Binomial(DensityFamily):
         inside = special.betainc(np.maximum(n - y, 1), np.maximum(y, 0) + 1, special.expit(-signal))
         return np.where(y < 0, 0.0, np.where(y >= n, 1.0, inside))
 
-    def disturbances(self, rng: np.random.Generator, given: Known, size: Any) -> list[np.ndarray]:
+    def disturbances(self, rng: np.random.Generator, given: Known, size: Size) -> list[np.ndarray]:
         return [rng.random(size)]
 
     def observe(self, disturbances: list[Expression], signal: Scalar, given: Known) -> Scalar:

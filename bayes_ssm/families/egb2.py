@@ -1,7 +1,7 @@
 """The exponential generalised beta distribution of the second kind (Caivano and Harvey 2014)."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,9 +9,9 @@ from scipy import special
 from bayes_ssm.autodiff.expression import Scalar, softplus
 from bayes_ssm.autodiff.recursion import log1p
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI, digamma, stirling, trigamma
-from bayes_ssm.families.law import Known, LocationScale
+from bayes_ssm.families.law import Known, LocationScale, Size
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
+from bayes_ssm.parameters.parameter import POSITIVE, Details, Parameter, PriorLike
 
 
 def egb2_spread(xi: Scalar, zeta: Scalar) -> Scalar:
@@ -19,7 +19,9 @@ def egb2_spread(xi: Scalar, zeta: Scalar) -> Scalar:
     return np.sqrt(trigamma(xi) + trigamma(zeta))
 
 
-def egb2_logpdf(z: Scalar, xi: Scalar, zeta: Scalar, softplus: Any = softplus) -> Scalar:
+def egb2_logpdf(
+    z: Scalar, xi: Scalar, zeta: Scalar, softplus: Callable[[Scalar], Scalar] = softplus
+) -> Scalar:
     h = egb2_spread(xi, zeta)
     both, right = xi + zeta, softplus(h * z)
     # The beta function by Stirling, so that its large terms cancel before they are rounded.
@@ -55,7 +57,7 @@ class EGB2(LocationScale):
             raise ValueError("A symmetric EGB2 has one shape. Give it as xi.")
 
     def shapes(self) -> list[Parameter]:
-        details: Any = {"default": priors.LogNormal(0, 1), "guess": 1.0, "bounds": POSITIVE}
+        details: Details = {"default": priors.LogNormal(0, 1), "guess": 1.0, "bounds": POSITIVE}
         return [self.parameter(key, **details) for key in ("xi", "zeta")[: 2 - self.symmetric]]
 
     def shift(self, given: Known) -> Scalar:
@@ -78,7 +80,7 @@ class EGB2(LocationScale):
         tail = np.where(w < -600, far, special.betainc(a, b, special.expit(w)))
         return np.where(z < 0, tail, 1 - tail)
 
-    def standard_draws(self, rng: np.random.Generator, given: Known, size: Any) -> np.ndarray:
+    def standard_draws(self, rng: np.random.Generator, given: Known, size: Size) -> np.ndarray:
         xi, zeta, h = _shapes(given)
         # The log of a gamma draw, in a form that does not underflow for a small shape.
         logs = [

@@ -1,13 +1,13 @@
 """Exponential durations."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import DensityFamily, Known, refuse_values
+from bayes_ssm.families.law import DensityFamily, Known, Size, refuse_values
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
 
@@ -36,7 +36,7 @@ class Exponential(DensityFamily):
     def cdf(self, y: np.ndarray, signal: np.ndarray, given: Known) -> np.ndarray:
         return -np.expm1(-y * np.exp(-signal))
 
-    def disturbances(self, rng: np.random.Generator, given: Known, size: Any) -> list[np.ndarray]:
+    def disturbances(self, rng: np.random.Generator, given: Known, size: Size) -> list[np.ndarray]:
         return [rng.exponential(size=size)]
 
     def observe(self, disturbances: list[Expression], signal: Scalar, given: Known) -> Scalar:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,7 +9,7 @@ from scipy import special
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.special import log_gamma
 from bayes_ssm.families.exponential import Exponential
-from bayes_ssm.families.law import Known
+from bayes_ssm.families.law import Known, Size
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
@@ -45,5 +44,5 @@ class Gamma(Exponential):
     def cdf(self, y: np.ndarray, signal: np.ndarray, given: Known) -> np.ndarray:
         return special.gammainc(given["shape"], y * np.exp(-signal))
 
-    def disturbances(self, rng: np.random.Generator, given: Known, size: Any) -> list[np.ndarray]:
+    def disturbances(self, rng: np.random.Generator, given: Known, size: Size) -> list[np.ndarray]:
         return [np.maximum(rng.gamma(given["shape"], size=size), 1e-300)]

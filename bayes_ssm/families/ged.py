@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy import special
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.special import log_gamma
-from bayes_ssm.families.law import Known, LocationScale
+from bayes_ssm.families.law import Known, LocationScale, Size
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 
@@ -38,10 +38,10 @@ class GED(LocationScale):
         tail = special.gammaincc(1 / given["nu"], np.abs(z) ** given["nu"] / 2) / 2
         return np.where(z < 0, tail, 1 - tail)
 
-    def standard_draws(self, rng: np.random.Generator, given: Known, size: Any) -> np.ndarray:
+    def standard_draws(self, rng: np.random.Generator, given: Known, size: Size) -> np.ndarray:
         power = 1 / given["nu"]
         return (2 * rng.gamma(1 + power, size=size)) ** power * rng.uniform(-1, 1, size)
 
     def standard_variance(self, given: Known) -> np.ndarray:
-        power = 1 / given["nu"]
+        power = 1 / cast("float | np.ndarray", given["nu"])  # moments are never traced
         return 4**power * np.exp(special.gammaln(3 * power) - special.gammaln(power))

@@ -7,7 +7,7 @@ their derivatives are then taken symbolically.
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.autodiff.recursion import slope
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.base import Family
-from bayes_ssm.parameters.parameter import Parameter, PriorLike
-from bayes_ssm.parameters.piece import Units
+from bayes_ssm.parameters.parameter import Parameter, PriorLike, Values
+from bayes_ssm.parameters.piece import MovingVariance, Units
 
 # A family's parameters by keyword, the columns of X that it reads by their role, and "log_scale".
-Known = Mapping[str, Any]
+Known: TypeAlias = Mapping[str, Scalar]
+Size: TypeAlias = int | tuple[int, ...]  # of an array of draws
 
 
 class Scores(NamedTuple):
@@ -71,7 +72,7 @@ class DensityFamily(Family):
         return lower + (upper - lower) * rng.random(len(y))
 
     @abstractmethod
-    def disturbances(self, rng: np.random.Generator, given: Known, size: Any) -> list[np.ndarray]:
+    def disturbances(self, rng: np.random.Generator, given: Known, size: Size) -> list[np.ndarray]:
         """Random numbers that do not depend on the signal or the scale."""
 
     @abstractmethod
@@ -89,7 +90,7 @@ class LocationScale(DensityFamily):
     """y = signal + scale * z. A subclass states the law of the standardised z."""
 
     sigma: PriorLike = field(default=None, kw_only=True)
-    variance: Any = field(default=None, kw_only=True)  # SV() or GARCH(), in a StateSpace
+    variance: MovingVariance | None = field(default=None, kw_only=True)  # in a StateSpace
 
     keywords: ClassVar[tuple[str, ...]] = ("sigma",)
 
@@ -107,7 +108,7 @@ class LocationScale(DensityFamily):
     def standard_cdf(self, z: np.ndarray, given: Known) -> np.ndarray: ...
 
     @abstractmethod
-    def standard_draws(self, rng: np.random.Generator, given: Known, size: Any) -> np.ndarray: ...
+    def standard_draws(self, rng: np.random.Generator, given: Known, size: Size) -> np.ndarray: ...
 
     @abstractmethod
     def standard_variance(self, given: Known) -> np.ndarray: ...
@@ -140,7 +141,7 @@ class LocationScale(DensityFamily):
             (y - signal) * np.exp(-given["log_scale"]) + self.shift(given), given
         )
 
-    def disturbances(self, rng: np.random.Generator, given: Known, size: Any) -> list[np.ndarray]:
+    def disturbances(self, rng: np.random.Generator, given: Known, size: Size) -> list[np.ndarray]:
         return [self.standard_draws(rng, given, size) - self.shift(given)]
 
     def observe(self, disturbances: list[Expression], signal: Scalar, given: Known) -> Scalar:
@@ -148,8 +149,8 @@ class LocationScale(DensityFamily):
 
 
 def family_values(
-    family: DensityFamily, values: Mapping[str, Any], columns: Mapping[str, Any]
-) -> dict[str, Any]:
+    family: DensityFamily, values: Values, columns: Mapping[str, Scalar]
+) -> dict[str, Scalar]:
     """What a family's functions take, but for the dynamic part of the log scale."""
     given = {
         key: values[name] for key in family.keywords if (name := family.full_name(key)) in values

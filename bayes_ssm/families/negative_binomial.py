@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,7 +9,7 @@ from scipy import special
 from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.autodiff.recursion import count, log1p
 from bayes_ssm.autodiff.special import log_gamma, log_rising
-from bayes_ssm.families.law import Known
+from bayes_ssm.families.law import Known, Size
 from bayes_ssm.families.poisson import Poisson
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
@@ -44,7 +43,7 @@ class NegativeBinomial(Poisson):
         share = 1 / (1 + self._mean(signal, given) / given["shape"])
         return np.where(y < 0, 0.0, special.betainc(given["shape"], y + 1, share))
 
-    def disturbances(self, rng: np.random.Generator, given: Known, size: Any) -> list[np.ndarray]:
+    def disturbances(self, rng: np.random.Generator, given: Known, size: Size) -> list[np.ndarray]:
         return [rng.random(size), rng.gamma(given["shape"], 1 / given["shape"], size)]
 
     def observe(self, disturbances: list[Expression], signal: Scalar, given: Known) -> Scalar:

@@ -1,14 +1,13 @@
 """Gaussian noise."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI
-from bayes_ssm.families.law import Known, LocationScale
+from bayes_ssm.families.law import Known, LocationScale, Size
 from bayes_ssm.parameters.parameter import PriorLike
 
 
@@ -24,7 +23,7 @@ class Normal(LocationScale):
     def standard_cdf(self, z: np.ndarray, given: Known) -> np.ndarray:
         return special.ndtr(z)
 
-    def standard_draws(self, rng: np.random.Generator, given: Known, size: Any) -> np.ndarray:
+    def standard_draws(self, rng: np.random.Generator, given: Known, size: Size) -> np.ndarray:
         return rng.standard_normal(size)
 
     def standard_variance(self, given: Known) -> np.ndarray:

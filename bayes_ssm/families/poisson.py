@@ -1,7 +1,6 @@
 """Poisson counts."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,7 +9,7 @@ from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.autodiff.recursion import count
 from bayes_ssm.autodiff.special import log_gamma
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.families.law import DensityFamily, Known, refuse_values
+from bayes_ssm.families.law import DensityFamily, Known, Size, refuse_values
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import Units
 
@@ -67,7 +66,7 @@ class Poisson(DensityFamily):
     def cdf(self, y: np.ndarray, signal: np.ndarray, given: Known) -> np.ndarray:
         return np.where(y < 0, 0.0, special.pdtr(y, self._mean(signal, given)))
 
-    def disturbances(self, rng: np.random.Generator, given: Known, size: Any) -> list[np.ndarray]:
+    def disturbances(self, rng: np.random.Generator, given: Known, size: Size) -> list[np.ndarray]:
         return [rng.random(size)]
 
     def observe(self, disturbances: list[Expression], signal: Scalar, given: Known) -> Scalar:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,7 +9,7 @@ from scipy import special
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import sign
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI, log_rising
-from bayes_ssm.families.law import Known
+from bayes_ssm.families.law import Known, Size
 from bayes_ssm.families.student_t import StudentT, t_logpdf, t_variance
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.derived import OnLog
@@ -55,7 +54,7 @@ class SkewT(StudentT):
         tail = 2 * special.stdtr(given["nu"], np.where(z < 0, z * skew, -z / skew))
         return np.where(z < 0, left * tail, 1 - (1 - left) * tail)
 
-    def standard_draws(self, rng: np.random.Generator, given: Known, size: Any) -> np.ndarray:
+    def standard_draws(self, rng: np.random.Generator, given: Known, size: Size) -> np.ndarray:
         skew, sizes = given["skew"], np.abs(rng.standard_t(given["nu"], size))
         return sizes * np.where(rng.random(size) < 1 / (1 + skew**2), -1 / skew, skew)
 

@@ -1,7 +1,7 @@
 """Student's t."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -9,7 +9,7 @@ from scipy import special
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import log1p
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI, log_rising
-from bayes_ssm.families.law import Known, LocationScale
+from bayes_ssm.families.law import Known, LocationScale, Size
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 
@@ -18,9 +18,9 @@ def t_logpdf(z: Scalar, nu: Scalar) -> Scalar:
     return log_rising(nu / 2, 0.5) - LOG_ROOT_2PI - (nu + 1) / 2 * log1p(z * z / nu)
 
 
-def t_variance(nu: Any) -> np.ndarray:
+def t_variance(nu: Scalar) -> np.ndarray:
     with np.errstate(divide="ignore"):
-        return nu / np.maximum(nu - 2, 0.0)
+        return np.divide(nu, np.maximum(nu - 2, 0.0))
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,7 +43,7 @@ class StudentT(LocationScale):
     def standard_cdf(self, z: np.ndarray, given: Known) -> np.ndarray:
         return special.stdtr(given["nu"], z)
 
-    def standard_draws(self, rng: np.random.Generator, given: Known, size: Any) -> np.ndarray:
+    def standard_draws(self, rng: np.random.Generator, given: Known, size: Size) -> np.ndarray:
         return rng.standard_t(given["nu"], size)
 
     def standard_variance(self, given: Known) -> np.ndarray:

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.families.exponential import Exponential
-from bayes_ssm.families.law import Known
+from bayes_ssm.families.law import Known, Size
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
@@ -38,5 +37,5 @@ class Weibull(Exponential):
     def cdf(self, y: np.ndarray, signal: np.ndarray, given: Known) -> np.ndarray:
         return -np.expm1(-((y * np.exp(-signal)) ** given["shape"]))
 
-    def disturbances(self, rng: np.random.Generator, given: Known, size: Any) -> list[np.ndarray]:
+    def disturbances(self, rng: np.random.Generator, given: Known, size: Size) -> list[np.ndarray]:
         return [rng.weibull(given["shape"], size)]

@@ -4,16 +4,17 @@ import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.components.base import Block, Component, Frame, State, Values, items_of
+from bayes_ssm.components.base import Block, Component, Frame, KnownSeries, State, Values, items_of
 from bayes_ssm.data.inputs import suggest
+from bayes_ssm.data.types import SupportsArray
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
-from bayes_ssm.parameters.table import Table
+from bayes_ssm.parameters.table import Labels, Table
 
 
 class Load(NamedTuple):
@@ -21,11 +22,13 @@ class Load(NamedTuple):
 
     state: int | None
     coefficient: Scalar = 1.0
-    series: Any = 1.0
+    series: KnownSeries = 1.0
 
 
 Row = list[Load]  # their sum
-Coords = Mapping[str, tuple[Any, ...]]
+Coords = Mapping[str, Labels]
+# For a table: also its rows, as nested lists or as an array.
+MatrixLike: TypeAlias = PriorLike | SupportsArray | Sequence[PriorLike | Sequence[PriorLike]]
 
 
 class Path(NamedTuple):

@@ -4,13 +4,21 @@ import dataclasses
 import functools
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import is_number
 from bayes_ssm.components.base import Frame, Values, whole_number
-from bayes_ssm.components.multivariate.base import Bound, Joint, JointBlock, Panel, Path, flattened
+from bayes_ssm.components.multivariate.base import (
+    Bound,
+    Joint,
+    JointBlock,
+    MatrixLike,
+    Panel,
+    Path,
+    flattened,
+)
 from bayes_ssm.components.multivariate.each import Each, Wrapper
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.prior import Normal
@@ -29,7 +37,7 @@ class Common(Wrapper):
 
     factors: int = 1
     _: KW_ONLY
-    loading: PriorLike = None
+    loading: MatrixLike = None
 
     default_name = "common"
     keywords = ("loading",)
@@ -89,15 +97,23 @@ class Common(Wrapper):
 
         table = Table(self.full_name("loading"), {**panel.coords, **factors.coords})
         guess, loadings = _principal(panel.y, anchors, pattern), []
-        prior = None if isinstance(self.loading, tuple | float) else self.loading
+        prior = None if isinstance(self.loading, tuple | float) else cast(PriorLike, self.loading)
         for cell, (i, j) in enumerate(np.ndindex(pattern.shape)):
             size = units[i].sd / own[labels[j]].sd
             place = ", ".join([panel.names[i], *labels[j : j + 1] * (self.factors > 1)])
-            details: Any = {"scale": size, "table": table, "cells": (cell,)}
             given = prior if math.isnan(pattern[i, j]) else float(pattern[i, j])
             name = f"{table.name}[{place}]"
             loadings.append(
-                Parameter(name, "loading", given, Normal(0, 2.5 * size), guess[i, j], **details)
+                Parameter(
+                    name,
+                    "loading",
+                    given,
+                    Normal(0, 2.5 * size),
+                    float(guess[i, j]),
+                    scale=size,
+                    table=table,
+                    cells=(cell,),
+                )
             )
         # A coefficient held as a state would have to be rescaled for each series.
         kept = [dataclasses.replace(p, integrable=False) for p in inner.parameters]

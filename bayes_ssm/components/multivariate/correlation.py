@@ -1,13 +1,13 @@
 """A correlation matrix with the prior of Lewandowski, Kurowicka and Joe (2009)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.matrices import Rows, identity
+from bayes_ssm.components.base import Values
 from bayes_ssm.components.multivariate.base import Panel
 from bayes_ssm.parameters.derived import Stretched
 from bayes_ssm.parameters.parameter import CORRELATION, Parameter, Transform
@@ -33,12 +33,12 @@ class FromPartials(Transform):
     size: int
     eta: float
 
-    def __call__(self, stated: Sequence[Scalar], values: Mapping[str, Any]) -> list[Scalar]:
+    def __call__(self, stated: Sequence[Scalar], values: Values) -> list[Scalar]:
         partials, found = iter(stated), []
         root: Rows = []  # the Cholesky factor, without its zeros
         for i in range(self.size):
             row: list[Scalar] = []
-            left = 1.0
+            left: Scalar = 1.0
             for j in range(i):
                 r = next(partials)
                 row.append(r * left)
@@ -48,14 +48,14 @@ class FromPartials(Transform):
         return found
 
     def check(self, name: str, values: Sequence[float]) -> None:
-        if np.linalg.eigvalsh(correlation_matrix(values, self.size))[0] < -1e-10:
+        if np.linalg.eigvalsh(np.array(correlation_matrix(values, self.size)))[0] < -1e-10:
             raise ValueError(f"{name} is no correlation matrix: it has a negative eigenvalue.")
 
     def __str__(self) -> str:
         return f"LKJ(eta={self.eta:g})"
 
 
-def check_eta(eta: Any) -> None:
+def check_eta(eta: object) -> None:
     if isinstance(eta, bool) or not isinstance(eta, int | float) or not 0 < eta < np.inf:
         raise ValueError(f"eta, the LKJ prior's shape, should be a positive number, not {eta!r}.")
 

@@ -4,11 +4,11 @@ import dataclasses
 import functools
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import is_number
+from bayes_ssm.autodiff.expression import Scalar, is_number
 from bayes_ssm.components.base import Block, Component, Dynamic, Frame, Values, is_on, items_of
 from bayes_ssm.components.multivariate.base import Bound, Joint, JointBlock, Load, Panel, Path, Row
 from bayes_ssm.components.multivariate.correlation import check_eta, correlation, pairs
@@ -24,7 +24,7 @@ Keywords = bool | str | Sequence[str]  # True is all of a component's parameters
 class Wrapper(Joint):
     """A joint component that is made from another component."""
 
-    part: Any
+    part: Piece  # a component or, for the noise, a family
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -41,6 +41,10 @@ class Wrapper(Joint):
             )
 
     @property
+    def _component(self) -> Component:
+        return cast(Component, self.part)  # `needs` refuses a family
+
+    @property
     def needs(self) -> tuple[str, ...]:
         if not isinstance(self.part, Component):  # the first thing that a model asks of its parts
             raise TypeError(f"{self} is a family. Give it as family=.")
@@ -48,14 +52,14 @@ class Wrapper(Joint):
 
     @property
     def size(self) -> int:
-        return self.part.size
+        return self._component.size
 
     @property
     def has_level(self) -> bool:
-        return self.part.has_level and self.part.multiplier is None
+        return self._component.has_level and self._component.multiplier is None
 
     def slack(self, units: Units) -> float:
-        return self.part.slack(units)
+        return self._component.slack(units)
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,10 +99,12 @@ class Each(Wrapper):
         return self.part.label
 
     def distinction(self, place: int) -> str:
-        return self.part.distinction(place)
+        return self._component.distinction(place)
 
     def bind(self, panel: Panel) -> Bound:
-        part = dataclasses.replace(self.part, name=self.name) if self.name else self.part
+        part = (
+            dataclasses.replace(self._component, name=self.name) if self.name else self._component
+        )
         copies = _copies(part, panel)
         own = [_parameters(*pair) for pair in zip(copies, panel.units.values(), strict=True)]
         stacked = _parameters(copies[0], common_units(list(panel.units.values())))
@@ -159,9 +165,11 @@ def _parameters(part: Component, units: Units) -> list[Parameter]:
 
 def _copies(part: Component, panel: Panel) -> list[Component]:
     """A list given for a parameter that is one number has an item for each series."""
-    listed: Any = {key: None for key in part.keywords if isinstance(getattr(part, key), tuple)}
+    listed: dict[str, Any] = {
+        key: None for key in part.keywords if isinstance(getattr(part, key), tuple)
+    }
     units = next(iter(panel.units.values()))
-    given = {
+    given: dict[str, tuple[Any, ...]] = {
         p.keyword: panel.each(getattr(part, p.keyword), p.name)
         for p in _parameters(dataclasses.replace(part, **listed), units)
         if p.keyword in listed and not p.dim
@@ -172,11 +180,13 @@ def _copies(part: Component, panel: Panel) -> list[Component]:
     ]
 
 
-def _drivers(part: Component, columns: list[Any], frame: Frame) -> dict[int, str]:
+def _drivers(
+    part: Component, columns: Sequence[Sequence[Parameter]], frame: Frame
+) -> dict[int, str]:
     """For each state with a shock, the correlation that belongs to the sigma which drives it."""
 
-    def drives(doubled: Parameter | None) -> list[Any]:
-        values: dict[str, Any] = {}
+    def drives(doubled: Parameter | None) -> list[Scalar]:
+        values: dict[str, float | list[float]] = {}
         for p, *_ in columns:
             cells = [1.0 + (p is doubled)] * p.size if p.role == "scale" else p.each(p.guess)
             values[p.keyword] = list(cells) if p.dim else cells[0]
@@ -185,7 +195,9 @@ def _drivers(part: Component, columns: list[Any], frame: Frame) -> dict[int, str
     found: dict[int, str] = {}
     for column in columns:
         sigma = column[0]
-        if sigma.role == "scale" and not all(p.is_fixed and not np.any(p.given) for p in column):
+        if sigma.role == "scale" and not all(
+            p.is_fixed and not any(p.fixed_values) for p in column
+        ):
             name = "correlation".join(sigma.name.rsplit("sigma", 1))
             for j, pair in enumerate(zip(drives(None), drives(sigma), strict=True)):
                 if not np.array_equal(*pair):

@@ -2,13 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.components.base import Values
 from bayes_ssm.parameters.parameter import (
     CORRELATION,
     POSITIVE,
@@ -51,7 +51,7 @@ class Scatter(Transform):
     centre: Parameter
     spread: Parameter
 
-    def __call__(self, stated: Sequence[Scalar], values: Mapping[str, Any]) -> list[Scalar]:
+    def __call__(self, stated: Sequence[Scalar], values: Values) -> list[Scalar]:
         p = self.centre
         centres, spreads = (values[x.name] if p.dim else [values[x.name]] for x in (p, self.spread))
         steps = [spread * z for spread, z in zip(spreads, stated, strict=True)]

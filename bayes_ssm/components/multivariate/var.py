@@ -4,20 +4,21 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from bayes_ssm.autodiff import matrices as mx
-from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.expression import Scalar, ScalarT
 from bayes_ssm.components.base import Frame, State, Values, is_on, whole_number
 from bayes_ssm.components.multivariate.base import (
     Bound,
     Joint,
     JointBlock,
     Load,
+    MatrixLike,
     Panel,
     Path,
     flattened,
@@ -33,7 +34,7 @@ from bayes_ssm.parameters.prior import HalfNormal, Normal
 from bayes_ssm.parameters.table import Table
 
 
-def _lags(cells: Sequence[Scalar], k: int) -> list[mx.Rows]:
+def _lags(cells: Sequence[ScalarT], k: int) -> list[list[list[ScalarT]]]:
     rows = [list(cells[i : i + k]) for i in range(0, len(cells), k)]
     return [rows[i : i + k] for i in range(0, len(rows), k)]
 
@@ -55,7 +56,7 @@ class Stationary(Transform):
     sigmas: tuple[str, ...]
     correlation: str
 
-    def __call__(self, stated: Sequence[Scalar], values: Mapping[str, Any]) -> list[Scalar]:
+    def __call__(self, stated: Sequence[Scalar], values: Values) -> list[Scalar]:
         k = len(self.sigmas)
         one = mx.identity(k)
         # Both directions in time: roots of the innovations' covariances, and the coefficients.
@@ -106,7 +107,7 @@ class VAR(Joint):
     p: int = 1
     mean: PriorLike = False
     _: KW_ONLY
-    phi: PriorLike = None
+    phi: MatrixLike = None
     sigma: PriorLike = None
     eta: float = 2.0
 
@@ -162,14 +163,16 @@ class VAR(Joint):
             pull = mx.added(pull, phi, -1.0)
         pull = [
             [
-                x * (math.sqrt(n) * mean.scale) / values[sigma.name]
+                x * (math.sqrt(n) * mean.each(mean.scale)[0]) / values[sigma.name]
                 for x, mean in zip(row, means, strict=True)
             ]
             for row, sigma in zip(pull, sigmas, strict=True)
         ]
         related = correlation_matrix(values.get(self.full_name("correlation"), []), k)
         pull = mx.product(mx.inverse_of_lower(mx.cholesky(related)), pull)
-        prior = (means[0].scale / means[0].default.sigma) ** 2
+        first = means[0]
+        assert isinstance(first.default, Normal)
+        prior = (first.each(first.scale)[0] / first.default.sigma) ** 2
         return mx.cholesky(mx.added(mx.product(mx.transposed(pull), pull), mx.identity(k), prior))
 
     def _phi(self, panel: Panel, sigmas: tuple[str, ...]) -> Parameter:
@@ -190,7 +193,7 @@ class VAR(Joint):
             cells=tuple(range(len(cells))),
         )
         if found.is_fixed:
-            check_stationary(name, found.each(found.given), len(sigmas))
+            check_stationary(name, found.fixed_values, len(sigmas))
         return found
 
     def _joint_block(
