@@ -23,7 +23,7 @@ def within_budgets(space: Space) -> Space:
         count = sum(p.size for p in own)
         if count == 1 == len(members):
             continue  # its prior already keeps it below one
-        left = 1 - sum(sum(p.each(p.given)) for p in members if p.is_fixed)
+        left = 1 - sum(sum(p.fixed_values) for p in members if p.is_fixed)
         left -= sum(pt.broadcast_to(p.given, (p.size,)).sum() for p in members if p.is_borrowed)
         for p in own:
             elements = []

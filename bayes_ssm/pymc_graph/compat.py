@@ -1,18 +1,26 @@
 """What differs between PyTensor 2 (PyMC 5) and PyTensor 3 (PyMC 6)."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
+from pytensor.graph.basic import Variable
 from pytensor.graph.op import Op
+
+Variables: TypeAlias = Sequence[Variable]
 
 
 class DifferentiableOp(Op):
     """An Op that states its vector-Jacobian product once, as `adjoint`."""
 
-    def adjoint(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+    def adjoint(
+        self, inputs: Variables, outputs: Variables, cotangents: Variables
+    ) -> list[Variable]:
         raise NotImplementedError
 
 
-def _pullback(self: DifferentiableOp, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+def _pullback(
+    self: DifferentiableOp, inputs: Variables, outputs: Variables, cotangents: Variables
+) -> list[Variable]:
     return self.adjoint(inputs, outputs, cotangents)
 
 

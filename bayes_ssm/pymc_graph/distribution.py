@@ -1,10 +1,11 @@
 """A PyMC distribution for users with their own matrices."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 
 from bayes_ssm.autodiff.expression import Recorder
 from bayes_ssm.kernels.gaussian import entries
@@ -16,15 +17,20 @@ from bayes_ssm.pymc_graph.variables import add_series
 from bayes_ssm.stats.system import RANKS, System, is_correlated, kernel_form, stack, starts
 
 
-def _holds_variable(value: Any) -> bool:
+def _holds_variable(value: object) -> bool:
     if isinstance(value, list | tuple):
         return any(map(_holds_variable, value))
     return is_symbolic(value)
 
 
 def LinearGaussian(
-    name: str, system: System, *, observed: Any = None, steps: int | None = None, **options: Any
-) -> Any:
+    name: str,
+    system: System,
+    *,
+    observed: ArrayLike | None = None,
+    steps: int | None = None,
+    **options: object,
+) -> TensorVariable:
     """Register a series that follows `system`, whose matrices may be PyMC variables.
 
     `observed` has shape (n,) or (n, p), with NaN for missing cells. Without it, give `steps`: the
@@ -52,7 +58,7 @@ def LinearGaussian(
     if "a1" in blanks:
         blanks["a1"] += 1
     numeric = dataclasses.replace(system, **blanks)
-    given: dict[str, Any] = stack(numeric, n)
+    given = stack(numeric, n)
     diffuse, stationary = starts(numeric, given["T"][0])
     p = given["Z"].shape[1]
     shape = y.shape if y is not None else (n, p) if p > 1 else (n,)
@@ -86,7 +92,7 @@ def LinearGaussian(
             raise ValueError("A draw of T has no stationary law. Bound its prior, or give P1.")
         return series
 
-    def logp(value: Any, theta: Any) -> Any:
+    def logp(value: TensorVariable, theta: TensorVariable) -> TensorVariable:
         return Likelihood(entries.likelihood)(shared, value.reshape((n, p)), theta)[0]
 
     return add_series(name, pt.concatenate(pieces), shape, logp, draw, y, **options)

@@ -1,24 +1,37 @@
 """The EGB2 as a PyMC distribution."""
 
-from typing import Any
-
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pytensor.tensor import TensorLike, TensorVariable
 
 from bayes_ssm.families.egb2 import egb2_logpdf, egb2_spread
 
 
-def _checked(value: Any, sigma: Any, xi: Any, zeta: Any) -> Any:
+def _checked(
+    value: TensorVariable, sigma: TensorVariable, xi: TensorVariable, zeta: TensorVariable
+) -> TensorVariable:
     return check_parameters(value, sigma > 0, xi > 0, zeta > 0, msg="sigma > 0, xi > 0, zeta > 0")
 
 
-def _logp(value: Any, mu: Any, sigma: Any, xi: Any, zeta: Any) -> Any:
+def _logp(
+    value: TensorVariable,
+    mu: TensorVariable,
+    sigma: TensorVariable,
+    xi: TensorVariable,
+    zeta: TensorVariable,
+) -> TensorVariable:
     density = egb2_logpdf((value - mu) / sigma, xi, zeta, pt.softplus) - pt.log(sigma)
     return _checked(density, sigma, xi, zeta)
 
 
-def _logcdf(value: Any, mu: Any, sigma: Any, xi: Any, zeta: Any) -> Any:
+def _logcdf(
+    value: TensorVariable,
+    mu: TensorVariable,
+    sigma: TensorVariable,
+    xi: TensorVariable,
+    zeta: TensorVariable,
+) -> TensorVariable:
     w = egb2_spread(xi, zeta) * (value - mu) / sigma
     left = w < 0
     a, b, w = pt.switch(left, xi, zeta), pt.switch(left, zeta, xi), -pt.abs(w)
@@ -27,7 +40,13 @@ def _logcdf(value: Any, mu: Any, sigma: Any, xi: Any, zeta: Any) -> Any:
     return _checked(pt.switch(left, tail, pt.log1mexp(tail)), sigma, xi, zeta)
 
 
-def _draw(mu: Any, sigma: Any, xi: Any, zeta: Any, size: Any) -> Any:
+def _draw(
+    mu: TensorVariable,
+    sigma: TensorVariable,
+    xi: TensorVariable,
+    zeta: TensorVariable,
+    size: TensorVariable,
+) -> TensorVariable:
     mu, sigma, xi, zeta = pt.broadcast_arrays(mu, sigma, xi, zeta)
     # The log of a gamma draw, in a form that does not underflow for a small shape.
     logs = [
@@ -37,14 +56,23 @@ def _draw(mu: Any, sigma: Any, xi: Any, zeta: Any, size: Any) -> Any:
     return mu + sigma * (logs[0] - logs[1]) / egb2_spread(xi, zeta)
 
 
-def _mode(rv: Any, size: Any, mu: Any, sigma: Any, xi: Any, zeta: Any) -> Any:
+def _mode(
+    rv: TensorVariable,
+    size: TensorVariable,
+    mu: TensorVariable,
+    sigma: TensorVariable,
+    xi: TensorVariable,
+    zeta: TensorVariable,
+) -> TensorVariable:
     return pt.full_like(rv, mu + sigma * pt.log(xi / zeta) / egb2_spread(xi, zeta))
 
 
 _METHODS = {"dist": _draw, "logp": _logp, "logcdf": _logcdf, "support_point": _mode}
 
 
-def _arguments(mu: Any, sigma: Any, xi: Any, zeta: Any) -> list[Any]:
+def _arguments(
+    mu: TensorLike, sigma: TensorLike, xi: TensorLike, zeta: TensorLike | None
+) -> list[TensorVariable]:
     given = (mu, sigma, xi, xi if zeta is None else zeta)
     # Copies, because PyMC needs distinct inputs even where the shapes are one variable.
     return [pt.as_tensor(x, dtype="float64").astype("float64").copy() for x in given]
@@ -62,19 +90,23 @@ class EGB2Distribution:
     def __new__(
         cls,
         name: str,
-        mu: Any = 0.0,
-        sigma: Any = 1.0,
-        xi: Any = 1.0,
-        zeta: Any = None,
-        **options: Any,
-    ) -> Any:
+        mu: TensorLike = 0.0,
+        sigma: TensorLike = 1.0,
+        xi: TensorLike = 1.0,
+        zeta: TensorLike | None = None,
+        **options: object,
+    ) -> TensorVariable:
         arguments = _arguments(mu, sigma, xi, zeta)
         return pm.CustomDist(name, *arguments, class_name="EGB2", **_METHODS, **options)
 
     @staticmethod
     def dist(
-        mu: Any = 0.0, sigma: Any = 1.0, xi: Any = 1.0, zeta: Any = None, **options: Any
-    ) -> Any:
+        mu: TensorLike = 0.0,
+        sigma: TensorLike = 1.0,
+        xi: TensorLike = 1.0,
+        zeta: TensorLike | None = None,
+        **options: object,
+    ) -> TensorVariable:
         """The same, registered in no model."""
         arguments = _arguments(mu, sigma, xi, zeta)
         return pm.CustomDist.dist(*arguments, class_name="EGB2", **_METHODS, **options)

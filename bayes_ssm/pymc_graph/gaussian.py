@@ -1,16 +1,17 @@
 """A Gaussian model as a PyMC graph, in any parameterisation."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from bayes_ssm.kernels.gaussian.entries import likelihood
 from bayes_ssm.kernels.paths.entries import Walker, transform
 from bayes_ssm.linear_gaussian.augmented import Augmented, lay_out
-from bayes_ssm.linear_gaussian.forms import choice_for
+from bayes_ssm.linear_gaussian.forms import Partial, choice_for
 from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed
@@ -25,9 +26,9 @@ class Built(NamedTuple):
     problem: GaussianProblem
     augmented: Augmented | None  # None for the marginal form
     prefix: str  # of its variables' names
-    theta: Any
-    paths: dict[str, Any]  # the missing data, by component
-    y: Any
+    theta: TensorVariable
+    paths: dict[str, TensorVariable]  # the missing data, by component
+    y: TensorVariable
 
 
 def built_in(model: pm.Model) -> list[Built]:
@@ -35,8 +36,12 @@ def built_in(model: pm.Model) -> list[Built]:
 
 
 def add_component(
-    augmented: Augmented, placed: Placed, theta: Any, start: np.ndarray, replicate: Any
-) -> tuple[Any, Any]:
+    augmented: Augmented,
+    placed: Placed,
+    theta: TensorVariable,
+    start: np.ndarray,
+    replicate: Callable[[np.ndarray, np.random.Generator], tuple[object, np.ndarray]],
+) -> tuple[TensorVariable | None, TensorVariable]:
     """A component's missing data, if it has states, and what it adds to the signal."""
     problem, label = augmented.problem, placed.component.label
     n, alone = len(problem.y), [placed._replace(states=range(len(placed.states)))]
@@ -66,7 +71,7 @@ def add_component(
 
 def add_model(
     problem: GaussianProblem,
-    parameterisation: Any,
+    parameterisation: str | Partial | Mapping[str, str | Partial],
     coordinates: str,
     typical: Callable[[], np.ndarray],
 ) -> None:
@@ -74,7 +79,7 @@ def add_model(
     model, index, data = pm.modelcontext(None), problem.data.calendar.index, problem.data.y
     theta, time = add_parameters(problem.space, coordinates), add_dim("time", index)
     augmented = None
-    paths: dict[str, Any] = {}
+    paths: dict[str, TensorVariable] = {}
     if parameterisation == "marginal":
         template = shared_record(problem.template, "template")
         y = add_series(

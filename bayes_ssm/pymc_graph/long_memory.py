@@ -1,10 +1,10 @@
 """A posterior for the memory parameter d, as a PyMC graph."""
 
 import warnings
-from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 
 from bayes_ssm.parameters.foreign import is_symbolic
 from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike, normalise
@@ -16,7 +16,7 @@ from bayes_ssm.stats.memory import estimate
 
 
 def long_memory_model(
-    y: Any,
+    y: ArrayLike,
     method: str = "whittle",
     noise: bool = True,
     *,
@@ -41,8 +41,9 @@ def long_memory_model(
     if not noise and noise_sigma is not None:
         raise ValueError("noise_sigma belongs to the noise. Drop it, or drop noise=False.")
     with warnings.catch_warnings(action="ignore"):  # the posterior shows its own doubts
-        options: Any = {"trend": trend, "differences": differences, "wavelet": wavelet}
-        taken = estimate.long_memory(y, method, noise, **options).differences
+        taken = estimate.long_memory(
+            y, method, noise, trend=trend, differences=differences, wavelet=wavelet
+        ).differences
     transform = estimate.transform_for(method, len(values), taken, trend, wavelet=wavelet)
     bands = estimate.checked(transform(values), method, noise)
     step = unit * Units.of(values, {}).step

@@ -1,15 +1,16 @@
 """A hidden chain's likelihood for the user's own PyMC model."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph.basic import Apply, Constant
+from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.tensor import TensorLike, TensorVariable
 
 from bayes_ssm.autodiff.matrices import long_run
 from bayes_ssm.kernels.markov.likelihood import likelihood
+from bayes_ssm.pymc_graph.compat import Variables
 from bayes_ssm.pymc_graph.ops import KernelOp, as_doubles
 from bayes_ssm.stats.markov.moves import probabilities, stationary, transition_matrix
 
@@ -17,11 +18,15 @@ from bayes_ssm.stats.markov.moves import probabilities, stationary, transition_m
 class MarkovLikelihood(KernelOp):
     """(log emissions, transition, start) to the log likelihood and its three gradients."""
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: TensorVariable) -> Apply:
         return Apply(self, list(inputs), [pt.dscalar(), *(x.type() for x in inputs)])
 
-    def wrap(self, kernel: Any) -> Callable[..., Any]:
-        def run(table: Any, transition: Any, start: Any) -> Any:
+    def wrap(
+        self, kernel: Callable[..., tuple[float, np.ndarray, np.ndarray, np.ndarray]]
+    ) -> Callable[..., tuple[np.ndarray, ...]]:
+        def run(
+            table: np.ndarray, transition: np.ndarray, start: np.ndarray
+        ) -> tuple[np.ndarray, ...]:
             k = len(start)
             if table.shape[1] != k or transition.shape[0] != k or transition.shape[1] != k:
                 raise ValueError(
@@ -32,14 +37,18 @@ class MarkovLikelihood(KernelOp):
 
         return run
 
-    def adjoint(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+    def adjoint(
+        self, inputs: Variables, outputs: Variables, cotangents: Variables
+    ) -> list[Variable]:
         if all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):
             return [cotangents[0] * slope for slope in outputs[1:]]
         why = "There is no second derivative."
         return [grad_not_implemented(self, i, x, why) for i, x in enumerate(inputs)]
 
 
-def markov_loglike(log_emissions: Any, transition: Any, start: Any = None) -> Any:
+def markov_loglike(
+    log_emissions: TensorLike, transition: TensorLike, start: TensorLike | None = None
+) -> TensorVariable:
     """The log likelihood with the states summed out, as a tensor for `pm.Potential`.
 
     `log_emissions[t, k]` is the log density of observation t in state k, and zero at a gap.

@@ -4,7 +4,7 @@ import ctypes
 import functools
 import math
 import threading
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp
 from pymc.printing import str_for_dist
+from pytensor.compile import Function
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
@@ -21,7 +22,7 @@ from bayes_ssm.parameters import prior as families
 from bayes_ssm.parameters.prior import Described, Prior
 
 # From the parameters of PyMC's random variables, which are not always those of its classes.
-_KNOWN: dict[str, Any] = {
+_KNOWN: dict[str, Callable[..., Prior]] = {
     "normal": families.Normal,
     "halfnormal": lambda loc, sigma: families.HalfNormal(sigma),
     "truncated_normal": families.TruncatedNormal,
@@ -39,7 +40,7 @@ _KNOWN: dict[str, Any] = {
 }
 
 
-def _number(variable: Any) -> np.ndarray:
+def _number(variable: TensorVariable) -> np.ndarray:
     data = getattr(variable, "data", None)
     return np.asarray(variable.eval(mode="FAST_COMPILE") if data is None else data, dtype=float)
 
@@ -47,10 +48,10 @@ def _number(variable: Any) -> np.ndarray:
 class General(Prior):
     """Any continuous PyMC distribution for one number. The kernels call back for its density."""
 
-    def __init__(self, distribution: Any) -> None:
+    def __init__(self, distribution: TensorVariable) -> None:
         self.distribution = distribution
 
-    def __reduce__(self) -> tuple[type, tuple[Any]]:
+    def __reduce__(self) -> tuple[type, tuple[TensorVariable]]:
         return General, (self.distribution,)
 
     @functools.cached_property
@@ -65,17 +66,17 @@ class General(Prior):
         return float(low), float(high)
 
     @functools.cached_property
-    def _density(self) -> Any:
+    def _density(self) -> Function:
 
         x = pt.dscalar()
         logp = pm.logp(self.distribution, x)
         return pm.compile([x], [logp, pt.grad(logp, x, disconnected_inputs="ignore")])
 
     @functools.cached_property
-    def _callback(self) -> Any:
+    def _callback(self) -> "ctypes._CFunctionType":
         density, lock = self._density, threading.Lock()
 
-        def evaluate(cell: Any) -> None:
+        def evaluate(cell: "ctypes._Pointer[ctypes.c_double]") -> None:
             with lock:  # chains are threads, and a PyTensor function has one set of buffers
                 x, cell[0] = cell[0], math.nan
                 cell[0], cell[1] = map(float, density(x))
@@ -96,7 +97,7 @@ class General(Prior):
         return str_for_dist(self.distribution).split("~")[-1].strip()
 
 
-def _is_distribution(variable: Any) -> bool:
+def _is_distribution(variable: TensorVariable) -> bool:
     """Whether this came straight from `.dist`, with nothing in it from the user's own model."""
 
     if variable.owner is None or not isinstance(variable.owner.op, MeasurableOp):
@@ -104,7 +105,7 @@ def _is_distribution(variable: Any) -> bool:
     return not any(isinstance(v, TensorVariable) and v.name for v in ancestors([variable]))
 
 
-def convert(variable: Any) -> Any:
+def convert(variable: TensorVariable) -> Prior | tuple[Prior, ...] | TensorVariable:
     """See `parameters.foreign.from_pymc`."""
     if not _is_distribution(variable):
         return variable

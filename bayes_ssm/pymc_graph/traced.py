@@ -1,7 +1,6 @@
 """A traced likelihood as an Op, and a model that has one as a PyMC graph."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
@@ -36,17 +35,21 @@ class TracedLikelihood(Likelihood):
 
     __props__ = (*Likelihood.__props__, "program")  # type: ignore[assignment]
 
-    def __init__(self, program: Program, kernel: Any = filter_likelihood) -> None:
+    def __init__(self, program: Program, kernel: Callable[..., float] = filter_likelihood) -> None:
         super().__init__(kernel)
         self.program = program
 
     def __str__(self) -> str:
         return "TracedLikelihood"
 
-    def wrap(self, kernel: Any, address: Any = None) -> Callable[..., Any]:
+    def wrap(
+        self, kernel: Callable[..., float], address: Callable[[], int] | None = None
+    ) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
         address = address or (lambda: self.program.address)
 
-        def likelihood(packed: Any, y: Any, theta: Any) -> Any:
+        def likelihood(
+            packed: np.ndarray, y: np.ndarray, theta: np.ndarray
+        ) -> tuple[np.ndarray, np.ndarray]:
             gradient, record = np.zeros(len(theta)), packed.copy()
             record[0] = address()
             return np.array(kernel(record, y.copy(), theta.copy(), gradient)), gradient
@@ -55,5 +58,5 @@ class TracedLikelihood(Likelihood):
 
 
 @register_funcify_default_op_cache_key(TracedLikelihood)
-def _compile(op: TracedLikelihood, **_: Any) -> Any:
+def _compile(op: TracedLikelihood, **_: object) -> Callable[..., object]:
     return numba_njit(op.wrap(op.kernel, linked_address(op.program)))

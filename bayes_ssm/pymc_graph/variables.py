@@ -1,7 +1,6 @@
 """Parameters and series as PyMC variables."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
 
 import numba
 import numpy as np
@@ -10,10 +9,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.transforms import Transform
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+from pytensor.tensor import TensorVariable
 
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.parameters.derived import Derived
+from bayes_ssm.parameters.foreign import to_prior
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian, to_partials
 from bayes_ssm.parameters.prior import Prior, Standard
@@ -31,21 +34,21 @@ class StableRoots(Transform):
     def __init__(self, size: int, sign: int) -> None:
         self.size, self.sign = size, sign
 
-    def _split(self, vector: Any) -> list[Any]:
+    def _split(self, vector: TensorVariable) -> list[TensorVariable]:
         return [vector[..., k] for k in range(self.size)]
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return pt.arctanh(pt.stack(to_partials(self._split(self.sign * value)), axis=-1))
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return self.sign * pt.stack(from_partials(self._split(pt.tanh(value))), axis=-1)
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         r = pt.tanh(value)
         return pt.log(partials_jacobian(self._split(r))) + pt.log1p(-r * r).sum(axis=-1)
 
 
-def add_dim(name: str, labels: Sequence[Any] | pd.Index) -> str:
+def add_dim(name: str, labels: Sequence[Hashable] | pd.Index) -> str:
     """A dimension of the model in context. Those of a named model carry its name."""
     model = pm.modelcontext(None)
     name = model.name_for(name)
@@ -58,9 +61,9 @@ def data_dims(data: Observations) -> tuple[str, ...]:
     return (time, add_dim("series", data.series)) if data.series else (time,)
 
 
-def distribution_of(prior: Prior) -> Any:
+def distribution_of(prior: Prior) -> TensorVariable:
     if isinstance(prior, Derived):
-        return prior.value(distribution_of(prior.prior))
+        return prior.value(distribution_of(to_prior(prior.prior)))
     if isinstance(prior, General):
         return change_dist_size(prior.distribution, ())  # a copy, with random numbers of its own
     if not isinstance(prior, Standard):
@@ -69,18 +72,23 @@ def distribution_of(prior: Prior) -> Any:
     return getattr(pm, type(prior).__name__).dist(**_arguments([prior], vector=False))
 
 
-def _arguments(priors: Sequence[Any], vector: bool) -> dict[str, Any]:
+def _arguments(priors: Sequence[Standard], vector: bool) -> dict[str, np.ndarray]:
     columns = {key: np.array([p.arguments()[key] for p in priors]) for key in priors[0].arguments()}
     return {key: x if vector else x[0] for key, x in columns.items() if np.isfinite(x).any()}
 
 
-def register_prior(name: str, priors: Sequence[Any], dim: str | None, **options: Any) -> Any:
+def register_prior(
+    name: str, priors: Sequence[Prior], dim: str | None, **options: object
+) -> TensorVariable:
     first, alike = priors[0], len({(type(p), p.support) for p in priors}) == 1
     if alike and isinstance(first, Standard):
-        arguments = _arguments(priors, vector=dim is not None)
+        arguments = _arguments(
+            [p for p in priors if isinstance(p, Standard)], vector=dim is not None
+        )
         return getattr(pm, type(first).__name__)(name, **arguments, dims=dim, **options)
     if alike and isinstance(first, Derived) and not options:
-        raw = register_prior(f"{name}_raw", [prior.prior for prior in priors], dim)
+        inner = [to_prior(prior.prior) for prior in priors if isinstance(prior, Derived)]
+        raw = register_prior(f"{name}_raw", inner, dim)
         return pm.Deterministic(name, first.value(raw), dims=dim)
     if dim is None:
         return pm.modelcontext(None).register_rv(distribution_of(first), name)
@@ -95,13 +103,13 @@ def register_prior(name: str, priors: Sequence[Any], dim: str | None, **options:
     return pm.Deterministic(name, pt.stack(elements), dims=dim)
 
 
-def _variable(parameter: Parameter) -> Any:
+def _variable(parameter: Parameter) -> TensorVariable:
     """For a parameter with a `Transform`, what that takes."""
     name, size = parameter.name, parameter.size
     if parameter.through or (parameter.table and name == parameter.title and parameter.dim):
         name += "_raw"
     if parameter.is_borrowed:
-        given = parameter.given
+        given: TensorVariable = parameter.given
         if given.ndim > 1 or (given.ndim and given.type.shape[0] not in (None, 1, size)):
             raise ValueError(f"{name} needs {size} values, but {given} has {given.type.shape}.")
         return given
@@ -118,7 +126,7 @@ def _variable(parameter: Parameter) -> Any:
     return register_prior(name, parameter.priors, dim)
 
 
-def _rescaled(parameter: Parameter, coordinates: str, factor: Any) -> Any:
+def _rescaled(parameter: Parameter, coordinates: str, factor: TensorVariable) -> TensorVariable:
     """The parameter as a function of the quantity that these coordinates sample."""
     (prior,), centre = parameter.priors, rescaling_centre(parameter, coordinates)
     positive = prior.support[0] == 0
@@ -132,7 +140,7 @@ def _rescaled(parameter: Parameter, coordinates: str, factor: Any) -> Any:
     return pm.Deterministic(parameter.name, centre + factor * raw)
 
 
-def _whole_tables(space: Space, theta: list[Any]) -> set[str]:
+def _whole_tables(space: Space, theta: list[TensorVariable | None]) -> set[str]:
     """A table of one plain number for each series is one variable, which compiles sooner."""
     done = set()
     for name, (coords, places, _) in space.layouts.items():
@@ -148,9 +156,9 @@ def _whole_tables(space: Space, theta: list[Any]) -> set[str]:
     return done
 
 
-def add_parameters(space: Space, coordinates: str) -> Any:
+def add_parameters(space: Space, coordinates: str) -> TensorVariable:
     """Register the free parameters in the model in context, and return theta."""
-    theta: list[Any] = [None] * space.size
+    theta: list[TensorVariable | None] = [None] * space.size
     whole = _whole_tables(space, theta)
     for parameter, place in space:
         if coordinates not in parameter.factors and parameter.title not in whole:
@@ -178,12 +186,12 @@ def draw_from_numba(rv_type: type, random: Callable[..., np.ndarray], ndim: int)
     """
     array = numba.types.Array(numba.float64, ndim, "C")
 
-    def core(op: Any, node: Any) -> Any:
+    def core(op: Op, node: Apply) -> tuple[Callable[..., np.ndarray], None]:
         def in_python(theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
             return np.ascontiguousarray(random(theta, rng))
 
         @numba.njit
-        def draw(rng: Any, theta: Any, _: Any) -> Any:
+        def draw(rng: np.random.Generator, theta: np.ndarray, _: np.ndarray) -> np.ndarray:
             with numba.objmode(series=array):
                 series = in_python(theta, rng)
             return series
@@ -195,16 +203,18 @@ def draw_from_numba(rv_type: type, random: Callable[..., np.ndarray], ndim: int)
 
 def add_series(
     name: str,
-    theta: Any,
+    theta: TensorVariable,
     shape: tuple[int, ...],
-    logp: Callable[[Any, Any], Any],
+    logp: Callable[[TensorVariable, TensorVariable], TensorVariable],
     draw: Callable[[np.ndarray, np.random.Generator], np.ndarray],
-    observed: Any,
-    **options: Any,
-) -> Any:
+    observed: np.ndarray | None,
+    **options: object,
+) -> TensorVariable:
     """Register a whole series. `draw` maps rows of theta to rows of series."""
 
-    def random(theta: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+    def random(
+        theta: np.ndarray, rng: np.random.Generator, size: Sequence[int] | None = None
+    ) -> np.ndarray:
         batch = theta.shape[:-1] if size is None else tuple(size)
         rows = np.broadcast_to(theta, (*batch, theta.shape[-1]))
         rows = np.array(rows, order="C").reshape(int(np.prod(batch)), theta.shape[-1])
