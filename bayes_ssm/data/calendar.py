@@ -29,9 +29,9 @@ class Calendar:
 
     index: pd.Index = field(repr=False)
     note: str
-    _rule: Rule = field(repr=False)
+    rule: Rule = field(repr=False)
     # Whether the sample leaves out dates of the rule, as it does a market's holidays.
-    _skips: bool = field(default=False, repr=False)
+    skips: bool = field(default=False, repr=False)
 
     @classmethod
     def of_length(cls, n: int) -> "Calendar":
@@ -45,7 +45,7 @@ class Calendar:
         return isinstance(other, Calendar) and self.to_dict() == other.to_dict()
 
     def __hash__(self) -> int:
-        return hash((len(self), self.note, self._rule))
+        return hash((len(self), self.note, self.rule))
 
     def future(self, steps: int) -> pd.Index:
         """The labels of the `steps` steps after the sample."""
@@ -53,7 +53,7 @@ class Calendar:
 
     def followed_by(self, future: pd.Index) -> "Calendar":
         """A calendar that knows these next labels, where its own rule may give others."""
-        return replace(self, index=self.index.append(future)) if self._skips else self
+        return replace(self, index=self.index.append(future)) if self.skips else self
 
     def position(self, label: object) -> int:
         """The step, counted from 0, that has this label. It may lie after the sample's end.
@@ -64,7 +64,7 @@ class Calendar:
         first, last = self._span(label)
         position, found = self._first_from(first)
         # "1983" does not name the first step of a sample that starts in June.
-        before = self._rule.labels(self._rule.slots(self.index[:1]) - 1, self.index)[0]
+        before = self.rule.labels(self.rule.slots(self.index[:1]) - 1, self.index)[0]
         if found <= last and (position > 0 or before < first):
             return position
         shown = labels.show(label)
@@ -84,8 +84,8 @@ class Calendar:
             "format": _FORMAT,
             "labels": labels.describe_type(self.index),
             "values": labels.numbers(self.index).tolist(),
-            "rule": rules.to_dict(self._rule),
-            "skips": self._skips,
+            "rule": rules.to_dict(self.rule),
+            "skips": self.skips,
             "note": self.note,
         }
 
@@ -99,7 +99,7 @@ class Calendar:
 
     def _ahead(self, steps: np.ndarray) -> pd.Index:
         try:
-            return self._rule.labels(self._rule.slots(self.index[-1:]) + steps, self.index)
+            return self.rule.labels(self.rule.slots(self.index[-1:]) + steps, self.index)
         except (OverflowError, pd.errors.OutOfBoundsDatetime):
             raise ValueError(
                 f"{steps[-1]:,} steps ahead is past the last date that this index can hold. Ask "
@@ -116,7 +116,7 @@ class Calendar:
             position = int((self.index < start).sum())
         else:
             target = pd.Index([start], dtype=self.index.dtype)
-            ahead = self._rule.slots(target)[0] - self._rule.slots(self.index[-1:])[0]
+            ahead = self.rule.slots(target)[0] - self.rule.slots(self.index[-1:])[0]
             position = len(self) - 1 + max(int(ahead), 1)
             # A slot found for a closed day may be out by some of a day's steps, either way.
             while self._label(position - 1) >= start:
@@ -136,7 +136,7 @@ class Calendar:
             if isinstance(index, pd.TimedeltaIndex):
                 return pd.Timedelta(label), pd.Timedelta(label)
             if index.dtype.kind == "f":
-                slack = 0.1 * np.diff(index).min(initial=self._rule.step)  # type: ignore
+                slack = 0.1 * np.diff(index).min(initial=self.rule.step)  # type: ignore
                 return float(label) - slack, float(label) + slack
             if float(label) != int(label):
                 raise TypeError
@@ -175,7 +175,7 @@ class Calendar:
             first, last = (pd.Timestamp(np.datetime64(end.ordinal, "s")) for end in ends)
         else:
             first = last = pd.Timestamp(label)
-        if isinstance(self._rule, Months) and len(self._rule.days) == 1:
+        if isinstance(self.rule, Months) and len(self.rule.days) == 1:
             # Any day stands for its month, whichever day the series is stamped on.
             months = [np.datetime64(end.tz_localize(None).asm8, "M") for end in (first, last)]
             first = pd.Timestamp(months[0].astype("M8[s]"))

@@ -55,7 +55,7 @@ def spans(calendar: Calendar, steps: np.ndarray, owner: str) -> Spans:
         )
     if (ahead := int(steps.max()) + 1 - len(index)) > 0:
         index = index.append(calendar.future(ahead))
-    rule = calendar._rule
+    rule = calendar.rule
     if isinstance(index, pd.PeriodIndex):
         first, last = map(labels.numbers, (index.asfreq("D", "S"), index.asfreq("D", "E")))
         months = round((last[0] + 1 - first[0]) / MEAN_MONTH)

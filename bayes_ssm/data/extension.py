@@ -12,7 +12,7 @@ from bayes_ssm.data import alignment, inputs, labels, multivariate
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.inputs import Column
 from bayes_ssm.data.layout import lay_out
-from bayes_ssm.data.observations import Observations, _align
+from bayes_ssm.data.observations import Observations, align
 
 
 def head(data: Observations, n: int) -> Observations:
@@ -52,7 +52,7 @@ def _placed(
         )
     rows = Column(np.zeros(len(index)), index)
     return steps, {
-        name: _joined(name, data.columns[name], _align(name, x, rows, calendar, steps), calendar)
+        name: _joined(name, data.columns[name], align(name, x, rows, calendar, steps), calendar)
         for name, x in inputs.read_columns(X, list(data.columns)).items()
     }
 

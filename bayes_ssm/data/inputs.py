@@ -29,7 +29,7 @@ class Column:
 
 def read_series(y: Any) -> tuple[Column, str]:
     """y and its name."""
-    y = _to_pandas(y, "y")
+    y = to_pandas(y, "y")
     if isinstance(y, pd.DataFrame):
         if y.shape[1] == 0:
             raise ValueError("y is empty: it has no columns.")
@@ -40,7 +40,7 @@ def read_series(y: Any) -> tuple[Column, str]:
             )
         y = y.iloc[:, 0]
     name = y.name if isinstance(y, pd.Series) else None
-    return _column(y, "y", "y"), name if isinstance(name, str) and name else "y"
+    return read_column(y, "y", "y"), name if isinstance(name, str) and name else "y"
 
 
 def read_columns(X: Any, names: Sequence[str]) -> dict[str, Column]:
@@ -57,7 +57,7 @@ def read_columns(X: Any, names: Sequence[str]) -> dict[str, Column]:
             f"The model needs {_quoted(names)} from X, but no X was given. Pass a DataFrame with "
             f"{'that column' if len(names) == 1 else 'those columns'}."
         )
-    X = _to_pandas(X, "X", names)
+    X = to_pandas(X, "X", names)
     if isinstance(X, pd.Series) and X.name is not None:
         X = X.to_frame()
     if not isinstance(X, pd.DataFrame | Mapping):
@@ -73,8 +73,8 @@ def read_columns(X: Any, names: Sequence[str]) -> dict[str, Column]:
             raise ValueError(f"X has no column {name!r}. {suggest(name, present)}")
         if present.count(name) > 1:
             raise ValueError(f"X has {present.count(name)} columns named {name!r}. Keep one.")
-        values = _to_pandas(X[keys[present.index(name)]], "X")
-        columns[name] = _column(values, f"Column {name!r} of X", "X")
+        values = to_pandas(X[keys[present.index(name)]], "X")
+        columns[name] = read_column(values, f"Column {name!r} of X", "X")
     return columns
 
 
@@ -90,11 +90,11 @@ def _quoted(names: Sequence[str]) -> str:
     return labels.show_some([repr(name) for name in names], 12)
 
 
-def _to_pandas(data: Any, owner: str, names: Sequence[str] = ()) -> Any:
+def to_pandas(data: Any, owner: str, names: Sequence[str] = ()) -> Any:
     """Convert polars and xarray objects, without importing either library."""
     bases = {(base.__module__.partition(".")[0], base.__name__) for base in type(data).__mro__}
     if ("polars", "LazyFrame") in bases:
-        return _to_pandas(data.collect(), owner)
+        return to_pandas(data.collect(), owner)
     if ("polars", "Series") in bases:
         return pd.Series(data.to_numpy(), name=data.name)
     if ("polars", "DataFrame") in bases:
@@ -120,7 +120,7 @@ def _to_pandas(data: Any, owner: str, names: Sequence[str] = ()) -> Any:
     return data
 
 
-def _column(data: Any, what: str, owner: str) -> Column:
+def read_column(data: Any, what: str, owner: str) -> Column:
     index = None
     if isinstance(data, pd.Series):
         index = labels.standardise(data.index, owner)

@@ -3,7 +3,6 @@
 import os
 import sys
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -136,7 +135,7 @@ def _check_expansion(index: pd.Index, gaps: np.ndarray, absent: str, owner: str)
 
 def warn_user(message: str) -> None:
     """Warn at the user's own line, however deep in the package the call is."""
-    frame: Any = sys._getframe()
+    frame = sys._getframe()  # noqa: SLF001
     level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.data import inputs, labels
-from bayes_ssm.data.observations import Observations, _check_values, prepare
+from bayes_ssm.data.observations import Observations, check_values, prepare
 
 
 def as_frame(y: Any, dated_like: pd.Index | None = None) -> pd.DataFrame | None:
@@ -19,9 +19,9 @@ def as_frame(y: Any, dated_like: pd.Index | None = None) -> pd.DataFrame | None:
         return y.transpose(*sorted(y.dims, key=lambda dim: dim != "time")).to_pandas()
     if getattr(y, "ndim", 0) == 2 and isinstance(y, np.ndarray):
         return pd.DataFrame(y, columns=[f"y{i + 1}" for i in range(y.shape[1])])
-    y = inputs._to_pandas(y, "y")
+    y = inputs.to_pandas(y, "y")
     if isinstance(y, Mapping):
-        series = {name: inputs._to_pandas(x, "y") for name, x in y.items()}
+        series = {name: inputs.to_pandas(x, "y") for name, x in y.items()}
         return _on_finest_calendar(series, _months_apart(dated_like))
     return y if isinstance(y, pd.DataFrame) else None
 
@@ -79,9 +79,9 @@ def prepare_multivariate(
     for j, name in enumerate(names):
         if frame.dtypes.iloc[j].kind == "M":
             raise ValueError(f"y's column {name!r} holds dates. Use y.set_index({name!r}).")
-        column = inputs._column(frame.iloc[:, j], f"Column {name!r} of y", "y")
+        column = inputs.read_column(frame.iloc[:, j], f"Column {name!r} of y", "y")
         try:
-            _check_values(column, allow_constant)
+            check_values(column, allow_constant)
         except ValueError as error:
             hint = " y needs a row a time and a column a series." * (len(frame) < len(names))
             raise ValueError(f"y[{name!r}]{str(error).removeprefix('y')}{hint}") from None

@@ -43,13 +43,13 @@ def prepare(
     ("skip"), or a gap unless it is a trading calendar's holiday ("auto").
     """
     series, name = inputs.read_series(y)
-    _check_values(series, allow_constant)
+    check_values(series, allow_constant)
     index = pd.RangeIndex(len(series.values)) if series.index is None else series.index
     calendar, steps = lay_out(index, absent, "y")
     values = np.full(len(calendar), np.nan)
     values[steps] = series.values
     aligned = {
-        key: _align(key, column, series, calendar, steps)
+        key: align(key, column, series, calendar, steps)
         for key, column in inputs.read_columns(X, columns).items()
     }
     return Observations(values, aligned, calendar, name)
@@ -70,7 +70,7 @@ def future_columns(
             f"with {steps} rows, for {labels.show(future[0])} to {labels.show(future[-1])}."
         )
     given = inputs.read_columns(X, list(data.columns))
-    if given and data.calendar._skips:
+    if given and data.calendar.skips:
         future = _dates_given(data.calendar, future, next(iter(given.values())).index)
     return future, {
         name: alignment.take(name, column, _future_rows(column, future, data.calendar))
@@ -90,10 +90,10 @@ def regressors(n: int, X: object, columns: Sequence[str]) -> tuple[Calendar, dic
     index = next((column.index for column in given.values() if column.index is not None), None)
     calendar, steps = lay_out(pd.RangeIndex(n) if index is None else index, "skip", "X")
     series = Column(np.zeros(n), index)
-    return calendar, {k: _align(k, column, series, calendar, steps) for k, column in given.items()}
+    return calendar, {k: align(k, column, series, calendar, steps) for k, column in given.items()}
 
 
-def _check_values(series: Column, allow_constant: bool) -> None:
+def check_values(series: Column, allow_constant: bool) -> None:
     values = series.values
     if len(values) == 0:
         raise ValueError("y is empty. Pass a series with observations in it.")
@@ -114,7 +114,7 @@ def _check_values(series: Column, allow_constant: bool) -> None:
         )
 
 
-def _align(
+def align(
     name: str, column: Column, series: Column, calendar: Calendar, steps: np.ndarray
 ) -> np.ndarray:
     values = np.full(len(calendar), np.nan)
@@ -171,7 +171,7 @@ def _dates_given(calendar: Calendar, future: pd.Index, source: pd.Index | None) 
         return future
     source = alignment.comparable(source, future)
     later = source[source > calendar.index[-1]].unique().sort_values()
-    rule = calendar._rule
+    rule = calendar.rule
     if isinstance(rule, Timetable):  # X may have rows for weekends too
         later = later[rule.labels(rule.slots(later), future) == later]
     later = later[: len(future)]

@@ -4,7 +4,7 @@ import dataclasses
 
 from numpy.typing import ArrayLike
 
-from bayes_ssm.stats.residuals import _checked, ljung_box
+from bayes_ssm.stats.residuals import checked_values, ljung_box
 from bayes_ssm.stats.result import TestResult
 
 
@@ -13,7 +13,7 @@ def mcleod_li(x: ArrayLike, lags: int | None = None) -> TestResult:
 
     Estimating the model behind them costs it no degrees of freedom. NaN marks a gap.
     """
-    values, seen = _checked(x, 3)
+    values, seen = checked_values(x, 3)
     if abs(seen).min() == abs(seen).max():
         raise ValueError("The squares of x are constant, so there is nothing to test.")
     test = ljung_box(values**2, lags)

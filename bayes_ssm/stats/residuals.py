@@ -16,7 +16,7 @@ def ljung_box(x: ArrayLike, lags: int | None = None, fitted: int = 0) -> TestRes
     number of degrees of freedom that estimation used up. Values keep their spacing across gaps:
     each lag is weighted by the pairs that it has, and a lag with none is left out.
     """
-    values, seen = _checked(x, 3)
+    values, seen = checked_values(x, 3)
     n = len(seen)
     if operator.index(fitted) < 0:
         raise ValueError(f"fitted must be 0 or more, not {fitted}.")
@@ -42,7 +42,7 @@ def ljung_box(x: ArrayLike, lags: int | None = None, fitted: int = 0) -> TestRes
 
 def normality(x: ArrayLike) -> TestResult:
     """The Bowman-Shenton (Jarque-Bera) test of skewness and kurtosis."""
-    _, seen = _checked(x, 3)
+    _, seen = checked_values(x, 3)
     z = (seen - seen.mean()) / seen.std()
     statistic = float(len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24))
     pvalue = float(special.chdtrc(2, statistic))
@@ -51,7 +51,7 @@ def normality(x: ArrayLike) -> TestResult:
 
 def changing_variance(x: ArrayLike) -> TestResult:
     """The two-sided H test: the last third's sum of squares over the first third's."""
-    _, seen = _checked(x, 5)
+    _, seen = checked_values(x, 5)
     h = round(len(seen) / 3)
     first, last = float(seen[:h] @ seen[:h]), float(seen[-h:] @ seen[-h:])
     if first == last == 0:
@@ -62,7 +62,7 @@ def changing_variance(x: ArrayLike) -> TestResult:
     return TestResult(f"H({h})", statistic, min(pvalue, 1.0), null)
 
 
-def _checked(x: ArrayLike, fewest: int) -> tuple[np.ndarray, np.ndarray]:
+def checked_values(x: ArrayLike, fewest: int) -> tuple[np.ndarray, np.ndarray]:
     """The values with and without their gaps, rescaled so that no power of them overflows."""
     values = np.ma.filled(np.ma.asarray(x, dtype=float), np.nan)
     if values.ndim != 1:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from bayes_ssm.stats.residuals import _checked
+from bayes_ssm.stats.residuals import checked_values
 from bayes_ssm.stats.result import TestResult
 
 
@@ -17,7 +17,7 @@ def cumulated_periodogram(x: ArrayLike) -> TestResult:
 
     Gaps (NaN) are closed up, which leaves white noise white.
     """
-    _, seen = _checked(x, 11)
+    _, seen = checked_values(x, 11)
     # Frequencies 0 and pi are left out, so that the rest are exactly independent exponentials.
     power = np.abs(fft.rfft(seen - seen.mean())[1 : (len(seen) + 1) // 2]) ** 2
     if power.sum() <= 1e-20 * len(seen) ** 2 * seen.var():
@@ -35,7 +35,7 @@ def anderson_stephens(x: ArrayLike, *, draws: int = 4000, seed: Any = 0) -> Test
     The p-value is the share of `draws` simulated AR(1) series, each with the first autocorrelation
     of x, whose statistic is as large. It is never below 1 / (draws + 1).
     """
-    values, seen = _checked(x, 10)
+    values, seen = checked_values(x, 10)
     present = np.flatnonzero(~np.isnan(values))
     if len(present) <= present[-1] - present[0]:
         gap = present[np.diff(present).argmax()] + 1

@@ -46,7 +46,7 @@ class Panel:
         self._shared, self._own = X, list(regressors) if X is None else []
         self._column = column
         self._rows: Any = None
-        self._data = data = inputs._to_pandas(data, "data")
+        self._data = data = inputs.to_pandas(data, "data")
         if X is not None:
             inputs.read_columns(X, regressors)
         if isinstance(data, Mapping) and by is None:
