@@ -91,7 +91,8 @@ class RecursiveLeastSquares:
         """Each coefficient with two standard errors, and the two sums inside their 95% bands."""
         from bayes_ssm.stats import recursive_plot
 
-        return recursive_plot.plot(self)
+        sums = (self.cusum, self.cusum_test), (self.cusum_of_squares, self.cusum_of_squares_test)
+        return recursive_plot.plot(self.coefficients, self.se, self.bands(), sums)
 
     def __repr__(self) -> str:
         table = pd.DataFrame({"estimate": self.coefficients.iloc[-1], "se": self.se.iloc[-1]})

@@ -158,7 +158,7 @@ class HiddenChain:
         fixed: Collection[str] = (),
         iterations: int = 1000,
         tolerance: float = 1e-6,
-    ) -> BaumWelch:
+    ) -> BaumWelch["HiddenChain"]:
         """Climb the likelihood of independent sequences by EM, from this chain. Zeros stay zero.
 
         `fixed` names parts to leave: "transition", "emission", "start" or "durations". It stops

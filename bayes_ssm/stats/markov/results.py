@@ -1,7 +1,7 @@
 """What a hidden chain's methods return."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bayes_ssm.stats.markov.chain import HiddenChain
+Chain = TypeVar("Chain")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +48,10 @@ class StatePath:
 
 
 @dataclass(frozen=True, eq=False)
-class BaumWelch:
+class BaumWelch(Generic[Chain]):
     """The chain that EM arrived at, and the log likelihood before and after each iteration."""
 
-    chain: "HiddenChain"
+    chain: Chain
     loglikes: pd.Series
     converged: bool
 
