@@ -1,7 +1,5 @@
 """Find the row of a regressor that belongs to each time step."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -34,7 +32,7 @@ def find_rows(source: pd.Index, wanted: pd.Index) -> np.ndarray:
     return np.where(rows >= 0, keep[rows], -1)
 
 
-def comparable(source: Any, wanted: Any) -> pd.Index:
+def comparable(source: pd.Index, wanted: pd.Index) -> pd.Index:
     """X's dates in the form that the series' dates have, where that keeps their meaning."""
     if isinstance(source, pd.DatetimeIndex) and isinstance(wanted, pd.DatetimeIndex):
         if (source.tz is None) != (wanted.tz is None):

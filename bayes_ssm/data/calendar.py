@@ -2,8 +2,9 @@
 
 import datetime
 import operator
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,18 @@ from bayes_ssm.data.rules import Even, Months, Rule
 _FORMAT = 1
 
 
-def check_count(value: Any, name: str) -> int:
+class _Time(Protocol):
+    """A label of the index's own type, whichever that is."""
+
+    def __lt__(self, other: Self, /) -> bool: ...
+    def __le__(self, other: Self, /) -> bool: ...
+
+
+def check_count(value: object, name: str) -> int:
     """`value` as an int of at least 1."""
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
-    if value < 1:
+    if value < 1:  # type: ignore[operator]
         raise ValueError(f"{name} must be at least 1, not {value}.")
     return operator.index(value)
 
@@ -78,7 +86,7 @@ class Calendar:
             f"{labels.show(self._label(position - 1))} and {labels.show(found)}."
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """A JSON-safe form that does not depend on the version of pandas."""
         return {
             "format": _FORMAT,
@@ -90,7 +98,7 @@ class Calendar:
         }
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Calendar":
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Calendar":
         """The calendar that `to_dict` stored."""
         if stored["format"] > _FORMAT:
             raise ValueError("A newer bayes_ssm stored this calendar. Upgrade to read it.")
@@ -106,11 +114,11 @@ class Calendar:
                 "for fewer steps, or coarsen the dates with y.index = y.index.as_unit('s')."
             ) from None
 
-    def _label(self, position: int) -> Any:
+    def _label(self, position: int) -> _Time:
         ahead = position - len(self) + 1
         return self._ahead(np.array([ahead]))[0] if ahead > 0 else self.index[position]
 
-    def _first_from(self, start: Any) -> tuple[int, Any]:
+    def _first_from(self, start: _Time) -> tuple[int, _Time]:
         """The position and label of the first step at or after `start`."""
         if start <= self.index[-1]:
             position = int((self.index < start).sum())
@@ -125,14 +133,14 @@ class Calendar:
                 position += 1
         return position, self._label(position)
 
-    def _span(self, label: Any) -> tuple[Any, Any]:
+    def _span(self, label: Any) -> tuple[_Time, _Time]:
         """The first and last values, of the index's own type, that the label covers."""
         index = self.index
         try:
             if isinstance(label, bool) or pd.isna(label):
                 raise TypeError
-            if labels.is_dated(index):
-                return self._date_span(label)
+            if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+                return self._date_span(index, label)
             if isinstance(index, pd.TimedeltaIndex):
                 return pd.Timedelta(label), pd.Timedelta(label)
             if index.dtype.kind == "f":
@@ -148,8 +156,9 @@ class Calendar:
                 f"{labels.show(index[-1])}{mend}."
             ) from None
 
-    def _date_span(self, label: Any) -> tuple[Any, Any]:
-        index: Any = self.index
+    def _date_span(
+        self, index: pd.DatetimeIndex | pd.PeriodIndex, label: object
+    ) -> tuple[_Time, _Time]:
         if isinstance(label, int | np.integer):
             label = pd.Period(year=int(label), freq="Y")
         elif isinstance(label, str) and ":" not in label:
@@ -167,9 +176,8 @@ class Calendar:
         if isinstance(index, pd.PeriodIndex):
             if not isinstance(label, pd.Period):
                 label = pd.Period(pd.Timestamp(label).tz_localize(None), freq=index.freqstr)
-            return label.asfreq(index.freq, "start"), label.asfreq(index.freq, "end")
-        first: Any
-        last: Any
+            freq = index.freq
+            return label.asfreq(freq, "start"), label.asfreq(freq, "end")  # type: ignore[arg-type]
         if isinstance(label, pd.Period):
             ends = [label.asfreq("s", "start"), label.asfreq("s", "end")]
             first, last = (pd.Timestamp(np.datetime64(end.ordinal, "s")) for end in ends)
@@ -178,14 +186,14 @@ class Calendar:
         if isinstance(self.rule, Months) and len(self.rule.days) == 1:
             # Any day stands for its month, whichever day the series is stamped on.
             months = [np.datetime64(end.tz_localize(None).asm8, "M") for end in (first, last)]
-            first = pd.Timestamp(months[0].astype("M8[s]"))
+            first = pd.Timestamp(np.datetime64(months[0], "s"))
             last = pd.Timestamp((months[1] + np.timedelta64(1, "M")) - np.timedelta64(1, "s"))
-        return self._in_zone(first), self._in_zone(last)
+        return _in_zone(first, index.tz), _in_zone(last, index.tz)
 
-    def _in_zone(self, stamp: pd.Timestamp) -> pd.Timestamp:
-        zone = self.index.tz  # type: ignore[attr-defined]
-        if zone is None:
-            return stamp.tz_localize(None)
-        if stamp.tz is None:
-            return stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-        return stamp.tz_convert(zone)
+
+def _in_zone(stamp: pd.Timestamp, zone: datetime.tzinfo | None) -> pd.Timestamp:
+    if zone is None:
+        return stamp.tz_localize(None)
+    if stamp.tz is None:
+        return stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    return stamp.tz_convert(zone)

@@ -3,7 +3,6 @@
 import dataclasses
 import numbers
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,7 @@ def head(data: Observations, n: int) -> Observations:
     return dataclasses.replace(data, y=data.y[:n].copy(), columns=columns, calendar=calendar)
 
 
-def extend(data: Observations, new_y: Any, X: Any, absent: str) -> Observations:
+def extend(data: Observations, new_y: object, X: object, absent: str) -> Observations:
     """`data`, then `new_y`. Rows that `data` already has may be repeated, but not changed."""
     if data.series:
         return _extend_multivariate(data, new_y, X, absent)
@@ -40,7 +39,7 @@ def extend(data: Observations, new_y: Any, X: Any, absent: str) -> Observations:
 
 
 def _placed(
-    data: Observations, index: pd.Index, X: Any, calendar: Calendar
+    data: Observations, index: pd.Index, X: object, calendar: Calendar
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The step of each new row, and the regressors over the whole calendar."""
     steps, n = alignment.find_rows(calendar.index, index), len(data.y)
@@ -57,7 +56,7 @@ def _placed(
     }
 
 
-def _extend_multivariate(data: Observations, new_y: Any, X: Any, absent: str) -> Observations:
+def _extend_multivariate(data: Observations, new_y: object, X: object, absent: str) -> Observations:
     """Any of the series may come, and may fill old gaps: that is how a ragged edge moves."""
     frame = multivariate.as_frame(new_y, dated_like=data.calendar.index)
     if frame is None or frame.empty:

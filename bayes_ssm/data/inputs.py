@@ -27,7 +27,7 @@ class Column:
         return f"{labels.show(self.index[position])} (row {position})"
 
 
-def read_series(y: Any) -> tuple[Column, str]:
+def read_series(y: object) -> tuple[Column, str]:
     """y and its name."""
     y = to_pandas(y, "y")
     if isinstance(y, pd.DataFrame):
@@ -43,7 +43,7 @@ def read_series(y: Any) -> tuple[Column, str]:
     return read_column(y, "y", "y"), name if isinstance(name, str) and name else "y"
 
 
-def read_columns(X: Any, names: Sequence[str]) -> dict[str, Column]:
+def read_columns(X: object, names: Sequence[str]) -> dict[str, Column]:
     """The columns of X that the model needs."""
     if not names:
         if X is not None:
@@ -90,7 +90,7 @@ def _quoted(names: Sequence[str]) -> str:
     return labels.show_some([repr(name) for name in names], 12)
 
 
-def to_pandas(data: Any, owner: str, names: Sequence[str] = ()) -> Any:
+def to_pandas(data: Any, owner: str, names: Sequence[str] = ()) -> object:
     """Convert polars and xarray objects, without importing either library."""
     bases = {(base.__module__.partition(".")[0], base.__name__) for base in type(data).__mro__}
     if ("polars", "LazyFrame") in bases:
@@ -120,7 +120,7 @@ def to_pandas(data: Any, owner: str, names: Sequence[str] = ()) -> Any:
     return data
 
 
-def read_column(data: Any, what: str, owner: str) -> Column:
+def read_column(data: object, what: str, owner: str) -> Column:
     index = None
     if isinstance(data, pd.Series):
         index = labels.standardise(data.index, owner)
@@ -152,7 +152,7 @@ def read_column(data: Any, what: str, owner: str) -> Column:
     return Column(values, index)
 
 
-def _from_objects(items: Sequence[Any], what: str, column: Column) -> np.ndarray:
+def _from_objects(items: Sequence[object], what: str, column: Column) -> np.ndarray:
     values = np.full(len(items), np.nan)
     for row, item in enumerate(items):
         if isinstance(item, Real | Decimal | np.bool_):

@@ -2,17 +2,18 @@
 
 import datetime
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d.*)?)?")
 _QUARTER = re.compile(r"\d{4}[- ]?Q[1-4]")
 
 # Our own names, since pandas renames its frequency aliases: the offset and its anchor keyword.
-_PERIODS: dict[str, tuple[Any, str | None]] = {
+_PERIODS: dict[str, tuple[Callable[..., pd.offsets.BaseOffset], str | None]] = {
     "year": (pd.offsets.YearEnd, "month"),
     "quarter": (pd.offsets.QuarterEnd, "startingMonth"),
     "month": (pd.offsets.MonthEnd, None),
@@ -130,7 +131,7 @@ def describe_type(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.TimedeltaIndex):
         return {"type": "duration", "name": name, "unit": index.unit}
     if isinstance(index, pd.PeriodIndex):
-        freq: Any = index.freq
+        freq = cast("pd.offsets.BaseOffset", index.freq)
         span = next(key for key, (offset, _) in _PERIODS.items() if type(freq) is offset)
         keyword = _PERIODS[span][1]
         anchor = getattr(freq, keyword) if keyword else None
@@ -140,7 +141,7 @@ def describe_type(index: pd.Index) -> dict[str, Any]:
     return {"type": "float" if index.dtype.kind == "f" else "integer", "name": name}
 
 
-def build(values: Any, spec: dict[str, Any]) -> pd.Index:
+def build(values: ArrayLike, spec: Mapping[str, Any]) -> pd.Index:
     """The inverse of `numbers` and `describe_type`."""
     kind, name = spec["type"], spec["name"]
     values = np.array(values, dtype="float64" if kind == "float" else "int64")

@@ -1,7 +1,7 @@
 """Check several series and their regressors once, and put them on one calendar."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,27 +26,26 @@ def as_frame(y: Any, dated_like: pd.Index | None = None) -> pd.DataFrame | None:
     return y if isinstance(y, pd.DataFrame) else None
 
 
-def is_multivariate(y: Any) -> bool:
+def is_multivariate(y: object) -> bool:
     frame = as_frame(y)
     return frame is not None and frame.shape[1] > 1
 
 
-def _months_apart(index: Any) -> int | None:
-    """1, 3 or 12 for monthly, quarterly or yearly labels."""
+def _months_apart(index: object) -> int:
+    """1, 3 or 12 for monthly, quarterly or yearly labels, and 0 for any others."""
     if isinstance(index, pd.PeriodIndex):
-        return {"M": 1, "Q": 3, "Y": 12}.get(index.freqstr[0])
-    if not (isinstance(index, pd.Index) and labels.is_dated(index) and len(index) > 1):
-        return None
-    dates: Any = index
-    steps = np.diff(np.sort(12 * dates.year + dates.month))
-    return int(steps.min()) if steps.min() in (1, 3, 12) else None
+        return {"M": 1, "Q": 3, "Y": 12}.get(index.freqstr[0], 0)
+    if not (isinstance(index, pd.DatetimeIndex) and len(index) > 1):
+        return 0
+    steps = np.diff(np.sort(12 * index.year + index.month))
+    return int(steps.min()) if steps.min() in (1, 3, 12) else 0
 
 
-def _on_finest_calendar(series: Mapping[Any, Any], finest: int | None) -> pd.DataFrame:
+def _on_finest_calendar(series: dict[Hashable, Any], finest: int) -> pd.DataFrame:
     """A quarter's value goes in its last month, which is when it is complete."""
-    spans: Any = {name: _months_apart(getattr(x, "index", None)) for name, x in series.items()}
+    spans = {name: _months_apart(getattr(x, "index", None)) for name, x in series.items()}
     every = {*spans.values(), *([finest] if finest else [])}
-    if None not in every and len(every) > 1:
+    if 0 not in every and len(every) > 1:
         units, moved = {1: "M", 3: "Q", 12: "Y"}, {}
         for name, each in series.items():
             index = each.index
@@ -63,7 +62,12 @@ def _on_finest_calendar(series: Mapping[Any, Any], finest: int | None) -> pd.Dat
 
 
 def prepare_multivariate(
-    y: Any, X: Any, columns: Sequence[str], *, absent: str = "auto", allow_constant: bool = False
+    y: object,
+    X: object,
+    columns: Sequence[str],
+    *,
+    absent: str = "auto",
+    allow_constant: bool = False,
 ) -> Observations:
     """As `prepare`, for a DataFrame, an array (time, series) or a dict of Series."""
     frame = as_frame(y)
@@ -95,7 +99,7 @@ def prepare_multivariate(
     return dataclasses.replace(rows, y=table, name=labels.show_some(names, 6), series=names)
 
 
-def series_names(given: Any) -> tuple[str, ...]:
+def series_names(given: Iterable[object]) -> tuple[str, ...]:
     names = tuple(map(str, given))
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"Two series are called {repeated[0]!r}. Rename one.")

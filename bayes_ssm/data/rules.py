@@ -4,8 +4,9 @@ A rule maps labels to whole-numbered slots and back. Its `kind` and fields are a
 add to them, never change them.
 """
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Final, cast
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,9 @@ HOUR = 3_600_000_000
 DAY = 24 * HOUR
 
 
-def local_clock(index: Any) -> np.ndarray:
+def local_clock(index: pd.Index) -> np.ndarray:
     """What the clock on the wall showed at each date."""
-    return labels.numbers(index.tz_localize(None).as_unit("us"))
+    return labels.numbers(cast("pd.DatetimeIndex", index).tz_localize(None).as_unit("us"))
 
 
 def months_of(clock: np.ndarray) -> np.ndarray:
@@ -35,7 +36,8 @@ def weekdays_of(days: np.ndarray) -> np.ndarray:
     return (days + 3) % 7
 
 
-def _dates(clock: np.ndarray, like: Any) -> pd.Index:
+def _dates(clock: np.ndarray, like: pd.Index) -> pd.Index:
+    like = cast("pd.DatetimeIndex", like)
     dates = pd.DatetimeIndex(clock.view("M8[us]"), name=like.name).as_unit(like.unit)
     if like.tz is None:
         return dates
@@ -89,7 +91,7 @@ class Timetable:
         mask = [day in self.weekdays for day in range(7)]
         return np.busdaycalendar(mask, np.array(self.holidays, dtype="int64").view("M8[D]"))
 
-    def _day_zero(self) -> Any:
+    def _day_zero(self) -> np.datetime64:
         # Before any real date: NumPy counts backwards from a closed day differently.
         return np.busday_offset("0001-01-01", 0, "forward", busdaycal=self._open_days())
 
@@ -136,7 +138,7 @@ class Months:
         )
         if self.weekdays:
             mask = [day in self.weekdays for day in range(7)]
-            roll: Any = "modified" + self.roll
+            roll: Final = "modifiedfollowing" if self.roll == "following" else "modifiedpreceding"
             days = np.busday_offset(days.view("M8[D]"), 0, roll, weekmask=mask).view("int64")
         return _dates(days * DAY + self.time, like)
 
@@ -144,13 +146,13 @@ class Months:
 Rule = Even | Clock | Timetable | Months
 
 
-def to_dict(rule: Rule) -> dict[str, Any]:
+def to_dict(rule: Rule) -> dict[str, object]:
     fields = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(rule).items()}
     return {"kind": rule.kind, **fields}
 
 
-def from_dict(stored: dict[str, Any]) -> Rule:
-    fields: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+def from_dict(stored: Mapping[str, object]) -> Rule:
+    fields: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
     kind = fields.pop("kind")
     for rule in (Even, Clock, Timetable, Months):
         if rule.kind == kind:

@@ -1,7 +1,6 @@
 """Find the rule that a set of sorted, distinct labels follows."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -73,11 +72,11 @@ def _float_rule(index: pd.Index, sparse: bool) -> Rule | None:
 
 def _declared_rule(index: pd.DatetimeIndex) -> Rule | None:
     """Use `freq` where there is one: Monday to Friday alone does not show that weekends close."""
-    freq: Any = index.freq
+    freq = index.freq
     if freq is None or freq.n < 1:
         return None
     if isinstance(freq, pd.offsets.CustomBusinessDay) and freq.n == 1:
-        calendar: Any = freq.calendar  # type: ignore[attr-defined]
+        calendar = freq.calendar  # type: ignore[attr-defined]
         return Timetable(
             tuple(np.flatnonzero(calendar.weekmask).tolist()),
             (_mode(rules.local_clock(index) % DAY),),

@@ -5,7 +5,6 @@ import re
 import zipfile
 import zlib
 from decimal import Decimal
-from typing import Any
 
 import pandas as pd
 
@@ -130,7 +129,7 @@ def _counts_rows(level: pd.Index) -> bool:
     return level.dtype.kind == "i" and not 1500 <= level.min() <= level.max() < 2300
 
 
-def _cell(cell: Any) -> Any:
+def _cell(cell: object) -> object:
     if isinstance(cell, str):
         return cells.tidy(cell)
     if not pd.api.types.is_scalar(cell):

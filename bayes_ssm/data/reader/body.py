@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from typing import Any
 
 from bayes_ssm.data import labels
 from bayes_ssm.data.reader import cells
@@ -84,7 +83,7 @@ class _Shape:
     def values(self, row: Row) -> int:
         return sum(cells.is_value(_at(row, k)) for k in self.anchors)
 
-    def is_text(self, cell: Any) -> bool:
+    def is_text(self, cell: object) -> bool:
         return not (cells.is_missing(cell, self.missing) or cells.is_value(cell))
 
     def is_data(self, row: Row) -> bool:
@@ -190,7 +189,7 @@ def _fields(header: Row | None, data: list[Row], reading: Reading) -> list[Field
     for row in data:
         if any(cell != "" for cell in row.cells[width:]):
             _refuse_wide(row, width)
-    names = [_name(cell) for cell in header.cells] if header else [""] * width
+    names = [cells.as_text(cell) for cell in header.cells] if header else [""] * width
     needed = max((k + 1 for k, name in enumerate(names) if name), default=width)
     if short := [row for row in data if 0 < len(row.cells) < needed]:
         reading.warnings.append(
@@ -203,11 +202,7 @@ def _fields(header: Row | None, data: list[Row], reading: Reading) -> list[Field
     return [Field(name, [_at(row, k) for row in data], lines) for k, name in enumerate(names)]
 
 
-def _name(cell: Any) -> str:
-    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
-
-
-def _at(row: Row, column: int) -> Any:
+def _at(row: Row, column: int) -> object:
     return row.cells[column] if column < len(row.cells) else ""
 
 

@@ -4,7 +4,6 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
 from bayes_ssm.data.reader.date_forms import split_date
 
@@ -44,11 +43,16 @@ def tidy(text: str) -> str:
     return " ".join(text.replace("\u200b", "").replace("\ufeff", "").split())
 
 
-def is_missing(cell: Any, extra: Sequence[str] = ()) -> bool:
+def is_missing(cell: object, extra: Sequence[str] = ()) -> bool:
     if isinstance(cell, str):
         folded = cell.casefold()
         return folded in _MISSING or folded in extra
     return bool(extra) and str(cell).removesuffix(".0") in extra
+
+
+def as_text(cell: object) -> str:
+    """A workbook holds the code 7 as 7.0."""
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
 def units(cell: str) -> str:
@@ -56,7 +60,7 @@ def units(cell: str) -> str:
     return "".join(_UNIT.findall(cell))
 
 
-def number(cell: Any, decimal: str) -> float | None:
+def number(cell: object, decimal: str) -> float | None:
     """The cell's value under this decimal mark, or None if it is not a number so written."""
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, int | float) else None
@@ -77,12 +81,12 @@ def number(cell: Any, decimal: str) -> float | None:
     return float(cell.translate(_PLAIN[decimal]))
 
 
-def is_date(cell: Any) -> bool:
+def is_date(cell: object) -> bool:
     if isinstance(cell, str):
         return split_date(cell) is not None
     return isinstance(cell, datetime.date)
 
 
-def is_value(cell: Any) -> bool:
+def is_value(cell: object) -> bool:
     """A number under either decimal mark, or a date."""
     return number(cell, ".") is not None or number(cell, ",") is not None or is_date(cell)

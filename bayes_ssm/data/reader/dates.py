@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from typing import Any
+from typing import Final
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from bayes_ssm.data.reader.date_forms import Parts, split_date
 from bayes_ssm.data.reader.reading import Field, Reading
 
 _SET_FORMAT = "Correct it, or set the option date_format to a pattern such as %d/%m/%Y."
-Dates = dict[Any, datetime.datetime]
+Dates = dict[object, datetime.datetime]
 
 
 def read_dates(field: Field, reading: Reading) -> pd.DatetimeIndex:
@@ -67,13 +67,13 @@ def to_index(dates: list[datetime.datetime], field: Field, reading: Reading) -> 
     return pd.DatetimeIndex(dates, dtype=_dtype(dates[0]))
 
 
-def _dtype(date: datetime.datetime) -> Any:
-    unit: Any = "ns" if getattr(date, "unit", None) == "ns" else "us"
+def _dtype(date: datetime.datetime) -> pd.DatetimeTZDtype | str:
+    unit: Final = "ns" if getattr(date, "unit", None) == "ns" else "us"
     return pd.DatetimeTZDtype(unit, date.tzinfo) if date.tzinfo else f"datetime64[{unit}]"
 
 
-def _by_format(cell: Any, field: Field, pattern: str) -> datetime.datetime:
-    text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+def _by_format(cell: object, field: Field, pattern: str) -> datetime.datetime:
+    text = cells.as_text(cell)
     try:
         if pattern == "excel":
             seconds = round(float(text.replace(",", ".")) * 86_400)
@@ -159,7 +159,7 @@ def _fill(dates: Dates) -> float:
 
 
 def _build(parts: dict[str, Parts], field: Field, dayfirst: bool) -> Dates:
-    dates = {}
+    dates: Dates = {}
     for cell, part in parts.items():
         swap = part.span == "either" and not dayfirst
         month, day = (part.day, part.month) if swap else (part.month, part.day)

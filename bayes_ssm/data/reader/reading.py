@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, TypedDict
 
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 500_000_000
@@ -13,7 +13,7 @@ class Row(NamedTuple):
     """Cells are trimmed text, "" when empty, or the numbers and dates of a typed file."""
 
     line: int
-    cells: list[Any]
+    cells: list[object]
 
 
 @dataclass(frozen=True)
@@ -21,14 +21,31 @@ class Field:
     """One column of cells, with the line of the file that each came from."""
 
     name: str
-    cells: Sequence[Any]
+    cells: Sequence[object]
     lines: Sequence[int]
 
-    def at(self, cell: Any) -> str:
+    def at(self, cell: object) -> str:
         """Where a cell first occurs, to open a message."""
         line = self.lines[self.cells.index(cell)]
         column = f"column {self.name!r}" if self.name else "the unnamed column"
         return f"Line {line} has {str(cell)[:60]!r} in {column}"
+
+
+class ReadOptions(TypedDict, total=False):
+    """The keywords of `read_table`."""
+
+    time: str | Sequence[str] | Literal[False] | None
+    columns: Sequence[str] | None
+    dayfirst: bool | None
+    date_format: str | None
+    century: int | None
+    decimal: str | None
+    missing: Sequence[str]
+    delimiter: str | None
+    encoding: str | None
+    header: int | None
+    sheet: str | int | None
+    text: Sequence[str]
 
 
 @dataclass

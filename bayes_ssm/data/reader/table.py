@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from bayes_ssm.data import labels
 from bayes_ssm.data.layout import lay_out
 from bayes_ssm.data.reader import binary, body, cells, text, time_column, time_index, values
-from bayes_ssm.data.reader.reading import MAX_BYTES, Field, Reading, check_size
+from bayes_ssm.data.reader.reading import MAX_BYTES, Field, Reading, ReadOptions, check_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ def read_table(
     return table
 
 
-def inspect_table(path: str | os.PathLike[str], **options: Any) -> TableReport:
+def inspect_table(path: str | os.PathLike[str], **options: Unpack[ReadOptions]) -> TableReport:
     """Read a file as `read_table` does, with its options, and say how it was understood."""
     reading = Reading(**options)
     table = _read(Path(path), reading)

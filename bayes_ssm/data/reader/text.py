@@ -131,7 +131,7 @@ def _find_delimiter(text: str, reading: Reading) -> str:
         rows = [row.cells for row in islice(_split(sample, delimiter), 300) if any(row.cells)]
         if delimiter == _ONE_COLUMN or 3 * sum(len(row) > 1 for row in rows) > len(rows):
             junk[delimiter] = sum(
-                len(cell)
+                len(str(cell))
                 for row in rows
                 for cell in row
                 if not (cells.is_missing(cell) or cells.is_value(cell))

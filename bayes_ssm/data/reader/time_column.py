@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -101,27 +101,27 @@ def find_time(fields: list[Field], reading: Reading) -> list[Field]:
     return []
 
 
-def part_number(cell: Any) -> int:
+def part_number(cell: object) -> int:
     """3, "03", "M03", "Q3" and "March" are all 3. What is none of these is -1."""
     text = str(cell).lower().removesuffix(".0").rstrip(".")
     match = re.fullmatch(r"[mq]?(\d{1,4})", text)
     return int(match[1]) if match else MONTH_NUMBERS.get(text, -1)
 
 
-def _is_coded_part(cell: Any) -> bool:
+def _is_coded_part(cell: object) -> bool:
     return isinstance(cell, str) and not cell.isdigit() and part_number(cell) > 0
 
 
-def time_of_day(cell: Any) -> datetime.time | None:
+def time_of_day(cell: object) -> datetime.time | None:
     rest, clock = split_clock(str(cell).lower())
     return None if rest else clock
 
 
-def _is_clock(cell: Any) -> bool:
+def _is_clock(cell: object) -> bool:
     return time_of_day(cell) is not None
 
 
-def mostly(field: Field, test: Any) -> bool:
+def mostly(field: Field, test: Callable[[object], bool]) -> bool:
     sample = [cell for cell in field.cells[:: len(field.cells) // 100 + 1] if cell != ""]
     return 2 * sum(map(test, sample)) > len(sample)
 

@@ -1,7 +1,6 @@
 """Make the index from the columns that give each row's time."""
 
 import datetime
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -101,9 +100,9 @@ def _from_parts(parts: list[Field], reading: Reading) -> pd.DatetimeIndex:
         year = year if first == "" else part_number(first)  # often written on its first row only
         numbers = [part_number(cell) for cell in rest]
         numbers[0] = 3 * numbers[0] - 2 if quarterly else numbers[0]
-        arguments: Any = [year if year >= 100 else -1, *numbers, *([1] if len(rest) == 1 else [])]
+        arguments = [year if year >= 100 else -1, *numbers, *([1] if len(rest) == 1 else [])]
         try:
-            dates.append(datetime.datetime(*arguments))
+            dates.append(datetime.datetime(*arguments))  # type: ignore[arg-type]
         except ValueError:
             written = ", ".join(
                 f"{part.name} {cell!r}" for part, cell in zip(parts, [first, *rest], strict=True)

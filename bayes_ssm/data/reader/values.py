@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -25,7 +24,7 @@ class Numbers:
             comma = self._read(",")
         self.read = {".": point, ",": comma}
         self.text = [cell for cell in self.given if cell not in point and cell not in comma]
-        self.ambiguous = [cell for cell in point if comma.get(cell, point[cell]) != point[cell]]
+        self.ambiguous = [str(c) for c in point if comma.get(c, point[c]) != point[c]]
         self.is_numeric = 2 * len(self.text) <= len(self.given)
         # For each mark, a cell that only it can read.
         self.evidence = {
@@ -34,10 +33,10 @@ class Numbers:
             if self.is_numeric and own.keys() - other.keys()
         }
 
-    def _read(self, mark: str) -> dict[Any, float]:
-        if mark == "." and _PLAIN.fullmatch("".join(map(str, self.given))):
-            with suppress(ValueError, TypeError):
-                return dict(zip(self.given, map(float, self.given), strict=True))
+    def _read(self, mark: str) -> dict[object, float]:
+        if mark == "." and _PLAIN.fullmatch("".join(texts := list(map(str, self.given)))):
+            with suppress(ValueError):
+                return dict(zip(self.given, map(float, texts), strict=True))
         return {c: v for c in self.given if (v := cells.number(c, mark)) is not None}
 
 
@@ -56,9 +55,8 @@ def convert(fields: list[Field], others: list[Field], reading: Reading) -> list[
 
 
 def as_written(field: Field) -> np.ndarray:
-    """Text, with None for an empty cell. A workbook holds the code 7 as 7.0."""
-    written = (str(x).removesuffix(".0") if isinstance(x, float) else str(x) for x in field.cells)
-    return np.array([cell or None for cell in written], dtype=object)
+    """Text, with None for an empty cell."""
+    return np.array([cells.as_text(cell) or None for cell in field.cells], dtype=object)
 
 
 def _decimal(column: Numbers, marks: set[str], reading: Reading) -> str:
@@ -101,7 +99,7 @@ def _decimal(column: Numbers, marks: set[str], reading: Reading) -> str:
 
 def _numbers(column: Numbers, mark: str, reading: Reading) -> np.ndarray:
     field = column.field
-    read: dict[Any, Any] = column.read[mark]
+    read = column.read[mark]
     if mark == "," and "Numbers have a decimal comma." not in reading.notes:
         reading.notes.append("Numbers have a decimal comma.")
     written = [cell for cell in reversed(read) if isinstance(cell, str)]
@@ -122,12 +120,12 @@ def _numbers(column: Numbers, mark: str, reading: Reading) -> np.ndarray:
             raise ValueError(problem)
         # The column may not be needed. If it is, the text left in it stops the model.
         reading.warnings.append(problem)
-        read = read | {cell: str(cell) for cell in column.text}
-        return np.array([read.get(cell, np.nan) for cell in field.cells], dtype=object)
+        mixed = read | {cell: str(cell) for cell in column.text}
+        return np.array([mixed.get(cell, np.nan) for cell in field.cells], dtype=object)
     values = np.array([read.get(cell, np.nan) for cell in field.cells], dtype="float64")
     whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
     return values.astype("int64") if whole else values
 
 
-def _some_plain(read: dict[Any, float]) -> bool:
+def _some_plain(read: dict[object, float]) -> bool:
     return any(value != 0 and "%" not in str(cell) for cell, value in read.items())
