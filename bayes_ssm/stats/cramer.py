@@ -7,11 +7,17 @@ integral runs through its saddlepoint, where nothing cancels, so both tails keep
 import functools
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from bayes_ssm.data.types import SupportsArray
+
+_Number: TypeAlias = float | np.floating | np.integer
+_Numbers: TypeAlias = SupportsArray | Sequence[float] | Sequence[Sequence[float]]
 
 # By level, for one degree of freedom.
 _POLE = (math.pi**2 / 8, math.pi**2 / 2, 2 * math.pi**2)  # where the generating function ends
@@ -57,22 +63,42 @@ class CramerVonMises:
     def std(self) -> float:
         return math.sqrt(self.var())
 
-    def pdf(self, x: ArrayLike) -> Any:
+    @overload
+    def pdf(self, x: _Number) -> float: ...
+    @overload
+    def pdf(self, x: _Numbers) -> np.ndarray: ...
+    def pdf(self, x: ArrayLike) -> float | np.ndarray:
         return np.exp(self._logs(x)[2])
 
-    def cdf(self, x: ArrayLike) -> Any:
+    @overload
+    def cdf(self, x: _Number) -> float: ...
+    @overload
+    def cdf(self, x: _Numbers) -> np.ndarray: ...
+    def cdf(self, x: ArrayLike) -> float | np.ndarray:
         return np.exp(self._logs(x)[0])
 
-    def sf(self, x: ArrayLike) -> Any:
+    @overload
+    def sf(self, x: _Number) -> float: ...
+    @overload
+    def sf(self, x: _Numbers) -> np.ndarray: ...
+    def sf(self, x: ArrayLike) -> float | np.ndarray:
         """The upper tail, 1 - cdf, to full relative precision."""
         return np.exp(self._logs(x)[1])
 
-    def ppf(self, q: ArrayLike) -> Any:
+    @overload
+    def ppf(self, q: _Number) -> float: ...
+    @overload
+    def ppf(self, q: _Numbers) -> np.ndarray: ...
+    def ppf(self, q: ArrayLike) -> float | np.ndarray:
         """The inverse of `cdf`. NaN outside [0, 1]."""
         q = np.asarray(q, dtype=float)
         return self._quantile(q, 1 - q)
 
-    def isf(self, q: ArrayLike) -> Any:
+    @overload
+    def isf(self, q: _Number) -> float: ...
+    @overload
+    def isf(self, q: _Numbers) -> np.ndarray: ...
+    def isf(self, q: ArrayLike) -> float | np.ndarray:
         """The inverse of `sf`."""
         q = np.asarray(q, dtype=float)
         return self._quantile(1 - q, q)
@@ -124,7 +150,7 @@ class CramerVonMises:
                 logs[int(upper), rows], logs[1 - upper, rows] = near, np.log1p(-np.exp(near))
         return logs.reshape(3, *np.shape(x))
 
-    def _quantile(self, below: np.ndarray, above: np.ndarray) -> Any:
+    def _quantile(self, below: np.ndarray, above: np.ndarray) -> float | np.ndarray:
         """Newton's method on the log of the smaller tail, as a function of log x."""
         found = np.select([below == 0, above == 0], [0.0, np.inf], np.nan)
         for upper, tail in enumerate((below, above)):

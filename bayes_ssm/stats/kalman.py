@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_ssm.data.types import Seed
 from bayes_ssm.kernels.gaussian import entries
 from bayes_ssm.kernels.gaussian.moments import Passes, check
 from bayes_ssm.kernels.gaussian.template import Template
@@ -123,7 +124,7 @@ def smooth(system: System, y: ArrayLike) -> Smoothed:
 
 
 def simulation_smoother(
-    system: System, y: ArrayLike, draws: int = 1, *, seed: int | np.random.Generator | None = None
+    system: System, y: ArrayLike, draws: int = 1, *, seed: Seed = None
 ) -> np.ndarray:
     """Joint draws (draws, n, m) of the states given y, by Durbin and Koopman's (2002) method."""
     template, given, cells = _prepare(system, y)
@@ -135,7 +136,7 @@ def simulation_smoother(
 
 
 def simulate(
-    system: System, n: int, draws: int = 1, *, seed: int | np.random.Generator | None = None
+    system: System, n: int, draws: int = 1, *, seed: Seed = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draws of y (draws, n, p) and the states (draws, n, m). Diffuse states start at a1."""
     template, given = to_template(system, n)

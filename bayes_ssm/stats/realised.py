@@ -1,29 +1,32 @@
 """Realised variance, and its model-free estimators (Barndorff-Nielsen and others 2004, 10.4)."""
 
 import warnings
+from collections.abc import Callable
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_ssm.data.observations import prepare
-from bayes_ssm.stats.realised_returns import daily_returns
+from bayes_ssm.data.types import ColumnLike, Numeric
+from bayes_ssm.stats.realised_returns import Prices, Spacing, daily_returns
 
 
-def _whole(value: Any, what: str, least: int) -> int:
+def _whole(value: object, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{what} should be a whole number, {least} or more, not {value!r}.")
     return int(value)
 
 
-def _table(mean: Any, square: Any, index: pd.Index, level: float, log: bool) -> pd.DataFrame:
+def _table(
+    mean: np.ndarray, square: np.ndarray, index: pd.Index, level: float, log: bool
+) -> pd.DataFrame:
     """Estimates with these mean squared errors, of the variance or of its log."""
     if not 0 < level < 1:
         raise ValueError(f"level is a probability, such as 0.95, not {level}.")
     sd = np.sqrt(square)
     reach = NormalDist().inv_cdf((1 + level) / 2) * sd
-    back: Any = np.exp if log else np.asarray
+    back: Callable[[np.ndarray], np.ndarray] = np.exp if log else np.asarray
     columns = {"estimate": back(mean), "sd_of_log" if log else "sd": sd}
     return pd.DataFrame(columns | {"lower": back(mean - reach), "upper": back(mean + reach)}, index)
 
@@ -39,7 +42,9 @@ class RealisedMeasures:
     are turned back. Days are consecutive steps, and a NaN is a gap.
     """
 
-    def __init__(self, variance: Any, *, intraday: Any, quarticity: Any = None) -> None:
+    def __init__(
+        self, variance: ColumnLike, *, intraday: Numeric, quarticity: Numeric | None = None
+    ) -> None:
         given = {"intraday": intraday, "quarticity": quarticity}
         aligned = {name: x.fillna(0) for name, x in given.items() if isinstance(x, pd.Series)}
         data = prepare(variance, aligned or None, list(aligned), absent="skip", allow_constant=True)
@@ -47,16 +52,21 @@ class RealisedMeasures:
         if (data.y < 0).any():
             raise ValueError("A realised variance cannot be negative. Pass variances, not logs.")
         for name, x in given.items():
-            if x is not None and np.shape(x) not in ((), data.y.shape) and name not in aligned:
+            if (
+                x is not None
+                and np.asarray(x).shape not in ((), data.y.shape)
+                and name not in aligned
+            ):
                 raise ValueError(f"{name} should be one number, or one for each day.")
         given |= data.columns
         seen = np.isfinite(data.y)
         self.variance = pd.Series(data.y, index, name="realised_variance")
-        self.intraday = pd.Series(given["intraday"], index, name="intraday")
+        self.intraday: pd.Series = pd.Series(given["intraday"], index, name="intraday")
         if not (self.intraday[seen] >= 1).all():
             raise ValueError("intraday is the number of returns in a day, so it is 1 or more.")
         fourth = data.y**2 / (1 + 2 / self.intraday) if quarticity is None else given["quarticity"]
-        self.quarticity = pd.Series(fourth, index, dtype=float, name="quarticity").where(seen)
+        self.quarticity: pd.Series = pd.Series(fourth, index, dtype=float, name="quarticity")
+        self.quarticity = self.quarticity.where(seen)
         if not (self.quarticity[data.y > 0] > 0).all():
             raise ValueError("quarticity should be positive on each day that has a variance.")
 
@@ -108,7 +118,9 @@ class RealisedMeasures:
             )
         return weights[place.ravel()], np.where(squares < 0, np.nan, squares)[place.ravel()]
 
-    def _pooled(self, days: np.ndarray, offsets: np.ndarray, log: bool) -> tuple[Any, Any]:
+    def _pooled(
+        self, days: np.ndarray, offsets: np.ndarray, log: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         x = self._measured(log)[0]
         places = days[:, None] + offsets
         near = np.where((places >= 0) & (places < len(x)), x[places.clip(0, len(x) - 1)], np.nan)
@@ -148,7 +160,7 @@ class RealisedMeasures:
         return f"Realised variance, with 95% intervals by way of its log\n{table}"
 
 
-def realised_variance(prices: Any, *, every: Any = 1) -> RealisedMeasures:
+def realised_variance(prices: Prices, *, every: Spacing = 1) -> RealisedMeasures:
     """Each day's sum of squared log returns, and its quarticity. Overnight returns are left out.
 
     Args:

@@ -1,9 +1,16 @@
 """From intraday prices to each day's returns."""
 
-from typing import Any
+import datetime
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+
+from bayes_ssm.data.types import ColumnLike, SupportsArray
+
+Prices: TypeAlias = pd.Series | pd.DataFrame | SupportsArray | Sequence[ColumnLike]
+Spacing: TypeAlias = int | np.integer | str | datetime.timedelta | np.timedelta64 | pd.offsets.Tick
 
 _FORMS = (
     "prices should be a Series indexed by date and time, or a table or array with a row for each "
@@ -11,7 +18,7 @@ _FORMS = (
 )
 
 
-def _spacing(every: Any) -> int | pd.Timedelta:
+def _spacing(every: Spacing) -> int | pd.Timedelta:
     if isinstance(every, int | np.integer) and not isinstance(every, bool) and every > 0:
         return int(every)
     try:
@@ -22,10 +29,11 @@ def _spacing(every: Any) -> int | pd.Timedelta:
     raise ValueError(f"every should be a number of prices or a time such as '5min', not {every!r}.")
 
 
-def _logs(prices: Any) -> np.ndarray:
+def _logs(prices: Prices) -> np.ndarray:
     try:
-        values = prices.to_numpy(float, na_value=np.nan) if hasattr(prices, "iloc") else prices
-        values = np.asarray(values, dtype=float)
+        if isinstance(prices, pd.Series | pd.DataFrame):
+            prices = prices.to_numpy(float, na_value=np.nan)
+        values = np.asarray(prices, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(_FORMS + " Its values must be numbers.") from None
     if len(bad := values[(values <= 0) | np.isinf(values)]):
@@ -36,7 +44,7 @@ def _logs(prices: Any) -> np.ndarray:
     return np.log(values)
 
 
-def _returns(logs: np.ndarray, times: Any, every: int | pd.Timedelta) -> np.ndarray:
+def _returns(logs: np.ndarray, times: np.ndarray, every: int | pd.Timedelta) -> np.ndarray:
     """One day's returns. The last price always counts, so the last interval may be short."""
     seen = ~np.isnan(logs)
     logs = logs[seen]
@@ -51,7 +59,7 @@ def _returns(logs: np.ndarray, times: Any, every: int | pd.Timedelta) -> np.ndar
     return np.diff(logs[np.r_[places, len(logs) - 1]])
 
 
-def daily_returns(prices: Any, every: Any) -> tuple[pd.Index, list[np.ndarray]]:
+def daily_returns(prices: Prices, every: Spacing) -> tuple[pd.Index, list[np.ndarray]]:
     """The days, and the log returns within each. None spans two days."""
     every = _spacing(every)
     if isinstance(prices, pd.DataFrame) and prices.shape[1] == 1:
@@ -67,11 +75,12 @@ def daily_returns(prices: Any, every: Any) -> tuple[pd.Index, list[np.ndarray]]:
         clock = index.as_unit("ns").astype("int64").to_numpy()
         pairs = zip(np.split(_logs(prices), firsts[1:]), np.split(clock, firsts[1:]), strict=True)
         return dates[firsts].rename("date"), [_returns(*pair, every) for pair in pairs]
-    if np.ndim(prices) != 2:
+    if np.asarray(prices).ndim != 2:
         raise ValueError(_FORMS)
-    if isinstance(index, pd.DatetimeIndex) and index.normalize().has_duplicates:
+    intraday = isinstance(index, pd.DatetimeIndex) and index.normalize().has_duplicates
+    if intraday and isinstance(prices, pd.DataFrame):
         raise ValueError(f"prices has several rows a day and columns {list(prices)}. Choose one.")
     if not isinstance(every, int):
         raise ValueError("A table of days has no clock, so give `every` as a number of prices.")
     days = index if isinstance(index, pd.Index) else pd.RangeIndex(len(prices))
-    return days, [_returns(row, None, every) for row in _logs(prices)]
+    return days, [_returns(row, np.arange(len(row)), every) for row in _logs(prices)]

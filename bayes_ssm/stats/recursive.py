@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
 from bayes_ssm.data.observations import Observations, prepare
+from bayes_ssm.data.types import ColumnLike
 from bayes_ssm.stats.result import TestResult
+from bayes_ssm.stats.series import Regressors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,18 +102,18 @@ class RecursiveLeastSquares:
         return "\n".join([*lines, str(self.cusum_test), str(self.cusum_of_squares_test)])
 
 
-def _read(y: Any, X: Any) -> Observations:
+def _read(y: ColumnLike, X: Regressors | None) -> Observations:
     if isinstance(X, pd.Series):
         X = X.to_frame("x" if X.name is None else X.name)
     if isinstance(X, np.ndarray | list | tuple):
         table = np.reshape(X, (len(X), -1))
         X = {f"x{j}": column for j, column in enumerate(table.T, 1)}
-    names = () if X is None else X if isinstance(X, Mapping) else X.columns
+    names = () if X is None else X if isinstance(X, Mapping) else X.columns  # type: ignore[union-attr]
     return prepare(y, X, [str(name) for name in names], absent="skip")
 
 
 def recursive_least_squares(
-    y: Any, X: Any = None, *, intercept: bool = True
+    y: ColumnLike, X: Regressors | None = None, *, intercept: bool = True
 ) -> RecursiveLeastSquares:
     """Regress y on every column of X, adding one observation at a time. NaN in y is a gap."""
     from bayes_ssm.stats import kalman

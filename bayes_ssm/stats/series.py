@@ -1,18 +1,25 @@
 """Reading one series for a statistic in which its spacing matters."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayes_ssm.data.observations import prepare
+from bayes_ssm.data.types import ColumnLike
+
+# Columns that need no names, since all of them are used.
+Regressors: TypeAlias = ColumnLike | Sequence[ColumnLike] | Mapping[str, ColumnLike]
 
 
-def read_series(y: Any, fewest: int, X: Any = None) -> tuple[np.ndarray, np.ndarray]:
+def read_series(
+    y: object, fewest: int, X: Regressors | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """y and the columns (time, k) of X on y's calendar, less any gaps at the two ends."""
     if X is not None:
-        X = X.to_pandas() if hasattr(X, "to_pandas") else X
-        X = X if isinstance(X, pd.DataFrame) else pd.DataFrame(X)
+        table = X.to_pandas() if hasattr(X, "to_pandas") else X
+        X = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)  # type: ignore[arg-type]
     names = [] if X is None else [f"{name}" for name in X.columns]
     data = prepare(y, None if X is None else X.set_axis(names, axis=1), names)
     seen = np.flatnonzero(~np.isnan(data.y))

@@ -2,12 +2,12 @@
 
 import math
 import operator
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
+from bayes_ssm.data.types import Seed
 from bayes_ssm.stats.residuals import checked_values
 from bayes_ssm.stats.result import TestResult
 
@@ -29,7 +29,7 @@ def cumulated_periodogram(x: ArrayLike) -> TestResult:
     return TestResult("Durbin C", statistic, pvalue, "the values are white noise")
 
 
-def anderson_stephens(x: ArrayLike, *, draws: int = 4000, seed: Any = 0) -> TestResult:
+def anderson_stephens(x: ArrayLike, *, draws: int = 4000, seed: Seed = 0) -> TestResult:
     """Test that x is a stationary AR(1), with unknown mean and coefficient, against anything else.
 
     The p-value is the share of `draws` simulated AR(1) series, each with the first autocorrelation
@@ -56,7 +56,7 @@ def anderson_stephens(x: ArrayLike, *, draws: int = 4000, seed: Any = 0) -> Test
     return TestResult("Anderson-Stephens W2", statistic, pvalue, "the series is an AR(1)")
 
 
-def autoregress(x: np.ndarray, rho: Any) -> np.ndarray:
+def autoregress(x: np.ndarray, rho: float | np.ndarray) -> np.ndarray:
     """out[t] = rho out[t - 1] + x[t]. Here and below, time runs down and series run across."""
     out = x.copy()
     for t in range(1, len(x)):

@@ -1,15 +1,27 @@
 """A linear Gaussian model given by the user's own matrices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from bayes_ssm.data.types import Numeric, SupportsArray
 from bayes_ssm.kernels.gaussian.assemble import assemble
 from bayes_ssm.kernels.gaussian.template import Template
 
 RANKS = {"Z": 2, "T": 2, "Q": 2, "H": 2, "R": 2, "d": 1, "c": 1, "a1": 1, "P1": 2}
+
+
+class Symbolic(Protocol):
+    """A PyTensor variable, which a system may hold inside a PyMC model."""
+
+    def eval(self) -> object: ...
+    def dimshuffle(self) -> object: ...
+
+
+Entries: TypeAlias = float | np.number | SupportsArray | Symbolic | Sequence["Entries"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,16 +36,16 @@ class System:
     which states are diffuse in either case.
     """
 
-    Z: ArrayLike
-    T: ArrayLike
-    Q: ArrayLike
-    H: ArrayLike | None = None
-    R: ArrayLike | None = None
-    d: ArrayLike | None = None
-    c: ArrayLike | None = None
-    a1: ArrayLike | None = None
-    P1: ArrayLike | None = None
-    diffuse: ArrayLike | None = None
+    Z: Entries
+    T: Entries
+    Q: Entries
+    H: Entries | None = None
+    R: Entries | None = None
+    d: Entries | None = None
+    c: Entries | None = None
+    a1: Entries | None = None
+    P1: Entries | None = None
+    diffuse: Numeric | None = None
 
 
 def stacked_shape(name: str, shape: tuple[int, ...]) -> tuple[int, int, int]:
@@ -99,7 +111,7 @@ def starts(system: System, T: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     stationary = ~diffuse & (system.P1 is None)
     if T[stationary][:, diffuse].any():
         raise ValueError("A state that a diffuse one feeds has no stationary law. Mark it diffuse.")
-    if system.a1 is not None and np.ravel(system.a1)[stationary].any():
+    if system.a1 is not None and np.asarray(system.a1).ravel()[stationary].any():
         raise ValueError("a1 needs P1: without it, stationary states start at their own mean.")
     return np.flatnonzero(diffuse), np.flatnonzero(stationary)
 
@@ -108,7 +120,7 @@ def is_correlated(H: np.ndarray) -> bool:
     return bool((H * (1 - np.eye(H.shape[1]))).any())
 
 
-def kernel_form(given: dict[str, Any], noise_in_state: bool, xp: Any = np) -> dict[str, Any]:
+def kernel_form(given: dict[str, Any], noise_in_state: bool, xp: ModuleType = np) -> dict[str, Any]:
     """The kernels' matrices. `xp` is NumPy or PyTensor.
 
     Correlated noise becomes p more states, which is exact for any pattern of gaps.

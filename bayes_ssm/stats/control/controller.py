@@ -4,12 +4,13 @@ With theta zero this is the Kalman filter, whose mean stands in for the state. O
 that is paid tilts the filter, and the cost to come tilts the state that is acted on.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_ssm.data.calendar import check_count
+from bayes_ssm.data.types import Numeric, Seed
 from bayes_ssm.stats.control import riccati
 from bayes_ssm.stats.control.plant import root
 from bayes_ssm.stats.control.policy import ControlRun, Policy
@@ -81,7 +82,7 @@ class Controller:
         """The state that the last control answered. With theta zero it is the filtered mean."""
         return pd.Series(self._estimate, self._policy.states, copy=True)
 
-    def act(self, y: Any) -> pd.Series:
+    def act(self, y: Numeric) -> pd.Series:
         """Take this time's observation, with NaN for a gap, and return the control to apply."""
         cells = np.array(y, dtype=float).reshape(1, -1)
         if cells.size != len(self._C) or np.isinf(cells).any():
@@ -97,7 +98,9 @@ class Controller:
         self._estimate = estimate[0]
         return pd.Series(u[0], self._policy.controls)
 
-    def simulate(self, steps: int | None = None, *, draws: int = 1, seed: Any = None) -> ControlRun:
+    def simulate(
+        self, steps: int | None = None, *, draws: int = 1, seed: Seed = None
+    ) -> ControlRun:
         """Paths from the start, by default up to the horizon. The controller is left as it is."""
         rng, belief, errors = np.random.default_rng(seed), self._first, root(self._M).T
         shape = check_count(draws, "draws"), len(belief.cov)

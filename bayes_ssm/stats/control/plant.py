@@ -1,6 +1,6 @@
 """A control problem's matrices, checked."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Plant(NamedTuple):
         return ((x @ self.R / 2 + u @ self.S) * x).sum(-1) + (u @ self.Q * u).sum(-1) / 2
 
 
-def numbers(given: Any, name: str) -> np.ndarray:
+def numbers(given: object, name: str) -> np.ndarray:
     try:
         array = np.array(given, dtype=float)
     except (TypeError, ValueError):
@@ -35,7 +35,7 @@ def numbers(given: Any, name: str) -> np.ndarray:
     return array
 
 
-def shaped(given: Any, name: str, *shape: int) -> np.ndarray:
+def shaped(given: object, name: str, *shape: int) -> np.ndarray:
     """A vector stands for a single row or column."""
     array = numbers(given, name)
     if array.shape != shape and not (array.ndim < 2 and array.size == np.prod(shape) == max(shape)):
@@ -49,7 +49,7 @@ def is_semidefinite(matrix: np.ndarray, tolerance: float = 1e-10) -> bool:
     return bool(np.linalg.eigvalsh(matrix / np.outer(size, size)).min() > -tolerance)
 
 
-def quadratic(given: Any, name: str, size: int) -> np.ndarray:
+def quadratic(given: object, name: str, size: int) -> np.ndarray:
     """A cost or a covariance. A number or a vector stands for a diagonal matrix."""
     array = numbers(given, name)
     if array.shape in ((), (size,)):
@@ -67,7 +67,12 @@ def root(covariance: np.ndarray) -> np.ndarray:
 
 
 def read_plant(
-    A: Any, B: Any, costs: tuple[Any, ...], shock_cov: Any, disturbance: Any, horizon: int | None
+    A: object,
+    B: object,
+    costs: tuple[object, ...],
+    shock_cov: object,
+    disturbance: object,
+    horizon: int | None,
 ) -> Plant:
     state_cost, control_cost, cross_cost, final_cost = costs
     A, B = np.atleast_2d(numbers(A, "A")), numbers(B, "B")

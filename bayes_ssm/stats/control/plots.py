@@ -1,14 +1,13 @@
 """Figures of a control rule, and of the paths that it makes."""
 
-from typing import Any
-
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 
-def _panels(titles: list[str], height: float) -> tuple[Figure, Any]:
+def _panels(titles: list[str], height: float) -> tuple[Figure, list[Axes]]:
     size = (9, 0.8 + height * len(titles))
     fig, axes = plt.subplots(
         len(titles), sharex=True, squeeze=False, figsize=size, layout="constrained"
@@ -18,7 +17,7 @@ def _panels(titles: list[str], height: float) -> tuple[Figure, Any]:
         ax.locator_params(axis="x", integer=True)
         ax.axhline(0, color="0.7", lw=0.6)
         ax.set_title(text, loc="left", fontsize=10, parse_math=False)
-    return fig, axes[:, 0]
+    return fig, list(axes[:, 0])
 
 
 def gains(gain: xr.DataArray, offset: xr.DataArray) -> Figure:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_ssm.data.calendar import check_count
+from bayes_ssm.data.types import Keyed
 from bayes_ssm.stats.control.plant import Plant, root, shaped
 from bayes_ssm.stats.control.riccati import Stage
 
@@ -50,10 +51,10 @@ class Policy(NamedTuple):
             raise ValueError(f"time should be a whole number from 0{end}, not {time!r}.")
         return self.stages[min(time, len(self.stages) - 1)]
 
-    def read_state(self, given: Any, name: str) -> np.ndarray:
-        if hasattr(given, "keys") and set(given.keys()) == set(self.states):
+    def read_state(self, given: object, name: str) -> np.ndarray:
+        if isinstance(given, Keyed) and set(given.keys()) == set(self.states):
             given = [given[label] for label in self.states]
-        elif hasattr(given, "keys") and list(given.keys()) != list(range(len(self.states))):
+        elif isinstance(given, Keyed) and list(given.keys()) != list(range(len(self.states))):
             raise ValueError(f"{name} should be labelled {list(self.states)}, or be an array.")
         return shaped(given, name, len(self.states))
 

@@ -1,11 +1,13 @@
 """The backward recursion for the value, with known disturbances and sensitivity to risk."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from bayes_ssm.stats.control.plant import Plant, is_semidefinite, root
+
+T = TypeVar("T")
 
 
 class BreakdownError(ValueError):
@@ -36,9 +38,10 @@ class Stage(NamedTuple):
     value: np.ndarray
     slope: np.ndarray
     rest: float
-    gain: Any = None
-    offset: Any = None
-    uncontrolled: Any = None  # `value`, were this time's control held fixed
+    # These are empty at the horizon, where there is no control.
+    gain: np.ndarray = np.zeros(0)
+    offset: np.ndarray = np.zeros(0)
+    uncontrolled: np.ndarray = np.zeros(0)  # `value`, were this time's control held fixed
 
 
 def exposure(covariance: np.ndarray, cost: np.ndarray, theta: float) -> np.ndarray:
@@ -114,7 +117,7 @@ def solve(plant: Plant, theta: float, horizon: int | None) -> list[Stage]:
     return stages[::-1]
 
 
-def within_breakdown(attempt: Callable[[float], Any], theta: float) -> Any:
+def within_breakdown(attempt: Callable[[float], T], theta: float) -> T:
     """`attempt(theta)`, or an error with the theta at which it stops being bounded."""
 
     def holds(at: float) -> bool:

@@ -3,13 +3,15 @@
 import math
 import numbers
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_ssm.data.calendar import check_count
+from bayes_ssm.data.types import Numeric, Seed
 from bayes_ssm.stats.control import riccati
 from bayes_ssm.stats.control.controller import Controller
 from bayes_ssm.stats.control.plant import quadratic, read_plant, shaped
@@ -18,8 +20,11 @@ from bayes_ssm.stats.control.policy import ControlRun, Policy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# A vector, or its entries by the states' names.
+State: TypeAlias = Numeric | Mapping[str, float] | Mapping[int, float]
 
-def _names(given: Any, size: int, what: str, letter: str) -> pd.Index:
+
+def _names(given: Iterable[Hashable] | None, size: int, what: str, letter: str) -> pd.Index:
     listed = [f"{letter}{i}" for i in range(size)] if given is None else given
     names = pd.Index([listed] if isinstance(listed, str) else list(listed), name=what)
     if len(names) != size or not names.is_unique:
@@ -28,19 +33,19 @@ def _names(given: Any, size: int, what: str, letter: str) -> pd.Index:
 
 
 def lqg(
-    A: Any,
-    B: Any,
+    A: Numeric,
+    B: Numeric,
     *,
-    state_cost: Any,
-    control_cost: Any,
-    cross_cost: Any = None,
-    final_cost: Any = None,
-    shock_cov: Any = 0.0,
-    disturbance: Any = None,
+    state_cost: Numeric,
+    control_cost: Numeric,
+    cross_cost: Numeric | None = None,
+    final_cost: Numeric | None = None,
+    shock_cov: Numeric = 0.0,
+    disturbance: Numeric | None = None,
     horizon: int | None = None,
     theta: float = 0.0,
-    states: Any = None,
-    controls: Any = None,
+    states: Iterable[Hashable] | None = None,
+    controls: Iterable[Hashable] | None = None,
 ) -> "ControlRule":
     """The best rule for x[t + 1] = A x[t] + B u[t] + disturbance[t] + N(0, shock_cov).
 
@@ -81,7 +86,7 @@ class ControlRule:
 
     def _array(self, name: str, *dims: str) -> xr.DataArray:
         policy = self._policy
-        found = [x for stage in policy.stages if (x := getattr(stage, name)) is not None]
+        found = [x for stage in policy.stages if (x := getattr(stage, name)).size]
         labels = {"control": policy.controls, "state": policy.states, "state_2": policy.states}
         coords = {"time": np.arange(len(found))} | {dim: list(labels[dim]) for dim in dims}
         array = xr.DataArray(np.array(found), coords, ("time", *dims), name=name)
@@ -103,7 +108,7 @@ class ControlRule:
         """The Riccati equation's solution (state, state_2), which is Whittle's Pi."""
         return self._array("value", "state", "state_2")
 
-    def cost(self, state: Any = None, *, time: int = 0) -> float:
+    def cost(self, state: State | None = None, *, time: int = 0) -> float:
         """The criterion from `state` at `time` on or, with no horizon, its long-run rate a step."""
         policy = self._policy
         if policy.horizon is None:
@@ -113,7 +118,7 @@ class ControlRule:
         x, stage = policy.read_state(state, "state"), policy.stage(time)
         return float(x @ (stage.value @ x / 2 + stage.slope) + stage.rest)
 
-    def act(self, state: Any, *, time: int | None = None) -> pd.Series:
+    def act(self, state: State, *, time: int | None = None) -> pd.Series:
         """The control for a state or, with theta zero, for its filtered mean.
 
         `time` counts from zero, and is needed where the rule changes.
@@ -126,14 +131,19 @@ class ControlRule:
         return pd.Series(control, policy.controls)
 
     def controller(
-        self, observation: Any, noise_cov: Any, *, start_mean: Any, start_cov: Any
+        self,
+        observation: Numeric,
+        noise_cov: Numeric,
+        *,
+        start_mean: State,
+        start_cov: Numeric,
     ) -> Controller:
         """The rule for a state that is seen only as y = observation @ x + N(0, noise_cov).
 
         Before its first observation, the state is N(start_mean, start_cov).
         """
         policy, m = self._policy, len(self._policy.states)
-        p = len(observation) if np.ndim(observation) == 2 else 1
+        p = len(table) if (table := np.asarray(observation)).ndim == 2 else 1
         return Controller(
             policy,
             shaped(observation, "observation", p, m),
@@ -143,7 +153,7 @@ class ControlRule:
         )
 
     def simulate(
-        self, start: Any, steps: int | None = None, *, draws: int = 1, seed: Any = None
+        self, start: State, steps: int | None = None, *, draws: int = 1, seed: Seed = None
     ) -> ControlRun:
         """Paths of the controlled state from `start`, by default up to the horizon."""
         policy = self._policy

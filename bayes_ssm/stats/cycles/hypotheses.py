@@ -4,15 +4,17 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from bayes_ssm.data.types import ColumnLike
 from bayes_ssm.stats.cycles import statistics
-from bayes_ssm.stats.cycles.setup import Options, sample_for
+from bayes_ssm.stats.cycles.setup import Against, Fitted, Options, Window, is_fitted, sample_for
 from bayes_ssm.stats.cycles.unit_roots import unit_root
 from bayes_ssm.stats.result import TestResult
+from bayes_ssm.stats.series import Regressors
 
 # By the alternative: the statistic, its name, and the null hypothesis.
 TESTS = {
@@ -26,14 +28,14 @@ TRADING_DAYS = (0.348, 0.432, 0.304)  # cycles a month (Cleveland and Devlin)
 
 
 def cycle_test(
-    y: Any,
-    period: float | Sequence[float],
-    X: Any = None,
+    y: ColumnLike | Fitted,
+    period: float | Sequence[float] | np.ndarray,
+    X: Regressors | None = None,
     *,
-    against: str = "nonstationary",
+    against: Against = "nonstationary",
     trend: bool = False,
     lags: int | None = None,
-    window: str | None = None,
+    window: Window | None = None,
     robust: bool = False,
 ) -> TestResult:
     """Test the cycle in y at one `period`, or jointly at several, chosen before y was seen.
@@ -70,15 +72,15 @@ def cycle_test(
 
 
 def seasonal_test(
-    y: Any,
+    y: ColumnLike | Fitted,
     period: float,
-    X: Any = None,
+    X: Regressors | None = None,
     *,
-    against: str = "nonstationary",
+    against: Against = "nonstationary",
     harmonics: Sequence[int] | None = None,
     trend: bool = False,
     lags: int | None = None,
-    window: str | None = None,
+    window: Window | None = None,
     robust: bool = False,
 ) -> TestResult:
     """`cycle_test` at all the harmonics of a season, or at those listed, with the others fixed.
@@ -101,21 +103,21 @@ def seasonal_test(
 
 
 def trading_day_test(
-    y: Any,
-    X: Any = None,
+    y: ColumnLike | Fitted,
+    X: Regressors | None = None,
     *,
-    against: str = "permanent",
+    against: Against = "permanent",
     joint: bool = True,
     trend: bool = False,
     lags: int | None = None,
-    window: str | None = None,
+    window: Window | None = None,
     robust: bool = False,
 ) -> TestResult:
     """`cycle_test` where the days of the week show in a monthly series, less its seasonal means.
 
     That is at 0.348 cycles a month and, if `joint`, also at 0.432 and 0.304.
     """
-    index = getattr(y.y if hasattr(y, "_without_cycles") else y, "index", None)
+    index = getattr(y.y if is_fitted(y) else y, "index", None)
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         months = np.diff(np.sort(12 * index.year + index.month))
         if len(months) and months.min() != 1:
@@ -125,13 +127,13 @@ def trading_day_test(
 
 
 def level_test(
-    y: Any,
-    X: Any = None,
+    y: ColumnLike | Fitted,
+    X: Regressors | None = None,
     *,
-    against: str = "nonstationary",
+    against: Literal["nonstationary", "stationary"] = "nonstationary",
     trend: bool = False,
     lags: int | None = None,
-    window: str | None = None,
+    window: Window | None = None,
 ) -> TestResult:
     """`cycle_test` at frequency zero, for a stochastic level.
 
@@ -143,7 +145,13 @@ def level_test(
     return _run(y, X, np.zeros(1), "level", Options(against, trend, lags, window, False))
 
 
-def _run(y: Any, X: Any, frequencies: np.ndarray, what: str, options: Options) -> TestResult:
+def _run(
+    y: ColumnLike | Fitted,
+    X: Regressors | None,
+    frequencies: np.ndarray,
+    what: str,
+    options: Options,
+) -> TestResult:
     if options.against not in list(TESTS):
         raise ValueError(f"against should be one of {list(TESTS)}, not {options.against!r}.")
     function, name, null = TESTS[options.against]

@@ -4,20 +4,25 @@ import dataclasses
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
 
 from bayes_ssm.stats.cycles.sample import WINDOWS, Sample, residuals, waves_at
-from bayes_ssm.stats.series import read_series, require_no_gaps
+from bayes_ssm.stats.series import Regressors, read_series, require_no_gaps
+
+Against: TypeAlias = Literal[
+    "deterministic", "permanent", "nonstationary", "transitory", "stationary"
+]
+Window: TypeAlias = Literal["bartlett", "parzen", "quadratic"]
 
 
 @dataclass(frozen=True)
 class Options:
-    against: str
+    against: Against
     trend: bool = False
     lags: int | None = None
-    window: str | None = None
+    window: Window | None = None
     robust: bool = False
     fixed: Sequence[float] = ()  # frequencies at which a fixed wave is removed, and not tested
 
@@ -31,8 +36,22 @@ class NullModel(NamedTuple):
     level: int  # as in Sample
 
 
-def sample_for(y: Any, X: Any, frequencies: np.ndarray, options: Options) -> Sample:
-    if hasattr(y, "_without_cycles"):
+class Fitted(Protocol):
+    """A `Fit` or an `Estimate`."""
+
+    @property
+    def y(self) -> object: ...
+    def _without_cycles(self, frequencies: np.ndarray, against: str) -> NullModel: ...
+
+
+def is_fitted(y: object) -> TypeGuard[Fitted]:
+    return hasattr(y, "_without_cycles")
+
+
+def sample_for(
+    y: object, X: Regressors | None, frequencies: np.ndarray, options: Options
+) -> Sample:
+    if is_fitted(y):
         return _parametric(y, X, frequencies, options)
     values, columns = read_series(y, 10, X)
     if options.against == "stationary":
@@ -78,7 +97,9 @@ def nonparametric(
     return sample
 
 
-def _parametric(fit: Any, X: Any, frequencies: np.ndarray, options: Options) -> Sample:
+def _parametric(
+    fit: Fitted, X: Regressors | None, frequencies: np.ndarray, options: Options
+) -> Sample:
     if options.against == "transitory":
         raise ValueError("Bierens' test needs no model. Pass the series itself.")
     if X is not None or options.trend or options.lags or options.window:
@@ -86,7 +107,7 @@ def _parametric(fit: Any, X: Any, frequencies: np.ndarray, options: Options) -> 
             "A fitted model brings its own regressors, trend and serial correlation. Drop X, "
             "trend, lags and window, or pass the series itself."
         )
-    null: NullModel = fit._without_cycles(frequencies, options.against)
+    null = fit._without_cycles(frequencies, options.against)  # noqa: SLF001
     plain = Sample.of(null.y, list(frequencies), null.controls)
     sample = dataclasses.replace(
         plain.filtered(null.whiten), robust=options.robust, parametric=True, level=null.level

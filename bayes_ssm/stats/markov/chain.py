@@ -1,20 +1,22 @@
 """A hidden Markov chain with known numbers."""
 
 import warnings
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bayes_ssm.data.calendar import check_count
-from bayes_ssm.stats.markov.emissions import Symbols, log_densities
-from bayes_ssm.stats.markov.moves import Moves, probabilities, transition_matrix
+from bayes_ssm.data.types import Keyed, Numeric, Seed
+from bayes_ssm.stats.markov.emissions import Observed, Symbols, log_densities
+from bayes_ssm.stats.markov.moves import Moves, Sparse, probabilities, transition_matrix
 from bayes_ssm.stats.markov.passes import Evidence, Passes
 from bayes_ssm.stats.markov.results import BaumWelch, StatePath, StateProbabilities
 from bayes_ssm.stats.markov.stream import ChainStream
 
 _PARTS = ("transition", "emission", "start", "durations")
+State = TypeVar("State", bound=Hashable)
 
 
 class HiddenChain:
@@ -30,14 +32,14 @@ class HiddenChain:
 
     def __init__(
         self,
-        transition: Any,
-        emission: Any = None,
+        transition: Numeric | Sparse,
+        emission: Numeric | Mapping[State, Numeric] | None = None,
         *,
-        start: Any = None,
-        durations: Mapping[Any, Any] | None = None,
-        states: Any = None,
-        symbols: Any = None,
-        missing: Any = None,
+        start: Numeric | Mapping[State, float] | None = None,
+        durations: Mapping[State, Numeric] | None = None,
+        states: Collection[Hashable] | None = None,
+        symbols: Collection[Hashable] | None = None,
+        missing: Hashable = None,
     ) -> None:
         if isinstance(transition, pd.DataFrame):
             states = transition.index if states is None else states
@@ -48,13 +50,15 @@ class HiddenChain:
         self.states = pd.Index(range(k) if states is None else list(states), name="state")
         if len(self.states) != k or not self.states.is_unique:
             raise ValueError(f"states should be {k} different names, not {self.states.tolist()}.")
-        if hasattr(start, "keys"):
+        if isinstance(start, Keyed):
             given, start = dict(start), np.zeros(k)
             start[[self._number(name, "start") for name in given]] = list(given.values())
         if not isinstance(durations, Mapping | None):
             raise TypeError("durations should be a dict from states to the laws of their stays.")
         laws = {
-            self._number(name, "durations"): probabilities(np.ravel(law), f"durations[{name!r}]")
+            self._number(name, "durations"): probabilities(
+                np.asarray(law).ravel(), f"durations[{name!r}]"
+            )
             for name, law in (durations or {}).items()
         }
         self._moves = Moves(matrix, start, laws, self.states)
@@ -64,7 +68,7 @@ class HiddenChain:
             None if emission is None else Symbols(emission, symbols, missing, self.states)
         )
 
-    def _number(self, name: Any, where: str) -> int:
+    def _number(self, name: Hashable, where: str) -> int:
         if name not in self.states:
             raise ValueError(f"{where} names {name!r}, which is not in {self.states.tolist()}.")
         return self.states.tolist().index(name)
@@ -79,15 +83,16 @@ class HiddenChain:
         return pd.Series(self._moves.initial, self.states, name="start", copy=True)
 
     @property
-    def durations(self) -> dict[Any, pd.Series]:
+    def durations(self) -> dict[Hashable, pd.Series]:
         """For each state that has one, the law of a stay's length."""
         return {
             self.states[i]: pd.Series(law, pd.RangeIndex(1, len(law) + 1, name="steps"), copy=True)
             for i, law in self._moves.durations.items()
         }
 
+    # Any stands for None, which only a chain made with no emission gives.
     @property
-    def emission(self) -> Any:
+    def emission(self) -> pd.DataFrame | dict[Hashable, np.ndarray] | Any:
         """A DataFrame (state, symbol) or, if some state looks back, each one's array by name."""
         if self._symbols is None:
             return None
@@ -96,7 +101,7 @@ class HiddenChain:
             return dict(zip(self.states, tables, strict=True))
         return pd.DataFrame(tables, self.states, self._symbols.names)
 
-    def _evidence(self, y: Any) -> Evidence:
+    def _evidence(self, y: Observed) -> Evidence:
         law = self._symbols
         evidence = log_densities(y, self.states) if law is None else law.evidence(law.codes(y))
         if not evidence.n:
@@ -106,34 +111,34 @@ class HiddenChain:
     def _passes(self, evidence: Evidence) -> Passes:
         return Passes(self._moves.edges, self._moves.start, evidence)
 
-    def _times(self, y: Any) -> pd.Index:
+    def _times(self, y: Observed) -> pd.Index:
         return y.index if isinstance(y, pd.Series | pd.DataFrame) else pd.RangeIndex(len(y))
 
-    def _labelled(self, y: Any, found: np.ndarray, loglike: float) -> StateProbabilities:
+    def _labelled(self, y: Observed, found: np.ndarray, loglike: float) -> StateProbabilities:
         table = pd.DataFrame(found, self._times(y), self.states, copy=False)
         return StateProbabilities(table, loglike)
 
-    def loglike(self, y: Any) -> float:
+    def loglike(self, y: Observed) -> float:
         """The log likelihood, summed over every path. It is -inf for impossible data."""
         return self._passes(self._evidence(y)).likelihood()
 
-    def filter(self, y: Any) -> StateProbabilities:
+    def filter(self, y: Observed) -> StateProbabilities:
         """The forward algorithm: each state's probability given the data up to then."""
         passes = self._passes(self._evidence(y))
         return self._labelled(y, passes.filter(), passes.loglike)
 
-    def smooth(self, y: Any) -> StateProbabilities:
+    def smooth(self, y: Observed) -> StateProbabilities:
         """The forward-backward algorithm: each state's probability given all the data."""
         found = self._passes(self._evidence(y)).smooth()
         return self._labelled(y, found.probabilities, found.loglike)
 
-    def viterbi(self, y: Any) -> StatePath:
+    def viterbi(self, y: Observed) -> StatePath:
         """The most likely whole path."""
         passes = self._passes(self._evidence(y))
         path = pd.Categorical.from_codes(passes.paths(1, None)[0], self.states)
         return StatePath(pd.Series(path, self._times(y), name="state"), passes.loglike)
 
-    def draw_paths(self, y: Any, draws: int = 1, *, seed: Any = None) -> pd.DataFrame:
+    def draw_paths(self, y: Observed, draws: int = 1, *, seed: Seed = None) -> pd.DataFrame:
         """Whole paths drawn given the data, a column each. States are given by their numbers."""
         columns = pd.RangeIndex(check_count(draws, "draws"), name="draw")
         paths = self._passes(self._evidence(y)).paths(len(columns), np.random.default_rng(seed))
@@ -143,7 +148,7 @@ class HiddenChain:
         """A forward pass that takes the data in pieces, and keeps none of them."""
         return ChainStream(self._moves, self._symbols, self.states)
 
-    def simulate(self, n: int, *, seed: Any = None) -> pd.DataFrame:
+    def simulate(self, n: int, *, seed: Seed = None) -> pd.DataFrame:
         """The columns `state` and, with an `emission`, `y`. The first context is uniform."""
         rng = np.random.default_rng(seed)
         path = self._moves.simulate(check_count(n, "n"), rng)
@@ -154,7 +159,7 @@ class HiddenChain:
 
     def baum_welch(
         self,
-        *sequences: Any,
+        *sequences: Observed,
         fixed: Collection[str] = (),
         iterations: int = 1000,
         tolerance: float = 1e-6,
@@ -198,16 +203,17 @@ class HiddenChain:
             totals = [total + term for total, term in zip(totals, terms, strict=True)]
         loglike, counts, first, emitted = totals
         laws = moves.durations if "durations" in fixed else moves.likeliest_durations(counts)
-        options: dict[str, Any] = {}
+        tables = None
         if law is not None:
             tables = law.tables if "emission" in fixed else law.likeliest(emitted)
-            options = {"emission": tables, "symbols": law.names, "missing": law.missing}
         chain = HiddenChain(
             moves.matrix if "transition" in fixed else moves.likeliest_matrix(counts),
+            tables,
             start=moves.initial if "start" in fixed else first / len(data),
             durations={self.states[i]: each for i, each in laws.items()},
             states=self.states,
-            **options,
+            symbols=None if law is None else law.names,
+            missing=None if law is None else law.missing,
         )
         return chain, loglike
 
@@ -218,6 +224,6 @@ class HiddenChain:
         if self._moves.durations:
             lines.append(f"Explicit durations: {', '.join(map(str, self.durations))}.")
         if k <= 12:
-            tables = [self.transition] + ([self.emission] if law and not law.order else [])
+            tables = [x for x in (self.transition, self.emission) if isinstance(x, pd.DataFrame)]
             lines += ["\n" + table.to_string(float_format="{:.4g}".format) for table in tables]
         return "\n".join(lines)

@@ -1,18 +1,22 @@
 """What a hidden chain is seen through: symbols, or the user's own log densities."""
 
-from typing import Any
+from collections.abc import Collection, Hashable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from bayes_ssm.data.types import Keyed, SupportsArray
 from bayes_ssm.kernels.markov.walk import emit
 from bayes_ssm.stats.markov.moves import probabilities
 from bayes_ssm.stats.markov.passes import Evidence, log
 
 GAP = -1
+# A string or a sequence of symbols, or a table (time, state) of log densities.
+Observed: TypeAlias = pd.Series | pd.DataFrame | SupportsArray | Sequence[object]
 
 
-def log_densities(y: Any, states: pd.Index) -> Evidence:
+def log_densities(y: Observed, states: pd.Index) -> Evidence:
     if isinstance(y, pd.DataFrame) and set(y.columns) == set(states):
         y = y[states]
     table = np.asarray(y)
@@ -35,17 +39,23 @@ def log_densities(y: Any, states: pd.Index) -> Evidence:
 class Symbols:
     """A state's table has an axis for each earlier symbol, oldest first, and one for the next."""
 
-    def __init__(self, emission: Any, symbols: Any, missing: Any, states: pd.Index) -> None:
+    def __init__(
+        self,
+        emission: object,
+        symbols: Collection[Hashable] | None,
+        missing: Hashable,
+        states: pd.Index,
+    ) -> None:
         if isinstance(emission, pd.DataFrame):
             symbols = emission.columns if symbols is None else symbols
             emission = emission[list(symbols)] if set(symbols) == set(emission) else emission
             emission = emission.loc[states] if set(emission.index) == set(states) else emission
             emission = emission.to_numpy()
-        elif hasattr(emission, "keys"):
+        elif isinstance(emission, Keyed):
             if set(emission.keys()) != set(states):
                 raise ValueError(f"emission needs a table for each of {list(states)}.")
             emission = [emission[name] for name in states]
-        if not hasattr(emission, "__len__") or len(emission) != len(states):
+        if not isinstance(emission, Collection) or len(emission) != len(states):
             raise ValueError(f"emission needs {len(states)} rows or tables, one a state.")
         pairs = zip(states, emission, strict=True)
         self.tables = [probabilities(table, f"emission[{name!r}]") for name, table in pairs]
@@ -64,7 +74,7 @@ class Symbols:
         self._full = np.stack([np.broadcast_to(t, self._shape).ravel() for t in self.tables])
         self._table = np.vstack([log(self._full).T, np.zeros(len(states))]).copy(order="C")
 
-    def codes(self, y: Any) -> np.ndarray:
+    def codes(self, y: Observed) -> np.ndarray:
         """Each symbol's number, or GAP."""
         if isinstance(y, str):  # by a table over characters, which spares making a list of them
             points = np.frombuffer(y.encode("utf-32-le"), np.uint32)
@@ -109,7 +119,7 @@ class Symbols:
 
     def counts(self, evidence: Evidence, smoothed: np.ndarray) -> np.ndarray:
         """How often each state is expected to have given each symbol in each context."""
-        rows: Any = evidence.rows
+        rows = np.asarray(evidence.rows)
         return np.array([np.bincount(rows, p, len(self._table))[:-1] for p in smoothed.T])
 
     def likeliest(self, counts: np.ndarray) -> list[np.ndarray]:

@@ -1,16 +1,26 @@
 """How a chain moves: its transitions, and explicit durations as a node for each age of a stay."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pandas as pd
 
+from bayes_ssm.data.types import Numeric
 from bayes_ssm.kernels.markov.walk import walk
 from bayes_ssm.stats.markov.passes import as_edges, log
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
-def probabilities(given: Any, name: str) -> np.ndarray:
+
+class Sparse(Protocol):
+    """A SciPy sparse array or matrix."""
+
+    def tocsr(self) -> object: ...
+
+
+def probabilities(given: object, name: str) -> np.ndarray:
     """Checked laws along the last axis, with their rounding taken out."""
     try:
         array = np.array(given, dtype=float, order="C", ndmin=1)
@@ -28,14 +38,15 @@ def _checked_sums(values: np.ndarray, sums: np.ndarray, name: str) -> np.ndarray
     return sums
 
 
-def transition_matrix(given: Any) -> Any:
+def transition_matrix(given: Numeric | Sparse) -> "csr_array":
     """A checked sparse matrix that stores no zeros."""
     from scipy import sparse
 
     if not sparse.issparse(given):
         given = probabilities(given, "transition")
-    if given.ndim != 2 or given.shape[0] != given.shape[1]:
-        raise ValueError(f"transition should be square, a row a state, not of shape {given.shape}.")
+    shape = np.shape(given)  # type: ignore[arg-type]
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(f"transition should be square, a row a state, not of shape {shape}.")
     matrix = sparse.csr_array(given, dtype=float, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
@@ -44,7 +55,7 @@ def transition_matrix(given: Any) -> Any:
     return matrix
 
 
-def stationary(matrix: Any) -> np.ndarray:
+def stationary(matrix: "csr_array") -> np.ndarray:
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
     from scipy.sparse.linalg import spsolve
@@ -66,7 +77,11 @@ class Moves:
     """`durations` maps a state's number to the probabilities of a stay of 1, 2, ... steps."""
 
     def __init__(
-        self, matrix: Any, initial: Any, durations: Mapping[int, np.ndarray], names: pd.Index
+        self,
+        matrix: "csr_array",
+        initial: object,
+        durations: Mapping[int, np.ndarray],
+        names: pd.Index,
     ) -> None:
         self.matrix, k = matrix, len(names)
         self.durations = {i: np.trim_zeros(law, "b") for i, law in durations.items()}
@@ -111,7 +126,7 @@ class Moves:
         walk(starts, self._targets[order], edges.weights[order], first, rng.random(n), path)
         return edges.states[path]
 
-    def likeliest_matrix(self, counts: np.ndarray) -> Any:
+    def likeliest_matrix(self, counts: np.ndarray) -> "csr_array":
         """The transitions that best explain the edges' counts. A row with none stays as it is."""
         from scipy import sparse
 

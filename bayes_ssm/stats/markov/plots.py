@@ -1,7 +1,5 @@
 """The probability of each state over time."""
 
-from typing import Any
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ from matplotlib.figure import Figure
 MOST_PANELS, MOST_POINTS = 12, 4000
 
 
-def shade(ax: Axes, x: Any, probability: np.ndarray, number: int) -> None:
+def shade(ax: Axes, x: np.ndarray | pd.Index, probability: np.ndarray, number: int) -> None:
     """A long series is averaged over runs of times, each narrower than a pixel."""
     firsts = np.arange(0, len(x), -(-len(x) // MOST_POINTS))
     means = np.add.reduceat(probability, firsts) / np.diff(firsts, append=len(x))

@@ -1,11 +1,9 @@
 """A forward pass whose memory does not depend on the length of the data."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.stats.markov.emissions import GAP, Symbols, log_densities
+from bayes_ssm.stats.markov.emissions import GAP, Observed, Symbols, log_densities
 from bayes_ssm.stats.markov.moves import Moves
 from bayes_ssm.stats.markov.passes import Impossible, Passes
 
@@ -24,7 +22,7 @@ class ChainStream:
         """The law of the latest state."""
         return pd.Series(self._filtered, self._states, name="probability", copy=True)
 
-    def update(self, new_y: Any) -> "ChainStream":
+    def update(self, new_y: Observed) -> "ChainStream":
         """Take the next piece of the data. A piece that is refused changes nothing."""
         context = self._context
         if self._symbols is None:

@@ -5,7 +5,7 @@ import numbers
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,11 +47,11 @@ class LongMemory:
 
 def long_memory(
     y: ArrayLike,
-    method: str = "whittle",
+    method: Literal["whittle", "gph", "wavelet", "dwt", "modwt"] = "whittle",
     noise: bool = True,
     *,
     trend: bool = False,
-    differences: int | str = "auto",
+    differences: int | Literal["auto"] = "auto",
     frequencies: int | None = None,
     levels: Sequence[int] | None = None,
     wavelet: str = "haar",
@@ -107,7 +107,7 @@ def prepared(y: ArrayLike, method: str, methods: Sequence[str]) -> tuple[np.ndar
 
 
 def check_options(
-    method: str, differences: Any, frequencies: Any, levels: Any, wavelet: str
+    method: str, differences: object, frequencies: object, levels: object, wavelet: str
 ) -> None:
     if differences not in ("auto", 0, 1, 2):
         raise ValueError(f"differences should be 'auto', 0, 1 or 2, not {differences!r}.")
@@ -167,7 +167,12 @@ def checked(bands: Bands, method: str, noise: bool) -> Bands:
     return bands._replace(power=np.maximum(bands.power, 1e-28))
 
 
-def _se(criterion: Criterion, point: np.ndarray, transform: Any, y: np.ndarray) -> float:
+def _se(
+    criterion: Criterion,
+    point: np.ndarray,
+    transform: Callable[[np.ndarray], Bands] | None,
+    y: np.ndarray,
+) -> float:
     """By the delta method. Wavelet bands are correlated, so their covariance is simulated."""
     influence = criterion.influence(point)
     if transform is None:
