@@ -2,8 +2,9 @@
 
 import datetime
 import operator
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,18 @@ from bayes_ssm.data.rules import Even, Months, Rule
 _FORMAT = 1
 
 
-def check_count(value: Any, name: str) -> int:
+class _Time(Protocol):
+    """A label of the index's own type, whichever that is."""
+
+    def __lt__(self, other: Self, /) -> bool: ...
+    def __le__(self, other: Self, /) -> bool: ...
+
+
+def check_count(value: object, name: str) -> int:
     """`value` as an int of at least 1."""
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"{name} must be a whole number, not {value!r}.")
-    if value < 1:
+    if value < 1:  # type: ignore[operator]
         raise ValueError(f"{name} must be at least 1, not {value}.")
     return operator.index(value)
 
@@ -29,9 +37,9 @@ class Calendar:
 
     index: pd.Index = field(repr=False)
     note: str
-    _rule: Rule = field(repr=False)
+    rule: Rule = field(repr=False)
     # Whether the sample leaves out dates of the rule, as it does a market's holidays.
-    _skips: bool = field(default=False, repr=False)
+    skips: bool = field(default=False, repr=False)
 
     @classmethod
     def of_length(cls, n: int) -> "Calendar":
@@ -45,7 +53,7 @@ class Calendar:
         return isinstance(other, Calendar) and self.to_dict() == other.to_dict()
 
     def __hash__(self) -> int:
-        return hash((len(self), self.note, self._rule))
+        return hash((len(self), self.note, self.rule))
 
     def future(self, steps: int) -> pd.Index:
         """The labels of the `steps` steps after the sample."""
@@ -53,7 +61,7 @@ class Calendar:
 
     def followed_by(self, future: pd.Index) -> "Calendar":
         """A calendar that knows these next labels, where its own rule may give others."""
-        return replace(self, index=self.index.append(future)) if self._skips else self
+        return replace(self, index=self.index.append(future)) if self.skips else self
 
     def position(self, label: object) -> int:
         """The step, counted from 0, that has this label. It may lie after the sample's end.
@@ -64,7 +72,7 @@ class Calendar:
         first, last = self._span(label)
         position, found = self._first_from(first)
         # "1983" does not name the first step of a sample that starts in June.
-        before = self._rule.labels(self._rule.slots(self.index[:1]) - 1, self.index)[0]
+        before = self.rule.labels(self.rule.slots(self.index[:1]) - 1, self.index)[0]
         if found <= last and (position > 0 or before < first):
             return position
         shown = labels.show(label)
@@ -78,19 +86,19 @@ class Calendar:
             f"{labels.show(self._label(position - 1))} and {labels.show(found)}."
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """A JSON-safe form that does not depend on the version of pandas."""
         return {
             "format": _FORMAT,
             "labels": labels.describe_type(self.index),
             "values": labels.numbers(self.index).tolist(),
-            "rule": rules.to_dict(self._rule),
-            "skips": self._skips,
+            "rule": rules.to_dict(self.rule),
+            "skips": self.skips,
             "note": self.note,
         }
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Calendar":
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Calendar":
         """The calendar that `to_dict` stored."""
         if stored["format"] > _FORMAT:
             raise ValueError("A newer bayes_ssm stored this calendar. Upgrade to read it.")
@@ -99,24 +107,24 @@ class Calendar:
 
     def _ahead(self, steps: np.ndarray) -> pd.Index:
         try:
-            return self._rule.labels(self._rule.slots(self.index[-1:]) + steps, self.index)
+            return self.rule.labels(self.rule.slots(self.index[-1:]) + steps, self.index)
         except (OverflowError, pd.errors.OutOfBoundsDatetime):
             raise ValueError(
                 f"{steps[-1]:,} steps ahead is past the last date that this index can hold. Ask "
                 "for fewer steps, or coarsen the dates with y.index = y.index.as_unit('s')."
             ) from None
 
-    def _label(self, position: int) -> Any:
+    def _label(self, position: int) -> _Time:
         ahead = position - len(self) + 1
         return self._ahead(np.array([ahead]))[0] if ahead > 0 else self.index[position]
 
-    def _first_from(self, start: Any) -> tuple[int, Any]:
+    def _first_from(self, start: _Time) -> tuple[int, _Time]:
         """The position and label of the first step at or after `start`."""
         if start <= self.index[-1]:
             position = int((self.index < start).sum())
         else:
             target = pd.Index([start], dtype=self.index.dtype)
-            ahead = self._rule.slots(target)[0] - self._rule.slots(self.index[-1:])[0]
+            ahead = self.rule.slots(target)[0] - self.rule.slots(self.index[-1:])[0]
             position = len(self) - 1 + max(int(ahead), 1)
             # A slot found for a closed day may be out by some of a day's steps, either way.
             while self._label(position - 1) >= start:
@@ -125,18 +133,18 @@ class Calendar:
                 position += 1
         return position, self._label(position)
 
-    def _span(self, label: Any) -> tuple[Any, Any]:
+    def _span(self, label: Any) -> tuple[_Time, _Time]:
         """The first and last values, of the index's own type, that the label covers."""
         index = self.index
         try:
             if isinstance(label, bool) or pd.isna(label):
                 raise TypeError
-            if labels.is_dated(index):
-                return self._date_span(label)
+            if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+                return self._date_span(index, label)
             if isinstance(index, pd.TimedeltaIndex):
                 return pd.Timedelta(label), pd.Timedelta(label)
             if index.dtype.kind == "f":
-                slack = 0.1 * np.diff(index).min(initial=self._rule.step)  # type: ignore
+                slack = 0.1 * np.diff(index).min(initial=self.rule.step)  # type: ignore
                 return float(label) - slack, float(label) + slack
             if float(label) != int(label):
                 raise TypeError
@@ -148,8 +156,9 @@ class Calendar:
                 f"{labels.show(index[-1])}{mend}."
             ) from None
 
-    def _date_span(self, label: Any) -> tuple[Any, Any]:
-        index: Any = self.index
+    def _date_span(
+        self, index: pd.DatetimeIndex | pd.PeriodIndex, label: object
+    ) -> tuple[_Time, _Time]:
         if isinstance(label, int | np.integer):
             label = pd.Period(year=int(label), freq="Y")
         elif isinstance(label, str) and ":" not in label:
@@ -167,25 +176,24 @@ class Calendar:
         if isinstance(index, pd.PeriodIndex):
             if not isinstance(label, pd.Period):
                 label = pd.Period(pd.Timestamp(label).tz_localize(None), freq=index.freqstr)
-            return label.asfreq(index.freq, "start"), label.asfreq(index.freq, "end")
-        first: Any
-        last: Any
+            freq = index.freq
+            return label.asfreq(freq, "start"), label.asfreq(freq, "end")  # type: ignore[arg-type]
         if isinstance(label, pd.Period):
             ends = [label.asfreq("s", "start"), label.asfreq("s", "end")]
             first, last = (pd.Timestamp(np.datetime64(end.ordinal, "s")) for end in ends)
         else:
             first = last = pd.Timestamp(label)
-        if isinstance(self._rule, Months) and len(self._rule.days) == 1:
+        if isinstance(self.rule, Months) and len(self.rule.days) == 1:
             # Any day stands for its month, whichever day the series is stamped on.
             months = [np.datetime64(end.tz_localize(None).asm8, "M") for end in (first, last)]
-            first = pd.Timestamp(months[0].astype("M8[s]"))
+            first = pd.Timestamp(np.datetime64(months[0], "s"))
             last = pd.Timestamp((months[1] + np.timedelta64(1, "M")) - np.timedelta64(1, "s"))
-        return self._in_zone(first), self._in_zone(last)
+        return _in_zone(first, index.tz), _in_zone(last, index.tz)
 
-    def _in_zone(self, stamp: pd.Timestamp) -> pd.Timestamp:
-        zone = self.index.tz  # type: ignore[attr-defined]
-        if zone is None:
-            return stamp.tz_localize(None)
-        if stamp.tz is None:
-            return stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-        return stamp.tz_convert(zone)
+
+def _in_zone(stamp: pd.Timestamp, zone: datetime.tzinfo | None) -> pd.Timestamp:
+    if zone is None:
+        return stamp.tz_localize(None)
+    if stamp.tz is None:
+        return stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    return stamp.tz_convert(zone)

@@ -1,14 +1,14 @@
 """Check several series and their regressors once, and put them on one calendar."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_ssm.data import inputs, labels
-from bayes_ssm.data.observations import Observations, _check_values, prepare
+from bayes_ssm.data.observations import Observations, check_values, prepare
 
 
 def as_frame(y: Any, dated_like: pd.Index | None = None) -> pd.DataFrame | None:
@@ -19,34 +19,33 @@ def as_frame(y: Any, dated_like: pd.Index | None = None) -> pd.DataFrame | None:
         return y.transpose(*sorted(y.dims, key=lambda dim: dim != "time")).to_pandas()
     if getattr(y, "ndim", 0) == 2 and isinstance(y, np.ndarray):
         return pd.DataFrame(y, columns=[f"y{i + 1}" for i in range(y.shape[1])])
-    y = inputs._to_pandas(y, "y")
+    y = inputs.to_pandas(y, "y")
     if isinstance(y, Mapping):
-        series = {name: inputs._to_pandas(x, "y") for name, x in y.items()}
+        series = {name: inputs.to_pandas(x, "y") for name, x in y.items()}
         return _on_finest_calendar(series, _months_apart(dated_like))
     return y if isinstance(y, pd.DataFrame) else None
 
 
-def is_multivariate(y: Any) -> bool:
+def is_multivariate(y: object) -> bool:
     frame = as_frame(y)
     return frame is not None and frame.shape[1] > 1
 
 
-def _months_apart(index: Any) -> int | None:
-    """1, 3 or 12 for monthly, quarterly or yearly labels."""
+def _months_apart(index: object) -> int:
+    """1, 3 or 12 for monthly, quarterly or yearly labels, and 0 for any others."""
     if isinstance(index, pd.PeriodIndex):
-        return {"M": 1, "Q": 3, "Y": 12}.get(index.freqstr[0])
-    if not (isinstance(index, pd.Index) and labels.is_dated(index) and len(index) > 1):
-        return None
-    dates: Any = index
-    steps = np.diff(np.sort(12 * dates.year + dates.month))
-    return int(steps.min()) if steps.min() in (1, 3, 12) else None
+        return {"M": 1, "Q": 3, "Y": 12}.get(index.freqstr[0], 0)
+    if not (isinstance(index, pd.DatetimeIndex) and len(index) > 1):
+        return 0
+    steps = np.diff(np.sort(12 * index.year + index.month))
+    return int(steps.min()) if steps.min() in (1, 3, 12) else 0
 
 
-def _on_finest_calendar(series: Mapping[Any, Any], finest: int | None) -> pd.DataFrame:
+def _on_finest_calendar(series: dict[Hashable, Any], finest: int) -> pd.DataFrame:
     """A quarter's value goes in its last month, which is when it is complete."""
-    spans: Any = {name: _months_apart(getattr(x, "index", None)) for name, x in series.items()}
+    spans = {name: _months_apart(getattr(x, "index", None)) for name, x in series.items()}
     every = {*spans.values(), *([finest] if finest else [])}
-    if None not in every and len(every) > 1:
+    if 0 not in every and len(every) > 1:
         units, moved = {1: "M", 3: "Q", 12: "Y"}, {}
         for name, each in series.items():
             index = each.index
@@ -63,7 +62,12 @@ def _on_finest_calendar(series: Mapping[Any, Any], finest: int | None) -> pd.Dat
 
 
 def prepare_multivariate(
-    y: Any, X: Any, columns: Sequence[str], *, absent: str = "auto", allow_constant: bool = False
+    y: object,
+    X: object,
+    columns: Sequence[str],
+    *,
+    absent: str = "auto",
+    allow_constant: bool = False,
 ) -> Observations:
     """As `prepare`, for a DataFrame, an array (time, series) or a dict of Series."""
     frame = as_frame(y)
@@ -79,9 +83,9 @@ def prepare_multivariate(
     for j, name in enumerate(names):
         if frame.dtypes.iloc[j].kind == "M":
             raise ValueError(f"y's column {name!r} holds dates. Use y.set_index({name!r}).")
-        column = inputs._column(frame.iloc[:, j], f"Column {name!r} of y", "y")
+        column = inputs.read_column(frame.iloc[:, j], f"Column {name!r} of y", "y")
         try:
-            _check_values(column, allow_constant)
+            check_values(column, allow_constant)
         except ValueError as error:
             hint = " y needs a row a time and a column a series." * (len(frame) < len(names))
             raise ValueError(f"y[{name!r}]{str(error).removeprefix('y')}{hint}") from None
@@ -95,7 +99,7 @@ def prepare_multivariate(
     return dataclasses.replace(rows, y=table, name=labels.show_some(names, 6), series=names)
 
 
-def series_names(given: Any) -> tuple[str, ...]:
+def series_names(given: Iterable[object]) -> tuple[str, ...]:
     names = tuple(map(str, given))
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"Two series are called {repeated[0]!r}. Rename one.")
