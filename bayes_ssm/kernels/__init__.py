@@ -1,1 +1,1 @@
-"""Numba recursions on plain arrays. The letters are explained in docs/architecture.md."""
+"""Numba recursions on plain arrays. The letters are explained in docs/kernels.md."""

@@ -28,7 +28,7 @@ class Stored:
 
 def kind_of(cls: type[Stored]) -> str:
     """What comes before a class's name in the stored format."""
-    return cls._kind  # noqa: SLF001
+    return cls._kind
 
 
 def encode(value: object) -> Json:
