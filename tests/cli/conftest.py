@@ -1,6 +1,5 @@
 import pytest
 
-import bayes_ssm as bs
 from bayes_ssm.cli import main
 
 
@@ -25,7 +24,9 @@ def cli(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_fitting(monkeypatch):
-    monkeypatch.setattr(bs.StateSpace, "_fit", lambda *_: pytest.fail("It began to fit."))
+    monkeypatch.setattr(
+        "bayes_ssm.models.sampling._draws", lambda *_: pytest.fail("It began to fit.")
+    )
 
 
 @pytest.fixture

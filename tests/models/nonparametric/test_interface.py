@@ -128,7 +128,9 @@ BAD = [
 
 @pytest.mark.parametrize(("model", "y", "X", "message"), BAD, ids=[case[-1] for case in BAD])
 def test_bad_data(model, y, X, message, monkeypatch):
-    monkeypatch.setattr(Smooth, "_sample", lambda *_: pytest.fail("It began to fit."))
+    monkeypatch.setattr(
+        "bayes_ssm.models.sampling._draws", lambda *_: pytest.fail("It began to fit.")
+    )
     with pytest.raises(ValueError, match=message):
         model.fit(y, X)
 

@@ -11,6 +11,7 @@ import bayes_ssm as bs
 from bayes_ssm.cli import main
 from bayes_ssm.inference.chains import INTERRUPTED, Chains
 from bayes_ssm.inference.method import PARAMETERISATIONS
+from bayes_ssm.models.state_space.bound import BoundGaussian
 from bayes_ssm.workflow.mixing import agreement, plots
 
 LEVEL = bs.StateSpace(bs.Level())
@@ -29,7 +30,7 @@ def scripted(monkeypatch):
     """Compare Gibbs runs whose draws, times and failures are given by form."""
 
     def compare(**script):
-        def sample(self, problem, method, request):
+        def sample(self, method, request):
             run = script[method.parameterisation]
             if isinstance(run, Exception):
                 raise run
@@ -40,7 +41,7 @@ def scripted(monkeypatch):
             stats = {"diverging": np.full(shape[:2], run.get("diverging", False))}
             return Chains(thetas, stats, run.get("seconds", 1.0), run.get("notes", []))
 
-        monkeypatch.setattr(bs.StateSpace, "_sample", sample)
+        monkeypatch.setattr(BoundGaussian, "sample", sample)
         return bs.compare_mixing(
             LEVEL, NILE, samplers="gibbs", parameterisations=list(script), **QUIET
         )
@@ -173,7 +174,9 @@ def test_an_interruption_keeps_the_finished_runs_and_starts_no_more(scripted):
     ],
 )
 def test_bad_input_is_refused_before_any_run(model, options, message, monkeypatch):
-    monkeypatch.setattr(bs.StateSpace, "_fit", lambda *_: pytest.fail("It began to fit."))
+    monkeypatch.setattr(
+        "bayes_ssm.models.sampling._draws", lambda *_: pytest.fail("It began to fit.")
+    )
     with pytest.raises(ValueError, match=message):
         bs.compare_mixing(model, NILE, **options)
 

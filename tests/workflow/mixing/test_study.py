@@ -108,6 +108,8 @@ def test_the_draws_do_not_depend_on_where_they_ran(place):
     ],
 )
 def test_bad_input_is_refused_before_any_run(options, message, monkeypatch):
-    monkeypatch.setattr(bs.StateSpace, "_fit", lambda *_: pytest.fail("It began to fit."))
+    monkeypatch.setattr(
+        "bayes_ssm.models.sampling._draws", lambda *_: pytest.fail("It began to fit.")
+    )
     with pytest.raises(ValueError, match=message):
         study(**options)
