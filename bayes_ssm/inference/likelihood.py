@@ -1,6 +1,7 @@
 """Maximum likelihood."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from bayes_ssm.inference.laplace import plain
 from bayes_ssm.inference.peaks import curvature, find_peaks, spread
 from bayes_ssm.inference.periods import search
+from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.transform import ParameterTransform
 
@@ -49,7 +51,11 @@ def _cancelling_starts(transform: ParameterTransform) -> list[np.ndarray]:
 
 
 def maximise(
-    problem: Problem, scattered: int = 5, *, objective: Any = None, rough: Any = None
+    problem: Problem,
+    scattered: int = 5,
+    *,
+    objective: Callable[[Coordinates], Any] | None = None,
+    rough: Callable[[Coordinates], Any] | None = None,
 ) -> Maximum:
     """Climb from several starts, and polish the best with Newton steps.
 

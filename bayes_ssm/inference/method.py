@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_ssm.linear_gaussian.forms import FORMS, HYBRIDS, Partial
+from bayes_ssm.linear_gaussian.forms import FORMS, HYBRIDS, Parameterisation, Partial
 from bayes_ssm.posterior.transform import COORDINATES
 
 SAMPLERS = ("nuts", "gibbs", "importance", "independent")
 PARAMETERISATIONS = ("marginal", *FORMS, *HYBRIDS)
 
 
-def choice(value: Any, allowed: Sequence[str], what: str) -> str:
+def choice(value: object, allowed: Sequence[str], what: str) -> str:
     """One of `allowed`, which may be spelt the American way or with hyphens."""
     name = (
         str(value).lower().replace("-", "_").replace("non_", "non").replace("centered", "centred")
@@ -22,7 +22,7 @@ def choice(value: Any, allowed: Sequence[str], what: str) -> str:
     return name
 
 
-def _parameterisation(given: Any, allowed: Sequence[str] = ("auto", *PARAMETERISATIONS)) -> Any:
+def _parameterisation(given: object, allowed: Sequence[str] = ("auto", *PARAMETERISATIONS)) -> Any:
     if isinstance(given, Partial):
         return given
     if isinstance(given, Mapping) and "auto" in allowed:
@@ -30,7 +30,7 @@ def _parameterisation(given: Any, allowed: Sequence[str] = ("auto", *PARAMETERIS
     return choice(given, allowed, "parameterisation" if "auto" in allowed else "A component's form")
 
 
-def _in_words(form: Any) -> Any:
+def _in_words(form: Parameterisation) -> object:
     if isinstance(form, dict):
         return {name: _in_words(each) for name, each in form.items()}
     return "partial" if isinstance(form, Partial) else form
@@ -39,7 +39,7 @@ def _in_words(form: Any) -> Any:
 @dataclass(frozen=True)
 class Method:
     sampler: str
-    parameterisation: Any
+    parameterisation: Parameterisation
     coordinates: str
     target_accept: float | None
     # The user left the choice open, so a run that mixes badly or diverges is repeated with
@@ -50,7 +50,11 @@ class Method:
 
     @classmethod
     def of(
-        cls, sampler: str, form: Any, coordinates: str, target_accept: float | None = None
+        cls,
+        sampler: str,
+        form: Parameterisation,
+        coordinates: str,
+        target_accept: float | None = None,
     ) -> "Method":
         if target_accept is not None and not 0 < target_accept < 1:
             raise ValueError(f"target_accept should lie between 0 and 1, not {target_accept}.")
@@ -62,10 +66,10 @@ class Method:
         )
 
     def settled(
-        self, sampler: str, parameterisation: Any, coordinates: str = "natural"
+        self, sampler: str, parameterisation: Parameterisation, coordinates: str = "natural"
     ) -> "Method":
         """With these in the place of each "auto"."""
-        picks = {
+        picks: dict[str, Any] = {
             "sampler": sampler,
             "parameterisation": parameterisation,
             "coordinates": coordinates,
@@ -81,7 +85,7 @@ class Method:
     def is_hybrid(self) -> bool:
         return isinstance(self.parameterisation, str) and self.parameterisation in HYBRIDS
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, object]:
         kept = {
             name: value
             for name, value in vars(self).items()

@@ -28,11 +28,11 @@ _STATS = {
 
 
 @functools.cache
-def _keeper() -> Any:
+def _keeper() -> object:
     return c_entry(kernels.keep_first, kernels.KEEP_SIGNATURE)
 
 
-def _for_nutpie(log_density: LogDensity, kept: int, start: Callable[[int], np.ndarray]) -> Any:
+def _for_nutpie(log_density: LogDensity, kept: int, start: Callable[[int], np.ndarray]) -> object:
     """The object that `nutpie.compile_pymc_model` would have made, had it compiled our kernel."""
     from nutpie.compile_pymc import CompiledPyMCModel
 

@@ -9,7 +9,7 @@ from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.paths import gibbs
 from bayes_ssm.kernels.paths.conditional import GENERAL, HELD, LINEAR, SCALE, SIGNED
 from bayes_ssm.linear_gaussian.augmented import Augmented
-from bayes_ssm.linear_gaussian.forms import HYBRIDS
+from bayes_ssm.linear_gaussian.forms import HYBRIDS, Parameterisation
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.parameters import prior as priors
 from bayes_ssm.parameters.derived import OnPrecision, OnVariance
@@ -62,7 +62,7 @@ def scheme(augmented: Augmented, held: Collection[str]) -> gibbs.Scheme:
 
 def packed_sweep(
     problem: GaussianProblem,
-    parameterisation: Any,
+    parameterisation: Parameterisation,
     transform: ParameterTransform,
     typical: Callable[[], np.ndarray],
     *,

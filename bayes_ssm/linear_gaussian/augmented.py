@@ -1,19 +1,18 @@
 """A Gaussian model together with the missing data of one parameterisation."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import is_number
-from bayes_ssm.components.base import State
+from bayes_ssm.components.base import KnownSeries, State
 from bayes_ssm.kernels.gaussian.assemble import pattern
 from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.paths import entries
 from bayes_ssm.kernels.paths.form import FIRST, GROUP, IS_PATH, START, STRIDE, Form
-from bayes_ssm.linear_gaussian.forms import choice_for
+from bayes_ssm.linear_gaussian.forms import Parameterisation, choice_for
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed
 from bayes_ssm.posterior.log_density import LogDensity
@@ -21,7 +20,7 @@ from bayes_ssm.posterior.log_density import LogDensity
 _NOTHING = np.zeros(0)
 
 
-def check_form(problem: GaussianProblem, parameterisation: Any) -> None:
+def check_form(problem: GaussianProblem, parameterisation: Parameterisation) -> None:
     """Raise unless paths can be sampled in this form."""
     labels = [each.component.label for each in problem.placed if each.states]
     if isinstance(parameterisation, dict) and (unknown := set(parameterisation) - set(labels)):
@@ -33,7 +32,7 @@ def check_form(problem: GaussianProblem, parameterisation: Any) -> None:
         for state, group in zip(block.states, _groups(block.states), strict=True):
             if not state.diffuse and is_number(block.states[group].drive, 0):
                 raise ValueError(f"{component.label} has no shocks, so no density. {way_out}.")
-        weights = np.size(choice_for(parameterisation, component.label).weights)
+        weights = np.asarray(choice_for(parameterisation, component.label).weights).size
         if weights not in (1, len(problem.y)):
             raise ValueError(f"Partial needs one weight or {len(problem.y)}, not {weights}.")
 
@@ -49,7 +48,7 @@ def _groups(states: Sequence[State]) -> list[int]:
     ]
 
 
-def _signal_to_noise(problem: GaussianProblem, theta: np.ndarray) -> dict[str, list[Any]]:
+def _signal_to_noise(problem: GaussianProblem, theta: np.ndarray) -> dict[str, list[KnownSeries]]:
     """By component and state: Z[t]^2 sigma^2 over the noise variance, summed over its group."""
     values, found = problem.space.values(theta), {}
     for component, block, _, multiplier in problem.structure.place(values, problem.frame):
@@ -73,8 +72,8 @@ def lay_out(
     placed: Sequence[Placed],
     template: Template,
     n: int,
-    parameterisation: Any,
-    ratios: dict[str, list[Any]],
+    parameterisation: Parameterisation,
+    ratios: dict[str, list[KnownSeries]],
 ) -> tuple[Form, dict[str, slice]]:
     """The kernels' form, and each component's part of x: its start, then a row for each step."""
     m = template.layout.m
@@ -125,7 +124,10 @@ class Augmented:
     """`typical` gives the theta at which a partial form's weights and power are set."""
 
     def __init__(
-        self, problem: GaussianProblem, parameterisation: Any, typical: Callable[[], np.ndarray]
+        self,
+        problem: GaussianProblem,
+        parameterisation: Parameterisation,
+        typical: Callable[[], np.ndarray],
     ) -> None:
         self.problem, self.parameterisation, n = problem, parameterisation, len(problem.y)
         choices = [choice_for(parameterisation, each.component.label) for each in problem.placed]

@@ -54,7 +54,7 @@ def responses(placed: Placed, n: int) -> tuple[np.ndarray, np.ndarray]:
     T[[i for i, _ in block.transition]] = 0
     for cell, value in block.transition.items():
         T[cell] = value
-    T[:m, m] = [state.constant for state in block.states]
+    T[:m, m] = np.array([state.constant for state in block.states])
     start = np.eye(m + 1)
     settled = np.flatnonzero([not state.diffuse for state in block.states])
     inner = np.eye(len(settled)) - T[np.ix_(settled, settled)]

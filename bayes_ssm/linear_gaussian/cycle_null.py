@@ -3,16 +3,17 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from bayes_ssm.components import Cycle, Level, Seasonal, Trend
+from bayes_ssm.components.base import Component
 from bayes_ssm.families import Normal
 from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.linear_gaussian.checks import mean_columns
 from bayes_ssm.linear_gaussian.problem import GaussianProblem, plain_gaussian
+from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.stats.cycles.sample import waves_at
 from bayes_ssm.stats.cycles.setup import NullModel
@@ -81,7 +82,9 @@ def null_model(
     return NullModel(data.y, np.reshape(controls, (len(controls), n)).T, whiten, int(sloped))
 
 
-def _reduced(part: Any, values: Mapping[str, Any], frequencies: np.ndarray, against: str) -> Any:
+def _reduced(
+    part: Component, values: Values, frequencies: np.ndarray, against: str
+) -> Component | None:
     """The component without what it has at these frequencies, or None if that is all of it."""
 
     def is_tested(frequency: float, tolerance: float = 1e-9) -> bool:
@@ -109,7 +112,12 @@ def _reduced(part: Any, values: Mapping[str, Any], frequencies: np.ndarray, agai
 
 
 def _check_roots(
-    errors: Any, at_zero: np.ndarray, frequencies: np.ndarray, step: float, *, wanted: bool
+    errors: Callable[[np.ndarray], np.ndarray],
+    at_zero: np.ndarray,
+    frequencies: np.ndarray,
+    step: float,
+    *,
+    wanted: bool,
 ) -> None:
     """A model has a unit root, or a diffuse wave, where a wave leaves no trace in its errors."""
     waves, each = waves_at(list(frequencies), len(at_zero))

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
 
+from bayes_ssm.data.types import Numeric
 from bayes_ssm.parameters.parameter import normalise
 
 
@@ -18,7 +19,7 @@ class Partial:
     is also measured from its value there.
     """
 
-    weights: Any = None
+    weights: Numeric | None = None
     power: float | None = None
 
     def __post_init__(self) -> None:
@@ -30,16 +31,15 @@ class Partial:
                 object.__setattr__(self, name, normalise(array, name))
 
 
-Parameterisation = (
-    str | Partial | Mapping[str, str | Partial]
-)  # one form, or one for each component
+# One form, or one for each component.
+Parameterisation: TypeAlias = str | Partial | Mapping[str, str | Partial]
 
 
 @dataclass(frozen=True)
 class Choice:
     """See `kernels.paths.form`."""
 
-    weights: Any
+    weights: float | tuple[float, ...] | None
     power: float | None
     is_path: bool  # else x holds the shocks
 
@@ -57,10 +57,11 @@ FORMS = {
 HYBRIDS = {"random": ("centred", "disturbance"), "interweave": ("centred", "disturbance")}
 
 
-def choice_for(parameterisation: Any, component: str) -> Choice:
+def choice_for(parameterisation: Parameterisation, component: str) -> Choice:
     """The form of one component. Those that a dict leaves out are noncentred."""
     if isinstance(parameterisation, dict):
         parameterisation = parameterisation.get(component, "noncentred")
     if isinstance(parameterisation, Partial):
-        return Choice(parameterisation.weights, parameterisation.power, is_path=True)
-    return FORMS[parameterisation]
+        weights = cast("float | tuple[float, ...] | None", parameterisation.weights)  # normalised
+        return Choice(weights, parameterisation.power, is_path=True)
+    return FORMS[cast(str, parameterisation)]

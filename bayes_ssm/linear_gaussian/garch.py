@@ -1,7 +1,6 @@
 """A GARCH variance inside a traced step, and the conditions for it to be stationary."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,12 +9,13 @@ from bayes_ssm.autodiff.recursion import Recursion
 from bayes_ssm.components.autoregression import coefficients
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.linear_gaussian.sources import Source
+from bayes_ssm.parameters.parameter import Values
 
 
 class Memory:
     """What a GARCH variance remembers: its last values, the newest first, and squared shocks."""
 
-    def __init__(self, recursion: Recursion, source: Source, values: Any) -> None:
+    def __init__(self, recursion: Recursion, source: Source, values: Values) -> None:
         prefix = source.variance.prefix(source.owner)
         self.omega = values[f"{prefix}_omega"]
         self.alpha, self.beta = (
@@ -40,14 +40,14 @@ def memory_size(variance: GARCH) -> int:
     return max(1, variance.q) + variance.p - 1
 
 
-def _persistence(prefix: str, values: Mapping[str, Any]) -> Any:
+def _persistence(prefix: str, values: Values) -> Scalar:
     return sum(x for key in ("alpha", "beta") for x in coefficients(values, f"{prefix}_{key}"))
 
 
-def check_persistence(prefix: str, values: Mapping[str, Any]) -> None:
-    if np.any(_persistence(prefix, values) >= 1):
+def check_persistence(prefix: str, values: Values) -> None:
+    if np.any(np.asarray(_persistence(prefix, values)) >= 1):
         raise ValueError(f"The alpha and beta of {prefix} should sum to less than one.")
 
 
-def unconditional_sd(prefix: str, values: Mapping[str, Any]) -> Any:
+def unconditional_sd(prefix: str, values: Values) -> Scalar:
     return np.sqrt(values[f"{prefix}_omega"] / (1 - _persistence(prefix, values)))

@@ -2,12 +2,11 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Expression, Recorder, Scalar, is_number
-from bayes_ssm.components.base import State
+from bayes_ssm.components.base import KnownSeries, State
 from bayes_ssm.kernels.gaussian.assemble import Link, assemble
 from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.linear_gaussian.structure import Placed
@@ -24,7 +23,7 @@ class Matrices:
         self.diffuse: list[int] = []
         self.stationary: list[int] = []
         self.varying: set[str] = set()  # laid out for every time, whether they vary or not
-        self.cells: list[tuple[str, int, int, Scalar, Any]] = []
+        self.cells: list[tuple[str, int, int, Scalar, np.ndarray]] = []
         for _, block, states, multiplier in placed:
             for coefficient, series in block.offset:
                 self.put("d", 0, 0, coefficient, series * multiplier)
@@ -53,7 +52,9 @@ class Matrices:
             (self.diffuse if state.diffuse else self.stationary).append(j)
         self.size += len(states)
 
-    def put(self, matrix: str, row: int, column: int, value: Scalar, series: Any = 1.0) -> None:
+    def put(
+        self, matrix: str, row: int, column: int, value: Scalar, series: KnownSeries = 1.0
+    ) -> None:
         if not is_number(value, 0):
             # A regressor may be unknown at a gap, where nothing reads it.
             self.cells.append((matrix, row, column, value, np.nan_to_num(np.atleast_1d(series))))

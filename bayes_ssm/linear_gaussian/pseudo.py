@@ -1,10 +1,10 @@
 """The Gaussian model inside a non-Gaussian one, whose variances its sampler sets at each sweep."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import Recorder
+from bayes_ssm.autodiff.expression import Recorder, Scalar
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.kernels.gaussian.system import System
@@ -12,6 +12,7 @@ from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed, Structure, sample_frame
+from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.posterior.space import Space
 
 
@@ -43,7 +44,7 @@ def _one(values: object) -> float:
     return 1.0
 
 
-def at_one(names: Sequence[str]) -> dict[str, object]:
+def at_one(names: Sequence[str]) -> dict[str, Callable[[Values], Scalar]]:
     """For `Space.derived`: sigmas whose variances come from a `Weighting` alone."""
     return dict.fromkeys(names, _one)
 

@@ -1,14 +1,14 @@
 """A structure's states inside a traced step."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import Expression, Scalar, is_number
+from bayes_ssm.autodiff.expression import Scalar, is_number
 from bayes_ssm.autodiff.recursion import Recursion
-from bayes_ssm.components.base import Frame, State
+from bayes_ssm.components.base import Frame, KnownSeries, State
 from bayes_ssm.linear_gaussian.structure import Structure
+from bayes_ssm.parameters.parameter import Values
 
 
 class Signal:
@@ -21,12 +21,14 @@ class Signal:
         self,
         recursion: Recursion,
         structure: Structure,
-        values: Mapping[str, Any],
+        values: Values,
         frame: Frame,
-        traced: Mapping[str, Expression] | None = None,
+        traced: Mapping[str, Scalar] | None = None,
     ) -> None:
         self.placed, self._recursion = list(structure.place(values, frame)), recursion
-        self._known = {id(frame.columns[k]): (None, x) for k, x in (traced or {}).items()}
+        self._known: dict[int, tuple[KnownSeries | None, Scalar]] = {
+            id(frame.columns[k]): (None, x) for k, x in (traced or {}).items()
+        }
         self.specs: list[State] = [state for each in self.placed for state in each.block.states]
         self.states = recursion.state(len(self.specs))
         self.offset: Scalar = 0.0
@@ -44,20 +46,20 @@ class Signal:
                 self.rows.append(row or {place[i]: 1.0})
         self.value = self.offset + self.load(self.states)
 
-    def series(self, series: Any) -> Scalar:
+    def series(self, series: KnownSeries) -> Scalar:
         if np.ndim(series) == 0:
             return float(series)
         if id(series) not in self._known:
             self._known[id(series)] = series, self._recursion.series(np.nan_to_num(series))
         return self._known[id(series)][1]
 
-    def load(self, states: Any) -> Scalar:
+    def load(self, states: Sequence[Scalar] | np.ndarray) -> Scalar:
         """Z times a state vector."""
         return sum(z * states[j] for j, z in enumerate(self.loadings) if not is_number(z, 0))
 
-    def turn(self, states: Any) -> list[Scalar]:
+    def turn(self, states: Sequence[Scalar] | np.ndarray) -> list[Scalar]:
         """T times a state vector."""
         return [sum(value * states[j] for j, value in row.items()) for row in self.rows]
 
-    def predict(self, states: Any) -> list[Scalar]:
+    def predict(self, states: Sequence[Scalar] | np.ndarray) -> list[Scalar]:
         return [x + spec.constant for x, spec in zip(self.turn(states), self.specs, strict=True)]

@@ -1,7 +1,7 @@
 """The disturbances of a `StateSpace` that are more than Gaussian with one variance."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from bayes_ssm.autodiff.expression import Recorder, is_number
 from bayes_ssm.components.base import Component, Frame, is_on
@@ -19,15 +19,15 @@ class Source(NamedTuple):
     state: int | None  # the state that it drives
     sigma: Parameter | None  # which a moving variance replaces
     nu: Parameter | None
-    variance: Any
+    variance: Any  # None, or an SV or a GARCH as the kind of model decides
 
     @property
     def size(self) -> float:
         """A usual standard deviation."""
-        return 2 * self.sigma.guess if self.sigma else 1.0
+        return 2 * cast(float, self.sigma.guess) if self.sigma else 1.0
 
 
-def variances(components: Sequence[Component], family: Family) -> list[Any]:
+def variances(components: Sequence[Component], family: Family | Component) -> list[SV | GARCH]:
     found = [
         x for part in (*components, family) if (x := getattr(part, "variance", None)) is not None
     ]
@@ -41,7 +41,9 @@ def has_tails(component: Component) -> bool:
     return is_on(getattr(component, "nu", False))
 
 
-def _source(owner: str, state: int | None, owned: Sequence[Parameter], variance: Any) -> Source:
+def _source(
+    owner: str, state: int | None, owned: Sequence[Parameter], variance: SV | GARCH | None
+) -> Source:
     sigma = next((p for p in owned if p.role == "scale"), None)
     if variance is not None and sigma is not None and sigma.given is not None:
         raise ValueError(f"{variance} sets the variance of {owner}, so drop {sigma.name}.")

@@ -2,16 +2,17 @@
 
 import copy
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssm.components.base import Block, Component, Dynamic, Frame
+from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.components.base import Block, Component, Dynamic, Frame, KnownSeries
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families.law import DensityFamily
-from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.parameter import Parameter, Values
 from bayes_ssm.parameters.piece import Units
 
 
@@ -21,21 +22,23 @@ class Placed(NamedTuple):
     component: Component
     block: Block
     states: range
-    multiplier: Any  # its `times` column, or 1
+    multiplier: KnownSeries  # its `times` column, or 1
 
 
 def sample_frame(data: Observations) -> Frame:
     return Frame(np.arange(len(data.y)), data.columns, data.calendar)
 
 
-def units_for(components: Sequence[Component], y: np.ndarray, columns: Any) -> Units:
+def units_for(
+    components: Sequence[Component], y: np.ndarray, columns: Mapping[str, np.ndarray]
+) -> Units:
     centred = any(part.has_level and part.multiplier is None for part in components)
     units = dataclasses.replace(Units.of(y, columns), centred=centred)
     return dataclasses.replace(units, slack=sum(part.slack(units) for part in components))
 
 
 def _prefixed(parameter: Parameter, prefix: str) -> Parameter:
-    def within(factor: Any) -> Any:
+    def within(factor: Callable[[Values], Scalar]) -> Callable[[Values], Scalar]:
         return lambda values: factor(
             {name.removeprefix(prefix): x for name, x in values.items() if name.startswith(prefix)}
         )
@@ -67,7 +70,7 @@ class Structure:
     def parameters(self) -> list[Parameter]:
         return [parameter for owned in self.owned for parameter in owned]
 
-    def place(self, values: Mapping[str, Any], frame: Frame) -> Iterator[Placed]:
+    def place(self, values: Values, frame: Frame) -> Iterator[Placed]:
         """The blocks at `values`, which are by full name."""
         top = 0
         for component, owned in zip(self.components, self.owned, strict=True):
@@ -77,9 +80,7 @@ class Structure:
             yield Placed(component, block, range(top, top + len(block.states)), multiplier)
             top += len(block.states)
 
-    def paths(
-        self, values: Mapping[str, Any], frame: Frame, states: np.ndarray
-    ) -> dict[str, np.ndarray]:
+    def paths(self, values: Values, frame: Frame, states: np.ndarray) -> dict[str, np.ndarray]:
         """Named paths (draws, time) and their sum, "signal", from states (draws, time, state).
 
         Each value is a number or a column (draws, 1). A component with `times` is reported as it

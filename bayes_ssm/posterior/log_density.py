@@ -22,7 +22,7 @@ def compiled(density: Callable[..., int]) -> Any:
 class LogDensity:
     """`density` is a kernel with `kernels.log_density.SIGNATURE`, which unpacks `record`."""
 
-    def __init__(self, density: Callable[..., int], record: Any, size: int) -> None:
+    def __init__(self, density: Callable[..., int], record: tuple[object, ...], size: int) -> None:
         self.function, self.data, self.size = compiled(density), pack(record), size
         self._call = _CALL(self.function.address)
 

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from bayes_ssm.data.types import Params
 from bayes_ssm.families.base import Family
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.table import Labels
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.space import Space
 
@@ -85,7 +85,7 @@ class Problem(ABC):
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         """One-step errors that are standard normal under the model, NaN where undefined."""
 
-    def path_coords(self, name: str) -> Mapping[str, tuple[Any, ...]]:
+    def path_coords(self, name: str) -> Mapping[str, Labels]:
         """The name and labels of a path's axis after time, if it has one."""
         return {"series": self.data.series} if self.data.series else {}
 

@@ -3,19 +3,22 @@
 import difflib
 import functools
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.data.types import Params
-from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.parameter import Parameter, Values
+from bayes_ssm.parameters.table import Labels
 
 
 class Layout(NamedTuple):
     """Where the cells of one named array come from."""
 
-    coords: Mapping[str, tuple[Any, ...]]
+    coords: Mapping[str, Labels]
     places: np.ndarray  # in theta, and -1 for a cell that is fixed
     known: np.ndarray  # the fixed cells
 
@@ -23,7 +26,11 @@ class Layout(NamedTuple):
 class Space:
     """Translates between theta and values by name. `derived` are functions of the other values."""
 
-    def __init__(self, parameters: Sequence[Parameter], derived: Mapping[str, Any] | None = None):
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        derived: Mapping[str, Callable[[Values], Scalar]] | None = None,
+    ):
         self.parameters, self.derived = tuple(parameters), dict(derived or {})
         self.free = tuple(parameter for parameter in parameters if not parameter.is_fixed)
         names = [parameter.name for parameter in parameters]
@@ -39,9 +46,11 @@ class Space:
             yield parameter, slice(start, start + parameter.size)
             start += parameter.size
 
-    def values(self, theta: Any) -> dict[str, Any]:
+    def values(self, theta: Sequence[Scalar] | np.ndarray) -> dict[str, Any]:
         """Every parameter by name, a list if it is a vector. theta is indexed on its first axis."""
-        found = {p.name: list(p.each(p.given)) for p in self.parameters if p.is_fixed}
+        found: dict[str, list[Scalar]] = {
+            p.name: list(p.fixed_values) for p in self.parameters if p.is_fixed
+        }
         found |= {parameter.name: list(theta[place]) for parameter, place in self}
         values = {p.name: found[p.name] if p.dim else found[p.name][0] for p in self.parameters}
         return values | {name: function(values) for name, function in self.derived.items()}
@@ -65,7 +74,7 @@ class Space:
                 layout.places[:] = np.maximum(layout.places, layout.places.T)
         for p in self.parameters:
             if p.is_fixed and p.title in found:
-                found[p.title].known.flat[list(p.cells)] = p.each(p.given)
+                found[p.title].known.flat[list(p.cells)] = p.fixed_values
         return found
 
     def split(self, thetas: np.ndarray, fixed: float | None = None) -> dict[str, np.ndarray]:
@@ -78,7 +87,9 @@ class Space:
             for name, (_, places, known) in self.layouts.items()
         }
 
-    def join(self, arrays: Mapping[Any, Any], shape: tuple[int, ...] = ()) -> np.ndarray:
+    def join(
+        self, arrays: Mapping[str, np.ndarray] | xr.Dataset, shape: tuple[int, ...] = ()
+    ) -> np.ndarray:
         """The inverse of `split`. `shape` is that of the leading axes."""
         thetas = np.empty((*shape, self.size))
         for name, (_, places, _) in self.layouts.items():
@@ -121,7 +132,9 @@ class Space:
             raise ValueError(f"{parameter.name} needs {parameter.size} values, not {given}.")
         return values
 
-    def apply_transforms(self, theta: Any, held: Collection[str] = ()) -> None:
+    def apply_transforms(
+        self, theta: list[Scalar] | np.ndarray, held: Collection[str] = ()
+    ) -> None:
         """Put the values of parameters that have a `Transform` in place of what it takes."""
         for parameter, place in self:
             if parameter.through and parameter.name not in held:

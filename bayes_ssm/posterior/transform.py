@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -50,7 +51,7 @@ class Axis:
         if math.isinf(width):
             reach = self.guess - self._end
             if self.link == "abs":
-                return self._end + reach * abs(1 + u), math.log(abs(reach) / 2)
+                return self._end + reach * cast(Scalar, abs(1 + u)), math.log(abs(reach) / 2)
             if self.link == "softplus":
                 size = softplus(u + _KNEE)
                 return self._end + reach * size, u + _KNEE - size + math.log(abs(reach))
@@ -72,7 +73,8 @@ class Axis:
 
 def _axes(parameter: Parameter, with_prior: bool) -> list[Axis]:
     if parameter.is_polynomial:
-        return [Axis(*CORRELATION, parameter.guess * (k == 0), 1.0) for k in range(parameter.size)]
+        guess = cast(float, parameter.guess)
+        return [Axis(*CORRELATION, guess * (k == 0), 1.0) for k in range(parameter.size)]
     each = parameter.each
     bounds = [parameter.bounds] * parameter.size
     if with_prior or parameter.through:
@@ -83,12 +85,16 @@ def _axes(parameter: Parameter, with_prior: bool) -> list[Axis]:
 
 def _open_funnels(space: Space, theta: list[Scalar], stated: list[Scalar]) -> Scalar:
     """Let means range more widely where the rest say less of them. It gives the log Jacobian."""
-    density = 0.0
+    density: Scalar = 0.0
     for name, precision in {p.title: p.precision for p in space.free if p.precision}.items():
         root, cells = precision(space.values(theta)), [x for x in space if x[0].title == name]
-        steps = [[(theta[place.start] - p.guess) / p.scale for p, place in cells]]
+        steps = [
+            [(theta[place.start] - p.each(p.guess)[0]) / p.each(p.scale)[0] for p, place in cells]
+        ]
         for (p, place), step in zip(cells, product(steps, inverse_of_lower(root))[0], strict=True):
-            stated[place.start] = theta[place.start] = p.guess + p.scale * step
+            stated[place.start] = theta[place.start] = (
+                p.each(p.guess)[0] + p.each(p.scale)[0] * step
+            )
         density -= sum(np.log(row[i]) for i, row in enumerate(root))
     return density
 
@@ -137,7 +143,7 @@ class ParameterTransform:
                     theta[i] = self.axes[i].guess * (1 + recorder.inputs[i] / 2) ** 2
         left: dict[str | None, Scalar] = {}
         for parameter in space.parameters:
-            spent = sum(parameter.each(parameter.given)) if parameter.is_fixed else 0.0
+            spent = sum(parameter.fixed_values) if parameter.is_fixed else 0.0
             left[parameter.budget] = left.get(parameter.budget, 1.0) - spent
         for parameter, place in space:
             for i in range(place.start, place.stop) if parameter.budget else ():
@@ -172,7 +178,9 @@ class ParameterTransform:
                 if parameter.role in ("scale", "gain") and (axes[i].low, axes[i].high) == POSITIVE:
                     even = isinstance(parameter.priors[i - place.start], HalfNormal)
                     link = "abs" if signed and even and parameter.role == "scale" else "softplus"
-                    axes[i] = dataclasses.replace(axes[i], guess=axes[i](u[i])[0], link=link)
+                    axes[i] = dataclasses.replace(
+                        axes[i], guess=cast(float, axes[i](u[i])[0]), link=link
+                    )
                     moved[i] = 0.0
         return ParameterTransform(self.space, coordinates=self.coordinates, axes=axes), moved
 
@@ -214,4 +222,4 @@ def rescaling_centre(parameter: Parameter, coordinates: str) -> float:
             f"coordinates={coordinates!r} needs a prior on {parameter.name} with no bounds of its "
             "own. Use such a prior, or the natural coordinates."
         )
-    return parameter.guess if parameter.priors[0].support == REAL else 0.0
+    return cast(float, parameter.guess) if parameter.priors[0].support == REAL else 0.0

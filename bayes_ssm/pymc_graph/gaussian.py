@@ -1,6 +1,6 @@
 """A Gaussian model as a PyMC graph, in any parameterisation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from bayes_ssm.kernels.gaussian.entries import likelihood
 from bayes_ssm.kernels.paths.entries import Walker, transform
 from bayes_ssm.linear_gaussian.augmented import Augmented, lay_out
-from bayes_ssm.linear_gaussian.forms import Partial, choice_for
+from bayes_ssm.linear_gaussian.forms import Parameterisation, choice_for
 from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed
@@ -71,7 +71,7 @@ def add_component(
 
 def add_model(
     problem: GaussianProblem,
-    parameterisation: str | Partial | Mapping[str, str | Partial],
+    parameterisation: Parameterisation,
     coordinates: str,
     typical: Callable[[], np.ndarray],
 ) -> None:

@@ -1,6 +1,7 @@
 """A posterior for the memory parameter d, as a PyMC graph."""
 
 import warnings
+from typing import Literal
 
 import pymc as pm
 import pytensor.tensor as pt
@@ -17,14 +18,14 @@ from bayes_ssm.stats.memory import estimate
 
 def long_memory_model(
     y: ArrayLike,
-    method: str = "whittle",
+    method: Literal["whittle", "wavelet"] = "whittle",
     noise: bool = True,
     *,
     d: PriorLike = None,
     sigma: PriorLike = None,
     noise_sigma: PriorLike = None,
     trend: bool = False,
-    differences: int | str = "auto",
+    differences: int | Literal["auto"] = "auto",
     wavelet: str = "haar",
 ) -> pm.Model:
     """The model of `stats.long_memory` as a plain PyMC model, or added to the one in context.

@@ -1,6 +1,6 @@
 """The Gibbs updates as PyMC step methods. `pm.sample` gives NUTS whatever they leave."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pymc as pm
@@ -14,6 +14,7 @@ from bayes_ssm.inference.method import Method
 from bayes_ssm.inference.paths import Gibbs
 from bayes_ssm.inference.schemes import packed_sweep
 from bayes_ssm.linear_gaussian.augmented import check_form
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.parameters.derived import Derived
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.posterior.transform import ParameterTransform
@@ -22,7 +23,7 @@ from bayes_ssm.pymc_graph.gaussian import Built, built_in
 Point = dict[str, np.ndarray]
 
 
-def _used_elsewhere(model: pm.Model, built: Built) -> set[Any]:
+def _used_elsewhere(model: pm.Model, built: Built) -> set[pt.TensorVariable]:
     """The variables on which some other term of the user's density depends."""
     ours, variables = [built.y, *built.paths.values()], model.basic_RVs
     terms = [x for rv in variables if not any(rv is v for v in ours) for x in rv.owner.inputs]
@@ -32,7 +33,9 @@ def _used_elsewhere(model: pm.Model, built: Built) -> set[Any]:
 class _Update:
     """The update of one built model. Parameters that it cannot take are held."""
 
-    def __init__(self, model: pm.Model, built: Built, with_parameters: bool, form: Any) -> None:
+    def __init__(
+        self, model: pm.Model, built: Built, with_parameters: bool, form: Parameterisation
+    ) -> None:
         self.problem, self.augmented, self.form = built.problem, built.augmented, form
         shared = _used_elsewhere(model, built)
         if used := [x.name for x in built.paths.values() if x in shared]:
@@ -62,14 +65,14 @@ class _Update:
         self.chain: Any = None
 
     @staticmethod
-    def _variable(model: pm.Model, built: Built, parameter: Parameter) -> list[Any]:
+    def _variable(model: pm.Model, built: Built, parameter: Parameter) -> list[pt.TensorVariable]:
         """The one free variable that stands for a parameter, if there is one."""
         if parameter.is_borrowed or parameter.is_polynomial:
             return []
         name = built.prefix + parameter.name + "_raw" * isinstance(parameter.priors[0], Derived)
         return [rv for rv in model.free_RVs if rv.name == name]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"chain": None}  # it holds addresses, which mean nothing elsewhere
 
     def _start(self, theta: np.ndarray, rng: np.random.Generator) -> None:
@@ -107,12 +110,12 @@ class _Update:
 
 
 class _Step(BlockedStep):
-    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {}
+    stats_dtypes_shapes: ClassVar[dict[str, object]] = {}
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
         return object.__new__(cls)  # PyMC's would look for a model, also when unpickling
 
-    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    def __getnewargs_ex__(self) -> tuple[tuple[()], dict[str, object]]:
         return (), {}
 
     def _attach(self, updates: list[_Update], missing: str) -> None:
@@ -130,7 +133,7 @@ class _Step(BlockedStep):
         for update in self.updates:
             update.chain = None
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def step(self, point: Point) -> tuple[Point, list[dict[str, object]]]:
         for update in self.updates:
             point = update(point, self.rng, self.tune)
         return point, [{}]
@@ -162,7 +165,9 @@ class GibbsStep(_Step):
 
     name = "gibbs"
 
-    def __init__(self, parameterisation: Any = "auto", *, model: pm.Model | None = None) -> None:
+    def __init__(
+        self, parameterisation: Parameterisation = "auto", *, model: pm.Model | None = None
+    ) -> None:
         model, method, updates = (
             pm.modelcontext(model),
             Method.of("gibbs", parameterisation, "auto"),

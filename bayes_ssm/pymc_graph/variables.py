@@ -1,6 +1,7 @@
 """Parameters and series as PyMC variables."""
 
 from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 import numba
 import numpy as np
@@ -158,7 +159,7 @@ def _whole_tables(space: Space, theta: list[TensorVariable | None]) -> set[str]:
 
 def add_parameters(space: Space, coordinates: str) -> TensorVariable:
     """Register the free parameters in the model in context, and return theta."""
-    theta: list[TensorVariable | None] = [None] * space.size
+    theta: list[Any] = [None] * space.size  # tensors, which stand in for Scalars
     whole = _whole_tables(space, theta)
     for parameter, place in space:
         if coordinates not in parameter.factors and parameter.title not in whole:

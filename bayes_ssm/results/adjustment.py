@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components import ARIMA, SamplingError, Seasonal
 from bayes_ssm.components.base import Component
 from bayes_ssm.components.calendar_effects import CalendarEffect
@@ -61,7 +62,7 @@ class SeasonalAdjustment:
         return f"{name} less {less}, with 95% intervals\n{self.summary()}"
 
 
-def _dense(polynomial: Mapping[int, Any], draws: int) -> np.ndarray:
+def _dense(polynomial: Mapping[int, Scalar], draws: int) -> np.ndarray:
     rows = np.zeros((draws, max(polynomial) + 1))
     for power, coefficient in polynomial.items():
         rows[:, power] = coefficient

@@ -49,7 +49,7 @@ class Fit(Result[ModelT]):
     """The posterior of a model, as `fit` returns it."""
 
     @functools.cached_property
-    def idata(self) -> Any:
+    def idata(self) -> "xr.DataTree":
         """ArviZ's own container: a DataTree from ArviZ 1 on, and an InferenceData before."""
         data = self._problem.data
         time = {"time": data.calendar.index.rename("time")}

@@ -1,7 +1,8 @@
 """A forecast, as joint draws of the future."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plotter(y: pd.Series | pd.DataFrame) -> Any:
+def plotter(y: pd.Series | pd.DataFrame) -> ModuleType:
     """The module that draws one series, or the one that draws several."""
     from bayes_ssm.results import multivariate_plots, plots
 
@@ -26,7 +27,7 @@ class Forecast:
 
     draws: xr.DataArray  # (chain, draw, time), and then series if there are several
     components: xr.Dataset  # the same draws of each component
-    history: Any  # a Series, or a DataFrame of several
+    history: pd.Series | pd.DataFrame
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The mean, sd, median and central interval at each future time."""

@@ -1,7 +1,5 @@
 """Summaries of draws."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,7 +11,7 @@ def tails(level: float) -> tuple[float, float]:
     return (1 - level) / 2, (1 + level) / 2
 
 
-def describe(draws: np.ndarray, index: Any, level: float) -> pd.DataFrame:
+def describe(draws: np.ndarray, index: pd.Index | list[str], level: float) -> pd.DataFrame:
     """The mean, sd, median and central interval of draws (chain, draw, len(index))."""
     flat = draws.reshape(draws.shape[0] * draws.shape[1], len(index))
     lower, upper, median = np.quantile(flat, [*tails(level), 0.5], axis=0).reshape(3, len(index))

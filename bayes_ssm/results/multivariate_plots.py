@@ -1,8 +1,7 @@
 """Figures of several series, a panel each."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,12 @@ from bayes_ssm.results import plots
 MOST_PANELS = 24
 
 
-def _grid(names: Sequence[Any], note: str) -> tuple[Figure, dict[Any, Axes]]:
+def _grid(names: Sequence[Hashable], note: str) -> tuple[Figure, dict[Hashable, Axes]]:
     if len(names) > MOST_PANELS:
         note += f" (the first {MOST_PANELS} of {len(names)} panels)"
     count = min(len(names), MOST_PANELS)
     width = 1 if count < 4 else 2 if count < 11 else 3
-    cells: list[Any] = [*range(count), *["."] * (-count % width)]
+    cells: list[int | str] = [*range(count), *["."] * (-count % width)]
     rows = [cells[i : i + width] for i in range(0, len(cells), width)]
     fig, axes = plots.figure(rows, (max(9, 4 * width), 0.6 + 1.9 * math.ceil(count / width)))
     fig.suptitle(note, fontsize=10)
@@ -29,7 +28,7 @@ def _grid(names: Sequence[Any], note: str) -> tuple[Figure, dict[Any, Axes]]:
 
 def components(paths: xr.Dataset, y: pd.DataFrame) -> Figure:
     """What the series share, and then each series with its signal."""
-    panels: dict[Any, xr.DataArray] = {}
+    panels: dict[Hashable, xr.DataArray] = {}
     for name, path in paths.data_vars.items():
         if path.ndim == 3:
             panels[name, ""] = path

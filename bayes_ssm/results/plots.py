@@ -27,7 +27,7 @@ def title(ax: Axes, text: object) -> None:
     ax.set_title(str(text), loc="left", fontsize=10, parse_math=False)
 
 
-def time_axis(ax: Axes, index: pd.Index) -> Any:
+def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
     """Positions for `index`, with ticks to suit."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
@@ -43,7 +43,7 @@ def time_axis(ax: Axes, index: pd.Index) -> Any:
     return index.tz_localize(None).to_numpy()
 
 
-def band(ax: Axes, x: Any, draws: xr.DataArray, levels: tuple[float, ...] = (0.95,)) -> None:
+def band(ax: Axes, x: np.ndarray, draws: xr.DataArray, levels: tuple[float, ...] = (0.95,)) -> None:
     """The median of draws (chain, draw, x), inside central intervals."""
     flat = draws.values.reshape(-1, len(x))
     for i, level in enumerate(levels):

@@ -111,7 +111,9 @@ def _log_density_at_zero(name: str, prior: Prior, typical: float) -> float:
     near = nearer = -math.inf
     if prior.support[0] == 0:
         with np.errstate(all="ignore"):
-            near, nearer = (float(prior.logpdf(typical * tiny)) for tiny in (1e-10, 1e-20))
+            near, nearer = (
+                float(np.asarray(prior.logpdf(typical * tiny))) for tiny in (1e-10, 1e-20)
+            )
     if not abs(near - nearer) < 1e-6:
         raise ValueError(
             f"The prior {prior} on {name} has {'infinite' if nearer > near else 'no'} density at "
@@ -133,7 +135,7 @@ def _unconstrained(transform: ParameterTransform, thetas: np.ndarray) -> np.ndar
 
 def _log_joint(
     problem: Problem, transform: ParameterTransform, u: np.ndarray, zero: int | None = None
-) -> Any:
+) -> np.ndarray:
     """Likelihood times prior at each row of u. The likelihood sees theta[zero] as zero."""
     out = np.empty((len(u), u.shape[1] + 1))
     evaluate(pack(transform.tape), np.array(u, order="C"), out)
@@ -148,7 +150,7 @@ def _log_joint(
     return np.where(np.isfinite(values), values, -np.inf)
 
 
-def _proposal(u: np.ndarray, weights: np.ndarray | None = None) -> Any:
+def _proposal(u: np.ndarray, weights: np.ndarray | None = None) -> "_Student":
     centre = np.average(u, axis=0, weights=weights)
     return _Student(centre, np.linalg.cholesky(np.atleast_2d(np.cov(u.T, aweights=weights))))
 
@@ -202,7 +204,9 @@ def _at_zero(
     others = np.arange(len(start)) != i
     sigma, log_slope = transform.axes[i](0.0)
     prior = [prior for parameter in transform.space.free for prior in parameter.priors][i]
-    own = float(prior.logpdf(sigma) + log_slope)  # what u[i] = 0 adds to the transform's density
+    own = float(
+        np.asarray(prior.logpdf(sigma) + log_slope)
+    )  # what u[i] = 0 adds to the transform's density
 
     def density(u: np.ndarray) -> np.ndarray:
         return _log_joint(problem, transform, np.insert(u, i, 0.0, axis=1), zero=i) - own

@@ -1,9 +1,9 @@
 """A Gaussian law of the state for each particle. Every filter here is made of its steps."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_ssm.kernels.sequential import kalman
 
@@ -16,7 +16,7 @@ def root(covariance: np.ndarray) -> np.ndarray:
     return (sd[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
 
 
-def _dense(x: Any, ndim: int) -> np.ndarray:
+def _dense(x: ArrayLike, ndim: int) -> np.ndarray:
     return np.array(x, dtype=float, order="C", ndmin=ndim, copy=None)
 
 
@@ -56,7 +56,7 @@ class Gaussians:
         kalman.spread(self.a, self.P, _dense(z, 2), mean, variance)
         return mean, variance
 
-    def observe(self, z: np.ndarray, y: Any, h: Any) -> np.ndarray:
+    def observe(self, z: np.ndarray, y: ArrayLike, h: float | np.ndarray) -> np.ndarray:
         """Condition on y = z'x + N(0, h), and return its log density. Each is one, or one each."""
         z, h, logpdf = _dense(z, 2), _dense(h, 1), np.empty(len(self.a))
         if len(z) > 1 or len(h) > 1:
@@ -69,7 +69,9 @@ class Gaussians:
         h = np.where(is_open, 0.0, np.inf)
         return self.observe(z, value, h[:1] if h.min() == h.max() else h)
 
-    def draw(self, z: np.ndarray, least: Any, rng: np.random.Generator) -> np.ndarray:
+    def draw(
+        self, z: np.ndarray, least: float | np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
         """Draw z'x and condition on it. A variance below `least` counts as none."""
         mean, variance = self.spread(z)
         value = mean + np.sqrt(variance) * rng.standard_normal(len(mean))

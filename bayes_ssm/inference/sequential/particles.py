@@ -5,7 +5,6 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ class Options:
     seed: int
 
     @classmethod
-    def of(cls, particles: Any, resampling: Any, threshold: Any, seed: Seed) -> "Options":
+    def of(cls, particles: int, resampling: str, threshold: float, seed: Seed) -> "Options":
         if not (isinstance(threshold, numbers.Real) and 0 <= float(threshold) <= 1):
             raise ValueError(
                 "threshold is the share of the particles below which the effective sample size "

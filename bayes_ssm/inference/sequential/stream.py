@@ -1,7 +1,6 @@
 """Random numbers for particles, most of whose time goes on normal draws."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ class Stream(np.random.Generator):
         super().__init__(np.random.SFC64(seed))
         self._plain, self._spare = np.random.Generator(self.bit_generator), np.zeros(0)
 
-    def standard_normal(self, size: Any) -> np.ndarray:  # type: ignore[override]
+    def standard_normal(self, size: int | tuple[int, ...]) -> np.ndarray:  # type: ignore[override]
         count = math.prod(size) if isinstance(size, tuple) else size
         if count > len(self._spare):
             self._spare = np.empty(count * max(1, min(16, 32_000 // count)))

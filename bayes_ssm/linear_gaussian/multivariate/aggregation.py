@@ -1,8 +1,8 @@
 """Series that are seen as sums over several steps, such as a quarterly one beside monthly ones."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, SupportsFloat, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,13 @@ from bayes_ssm.data.layout import warn_user
 from bayes_ssm.data.observations import Observations
 
 RULES = ("sum", "mean", "growth")
+# For each series, one of RULES or weights.
+RuleLike: TypeAlias = str | Iterable[SupportsFloat]
+AggregateLike: TypeAlias = Mapping[str, RuleLike] | Iterable[tuple[str, RuleLike]] | None
+Rules: TypeAlias = tuple[tuple[str, str | tuple[float, ...]], ...]
 
 
-def normalise(given: Any) -> tuple[tuple[str, Any], ...] | None:
+def normalise(given: AggregateLike) -> Rules | None:
     """The immutable form of `StateSpace`'s `aggregate`."""
     if given is None:
         return None
@@ -55,7 +59,7 @@ def _span(name: str, y: np.ndarray, index: pd.Index) -> int:
     return span
 
 
-def weights(aggregate: Any, data: Observations) -> dict[str, np.ndarray]:
+def weights(aggregate: Rules | None, data: Observations) -> dict[str, np.ndarray]:
     """By series, the weights of this step's signal and of those before it."""
     found = {}
     for name, rule in aggregate or ():
@@ -65,8 +69,9 @@ def weights(aggregate: Any, data: Observations) -> dict[str, np.ndarray]:
             ones = np.ones(_span(name, data.y[:, data.series.index(name)], data.calendar.index))
             mean = ones / len(ones)
             # Mariano and Murasawa (2003): the change in a mean of logs, from the steps' changes.
-            rule = {"sum": ones, "mean": mean, "growth": np.convolve(ones, mean)}[rule]
-        found[name] = np.array(rule)
+            found[name] = {"sum": ones, "mean": mean, "growth": np.convolve(ones, mean)}[rule]
+        else:
+            found[name] = np.array(rule)
     return found
 
 

@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from bayes_ssm.components.multivariate.base import Bound, Joint, Panel
 from bayes_ssm.components.multivariate.common import Common
 from bayes_ssm.components.multivariate.each import Each
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.families.base import Family
 from bayes_ssm.families.normal import Normal
 from bayes_ssm.linear_gaussian.structure import sample_frame, units_for
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
@@ -36,7 +36,7 @@ class Noise(Component):
         return Block([State(Term(1.0), values["sigma"])], {(0, 0): 0.0})
 
 
-def noise_of(family: Any) -> Each:
+def noise_of(family: Family | Each) -> Each:
     each = family if isinstance(family, Each) else Each(family)
     if not isinstance(each.part, Normal) or each.name:
         raise TypeError(
@@ -48,7 +48,7 @@ def noise_of(family: Any) -> Each:
 
 def bind(
     components: Sequence[Component],
-    family: Any,
+    family: Family | Each,
     data: Observations,
     weights: Mapping[str, np.ndarray],
     integrate: Integrate | None,

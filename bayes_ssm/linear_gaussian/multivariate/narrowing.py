@@ -1,18 +1,17 @@
 """Setting a wide system up for `kernels.gaussian.wide`."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import Recorder
+from bayes_ssm.autodiff.expression import Recorder, Scalar
 from bayes_ssm.kernels.gaussian.assemble import Link
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.linear_gaussian.multivariate.system import System
 
 
 def narrowed(
-    system: System, y: np.ndarray, size: int, at: Callable[[Any], System]
+    system: System, y: np.ndarray, size: int, at: Callable[[Sequence[Scalar] | np.ndarray], System]
 ) -> tuple[np.ndarray, ...] | None:
     """The fields of `Wide` from `narrow` on, or None if the system would gain nothing."""
     (n, p), matrices = y.shape, system.matrices

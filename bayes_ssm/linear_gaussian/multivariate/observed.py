@@ -1,7 +1,6 @@
 """A VAR that is seen without noise is a regression, whose cost need not grow with the sample."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -47,7 +46,10 @@ def _conditional(joint_block: JointBlock, y: np.ndarray, p: int) -> Scalar:
 
 
 def with_regression(
-    coordinates: Coordinates, joint_block_at: Callable[[Any], JointBlock], y: np.ndarray, p: int
+    coordinates: Coordinates,
+    joint_block_at: Callable[[Sequence[Scalar] | np.ndarray], JointBlock],
+    y: np.ndarray,
+    p: int,
 ) -> Coordinates:
     """The same coordinates, with the density of y after its first p rows added to their prior."""
     recorder, (*theta, prior) = Recorder.after(coordinates.prior)

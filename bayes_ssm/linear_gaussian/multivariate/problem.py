@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import Recorder
+from bayes_ssm.autodiff.expression import Recorder, Scalar
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.components.multivariate.base import JointBlock
 from bayes_ssm.components.multivariate.each import Each
@@ -26,6 +26,7 @@ from bayes_ssm.linear_gaussian.multivariate.narrowing import narrowed
 from bayes_ssm.linear_gaussian.multivariate.system import System, evaluate
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed, sample_frame
+from bayes_ssm.parameters.table import Labels
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Integrate, Paths, batches, joined
 
@@ -41,7 +42,7 @@ class MultivariateProblem(GaussianProblem):
         family: Family | Each,
         data: Observations,
         integrate: Integrate | None = None,
-        aggregate: Any = None,
+        aggregate: aggregation.Rules | None = None,
     ) -> None:
         self.components, self.family = components, family
         self.weights = aggregation.weights(aggregate, data)
@@ -58,7 +59,7 @@ class MultivariateProblem(GaussianProblem):
         lone = components[0] if len(components) == 1 and not self.weights else None
         self._lags = lone.p if isinstance(lone, VAR) else 0
 
-    def system_at(self, theta: Any, frame: Frame) -> System:
+    def system_at(self, theta: Sequence[Scalar] | np.ndarray, frame: Frame) -> System:
         """theta is indexed on its first axis: expressions, numbers or columns of draws."""
         values = self.space.values(theta)
         *joint_blocks, noise = (each.joint_block(values, frame) for each in self.bound)
@@ -72,10 +73,10 @@ class MultivariateProblem(GaussianProblem):
         checks.check_length(self.y, self.n_diffuse, self.space)
         check_identified(self.space, self.y, self.data.series, self._in_sample)
 
-    def _in_sample(self, theta: Any) -> System:
+    def _in_sample(self, theta: Sequence[Scalar] | np.ndarray) -> System:
         return self.system_at(theta, self.frame)
 
-    def _first_block(self, theta: Any) -> JointBlock:
+    def _first_block(self, theta: Sequence[Scalar] | np.ndarray) -> JointBlock:
         return self.bound[0].joint_block(self.space.values(theta), self.frame)
 
     @functools.cached_property
@@ -100,7 +101,7 @@ class MultivariateProblem(GaussianProblem):
         found, usual = (np.isfinite(self.residuals(x)).sum() for x in (theta, self.space.guess()))
         return bool(found >= usual)
 
-    def path_coords(self, name: str) -> Mapping[str, tuple[Any, ...]]:
+    def path_coords(self, name: str) -> Mapping[str, Labels]:
         return self.system.paths.get(name, self.system.paths["signal"]).coords
 
     def _unfilled(self, paths: Paths, frame: Frame) -> Paths:

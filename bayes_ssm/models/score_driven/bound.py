@@ -32,7 +32,7 @@ class BoundScoreDriven(ScoreProblem, BoundTraced):
                 "Use sampler='nuts' with parameterisation='centred' or 'noncentred'."
             )
         form = "centred" if method.coordinates == "conditional" else "noncentred"
-        form = method.settled("nuts", form).parameterisation
+        form = str(method.settled("nuts", form).parameterisation)
         if method.coordinates not in ("auto", _COORDINATES[form]):
             raise ValueError(
                 f"Here {form!r} means coordinates={_COORDINATES[form]!r}. Give only one."

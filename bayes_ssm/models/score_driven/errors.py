@@ -1,12 +1,12 @@
 """One-step errors at one theta: how far out each lies, and the weight that the filter gave it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
 from bayes_ssm.autodiff.recursion import pointwise
-from bayes_ssm.families.law import DensityFamily, LocationScale
+from bayes_ssm.families.law import DensityFamily, Known, LocationScale
 from bayes_ssm.models.score_driven.problem import ScoreProblem
 
 _NORMAL_IQR = 1.3489795003921634
@@ -21,9 +21,9 @@ class Errors(NamedTuple):
     z: np.ndarray  # in standard deviations of the normal with the same quartiles
 
 
-def standard_scores(family: DensityFamily, given: Any, errors: np.ndarray) -> np.ndarray:
+def standard_scores(family: DensityFamily, given: Known, errors: np.ndarray) -> np.ndarray:
     """u for the location and for the log scale, at a scale of one."""
-    unit = given | {"log_scale": 0.0}
+    unit = {**given, "log_scale": 0.0}
     return pointwise(lambda y, signal: family.scores(y, signal, unit)[1:], errors, 0.0)
 
 
@@ -32,7 +32,7 @@ def numbers(problem: ScoreProblem, theta: np.ndarray) -> dict[str, float]:
     return {key: float(np.ravel(x)[0]) for key, x in problem.given(theta[None]).items()}
 
 
-def quartiles(family: LocationScale, given: Any) -> tuple[float, float]:
+def quartiles(family: LocationScale, given: Known) -> tuple[float, float]:
     """The median error at a scale of one, and the sd of the normal with the same quartiles."""
     low, median, high = (
         brentq(
@@ -74,6 +74,6 @@ def errors(problem: ScoreProblem, theta: np.ndarray) -> Errors:
     return Errors(
         signal + scale * peak,
         scale * (standard - peak),
-        standard_scores(family, given, peak + away)[0] / away,
+        standard_scores(family, given, np.asarray(peak + away))[0] / away,
         (standard - median) / spread,
     )

@@ -2,12 +2,12 @@
 
 import dataclasses
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.components.base import Sum, named_parts
+from bayes_ssm.components.base import Component, ComponentsLike, Sum, named_parts
 from bayes_ssm.data.observations import Observations, regressors
 from bayes_ssm.data.types import Params, Seed, TableLike
 from bayes_ssm.families import Normal
@@ -34,14 +34,26 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
     >>> volatility = ScoreDriven(scale=AR(1, mean=True), family=StudentT())
     """
 
-    components: Any = None
+    components: tuple[Component, ...] = None  # type: ignore[assignment]
     family: DensityFamily = dataclasses.field(default_factory=Normal)
     _: KW_ONLY
-    scale: Any = None
+    scale: tuple[Component, ...] = None  # type: ignore[assignment]
     start: str = "estimate"
     scaling: str = "plain"
 
     _instead_of_filter = "the `components` of its fit are filtered already"
+
+    if TYPE_CHECKING:  # it takes more forms than the fields keep
+
+        def __init__(
+            self,
+            components: ComponentsLike = None,
+            family: DensityFamily | None = ...,
+            *,
+            scale: ComponentsLike = None,
+            start: str = "estimate",
+            scaling: str = "plain",
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         checked = {

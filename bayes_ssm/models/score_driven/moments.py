@@ -1,12 +1,12 @@
 """Expectations over one observation, by one quadrature rule that serves every family."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.autodiff.recursion import pointwise
-from bayes_ssm.families.law import DensityFamily, LocationScale, family_values
+from bayes_ssm.autodiff.expression import Expression, Scalar
+from bayes_ssm.autodiff.recursion import Tracer, pointwise
+from bayes_ssm.families.law import DensityFamily, Known, LocationScale, family_values
 from bayes_ssm.models.score_driven.dynamics import drives
 from bayes_ssm.models.score_driven.problem import ScoreProblem
 
@@ -41,7 +41,7 @@ def moving(problem: ScoreProblem) -> int:
     return found[0]
 
 
-def _rule(family: DensityFamily, given: Any, draws: int) -> tuple[np.ndarray, np.ndarray]:
+def _rule(family: DensityFamily, given: Known, draws: int) -> tuple[np.ndarray, np.ndarray]:
     """Values of y when the signal is zero, and the width that each stands for."""
     if isinstance(family, LocationScale):
         scale = np.exp(given["log_scale"]) * np.ones((draws, 1))
@@ -60,7 +60,9 @@ def terms(problem: ScoreProblem, thetas: np.ndarray, statics: list[str]) -> Term
     names = [name for key in family.keywords if (name := family.full_name(key)) in values]
     y, widths = _rule(family, problem.given(thetas), len(thetas))
 
-    def traced(y: Any, signal: Any, log_scale: Any, *shapes: Any) -> list[Scalar]:
+    def traced(
+        y: Expression, signal: Expression, log_scale: Expression, *shapes: Expression
+    ) -> list[Scalar]:
         known = dict(zip(names, shapes, strict=True))
         given = family_values(family, known, {})
         given["log_scale"] += log_scale
@@ -68,7 +70,9 @@ def terms(problem: ScoreProblem, thetas: np.ndarray, statics: list[str]) -> Term
         found = [logpdf, *((u_scale, leverage) if is_scale else (u, 0.0))]
         inputs = [log_scale if is_scale else signal, *(known[name] for name in statics)]
         wanted = [x.register for x in inputs]
-        slopes = [y.recorder.pull_back([(x, 1.0)], wanted.__contains__) for x in found]
+        slopes = [
+            cast(Tracer, y.recorder).pull_back([(x, 1.0)], wanted.__contains__) for x in found
+        ]
         return found + [each.get(i, 0.0) for each in slopes for i in wanted]
 
     out = pointwise(traced, y, 0.0, 0.0, *(values[name] for name in names))

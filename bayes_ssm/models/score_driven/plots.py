@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from bayes_ssm.families.law import LocationScale
+from bayes_ssm.families.law import Known, LocationScale
 from bayes_ssm.models.score_driven.errors import quantiles, quartiles, standard_scores
 from bayes_ssm.models.score_driven.problem import ScoreProblem
 from bayes_ssm.results import plots
@@ -55,7 +55,7 @@ def residuals(standardised: pd.Series, pit: pd.Series, scores: pd.DataFrame) -> 
     return fig
 
 
-def score_functions(family: LocationScale, given: Any, z: np.ndarray) -> Figure:
+def score_functions(family: LocationScale, given: Known, z: np.ndarray) -> Figure:
     """`z` is as in `Errors`."""
     median, spread = quartiles(family, given)
     seen = median + spread * z[np.isfinite(z)]

@@ -1,11 +1,11 @@
 """A score-driven model bound to its data."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Self, cast
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import Scalar, is_number
+from bayes_ssm.autodiff.expression import Expression, Scalar, is_number
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
@@ -17,6 +17,7 @@ from bayes_ssm.linear_gaussian.structure import Structure, sample_frame
 from bayes_ssm.models.score_driven.dynamics import Dynamics
 from bayes_ssm.models.score_driven.starts import find_starts, interpolate, known_part
 from bayes_ssm.models.score_driven.units import location_units, scale_units
+from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.posterior.problem import Paths, batches, joined
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.traced import Compiled, TracedProblem
@@ -82,7 +83,7 @@ class ScoreProblem(TracedProblem):
             columns = checks.mean_columns(structure, Space(structure.parameters), self.frame)
             checks.check_collinearity(columns, self.data.y)
 
-    def _start_values(self, values: Mapping[str, Any], which: int) -> list[Scalar]:
+    def _start_values(self, values: Values, which: int) -> list[Scalar]:
         if which == 0 and self.from_first and np.isfinite(self.data.y).any():
             return interpolate(
                 self.structures[0], self.starts[0], self.frame, self.used, self.rough, values
@@ -145,7 +146,7 @@ class ScoreProblem(TracedProblem):
             len(thetas),
         )
 
-    def given(self, thetas: np.ndarray, frame: Frame | None = None) -> dict[str, Any]:
+    def given(self, thetas: np.ndarray, frame: Frame | None = None) -> dict[str, Scalar]:
         """What the family's functions take, as columns (draws, 1), but for a dynamic log scale."""
         values = self.space.values(thetas.T[:, :, None])
         return family_values(self.family, values, (frame or self.frame).columns)
@@ -185,7 +186,9 @@ class ScoreProblem(TracedProblem):
         dynamics, first = self.trace(recursion, frame)
         y = self.family.observe(shocks, dynamics.signal, dynamics.given)
         step = Step(
-            dynamics.move(y, 1.0).following, 0.0, [y, dynamics.given["log_scale"], *dynamics.states]
+            dynamics.move(cast(Expression, y), 1.0).following,
+            0.0,
+            [y, dynamics.given["log_scale"], *dynamics.states],
         )
         program, series = (
             recursion.compile(recursion.theta[k:] if after else first, step),

@@ -1,7 +1,6 @@
 """The starting values of a score-driven filter's nonstationary states."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from bayes_ssm.components.base import Frame
 from bayes_ssm.data.types import Params
 from bayes_ssm.linear_gaussian.checks import responses
 from bayes_ssm.linear_gaussian.structure import Structure
-from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.parameter import Parameter, Values
 from bayes_ssm.parameters.prior import Normal
 from bayes_ssm.posterior.space import Space
 
@@ -78,7 +77,7 @@ def find_starts(structure: Structure, frame: Frame, rough: np.ndarray | None) ->
     return Starts(parameters, design)
 
 
-def known_part(structure: Structure, values: Mapping[str, Any], frame: Frame) -> np.ndarray:
+def known_part(structure: Structure, values: Values, frame: Frame) -> np.ndarray:
     """The signal from a start of zero, were there no scores."""
     n = len(frame.steps)
     return sum((responses(each, n)[1] for each in structure.place(values, frame)), np.zeros(n))
@@ -90,7 +89,7 @@ def interpolate(
     frame: Frame,
     used: np.ndarray,
     rough: np.ndarray,
-    values: Mapping[str, Any],
+    values: Values,
 ) -> list[Scalar]:
     """The starts that fit `rough` at the `used` times, less what the location parameters add."""
     design = starts.design[used]
@@ -113,7 +112,7 @@ def interpolate(
     return found
 
 
-def with_starts(starts: list[Parameter], params: Params, start: Params) -> dict[str, Any]:
+def with_starts(starts: list[Parameter], params: Params, start: Params) -> Params:
     """`params` with every free start: as given there, or by component in `start`, or else zero."""
     free = {p.name.removesuffix("_start"): p for p in starts if not p.is_fixed}
     found = {p.name: np.zeros(p.size) for p in free.values()} | dict(params)

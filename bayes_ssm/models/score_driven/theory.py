@@ -32,7 +32,7 @@ def _linear(problem: ScoreProblem, theta: np.ndarray) -> Linear:
             coefficient, series = state.loading or (0.0, 1.0)
             if np.ndim(series) or np.ndim(multiplier):
                 raise NotCovered(f"the weight of {component.label}'s states changes with time")
-            Z[j], gains[j] = coefficient * series, (state.drive, state.leverage)
+            Z[j], gains[j] = coefficient * series, np.array([state.drive, state.leverage])
     return Linear(T, Z, gains)
 
 

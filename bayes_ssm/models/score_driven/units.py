@@ -3,9 +3,11 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Component
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.law import DensityFamily, LocationScale
@@ -23,7 +25,10 @@ def location_units(
     """A usual gain is one that would undo a whole error in the signal."""
     units, information = signal_units(components, family, rough, data), 1.0
     if not isinstance(family, LocationScale) and np.isfinite(rough).any():
-        given = {p.keyword: p.given if p.is_fixed else p.guess for p in family.parameters(units)}
+        given: dict[str, Scalar] = {
+            p.keyword: cast(float, p.given if p.is_fixed else p.guess)
+            for p in family.parameters(units)
+        }
         given |= {role: units.columns[name] for role, name in family.roles.items()}
         information = float(np.mean(family.information(units.mean, given)))
     power = {"plain": 1.0, "root": 0.5, "inverse": 0.0}[scaling]

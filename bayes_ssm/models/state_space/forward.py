@@ -1,7 +1,6 @@
 """Simulating a `StateSpace` of any family and any variances, from one traced step."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,9 @@ from bayes_ssm.posterior.space import Space
 IN_MEAN = "noise_variance"  # the column that stands for the noise's GARCH variance (ARCH-M)
 
 
-def _first_state(start: Sequence[Scalar], m: int, memories: dict[Any, Memory]) -> list[Scalar]:
+def _first_state(
+    start: Sequence[Scalar], m: int, memories: dict[int | None, Memory]
+) -> list[Scalar]:
     rest = iter(start[m:])
     held = {j: [next(rest) for _ in memory.state] for j, memory in memories.items()}
     for j, memory in memories.items():
@@ -67,7 +68,7 @@ class Forward:
         )
         signal = Signal(recursion, structure, values, frame, traced)
         columns = {name: signal.series(frame.columns[name]) for name in family.roles.values()}
-        logs: dict[Any, Scalar]
+        logs: dict[str | None, Scalar]
         given, logs = (
             family_values(family, values, columns),
             {s.path: x for s, x in zip(signal.specs, signal.states, strict=True)},
@@ -113,7 +114,7 @@ class Forward:
         thetas: np.ndarray,
         starts: np.ndarray,
         rng: np.random.Generator,
-        first_noise: Any = None,
+        first_noise: np.ndarray | None = None,
     ) -> np.ndarray:
         """(draws, time, outputs): y, the GARCH variances and the states."""
         n, values = len(self.frame.steps), self.space.values(thetas.T[:, :, None])
@@ -138,7 +139,7 @@ class Forward:
         thetas: np.ndarray,
         starts: np.ndarray,
         rng: np.random.Generator,
-        first_noise: Any = None,
+        first_noise: np.ndarray | None = None,
     ) -> Paths:
         def named(rows: np.ndarray) -> Paths:
             rows = rows.astype(int)

@@ -1,13 +1,13 @@
 """A non-Gaussian model as a PyMC graph."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.autodiff.recursion import pointwise
 from bayes_ssm.kernels.paths.non_gaussian import likelihood
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.models.state_space.non_gaussian.joint import Joint
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.pymc_graph.gaussian import add_component
@@ -16,7 +16,9 @@ from bayes_ssm.pymc_graph.traced import TracedLikelihood
 from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series
 
 
-def add_model(problem: NonGaussianProblem, parameterisation: Any, states: np.ndarray) -> None:
+def add_model(
+    problem: NonGaussianProblem, parameterisation: Parameterisation, states: np.ndarray
+) -> None:
     """`states` are a plausible path, from which sampling starts.
 
     Each path variable has its Gaussian density. What t shocks or SV make of that is part of y's.
@@ -37,7 +39,7 @@ def add_model(problem: NonGaussianProblem, parameterisation: Any, states: np.nda
         )
         noise = family.disturbances(rng, given, len(signal))
 
-        def traced(signal: Any, *rest: Any) -> list[Any]:
+        def traced(signal: Expression, *rest: Expression) -> list[Scalar]:
             return [
                 family.observe(
                     list(rest[len(given) :]), signal, dict(zip(given, rest, strict=False))

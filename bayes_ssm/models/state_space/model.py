@@ -3,12 +3,12 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.components.base import Sum, named_parts
+from bayes_ssm.components.base import Component, ComponentsLike, Sum, named_parts
 from bayes_ssm.components.multivariate.base import Joint
 from bayes_ssm.components.multivariate.each import Each
 from bayes_ssm.components.variance import GARCH
@@ -54,9 +54,19 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
     >>> volatility = StateSpace(family=Normal(variance=SV()))
     """
 
-    components: Any = None
-    family: Any = dataclasses.field(default_factory=Normal)
-    aggregate: Any = dataclasses.field(default=None, kw_only=True)
+    components: tuple[Component, ...] = None  # type: ignore[assignment]
+    family: DensityFamily | Each = dataclasses.field(default_factory=Normal)
+    aggregate: aggregation.Rules | None = dataclasses.field(default=None, kw_only=True)
+
+    if TYPE_CHECKING:  # it takes more forms than the fields keep
+
+        def __init__(
+            self,
+            components: ComponentsLike = None,
+            family: DensityFamily | Each | None = ...,
+            *,
+            aggregate: aggregation.AggregateLike = None,
+        ) -> None: ...
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "components", named_parts(self.components))
@@ -112,11 +122,11 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
         )
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundStateSpace:
-        given: Any = self.components, self.family, data, integrate
+        given = self.components, cast(DensityFamily, self.family), data, integrate
         if data.series:
             return BoundMultivariate(self.components, self.family, data, integrate, self.aggregate)
         if self._has_garch:
-            return BoundStarch(*given)
+            return BoundStarch(self.components, cast(Normal, self.family), data, integrate)
         is_gaussian = self._is_normal and not variances(self.components, self.family)
         return (BoundGaussian if is_gaussian else BoundNonGaussian)(*given)
 
@@ -161,7 +171,10 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
         if method == "importance":  # which a Gaussian model may ask for too, as a check
             data = prepare(y, X, self.columns, absent=absent, allow_constant=True)
             problem: BoundStateSpace = BoundNonGaussian(
-                self.components, self.family, data, lambda name: name not in params
+                self.components,
+                cast(DensityFamily, self.family),
+                data,
+                lambda name: name not in params,
             )
         else:
             problem = self._bind_at(y, params, X, absent)

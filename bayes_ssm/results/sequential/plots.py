@@ -13,7 +13,7 @@ from bayes_ssm.results.plots import BLUE, INK, figure, time_axis, title
 
 def _panels(
     table: pd.DataFrame, ess: pd.Series | None, heading: str
-) -> tuple[Figure, Iterator[tuple[int, Axes, Any]]]:
+) -> tuple[Figure, Iterator[tuple[int, Axes, np.ndarray]]]:
     """A panel for each column, and under them one that shows the effective sample size."""
     rows = table.shape[1] + (ess is not None)
     fig, axes = figure([[j] for j in range(rows)], (9, 1 + 1.7 * rows), sharex=True)

@@ -2,14 +2,15 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_ssm.kernels.gaussian.filled import at, filled
 from bayes_ssm.kernels.gaussian.template import Template
+from bayes_ssm.parameters.table import Labels
 from bayes_ssm.posterior.problem import Paths
 from bayes_ssm.stats import kalman
 
@@ -111,7 +112,11 @@ class Readings(NamedTuple):
 
     @classmethod
     def of(
-        cls, paths: Callable[..., Paths], n: int, m: int, coords: Any = lambda name: {}
+        cls,
+        paths: Callable[..., Paths],
+        n: int,
+        m: int,
+        coords: Callable[[str], Mapping[str, Labels]] = lambda name: {},
     ) -> "Readings":
         """Found by asking for the paths of unit states. `coords` labels a path's further axes."""
         found = paths(np.broadcast_to(np.eye(m + 1, m, -1)[:, None], (m + 1, n, m)))

@@ -7,7 +7,7 @@ then integrated out by a Kalman filter for each particle.
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -85,7 +85,7 @@ class MixtureCloud(Cloud):
         for each in self.variances:
             each.take(chosen)
 
-    def _loadings(self, t: int) -> tuple[np.ndarray, Any]:
+    def _loadings(self, t: int) -> tuple[np.ndarray, float | np.ndarray]:
         """Z and d of the one series."""
         z, d, parts = at(self.linear.Z, t)[0], at(self.linear.d, t)[0], self.parts
         if parts.in_mean is None or parts.noise is None:
@@ -95,7 +95,9 @@ class MixtureCloud(Cloud):
             z = z + np.outer(excess, _padded(more, len(z) - self.m))
         return z, d + excess * at(parts.in_mean[1], t)[0]
 
-    def _tails(self, t: int, sizes: list[Any], rng: np.random.Generator) -> Any:
+    def _tails(
+        self, t: int, sizes: list[float | np.ndarray], rng: np.random.Generator
+    ) -> float | np.ndarray:
         """Scale the variances `sizes`, the noise's and the shocks', wherever they have t tails."""
         z, d = self._loadings(t)
         mean, total = self.laws.spread(z)
@@ -130,13 +132,13 @@ class MixtureCloud(Cloud):
         self.laws.fix(z, signal - d, F * max(1.0, rough.weight[t]) > _ROUNDING)
         return density(t, signal) + 0.5 * (normals**2 - standard**2 - np.log(narrowing))
 
-    def _weigh_normal(self, t: int, h: Any, rng: np.random.Generator) -> Any:
+    def _weigh_normal(self, t: int, h: Any, rng: np.random.Generator) -> float | np.ndarray:
         parts, laws = self.parts, self.laws
-        logs: Any = 0.0
+        logs: float | np.ndarray = 0.0
         if parts.noise is None:
-            Z, d, h = (at(x, t) for x in (self.linear.Z, self.linear.d, self.linear.h))
+            Z, offsets, h = (at(x, t) for x in (self.linear.Z, self.linear.d, self.linear.h))
             for i in np.flatnonzero(self.seen[t]):
-                logs = logs + laws.observe(Z[i], parts.y[t, i] - d[i], h[i])
+                logs = logs + laws.observe(Z[i], parts.y[t, i] - offsets[i], h[i])
             return logs
         z, d = self._loadings(t)
         if self.seen[t][0]:
@@ -146,7 +148,9 @@ class MixtureCloud(Cloud):
                 parts.noise.drawn = parts.y[t, 0] - d - laws.draw(z, least, rng)
         return logs
 
-    def _move_states(self, t: int, sizes: list[Any], rng: np.random.Generator) -> Any:
+    def _move_states(
+        self, t: int, sizes: list[float | np.ndarray], rng: np.random.Generator
+    ) -> float | np.ndarray:
         parts, linear = self.parts, self.linear
         if t:
             T = at(linear.T, t - 1)
@@ -178,12 +182,12 @@ class MixtureCloud(Cloud):
             for each in self.variances:
                 each.start(self.count, rng)
         sizes = [each.move(rng) if t else 0.0 for each in self.variances]
-        logs: Any = 0.0
+        logs: float | np.ndarray = 0.0
         if self.m:
             logs = self._move_states(t, sizes, rng)
         elif seen and parts.density is not None:
             d = self._loadings(t)[1]
-            logs = parts.density(t, d, noise and noise.log_scale)
+            logs = parts.density(t, d, noise.log_scale if noise else None)
             if noise and noise.needs_draws:
                 noise.drawn = np.full(self.count, parts.y[t, 0] - d)
         if noise and noise.needs_draws and not seen:
@@ -219,7 +223,7 @@ class VolatilityCloud(MixtureCloud):
     def move(self, t: int, rng: np.random.Generator) -> np.ndarray | None:
         if not (t and self.seen[t][0]):
             return super().move(t, rng)
-        sv: Any = self.parts.noise
+        sv = cast(Stochastic, self.parts.noise)
         logs = rng.standard_normal(self.count)
         move_volatility(sv.held[0], sv.mean * (1 - sv.phi), sv.phi, sv.sigma, self._errors[t], logs)
         return logs

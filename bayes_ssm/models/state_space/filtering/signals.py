@@ -1,13 +1,14 @@
 """A family's density as a function of the signal, and the normals that stand in for it."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.law import DensityFamily, family_values
 from bayes_ssm.models.state_space.filtering.linear import Linear
+from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.stats import kalman
 
 _STEP = 1e-3  # the tangent only shapes a proposal, so differences are exact enough
@@ -20,7 +21,7 @@ class Tangent(NamedTuple):
     score: np.ndarray
     weight: np.ndarray
 
-    def __call__(self, signal: np.ndarray, t: Any = ...) -> np.ndarray:
+    def __call__(self, signal: np.ndarray, t: int | slice | EllipsisType = ...) -> np.ndarray:
         """Its log."""
         away = signal - self.at[t]
         return away * (self.score[t] - 0.5 * self.weight[t] * away)
@@ -32,20 +33,23 @@ class Tangent(NamedTuple):
 
 
 class Density:
-    def __init__(
-        self, family: DensityFamily, values: Mapping[str, Any], data: Observations
-    ) -> None:
+    def __init__(self, family: DensityFamily, values: Values, data: Observations) -> None:
         self.family, self.y = family, data.y
-        self._given = family_values(family, values, data.columns)
+        self._given: dict[str, Any] = family_values(family, values, data.columns)
 
-    def __call__(self, t: Any, signal: Any, log_scale: Any = None) -> np.ndarray:
+    def __call__(
+        self,
+        t: int | slice,
+        signal: float | np.ndarray,
+        log_scale: float | np.ndarray | None = None,
+    ) -> np.ndarray:
         """The log density of y[t], where t is a time or a slice."""
         given = self._given | {role: self._given[role][t] for role in self.family.roles}
         if log_scale is not None:
             given["log_scale"] = log_scale
-        return self.family.logpdf(self.y[t], signal, given)
+        return cast(np.ndarray, self.family.logpdf(self.y[t], signal, given))
 
-    def tangent(self, t: Any, signal: np.ndarray) -> Tangent:
+    def tangent(self, t: int | slice, signal: np.ndarray) -> Tangent:
         """It is flat at a gap."""
         below, middle, above = self(t, signal + np.array([[-_STEP], [0.0], [_STEP]]))
         score, weight = (above - below) / (2 * _STEP), (2 * middle - above - below) / _STEP**2

@@ -2,16 +2,17 @@
 
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
 
+from bayes_ssm.components.base import Frame
 from bayes_ssm.families.law import LocationScale
 from bayes_ssm.inference.sequential.gaussians import Gaussians
 from bayes_ssm.inference.sequential.history import History
 from bayes_ssm.inference.sequential.particles import Options, filter_cloud
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.pseudo import Pseudo
+from bayes_ssm.linear_gaussian.structure import Structure
 from bayes_ssm.models.state_space.filtering.linear import Linear, Readings, widen
 from bayes_ssm.models.state_space.filtering.lookahead import filter_steered
 from bayes_ssm.models.state_space.filtering.mixture import MixtureCloud, Parts, VolatilityCloud
@@ -20,12 +21,13 @@ from bayes_ssm.models.state_space.filtering.variances import variance_of
 from bayes_ssm.models.state_space.forward import IN_MEAN
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.starch.problem import StarchProblem
+from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.stats import kalman
 
 _MEND = "use more particles"
 
 
-def _readings(structure: Any, values: Any, frame: Any, m: int) -> Readings:
+def _readings(structure: Structure, values: Values, frame: Frame, m: int) -> Readings:
     """With no components there is no signal to report."""
     found = Readings.of(lambda states: structure.paths(values, frame, states), len(frame.steps), m)
     if structure.components:

@@ -1,8 +1,7 @@
 """The variance of one disturbance for each particle: SV, GARCH or fixed, and perhaps t tails."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from bayes_ssm.autodiff.recursion import Recursion
 from bayes_ssm.components.variance import SV
 from bayes_ssm.linear_gaussian.garch import Memory
 from bayes_ssm.linear_gaussian.sources import Source
+from bayes_ssm.parameters.parameter import Values
 
 
 class Variance:
@@ -18,24 +18,24 @@ class Variance:
     path: str | None = None  # the name under which the first of them is reported
     needs_draws = False  # whether it follows the disturbance itself
 
-    def __init__(self, source: Source, values: Mapping[str, Any]) -> None:
+    def __init__(self, source: Source, values: Values) -> None:
         self.state, self.nu = source.state, source.nu and values[source.nu.name]
         self.usual = values.get(source.sigma.name, 0.0) ** 2 if source.sigma else 0.0
         self.held: list[np.ndarray] = []
         self.drawn: Any = None  # the disturbance, since `move` was last called
 
     @property
-    def value(self) -> Any:
+    def value(self) -> float | np.ndarray:
         return self.usual
 
     @property
-    def log_scale(self) -> Any:
+    def log_scale(self) -> float | np.ndarray:
         return 0.5 * np.log(self.value)
 
     def start(self, count: int, rng: np.random.Generator) -> None:
         """At the first time."""
 
-    def move(self, rng: np.random.Generator) -> Any:
+    def move(self, rng: np.random.Generator) -> float | np.ndarray:
         """Go on a step. Returns the variance of a state's shock over that step."""
         return self.usual
 
@@ -46,7 +46,7 @@ class Variance:
 
 
 class Stochastic(Variance):
-    def __init__(self, source: Source, values: Mapping[str, Any]) -> None:
+    def __init__(self, source: Source, values: Values) -> None:
         super().__init__(source, values)
         self.path = f"{source.owner}_sv"
         self.mean, self.phi, self.sigma, self.rho = (
@@ -55,11 +55,11 @@ class Stochastic(Variance):
         self.usual, self.needs_draws = math.exp(self.mean), self.rho != 0
 
     @property
-    def value(self) -> Any:
+    def value(self) -> float | np.ndarray:
         return np.exp(self.held[0])
 
     @property
-    def log_scale(self) -> Any:
+    def log_scale(self) -> float | np.ndarray:
         return 0.5 * self.held[0]
 
     def start(self, count: int, rng: np.random.Generator) -> None:
@@ -80,32 +80,36 @@ class Autoregressive(Variance):
 
     needs_draws = True
 
-    def __init__(self, source: Source, values: Mapping[str, Any]) -> None:
+    def __init__(self, source: Source, values: Values) -> None:
         super().__init__(source, values)
         self.path, self._memory = f"{source.owner}_variance", Memory(Recursion(0), source, values)
         self.usual = self._memory.unconditional
 
     @property
-    def value(self) -> Any:
+    def value(self) -> float | np.ndarray:
         return self.held[0]
 
     def start(self, count: int, rng: np.random.Generator) -> None:
         self.held = [np.full(count, self.usual) for _ in self._memory.state]
 
-    def move(self, rng: np.random.Generator) -> Any:
+    def move(self, rng: np.random.Generator) -> float | np.ndarray:
         if self.drawn is not None:  # no shock leads to the first state
-            self.held = self._memory.following(self.drawn**2, self.held)
+            self.held = cast("list[np.ndarray]", self._memory.following(self.drawn**2, self.held))
         return self.value
 
 
-def variance_of(source: Source, values: Mapping[str, Any]) -> Variance:
+def variance_of(source: Source, values: Values) -> Variance:
     if source.variance is None:
         return Variance(source, values)
     return (Stochastic if isinstance(source.variance, SV) else Autoregressive)(source, values)
 
 
 def draw_tails(
-    nu: float, error: Any, own: Any, total: Any, rng: np.random.Generator
+    nu: float,
+    error: float | np.ndarray,
+    own: float | np.ndarray,
+    total: np.ndarray,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Factors on a variance that turn a normal into a t, and the logs of their weights.
 

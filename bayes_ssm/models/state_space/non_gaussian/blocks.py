@@ -15,6 +15,7 @@ from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.native import opened, pack
 from bayes_ssm.kernels.paths.gibbs import Sweep
 from bayes_ssm.kernels.traced import entries
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.linear_gaussian.pseudo import Pseudo, Weighting
 from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL, Observer
 from bayes_ssm.posterior.log_density import LogDensity
@@ -63,7 +64,7 @@ class GaussianBlock(Block):
         self,
         model: Pseudo,
         laplace: Laplace,
-        form: Any,
+        form: Parameterisation,
         rng: np.random.Generator,
         *,
         corrected: bool,

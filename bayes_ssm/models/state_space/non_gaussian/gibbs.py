@@ -6,12 +6,13 @@ it. Either way the chain has the exact posterior.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from bayes_ssm.inference.chains import Chains, Request, Stopwatch
 from bayes_ssm.inference.driver import run_chains
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.models.state_space.non_gaussian import independence
 from bayes_ssm.models.state_space.non_gaussian.blocks import Block, FamilyBlock, GaussianBlock
 from bayes_ssm.models.state_space.non_gaussian.keeping import Keeper
@@ -51,7 +52,7 @@ class Sweep:
                 mixture.blocks, (problem.places(p.space) for p in parts), strict=True
             )
         self.theta = problem.space.guess()
-        self.keep: Any = lambda states: None
+        self.keep: Callable[[np.ndarray], None] = lambda states: None
 
     def _gain(self, signal: np.ndarray) -> float:
         family, weights = self.family, []
@@ -138,7 +139,9 @@ def _sweep(setup: Setup, request: Request, thins: bool) -> Chains:
     return run
 
 
-def sample(problem: NonGaussianProblem, form: Any, request: Request, thins: bool) -> Chains:
+def sample(
+    problem: NonGaussianProblem, form: Parameterisation, request: Request, thins: bool
+) -> Chains:
     with Stopwatch() as start:
         setup = Setup(problem, form)
         tuned = independence.tune(setup, request)

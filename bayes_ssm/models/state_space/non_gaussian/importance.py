@@ -14,7 +14,7 @@ from bayes_ssm.inference.progress import progress_bar
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.tape import evaluate
-from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation
+from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation, Match
 from bayes_ssm.models.state_space.non_gaussian.keeping import keep_states, kept_draws
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.posterior.transform import ParameterTransform
@@ -106,7 +106,7 @@ def sample(problem: NonGaussianProblem, request: Request) -> Chains:
     thetas, seeds = np.zeros_like(x), rng.integers(2**63, size=total)
     near = approximation.match(log_density.place(mode)[0]).mode
 
-    def states_of(i: int) -> tuple[Any, np.ndarray]:
+    def states_of(i: int) -> tuple[Match, np.ndarray]:
         match = approximation.match(thetas[i], near)
         return match, approximation.draw_states(
             thetas[i], match, 1, np.random.default_rng(seeds[i])

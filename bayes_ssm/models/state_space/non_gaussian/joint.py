@@ -1,7 +1,5 @@
 """The joint density of a non-Gaussian model's parameters and missing data, for NUTS."""
 
-from typing import Any
-
 import numpy as np
 
 from bayes_ssm.autodiff.recursion import Recursion, Step
@@ -11,6 +9,7 @@ from bayes_ssm.families.student_t import t_logpdf
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.paths import non_gaussian
 from bayes_ssm.linear_gaussian.augmented import Augmented
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.models.state_space.non_gaussian.observer import filled
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.posterior.log_density import LogDensity
@@ -19,7 +18,7 @@ from bayes_ssm.posterior.log_density import LogDensity
 class Joint(Augmented):
     """The reference model in one form, with the factor that makes it the true one."""
 
-    def __init__(self, problem: NonGaussianProblem, parameterisation: Any) -> None:
+    def __init__(self, problem: NonGaussianProblem, parameterisation: Parameterisation) -> None:
         super().__init__(problem.reference, parameterisation, problem.space.guess)
         y, n = problem.data.y, len(problem.data.y)
         logs = {

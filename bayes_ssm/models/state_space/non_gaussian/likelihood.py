@@ -1,10 +1,11 @@
 """Maximum likelihood for a non-Gaussian model: simulated, or for volatility also quasi."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from bayes_ssm.inference.chains import Groups
 from bayes_ssm.inference.likelihood import Maximum, maximise
 from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation, Match
 from bayes_ssm.models.state_space.non_gaussian.importance import (
@@ -23,7 +24,7 @@ WAY_OUT = "Ask for more draws, or use `fit`, which is exact."
 
 class Found(NamedTuple):
     maximum: Maximum
-    groups: dict[str, Any]
+    groups: Groups
     notes: list[str]
 
 

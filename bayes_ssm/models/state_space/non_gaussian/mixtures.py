@@ -1,5 +1,6 @@
 """A disturbance that is normal given its variances: Student's t, stochastic volatility, or both."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from bayes_ssm.families.student_t import StudentT
 from bayes_ssm.inference.laplace import Laplace, approximate
 from bayes_ssm.kernels import mixture
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.linear_gaussian.pseudo import Pseudo, Weighting
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.models.state_space.non_gaussian.blocks import Block, FamilyBlock, GaussianBlock
@@ -17,7 +19,11 @@ LOG_CHI_SQUARE = -1.2703628454614782, np.pi**2 / 2  # its mean and variance
 
 
 def first_approximation(
-    model: Pseudo, y: np.ndarray, z: np.ndarray, soft: bool, multipliers: Any = None
+    model: Pseudo,
+    y: np.ndarray,
+    z: np.ndarray,
+    soft: bool,
+    multipliers: Mapping[Any, np.ndarray] | None = None,
 ) -> Laplace:
     """Where the parameters of a Gaussian block lie, given a first guess at its data."""
     weighting, model.y = Weighting(model.template, list(multipliers or ())), (y * z)[:, None]
@@ -31,7 +37,11 @@ class Mixing:
     """What the chains share for one source. `errors` are a first guess, with NaN at gaps."""
 
     def __init__(
-        self, problem: NonGaussianProblem, source: Source, errors: np.ndarray, form: Any
+        self,
+        problem: NonGaussianProblem,
+        source: Source,
+        errors: np.ndarray,
+        form: Parameterisation,
     ) -> None:
         self.source, self.form, self.seen = source, form, np.isfinite(errors)
         self.observer = source.nu and Observer(StudentT(), [source.nu], errors, {})
@@ -58,7 +68,7 @@ class Mixture:
         self.blocks: list[Block] = [block for block in (self.tails, self.volatility) if block]
         self.h = np.full(n, 2 * np.log(mixing.source.size))
         self._tables, self._y, self._z = np.zeros((2, 11, n)), np.empty(n), np.empty(n)
-        self._errors: Any = None
+        self._errors: np.ndarray | None = None
 
     def _update_volatility(self, block: GaussianBlock, errors: np.ndarray, tuning: bool) -> None:
         current, proposed = self._tables
@@ -79,7 +89,7 @@ class Mixture:
 
     def update(self, errors: np.ndarray, sigma: float, tuning: bool) -> np.ndarray:
         """Each time's variance over sigma squared, given the disturbances."""
-        stretch: Any = 1.0
+        stretch: float | np.ndarray = 1.0
         if self.tails:
             log_scale = 0.5 * self.h if self.volatility else np.log(sigma)
             self.tails.series[:, Y], self.tails.series[:, LOG_SCALE] = (

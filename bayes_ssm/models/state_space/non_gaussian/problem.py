@@ -3,12 +3,11 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import is_number
+from bayes_ssm.autodiff.expression import Scalar, is_number
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.components.variance import SV
 from bayes_ssm.data.observations import Observations
@@ -25,7 +24,7 @@ from bayes_ssm.linear_gaussian.structure import (
     starting_states,
 )
 from bayes_ssm.models.state_space.forward import Forward
-from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.parameter import Parameter, Values
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.posterior.space import Space
@@ -33,7 +32,7 @@ from bayes_ssm.posterior.space import Space
 _NEEDS_STATES = "Given its parameters, this model's states have no closed form. Use the fit's own."
 
 
-def _mean_size(name: str, values: Mapping[str, Any]) -> Any:
+def _mean_size(name: str, values: Values) -> Scalar:
     return np.exp(0.5 * values[name])
 
 
@@ -167,13 +166,13 @@ class NonGaussianProblem(Problem):
         starts[:, diffuse] = first[diffuse]
         return self._forward(self.frame).run(thetas, starts, rng)[:, :, 1:]
 
-    def given(self, theta: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+    def given(self, theta: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, dict[str, Scalar]]:
         """The signal and what the family's functions take, for one draw."""
         paths, values = self.named(theta[None], states[None]), self.space.values(theta)
         signal, given = paths["signal"][0], family_values(self.family, values, self.data.columns)
         if "noise_sv" in paths:
             h = paths["noise_sv"][0]
-            given["log_scale"] = h / 2
+            given["log_scale"] = log_scale = h / 2
             if self.has_leverage:  # the noise, given the log variance's next shock
                 mean, phi, sigma, rho = (
                     values[f"noise_sv_{key}"] for key in ("mean", "phi", "sigma", "leverage")
@@ -181,7 +180,7 @@ class NonGaussianProblem(Problem):
                 signal[:-1] += (
                     np.exp(h[:-1] / 2) * rho * (h[1:] - mean - phi * (h[:-1] - mean)) / sigma
                 )
-                given["log_scale"][:-1] += math.log1p(-rho * rho) / 2
+                log_scale[:-1] += math.log1p(-rho * rho) / 2
         return signal, given
 
     def disturbances(self, theta: np.ndarray, states: np.ndarray) -> np.ndarray:

@@ -1,11 +1,10 @@
 """What the chains of a non-Gaussian model share, found once before they start."""
 
-from typing import Any
-
 import numpy as np
 
 from bayes_ssm.components import Level, Trend
 from bayes_ssm.families import Gamma
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation, Match
 from bayes_ssm.models.state_space.non_gaussian.blocks import FamilyBlock
 from bayes_ssm.models.state_space.non_gaussian.mixtures import Mixing, first_approximation
@@ -16,7 +15,7 @@ from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 class Setup:
     """What the chains share: the Gaussian models, and where their parameters lie."""
 
-    def __init__(self, problem: NonGaussianProblem, form: Any) -> None:
+    def __init__(self, problem: NonGaussianProblem, form: Parameterisation) -> None:
         self.problem, y, n = problem, problem.data.y, len(problem.data.y)
         noise, *shocks = problem.sources
         self.shocks = [source.state for source in shocks if source.state is not None]

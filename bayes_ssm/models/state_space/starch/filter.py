@@ -4,8 +4,7 @@ It is the Kalman filter with variances that follow the expected squares of past 
 gain therefore depends on the data, and the linear kernels cannot serve.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from bayes_ssm.linear_gaussian.signal import Signal
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.linear_gaussian.structure import Structure
 from bayes_ssm.models.state_space.forward import IN_MEAN
+from bayes_ssm.parameters.parameter import Values
 
 Square = list[list[Scalar]]
 KEPT = ("error", "variance", "logpdf")  # the outputs, before the variance of each source
@@ -31,11 +31,11 @@ def _unfolded(cells: Sequence[Scalar], size: int) -> Square:
     ]
 
 
-def _folded(matrix: Any) -> list[Scalar]:
+def _folded(matrix: Sequence[Sequence[Scalar]] | np.ndarray) -> list[Scalar]:
     return [matrix[i][j] for i in range(len(matrix)) for j in range(i + 1)]
 
 
-def _stationary(signal: Signal, shocks: Sequence[Scalar]) -> tuple[list[Scalar], Any]:
+def _stationary(signal: Signal, shocks: Sequence[Scalar]) -> tuple[list[Scalar], np.ndarray]:
     """The first mean and covariance, by doubling. Those of diffuse states are zero."""
     m, own = len(signal.specs), [j for j, spec in enumerate(signal.specs) if not spec.diffuse]
     A = np.array([[signal.rows[i].get(j, 0.0) for j in own] for i in own], object).reshape(
@@ -54,7 +54,7 @@ def trace(
     recursion: Recursion,
     structure: Structure,
     sources: Sequence[Source],
-    values: Mapping[str, Any],
+    values: Values,
     frame: Frame,
     y: np.ndarray,
     diffuse: np.ndarray,
@@ -115,7 +115,9 @@ def trace(
         [[P[i][j] + (shocks[i] if i == j else 0.0) for j in range(m)] for i in range(m)]
     )
     # The square of a root is NaN, which fails the filter, if borrowed coefficients sum above one.
-    start = [np.sqrt(each.unconditional) ** 2 for each in memories.values() for _ in each.state]
+    start: list[Scalar] = [
+        np.sqrt(each.unconditional) ** 2 for each in memories.values() for _ in each.state
+    ]
     a1, P1 = _stationary(signal, usual)
     start += [*a1, *_folded(P1)]
     if any(flat):
