@@ -34,7 +34,7 @@ def scripted(monkeypatch):
             run = script[method.parameterisation]
             if isinstance(run, Exception):
                 raise run
-            shape = request.chains, request.draws, problem.space.size
+            shape = request.chains, request.draws, self.space.size
             z = ar1(np.random.default_rng(request.seed), run.get("rho", 0), shape)
             thetas = 100 + run.get("shift", 0) + run.get("sd", 1) * z
             thetas[0] += run.get("apart", 0)
