@@ -1,7 +1,7 @@
 """One step of the filter and of the simulator (Harvey, Ruiz and Sentana 1992, section 5)."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from bayes_ssm.autodiff.recursion import Recursion, Step, log1p
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI, log_rising
 from bayes_ssm.linear_gaussian.garch import Memory
 from bayes_ssm.linear_gaussian.sources import Source
+from bayes_ssm.parameters.parameter import Values
 
 KEPT = ("mean", "spread", "variance", "logpdf")  # the factor given y, and before y; y's density
 
@@ -24,12 +25,13 @@ class Parts(NamedTuple):
 
 
 def filter_step(
-    recursion: Recursion, source: Source, parts: Parts, values: Mapping[str, Any], y: np.ndarray
+    recursion: Recursion, source: Source, parts: Parts, values: Values, y: np.ndarray
 ) -> tuple[list[Scalar], Step]:
     """The first state and the step. With one factor and diagonal noise it costs O(series)."""
     pairs = [[recursion.series(f(x)) for f in (np.nan_to_num, np.isfinite)] for x in y.T]
     memory, nu = Memory(recursion, source, values), parts.nu
-    information, pull, squares, logs = 0.0, 0.0, 0.0, 0.0
+    zero: list[Scalar] = [0.0] * 4
+    information, pull, squares, logs = zero
     rows = zip(pairs, parts.means, parts.loadings, parts.variances, strict=True)
     for (value, seen), mean, loading, variance in rows:
         error = (value - mean) * seen
@@ -53,12 +55,12 @@ def filter_step(
         spread = spread * (nu - 2 + distance) / (nu - 2 + count)
     # With nothing seen there is no estimate to square, so even the naive filter takes the spread.
     kept = recursion.series(counts == 0) if source.variance.naive else 1.0
-    first = [np.sqrt(memory.unconditional) ** 2 for _ in memory.state]
+    first: list[Scalar] = [np.sqrt(memory.unconditional) ** 2 for _ in memory.state]
     following = memory.following(mean * mean + spread * kept)
     return first, Step(following, logpdf, [mean, spread, memory.variance, logpdf])
 
 
-def draw_step(recursion: Recursion, source: Source, values: Mapping[str, Any]) -> Step:
+def draw_step(recursion: Recursion, source: Source, values: Values) -> Step:
     """The factor and its variance, from a standardised shock. Here the factor itself is squared."""
     shock, memory = recursion.series(np.zeros(1)), Memory(recursion, source, values)
     factor = shock * np.sqrt(memory.variance)

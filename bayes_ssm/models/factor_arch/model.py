@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import pandas as pd
 
-from bayes_ssm.components.multivariate.base import flattened
+from bayes_ssm.components.multivariate.base import MatrixLike, flattened
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params, Seed, TableLike
@@ -33,7 +33,7 @@ class FactorARCH(MarginalModel[Fit["FactorARCH"], Estimate["FactorARCH"]]):
     family: Normal | StudentT = field(default_factory=Normal)
     _: KW_ONLY
     mean: PriorLike = False
-    loading: PriorLike = None
+    loading: MatrixLike = None
 
     _keywords = ("mean", "loading")
     _instead_of_filter = "the `components` of its fit are filtered already"

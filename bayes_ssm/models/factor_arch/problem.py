@@ -2,8 +2,6 @@
 
 import functools
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,6 +10,7 @@ from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Frame, is_on
 from bayes_ssm.components.intercept import Intercept
+from bayes_ssm.components.multivariate.base import Coords, MatrixLike
 from bayes_ssm.components.multivariate.common import Common
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.observations import Observations
@@ -25,7 +24,7 @@ from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.models.bound import BoundTraced
 from bayes_ssm.models.factor_arch.filter import KEPT, Parts, draw_step, filter_step
 from bayes_ssm.parameters.derived import OnLog
-from bayes_ssm.parameters.parameter import PriorLike
+from bayes_ssm.parameters.parameter import Details, PriorLike, Values
 from bayes_ssm.parameters.prior import TruncatedNormal
 from bayes_ssm.posterior.problem import Paths, joined, runs
 from bayes_ssm.posterior.space import Space
@@ -40,7 +39,7 @@ class FactorARCHProblem(BoundTraced):
         self,
         variance: GARCH,
         family: Normal | StudentT,
-        loading: PriorLike,
+        loading: MatrixLike,
         mean: PriorLike,
         data: Observations,
     ) -> None:
@@ -53,11 +52,11 @@ class FactorARCHProblem(BoundTraced):
         if any(p.is_fixed and not p.given for p in self.sigmas):
             raise ValueError("FactorARCH needs noise in every series. Free each sigma.")
         self.source = Source("factor", None, None, None, variance)
-        tails: Any = {"guess": 7.0, "bounds": (2.0, math.inf)}
+        tails: Details = {"guess": 7.0, "bounds": (2.0, math.inf)}
         tails["default"] = OnLog(TruncatedNormal(math.log(8), 1, lower=math.log(2)))
         self.space = Space(
             [
-                *variance.parameters("factor", 2 * size.guess),
+                *variance.parameters("factor", 2 * size.each(size.guess)[0]),
                 *self.loadings,
                 *(self.means if is_on(mean) else []),
                 *self.sigmas,
@@ -65,7 +64,7 @@ class FactorARCHProblem(BoundTraced):
             ]
         )
 
-    def parts(self, values: Mapping[str, Any]) -> Parts:
+    def parts(self, values: Values) -> Parts:
         nu = values.get("noise_nu")
         means, loadings, scales = (
             [values.get(p.name, 0.0) for p in each]
@@ -113,7 +112,7 @@ class FactorARCHProblem(BoundTraced):
         size = np.abs(z) * np.sqrt(df / (nu - 2 + before(z * z)))
         return -np.sign(z) * special.ndtri(special.stdtr(df, -size))
 
-    def path_coords(self, name: str) -> Mapping[str, tuple[Any, ...]]:
+    def path_coords(self, name: str) -> Coords:
         return {} if name in ("factor", "factor_variance") else super().path_coords(name)
 
     def _named(self, theta: np.ndarray, factor: np.ndarray, variance: np.ndarray) -> Paths:
@@ -155,7 +154,9 @@ class FactorARCHProblem(BoundTraced):
         for row, given in zip(out, shocks[..., :1].copy(), strict=True):
             program(inputs, given, row, np.zeros(1 + len(memory)), None)
         paths = self._named(theta, out[..., 0], out[..., 1])
-        return {"y": paths["signal"] + np.sqrt(parts.variances) * shocks[..., 1:]} | paths
+        return {
+            "y": paths["signal"] + np.sqrt(np.asarray(parts.variances)) * shocks[..., 1:]
+        } | paths
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         parts = (
@@ -178,9 +179,11 @@ class FactorARCHProblem(BoundTraced):
         return joined(map(one, thetas), len(thetas))
 
 
-def _shocks(rng: np.random.Generator, nu: Any, shape: tuple[int, int], width: int) -> np.ndarray:
+def _shocks(
+    rng: np.random.Generator, nu: Scalar | None, shape: tuple[int, int], width: int
+) -> np.ndarray:
     """Unit variances. The t's of one time share their denominator."""
     normals = rng.standard_normal((*shape, width))
-    return (
-        normals if nu is None else normals * np.sqrt((nu - 2) / rng.chisquare(nu, shape))[..., None]
-    )
+    if nu is None:
+        return normals
+    return normals * np.sqrt((nu - 2) / rng.chisquare(nu, shape))[..., None]

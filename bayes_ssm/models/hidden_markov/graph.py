@@ -1,11 +1,11 @@
 """A switching model as a PyMC graph, with its regimes in order."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from bayes_ssm.models.hidden_markov.problem import MarkovProblem
 from bayes_ssm.models.hidden_markov.regimes import Regimes
@@ -17,7 +17,7 @@ from bayes_ssm.pymc_graph.traced import TracedLikelihood
 from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series, register_prior
 
 
-def _in_order(key: Parameter, regimes: Regimes) -> Any:
+def _in_order(key: Parameter, regimes: Regimes) -> TensorVariable:
     """Sorting exchangeable variables gives the same law as constraining them, for any prior."""
     dim, prior = add_dim("regime", key.labels), key.priors[0]
     (low, high), first = prior.support, np.array(key.guess)
@@ -37,7 +37,7 @@ def add_model(problem: MarkovProblem) -> None:
         ordered = dataclasses.replace(key, given=_in_order(key, problem.regimes))
         space = Space([ordered if p is key else p for p in space.parameters])
     packed = shared_record(problem.record(), "filter")
-    likelihood = TracedLikelihood(problem.likelihood[0])
+    likelihood = TracedLikelihood(problem.likelihood.program)
     add_series(
         "y",
         add_parameters(space, "natural"),

@@ -1,9 +1,9 @@
 """Regime switching."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,7 @@ class HiddenMarkov(Model[MarkovFit["HiddenMarkov"], MarkovEstimate["HiddenMarkov
     """
 
     regimes: int = 2
-    family: DensityFamily = dataclasses.field(default_factory=Normal)
+    family: DensityFamily | None = dataclasses.field(default_factory=Normal)
     _: KW_ONLY
     switching: str | Sequence[str] = "location"
     location: PriorLike = None
@@ -99,8 +99,12 @@ class HiddenMarkov(Model[MarkovFit["HiddenMarkov"], MarkovEstimate["HiddenMarkov
                 raise ValueError(f"The {name} is given by regime. Add {name!r} to switching.")
 
     @property
+    def _family(self) -> DensityFamily:
+        return cast(DensityFamily, self.family)  # None has become Normal()
+
+    @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(self.family.roles.values())
+        return tuple(self._family.roles.values())
 
     def _prepare(
         self, y: SeriesLike, X: TableLike | None, absent: str, allow_constant: bool = False
@@ -113,13 +117,13 @@ class HiddenMarkov(Model[MarkovFit["HiddenMarkov"], MarkovEstimate["HiddenMarkov
         return super()._prepare(y, X, absent, allow_constant)
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundMarkov:
-        self.family.check(data)
+        self._family.check(data)
         keywords = ["sigma" if name == "scale" else name for name in self.switching]
-        rough = rough_signal(self.family, data)
-        regimes = Regimes(self.regimes, self.family, keywords, self.location, self.stay, rough)
+        rough = rough_signal(self._family, data)
+        regimes = Regimes(self.regimes, self._family, keywords, self.location, self.stay, rough)
         return BoundMarkov(regimes, data)
 
-    def _with_transition(self, params: Params) -> Mapping[str, Any]:
+    def _with_transition(self, params: Params) -> Params:
         if not hasattr(params, "keys") or "transition" not in params:
             return params
         if STAY in params or MOVE in params or _numbers(self.stay):

@@ -5,26 +5,25 @@ regimes themselves goes through the kernels that `bs.stats.HiddenChain` uses.
 """
 
 import functools
-from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.autodiff.expression import Expression, Scalar
 from bayes_ssm.autodiff.matrices import long_run
 from bayes_ssm.autodiff.recursion import Recursion, Step, pointwise, sign
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
-from bayes_ssm.families.law import DensityFamily
+from bayes_ssm.families.law import DensityFamily, Known
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.markov.walk import walk
 from bayes_ssm.kernels.traced import entries
-from bayes_ssm.kernels.traced.program import Program
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.models.hidden_markov.regimes import Regimes
 from bayes_ssm.posterior.log_density import LogDensity
-from bayes_ssm.posterior.problem import Paths, Problem, batches, joined, runs
+from bayes_ssm.posterior.problem import Paths, batches, joined, runs
+from bayes_ssm.posterior.traced import Compiled, TracedProblem
 from bayes_ssm.stats.markov.passes import Evidence, Passes, dense_edges, log
 
 
@@ -33,7 +32,7 @@ def _larger(a: Scalar, b: Scalar) -> Scalar:
     return first * a + (1 - first) * b
 
 
-class MarkovProblem(Problem):
+class MarkovProblem(TracedProblem):
     family: DensityFamily
 
     def __init__(self, regimes: Regimes, data: Observations) -> None:
@@ -43,10 +42,9 @@ class MarkovProblem(Problem):
     def check(self) -> None:
         checks.check_length(self.data.y, 0, self.space)
 
-    def _trace(self) -> tuple[Recursion, list[Scalar], list[list[Scalar]]]:
-        """A recursion, each regime's log density at its time, and the transitions."""
-        y, recursion = self.data.y, Recursion(self.space.size)
-        seen = np.isfinite(y)
+    def _trace(self, recursion: Recursion) -> tuple[list[Scalar], list[list[Scalar]]]:
+        """Each regime's log density at the recursion's time, and the transitions."""
+        y, seen = self.data.y, np.isfinite(self.data.y)
         allowed = 0.0 if self.family.is_discrete else y[seen][0] if seen.any() else 1.0
         observed, counts = recursion.series(np.where(seen, y, allowed)), recursion.series(seen)
         columns = {
@@ -58,47 +56,43 @@ class MarkovProblem(Problem):
         logs = [
             self.family.logpdf(observed, *law) * (1.0 if seen.all() else counts) for law in laws
         ]
-        return recursion, logs, self.regimes.matrix(values)
+        return logs, self.regimes.matrix(values)
 
-    @functools.cached_property
-    def likelihood(self) -> tuple[Program, np.ndarray]:
+    def _over_sample(self, recursion: Recursion) -> tuple[list[Scalar], Step]:
         """No transition is impossible, so scaling by the largest density prevents underflow."""
-        recursion, logs, P = self._trace()
+        logs, P = self._trace(recursion)
         top = functools.reduce(_larger, logs)
         joint = [p * np.exp(x - top) for p, x in zip(recursion.state(self.k), logs, strict=True)]
         total = sum(joint)
         inverse = 1 / total
         following = [sum(x * P[i][j] for i, x in enumerate(joint)) * inverse for j in range(self.k)]
         step = Step(following, np.log(total) + top)
-        return recursion.compile(long_run(P), step, gradient=True), recursion.table()
+        return long_run(P), step
 
     @functools.cached_property
-    def complete(self) -> tuple[Program, np.ndarray]:
+    def _complete(self) -> Compiled:
         """The density of y and of a path, whose indicators are the last k series."""
-        recursion, logs, P = self._trace()
+        logs, P = self._trace(recursion := Recursion(self.space.size))
         now = [recursion.series(np.zeros(len(self.data.y))) for _ in range(self.k)]
         terms = zip(now, logs, recursion.state(self.k), strict=True)
         value = sum(z * (emission + arrival) for z, emission, arrival in terms)
         following = [sum(z * np.log(P[i][j]) for i, z in enumerate(now)) for j in range(self.k)]
         first = [np.log(p) for p in long_run(P)]
-        return recursion.compile(first, Step(following, value), gradient=True), recursion.table()
+        program = recursion.compile(first, Step(following, value), gradient=True)
+        return Compiled(program, recursion.table(), self.k)
 
     @functools.cached_property
-    def _emissions(self) -> tuple[Program, np.ndarray]:
-        recursion, logs, _ = self._trace()
-        return recursion.compile([], Step([], 0.0, logs)), recursion.table()
+    def _emissions(self) -> Compiled:
+        logs, _ = self._trace(recursion := Recursion(self.space.size))
+        return Compiled(recursion.compile([], Step([], 0.0, logs)), recursion.table(), 0)
 
-    def record(self, *, complete: bool = False) -> entries.Filter:
-        program, series = self.complete if complete else self.likelihood
-        return entries.Filter(program.address, program.width, self.k, series)
-
-    def log_density(self, coordinates: Coordinates, *, complete: bool = False) -> LogDensity:
-        posterior = entries.Posterior(coordinates, self.record(complete=complete))
-        return LogDensity(entries.density, posterior, self.space.size)
+    def complete_density(self, coordinates: Coordinates) -> LogDensity:
+        program, series, states = self._complete
+        record = entries.Filter(program.address, program.width, states, series)
+        return LogDensity(entries.density, entries.Posterior(coordinates, record), self.space.size)
 
     def passes(self, theta: np.ndarray) -> Passes:
-        (program, series), table = self._emissions, np.empty((len(self.data.y), self.k))
-        program(np.array(theta, dtype=float), series, table, np.zeros(1), None)
+        self._emissions(theta, table := np.empty((len(self.data.y), self.k)))
         matrix = self.regimes.matrix(self.space.values(theta.tolist()))
         start = log(np.array(long_run(matrix)))
         return Passes(dense_edges(np.array(matrix)), start, Evidence(table))
@@ -119,10 +113,13 @@ class MarkovProblem(Problem):
             total += count * (passes.smooth().probabilities if smoothed else passes.filter())
         return total / len(thetas)
 
-    def _laws(self, thetas: np.ndarray, regime: Any, columns: Mapping[str, Any]) -> tuple[Any, Any]:
-        return self.regimes.within(regime, self.space.values(thetas.T[:, :, None]), columns)
+    def _laws(
+        self, thetas: np.ndarray, regime: int | np.ndarray, columns: Known
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        law = self.regimes.within(regime, self.space.values(thetas.T[:, :, None]), columns)
+        return cast("tuple[np.ndarray, dict[str, np.ndarray]]", law)  # nothing here is traced
 
-    def _named(self, thetas: np.ndarray, regime: np.ndarray, columns: Mapping[str, Any]) -> Paths:
+    def _named(self, thetas: np.ndarray, regime: np.ndarray, columns: Known) -> Paths:
         signal, given = self._laws(thetas, regime, columns)
         found = {"regime": regime.astype(float), "signal": signal + np.zeros(regime.shape)}
         for p in self.regimes.switching:
@@ -147,7 +144,7 @@ class MarkovProblem(Problem):
         thetas: np.ndarray,
         first: np.ndarray,
         steps: int,
-        columns: Any,
+        columns: Known,
         rng: np.random.Generator,
     ) -> Paths:
         """`first` is each draw's law of the first regime."""
@@ -159,7 +156,7 @@ class MarkovProblem(Problem):
         signal, given = self._laws(thetas, regime, columns)
         shocks = self.family.disturbances(rng, given, regime.shape)
 
-        def observe(signal: Scalar, *rest: Any) -> list[Scalar]:
+        def observe(signal: Scalar, *rest: Expression) -> list[Scalar]:
             known = dict(zip(given, rest, strict=False))
             return [self.family.observe(list(rest[len(given) :]), signal, known)]
 

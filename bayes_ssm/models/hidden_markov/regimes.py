@@ -2,17 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.matrices import long_run
-from bayes_ssm.families.law import DensityFamily, family_values
+from bayes_ssm.families.law import DensityFamily, Known, family_values
 from bayes_ssm.models.hidden_markov import transitions
 from bayes_ssm.parameters import prior as priors
-from bayes_ssm.parameters.parameter import UNIT, Parameter, PriorLike
+from bayes_ssm.parameters.parameter import UNIT, Details, Parameter, PriorLike, Values
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.posterior.space import Space
 
@@ -22,12 +21,12 @@ LOCATION, STAY, MOVE = "regime_location", "regime_stay", "regime_move"
 def _location(given: PriorLike, rough: np.ndarray, units: Units, slack: float, k: int) -> Parameter:
     """With k of one, it does not switch."""
     default = priors.Normal(units.mean, 2.5 * (units.sd + slack))
-    details: dict[str, Any] = {"guess": units.mean, "scale": units.sd / 2}
+    details: Details = {"default": default, "guess": units.mean, "scale": units.sd / 2}
     if k > 1:
         seen, shares = rough[np.isfinite(rough)], (np.arange(k) + 0.5) / k
         guess = (np.quantile(seen, shares) if len(seen) else 0.0) + 0.2 * units.sd * (shares - 0.5)
         details |= {"guess": tuple(guess), "dim": "regime", "labels": tuple(range(k))}
-    return Parameter(LOCATION, "location", given, default, **details)
+    return Parameter(LOCATION, "location", given, **details)
 
 
 def _noise(family: DensityFamily, keywords: Sequence[str], units: Units, k: int) -> list[Parameter]:
@@ -37,9 +36,10 @@ def _noise(family: DensityFamily, keywords: Sequence[str], units: Units, k: int)
         if p.keyword == "sigma":
             p = dataclasses.replace(p, guess=min(units.sd, units.step / math.sqrt(2)))
         if p.keyword in keywords:
+            usual = p.each(p.guess)[0]
             # A prior that reached zero would let a regime collapse onto one observation.
-            default = priors.LogNormal(math.log(p.guess), 1) if p.keyword == "sigma" else p.default
-            guess = tuple(p.guess * np.exp(np.linspace(-0.5, 0.3, k)))
+            default = priors.LogNormal(math.log(usual), 1) if p.keyword == "sigma" else p.default
+            guess = tuple(usual * np.exp(np.linspace(-0.5, 0.3, k)))
             given, labels = getattr(family, p.keyword), tuple(range(k))
             p = dataclasses.replace(
                 p, given=given, default=default, guess=guess, dim="regime", labels=labels
@@ -101,7 +101,7 @@ class Regimes:
         groups = [[j for j in range(self.k) if marks[j] == mark] for mark in marks]
         return [group for i, group in enumerate(groups) if group[0] == i and len(group) > 1]
 
-    def matrix(self, values: Mapping[str, Any]) -> list[list[Scalar]]:
+    def matrix(self, values: Values) -> list[list[Scalar]]:
         return transitions.to_matrix(values[STAY], values.get(MOVE, ()))
 
     def matrices(self, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -121,8 +121,8 @@ class Regimes:
             )
 
     def within(
-        self, regime: Any, values: Mapping[str, Any], columns: Mapping[str, Any]
-    ) -> tuple[Scalar, dict[str, Any]]:
+        self, regime: int | np.ndarray, values: Values, columns: Known
+    ) -> tuple[Scalar, dict[str, Scalar]]:
         """The signal and what else the family takes, in one regime or in an array of them."""
         own = dict(values)
         for p in self.switching:

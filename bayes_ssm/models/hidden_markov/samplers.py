@@ -70,7 +70,7 @@ class Augmented:
     def __init__(self, problem: MarkovProblem, laplace: Laplace, rng: np.random.Generator) -> None:
         self.problem, self.rng, self.transform = problem, rng, ParameterTransform(problem.space)
         self.point = laplace.unwhiten(laplace.scatter(rng))
-        self.log_density = problem.log_density(plain(self.transform), complete=True)
+        self.log_density = problem.complete_density(plain(self.transform))
         self.indicators = opened(self.log_density.data, Posterior).filter.series[:, -problem.k :]
         self.steps = 2 * np.linalg.norm(laplace.coordinates.basis, axis=1)
 

@@ -1,7 +1,7 @@
 """The model class."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -10,8 +10,15 @@ from bayes_ssm.data.observations import Observations
 from bayes_ssm.models.marginal import MarginalModel
 from bayes_ssm.models.mixture_sv.problem import MixtureProblem
 from bayes_ssm.parameters.derived import Stretched
-from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, UNIT, Parameter, PriorLike
-from bayes_ssm.parameters.prior import Beta, HalfNormal, LogNormal, Normal
+from bayes_ssm.parameters.parameter import (
+    CORRELATION,
+    POSITIVE,
+    UNIT,
+    Details,
+    Parameter,
+    PriorLike,
+)
+from bayes_ssm.parameters.prior import Beta, HalfNormal, LogNormal, Normal, Prior
 from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
@@ -47,9 +54,9 @@ class MixtureSV(MarginalModel[Fit["MixtureSV"], Estimate["MixtureSV"]]):
             raise ValueError("tail_weight should lie strictly between 0 and 1.")
 
     def _parameters(self, centre: float) -> list[Parameter]:
-        def own(keyword: str, default: Any, guess: float, **details: Any) -> Parameter:
-            given = getattr(self, keyword)
-            return Parameter(f"sv_{keyword}", keyword, given, default, guess, **details)
+        def own(keyword: str, prior: Prior, start: float, **details: Unpack[Details]) -> Parameter:
+            details["default"], details["guess"] = prior, start
+            return Parameter(f"sv_{keyword}", keyword, getattr(self, keyword), **details)
 
         # The guesses for the two normals are about those that suit a log chi-square.
         return [

@@ -1,7 +1,6 @@
 """The mixture filter bound to a series of returns."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -30,7 +29,7 @@ class MixtureProblem(BoundTraced):
         self.data, self.space, self.y = data, Space(parameters), data.y[:, None]
         self.seen = np.isfinite(data.y)
 
-    def _at(self, theta: Any) -> Mixture:
+    def _at(self, theta: np.ndarray | Sequence[Scalar]) -> Mixture:
         values = self.space.values(theta)
         return Mixture(*(values[f"sv_{name}"] for name in Mixture._fields))
 
@@ -100,7 +99,7 @@ class MixtureProblem(BoundTraced):
         return joined(parts, len(thetas))
 
     def _forward(
-        self, thetas: np.ndarray, h: Any, P: Any, steps: int, rng: np.random.Generator
+        self, thetas: np.ndarray, h: Scalar, P: Scalar, steps: int, rng: np.random.Generator
     ) -> Paths:
         mixture, path = self._at(thetas.T), rng.standard_normal((steps, len(thetas)))
         for t in range(steps):

@@ -1,15 +1,15 @@
 """Checking the pieces of a nonlinear model against each other and against the data."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
+from bayes_ssm.data.types import Numeric, Params
 from bayes_ssm.models.nonlinear.filters import Bound
 from bayes_ssm.models.nonlinear.functions import Function, arguments
 
 
-def numbers(name: str, value: Any) -> np.ndarray:
+def numbers(name: str, value: object) -> np.ndarray:
     """A copy that cannot be changed."""
     try:
         array = np.array(value, dtype=float)
@@ -41,11 +41,11 @@ def _covariance(name: str, given: np.ndarray, size: int, of: str) -> np.ndarray:
 
 
 def bind(
-    functions: Mapping[str, Any],
-    matrices: Mapping[str, Any],
-    states: Sequence[str] | None,
+    functions: Mapping[str, Callable[..., Numeric]],
+    matrices: Mapping[str, np.ndarray | Callable[..., Numeric]],
+    states: Collection[str] | None,
     y: np.ndarray,
-    params: Mapping[str, float],
+    params: Params,
     columns: Mapping[str, np.ndarray],
 ) -> Bound:
     """y is (n, p), or has no columns if it is yet to be simulated."""

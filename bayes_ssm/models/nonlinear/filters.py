@@ -1,8 +1,8 @@
 """A nonlinear model bound to its data, and its extended, iterated and unscented filters."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Bound:
     a1: np.ndarray
     P1: np.ndarray
     Q: np.ndarray
-    H: Any
+    H: np.ndarray | None
     y: np.ndarray  # (n, p)
     _whiteners: dict[bytes, tuple[np.ndarray, float]] = field(default_factory=dict)
 
@@ -40,6 +40,7 @@ class Bound:
 
         Also the matrix that turns it, and the log of its determinant.
         """
+        assert self.H is not None
         seen = self.seen[t]
         if (key := seen.tobytes()) not in self._whiteners:
             turn = np.linalg.inv(np.linalg.cholesky(self.H[np.ix_(seen, seen)]))
@@ -56,6 +57,7 @@ class Bound:
 
     def simulate(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """y (n, p) and the states (n, m)."""
+        assert self.H is not None
         n, m = len(self.y), len(self.a1)
         x = rng.standard_normal((n, m))
         x[0], x[1:] = self.a1 + root(self.P1) @ x[0], x[1:] @ root(self.Q).T
@@ -66,12 +68,14 @@ class Bound:
             y[t] += self.observation(x[t : t + 1], t)[0]
         return y, x
 
-    def predict(self, laws: Gaussians, t: int, among: Any = True) -> Gaussians:
+    def predict(self, laws: Gaussians, t: int, among: np.ndarray | bool = True) -> Gaussians:
         """From t - 1 to t, linearised in the states that `among` flags."""
         means, slopes = self.transition.expand(laws.a, t - 1)
         return laws.carried(means, np.where(among, slopes, 0.0), self.Q)
 
-    def update(self, laws: Gaussians, t: int, at: np.ndarray, among: Any = True) -> np.ndarray:
+    def update(
+        self, laws: Gaussians, t: int, at: np.ndarray, among: np.ndarray | bool = True
+    ) -> np.ndarray:
         """Condition on y[t], linearised likewise at the states `at`. Returns its log density."""
         means, slopes = self.observation.expand(at, t)
         errors, turn, log_det = self.errors(t, means)
@@ -80,7 +84,7 @@ class Bound:
         return _observe_all(laws, rows, targets) + log_det
 
 
-def _observe_all(laws: Gaussians, rows: np.ndarray, targets: np.ndarray) -> Any:
+def _observe_all(laws: Gaussians, rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
     total, worst = np.zeros(len(laws.a)), 0.0
     for z, y in zip(rows, targets, strict=True):
         total += laws.observe(z, y, 1.0)
@@ -101,7 +105,9 @@ def _iterate(model: Bound, before: Gaussians, t: int, most: int) -> tuple[Gaussi
     return law, logpdf, False
 
 
-def _unscented(law: Gaussians, function: Any) -> tuple[np.ndarray, np.ndarray]:
+def _unscented(
+    law: Gaussians, function: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
     """The mean and covariance of (function(x), x) by Julier's points, with no negative weight."""
     m = law.a.shape[1]
     reach = max(3, m)

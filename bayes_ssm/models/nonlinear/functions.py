@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ssm.data.types import Numeric
 from bayes_ssm.kernels.traced import program
 from bayes_ssm.kernels.traced.program import PARAMETERS, TIME, Program
 from bayes_ssm.models.nonlinear.symbols import SymbolTracer
 
 
-def arguments(function: Callable[..., Any], skip: int) -> dict[str, bool]:
+def arguments(function: Callable[..., object], skip: int) -> dict[str, bool]:
     """The names after the first `skip` that it takes, and whether each must be given."""
     try:
         listed = list(inspect.signature(function).parameters.values())[skip:]
@@ -40,7 +41,7 @@ class Function:
     def __init__(
         self,
         what: str,
-        function: Callable[..., Any],
+        function: Callable[..., Numeric],
         named: Mapping[str, np.ndarray],
         n: int,
         typical: np.ndarray,
@@ -74,7 +75,7 @@ class Function:
         named = dict(zip(self._names, known[self._lead :], strict=True))
         if isinstance(named.get("t"), float):
             named["t"] = int(named["t"])
-        found = self._function(*lead, x.copy(), **named)
+        found: Any = self._function(*lead, x.copy(), **named)
         if found is None:
             raise TypeError(f"{self._function!r} returned nothing. Add a return statement.")
         return np.hstack(list(found)) if isinstance(found, list | tuple) else np.ravel(found)

@@ -1,9 +1,9 @@
 """State space models made of the user's own functions."""
 
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_ssm.data.inputs import suggest
 from bayes_ssm.data.multivariate import is_multivariate, prepare_multivariate
 from bayes_ssm.data.observations import prepare, regressors
-from bayes_ssm.data.types import Seed, SeriesLike, TableLike
+from bayes_ssm.data.types import Numeric, Seed, SeriesLike, TableLike
 from bayes_ssm.inference.method import choice
 from bayes_ssm.inference.sequential.history import History
 from bayes_ssm.inference.sequential.particles import Options, filter_cloud
@@ -24,6 +24,9 @@ from bayes_ssm.results.sequential.filtered import FilteredStates, doubts, partic
 
 _METHODS = ("extended", "iterated", "unscented", "particle")
 _MATRICES = ("start_mean", "start_cov", "shock_cov", "noise_cov")
+
+Moment: TypeAlias = Numeric | Callable[..., Numeric]  # numbers, or a function of `params`
+ScalarParams: TypeAlias = Mapping[str, float | np.number] | pd.Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +45,15 @@ class Nonlinear:
     >>> model.filter(y, method="unscented").plot()
     """
 
-    transition: Callable[..., Any]
-    observation: Callable[..., Any] | None = None
+    transition: Callable[..., Numeric]
+    observation: Callable[..., Numeric] | None = None
     _: KW_ONLY
-    start_mean: Any
-    start_cov: Any
-    shock_cov: Any
-    noise_cov: Any = None
-    logpdf: Callable[..., Any] | None = None
-    states: Sequence[str] | None = None
+    start_mean: Moment
+    start_cov: Moment
+    shock_cov: Moment
+    noise_cov: Moment | None = None
+    logpdf: Callable[..., Numeric] | None = None
+    states: Collection[str] | None = None
 
     def __post_init__(self) -> None:
         given = [x is not None for x in (self.observation, self.noise_cov, self.logpdf)]
@@ -71,11 +74,11 @@ class Nonlinear:
             object.__setattr__(self, "states", states)
 
     @property
-    def _functions(self) -> dict[str, Any]:
+    def _functions(self) -> dict[str, Callable[..., Numeric]]:
         last = "observation" if self.logpdf is None else "logpdf"
         return {"transition": self.transition, last: getattr(self, last)}
 
-    def _columns(self, params: Any, X: TableLike | None) -> list[str]:
+    def _columns(self, params: ScalarParams, X: TableLike | None) -> list[str]:
         """The arguments that X must fill, after checking `params`."""
         matrices = [arguments(x, 0) for name in _MATRICES if callable(x := getattr(self, name))]
         own = [arguments(f, 1 + (name == "logpdf")) for name, f in self._functions.items()]
@@ -104,7 +107,7 @@ class Nonlinear:
         return list(dict.fromkeys(columns))
 
     def _bind(
-        self, y: SeriesLike, params: Any, X: TableLike | None, absent: str
+        self, y: SeriesLike, params: ScalarParams | None, X: TableLike | None, absent: str
     ) -> tuple[Bound, pd.Index]:
         params = {} if params is None else params
         columns = self._columns(params, X)
@@ -119,12 +122,17 @@ class Nonlinear:
         cells = data.y.reshape(len(data.y), -1)
         return self._on(cells, params, data.columns), data.calendar.index
 
-    def _on(self, y: np.ndarray, params: Any, columns: Mapping[str, np.ndarray]) -> Bound:
+    def _on(self, y: np.ndarray, params: ScalarParams, columns: Mapping[str, np.ndarray]) -> Bound:
         matrices = {name: getattr(self, name) for name in _MATRICES}
         return binding.bind(self._functions, matrices, self.states, y, dict(params), columns)
 
     def _run(
-        self, model: Bound, method: str, options: Options, design: tuple, described: bool
+        self,
+        model: Bound,
+        method: str,
+        options: Options,
+        design: tuple[str, bool, bool],
+        described: bool,
     ) -> tuple[History, list[str]]:
         notes = [
             f"{name} could not be compiled ({function.untraced}), so it ran slowly in Python."
@@ -150,7 +158,7 @@ class Nonlinear:
     def filter(
         self,
         y: SeriesLike,
-        params: Mapping[str, float] | None = None,
+        params: ScalarParams | None = None,
         X: TableLike | None = None,
         *,
         method: str = "particle",
@@ -170,10 +178,8 @@ class Nonlinear:
         the next y, and `rao_blackwell` integrates out the states that are conditionally linear.
         They are resampled when their effective number falls below `threshold` times their number.
         """
-        method, options = (
-            choice(method, _METHODS, "method"),
-            Options.of(particles, resampling, threshold, seed),
-        )
+        method = choice(method, _METHODS, "method")
+        options = Options.of(particles, resampling, threshold, seed)
         model, index = self._bind(y, params, X, absent)
         history, notes = self._run(
             model, method, options, (proposal, auxiliary, rao_blackwell), True
@@ -185,7 +191,7 @@ class Nonlinear:
     def loglike(
         self,
         y: SeriesLike,
-        params: Mapping[str, float] | None = None,
+        params: ScalarParams | None = None,
         X: TableLike | None = None,
         *,
         method: str = "particle",
@@ -199,10 +205,8 @@ class Nonlinear:
         absent: str = "auto",
     ) -> float:
         """`filter(...).loglike`, without the work of describing the states."""
-        method, options = (
-            choice(method, _METHODS, "method"),
-            Options.of(particles, resampling, threshold, seed),
-        )
+        method = choice(method, _METHODS, "method")
+        options = Options.of(particles, resampling, threshold, seed)
         model, index = self._bind(y, params, X, absent)
         history, _ = self._run(model, method, options, (proposal, auxiliary, rao_blackwell), False)
         warn_of(doubts(history, index), 2)
@@ -220,7 +224,7 @@ class Nonlinear:
     def simulate(
         self,
         n: int,
-        params: Mapping[str, float] | None = None,
+        params: ScalarParams | None = None,
         X: TableLike | None = None,
         *,
         seed: Seed = None,

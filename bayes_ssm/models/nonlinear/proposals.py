@@ -1,7 +1,6 @@
 """The particles of a nonlinear model: its proposals, and Rao-Blackwellisation."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ def linear_states(model: Bound) -> list[int]:
 
 
 def cloud_for(
-    model: Bound, count: int, proposal: Any, auxiliary: Any, rao_blackwell: Any
+    model: Bound, count: int, proposal: str, auxiliary: bool, rao_blackwell: bool
 ) -> "NonlinearCloud":
     spelt = str(proposal).replace("linearized", "linearised")
     proposal = choice(spelt, ("prior", "optimal", "linearised"), "proposal")

@@ -4,7 +4,8 @@ Whatever would be recorded wrongly, such as a branch on a value, raises instead.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 
@@ -26,7 +27,12 @@ def _small_arctan(x: Scalar, halvings: int) -> Scalar:
     return 2.0**halvings * x * total
 
 
-def _arctan2(y: Scalar, x: Scalar) -> Scalar:
+def _above(a: Scalar, b: Scalar) -> Scalar:
+    side = sign(a - b)
+    return 0.5 * (side * side + side)
+
+
+def _arctan2(y: "float | Symbol", x: "float | Symbol") -> Scalar:
     # Turned into the right half plane, where halving the angle loses no digits.
     behind = x < 0
     turn = 1 - 2 * behind
@@ -36,7 +42,7 @@ def _arctan2(y: Scalar, x: Scalar) -> Scalar:
     return _small_arctan(ratio, 4) + behind * _either(y < 0, -math.pi, math.pi)
 
 
-_UFUNCS: dict[Any, Any] = {
+_UFUNCS: dict[np.ufunc, Callable[..., Scalar]] = {
     np.maximum: lambda a, b: _either(a > b, a, b),
     np.minimum: lambda a, b: _either(a < b, a, b),
     np.sign: sign,
@@ -57,7 +63,7 @@ class Symbol(Expression):
 
     __rmul__ = __mul__
 
-    def _with(self, operation: int, left: Scalar, right: Scalar) -> Any:
+    def _with(self, operation: int, left: Scalar, right: Scalar) -> Expression:
         if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
             return NotImplemented  # the array then applies it to each element
         return super()._with(operation, left, right)
@@ -73,18 +79,17 @@ class Symbol(Expression):
         product = math.prod([self] * abs(int(power)))  # type: ignore[list-item]
         return product if power >= 0 else 1 / product
 
-    def __rpow__(self, base: Scalar) -> Any:
+    def __rpow__(self, base: float) -> Expression:
         return (self * math.log(base)).exp()
 
     def __pos__(self) -> "Symbol":
         return self
 
     def __gt__(self, other: Scalar) -> Scalar:
-        side = sign(self - other)
-        return 0.5 * (side * side + side)
+        return _above(self, other)
 
     def __lt__(self, other: Scalar) -> Scalar:
-        return -self > -other
+        return _above(-self, -other)
 
     def __ge__(self, other: Scalar) -> Scalar:
         return 1 - (self < other)
@@ -92,16 +97,18 @@ class Symbol(Expression):
     def __le__(self, other: Scalar) -> Scalar:
         return 1 - (self > other)
 
-    def __eq__(self, other: Scalar) -> Scalar:
-        return 1 - abs(sign(self - other))
+    def __eq__(self, other: Scalar) -> Scalar:  # type: ignore[override]
+        return 1 - (self != other)
 
-    def __ne__(self, other: Scalar) -> Scalar:
-        return abs(sign(self - other))
+    def __ne__(self, other: Scalar) -> Scalar:  # type: ignore[override]
+        return abs(cast(Expression, sign(self - other)))
 
     def __bool__(self) -> bool:
         raise TypeError("it branches on a value")
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *given: Any, **options: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *given: object, **options: object
+    ) -> object:
         if ufunc in _UFUNCS:
             ufunc = np.frompyfunc(_UFUNCS[ufunc], ufunc.nin, 1)
         return getattr(ufunc, method)(*(np.asarray(x, object) for x in given), **options)

@@ -9,6 +9,7 @@ the differences white noise, and two rows that draw together act as a tie does.
 import functools
 import math
 from collections.abc import Sequence
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,7 @@ class Axis:
         signs = np.sign(np.diag(R))
         return Q * signs, np.array(ends) @ np.linalg.inv(R) * signs
 
-    def accumulate(self, start: Any, shocks: Sequence[Any], xp: Any = np) -> list[Any]:
+    def accumulate(self, start: Any, shocks: Sequence[Any], xp: ModuleType = np) -> list[Any]:
         """Each element of the state at every row. `xp` may be PyTensor's functions.
 
         `shocks` has a series for each column of the curve's root, with variance eta sigma^2 mass.

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -35,8 +34,16 @@ def beta_parameter(problem: Design) -> Parameter:
     if isinstance(problem.model.family, Probit):
         words = [f"Normal(mu=0, sigma={2.5 / (sd or 1):.4g})" for sd in problem.linear.std(axis=0)]
     default, labels = tuple(map(InDummies, words)), problem.model.linear
-    details: Any = {"role": "location", "dim": "regressor", "labels": labels}
-    return Parameter("regression_beta", "beta", None, default, 0.0, **details)
+    return Parameter(
+        "regression_beta",
+        "beta",
+        None,
+        default,
+        0.0,
+        role="location",
+        dim="regressor",
+        labels=labels,
+    )
 
 
 def vague_dummies(problem: Design, centre: float, width: float, linear_width: float) -> np.ndarray:

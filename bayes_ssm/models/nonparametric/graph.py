@@ -1,12 +1,13 @@
 """A nonparametric regression as a PyMC graph."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
+from bayes_ssm.families.base import Family
 from bayes_ssm.families.probit import Probit
 from bayes_ssm.families.student_t import StudentT
 from bayes_ssm.families.tobit import Tobit
@@ -14,12 +15,13 @@ from bayes_ssm.kernels.nonparametric.likelihood import likelihood
 from bayes_ssm.linear_gaussian.forms import FORMS
 from bayes_ssm.models.nonparametric.axis import Axis, taylor
 from bayes_ssm.models.nonparametric.problem import CurveProblem
+from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.pymc_graph.ops import Likelihood, shared_record
 from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series
 
 
-def _add_marginal(problem: CurveProblem, theta: Any, y: np.ndarray, dim: str) -> None:
+def _add_marginal(problem: CurveProblem, theta: TensorVariable, y: np.ndarray, dim: str) -> None:
     template, (axis,) = shared_record(problem.template(), "template"), problem.axes
     ranks = np.argsort(np.argsort(problem.rows))  # where each sorted row is in y
 
@@ -31,13 +33,15 @@ def _add_marginal(problem: CurveProblem, theta: Any, y: np.ndarray, dim: str) ->
         mean += [axis.wander(scale, rng) for scale in values.sigma * np.sqrt(values.eta[:, 0])]
         return rng.normal(mean, values.sigma[:, None])[:, np.argsort(ranks)]
 
-    def logp(value: Any, theta: Any) -> Any:
+    def logp(value: TensorVariable, theta: TensorVariable) -> TensorVariable:
         return Likelihood(likelihood)(template, value[ranks], theta)[0]
 
     add_series("y", theta, y.shape, logp, replicate, y, dims=dim)
 
 
-def _add_shocks(name: str, axis: Axis, scale: Any, parameterisation: str) -> list[Any]:
+def _add_shocks(
+    name: str, axis: Axis, scale: TensorVariable, parameterisation: str
+) -> list[TensorVariable]:
     """The shocks for `Axis.accumulate`. The path forms sample their running sums."""
     form, moving = FORMS[parameterisation], np.flatnonzero(axis.curve.masses)
     shape, sizes = (axis.curve.root.shape[1], len(moving)), np.sqrt(axis.curve.masses[moving])
@@ -52,7 +56,9 @@ def _add_shocks(name: str, axis: Axis, scale: Any, parameterisation: str) -> lis
     return [pt.set_subtensor(pt.zeros(len(axis.x))[moving], shocks[s]) for s in range(shape[0])]
 
 
-def _add_curve(problem: CurveProblem, j: int, scale: Any, parameterisation: str) -> list[Any]:
+def _add_curve(
+    problem: CurveProblem, j: int, scale: TensorVariable, parameterisation: str
+) -> list[TensorVariable]:
     """Curve j's states. Its polynomial part is sampled apart, in the data's units."""
     axis, name, m = problem.axes[j], problem.term_names()[j], problem.m
     (basis, starts), free = axis.basis, slice(int(j > 0), m)  # the curves share one level
@@ -71,7 +77,9 @@ def _add_curve(problem: CurveProblem, j: int, scale: Any, parameterisation: str)
     return states
 
 
-def _add_response(family: Any, signal: Any, named: dict[str, Any], y: np.ndarray, dim: str) -> None:
+def _add_response(
+    family: Family, signal: TensorVariable, named: Values, y: np.ndarray, dim: str
+) -> None:
     sigma, data = named.get("noise_sigma"), {"observed": y, "dims": dim}
     if isinstance(family, Probit):
         above, below = (pm.logcdf(pm.Normal.dist(), x) for x in (signal, -signal))
@@ -98,7 +106,7 @@ def add_model(problem: CurveProblem, parameterisation: str) -> None:
     named = space.values([theta[i] for i in range(space.size)])
     etas = named["eta"] if len(problem.axes) > 1 else [named["eta"]]
     sigma, firsts = named.get("noise_sigma", 1.0), []
-    signal: Any = pt.dot(problem.linear, beta) if model.linear else 0.0
+    signal: TensorVariable = pt.dot(problem.linear, beta) if model.linear else 0.0
     for j, axis in enumerate(problem.axes):
         scale = sigma * pt.sqrt(pt.as_tensor(etas[j], dtype="float64"))
         states = _add_curve(problem, j, scale, parameterisation)

@@ -5,16 +5,18 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, cast
+from typing import TypeAlias, cast, overload
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.data.types import Params, Seed, SeriesLike, TableLike
-from bayes_ssm.families.base import Family
+from bayes_ssm.data.types import Numeric, Params, Seed, SeriesLike, SupportsArray, TableLike
 from bayes_ssm.families.normal import Normal
+from bayes_ssm.families.probit import Probit
+from bayes_ssm.families.student_t import StudentT
+from bayes_ssm.families.tobit import Tobit
 from bayes_ssm.inference.method import choice
 from bayes_ssm.models.base import Model
 from bayes_ssm.models.nonparametric import rows
@@ -30,14 +32,16 @@ from bayes_ssm.models.nonparametric.samplers.choice import (
     LIKELIHOOD,
     estimate,
 )
-from bayes_ssm.parameters.parameter import PriorLike, normalise
+from bayes_ssm.parameters.parameter import ElementLike, PriorLike, normalise
 from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.estimate import reported
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.result import Result
 
+Names: TypeAlias = str | Sequence[str] | pd.Index | np.ndarray
 
-def _names(given: Any, what: str) -> tuple[str, ...]:
+
+def _names(given: Names | None, what: str) -> tuple[str, ...]:
     given = () if given is None else given
     names = tuple(given) if isinstance(given, list | tuple | pd.Index | np.ndarray) else (given,)
     if not all(isinstance(name, str) for name in names):
@@ -60,13 +64,13 @@ class NonparametricRegression(
     >>> fit = NonparametricRegression("times").fit(data.accel, data)
     """
 
-    smooth: Any
+    smooth: Names
     order: int | str = 2
-    linear: Sequence[str] = ()
-    family: Family | None = None
+    linear: Names | None = ()
+    family: Normal | StudentT | Probit | Tobit | None = None
     _: KW_ONLY
-    eta: PriorLike = None
-    first: tuple[float, float] | None = None
+    eta: PriorLike | Mapping[str, ElementLike] = None
+    first: tuple[float, float] | list[float] | None = None
 
     _instead_of_filter = "its rows have no order in time, so use `predict` of its fit"
     _has_future = False
@@ -114,8 +118,12 @@ class NonparametricRegression(
         return tuple(map(float, pair))
 
     @property
+    def _terms(self) -> Terms:
+        return cast(Terms, self)
+
+    @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.smooth, *self.linear]))
+        return tuple(dict.fromkeys([*self._terms.smooth, *self._terms.linear]))
 
     def _prepare(
         self, y: SeriesLike, X: TableLike | None, absent: str = "auto", allow_constant: bool = False
@@ -123,7 +131,7 @@ class NonparametricRegression(
         return rows.prepare_rows(y, X, self.columns, allow_constant)
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundCurves:
-        return BoundCurves(cast(Terms, self), data, integrate)
+        return BoundCurves(self._terms, data, integrate)
 
     def _update(
         self, fit: Result, new_y: SeriesLike, X: TableLike | None, seed: Seed, progress: bool
@@ -170,7 +178,17 @@ class NonparametricRegression(
         """Choose eta by leave-one-out ("loo") or generalised ("gcv") cross-validation."""
         return self._choose_eta(y, X, CRITERIA[choice(criterion, tuple(CRITERIA), "criterion")])
 
-    def log_marginal(self, y: SeriesLike, X: TableLike | None = None, *, eta: Any) -> Any:
+    @overload
+    def log_marginal(
+        self, y: SeriesLike, X: TableLike | None = None, *, eta: float | np.number
+    ) -> float: ...
+    @overload
+    def log_marginal(
+        self, y: SeriesLike, X: TableLike | None = None, *, eta: SupportsArray | Sequence[Numeric]
+    ) -> np.ndarray: ...
+    def log_marginal(
+        self, y: SeriesLike, X: TableLike | None = None, *, eta: Numeric
+    ) -> float | np.ndarray:
         """log p(y | eta) at a number or an array, under the priors that `empirical_bayes` uses."""
         if not (np.isfinite(etas := np.asarray(eta, dtype=float)) & (etas >= 0)).all():
             raise ValueError(f"eta should be finite and not negative, not {eta}.")
@@ -188,9 +206,7 @@ class NonparametricRegression(
         if not 0 < width < math.inf:
             raise ValueError(f"width should be a positive number, not {width}.")
         curve = self._conjugate(y, X, "The Bayes factor")
-        line = BoundCurves(
-            cast(Terms, dataclasses.replace(self, order=2)), curve.data, lambda name: True
-        )
+        line = dataclasses.replace(self, order=2)._bind(curve.data, lambda name: True)  # noqa: SLF001
         line.check()
         return conjugate.bayes_factor(curve, line, width)
 
@@ -213,8 +229,9 @@ class NonparametricRegression(
         return table.set_axis(X.index) if isinstance(X, pd.DataFrame | pd.Series) else table
 
     def __repr__(self) -> str:
-        shown = [repr(self.smooth[0] if len(self.smooth) == 1 else list(self.smooth))]
-        given: dict[str, Any] = {"order": self.order, "linear": list(self.linear) or None}
+        smooth, linear = self._terms.smooth, self._terms.linear
+        shown = [repr(smooth[0] if len(smooth) == 1 else list(smooth))]
+        given: dict[str, object] = {"order": self.order, "linear": list(linear) or None}
         given |= {"family": None if self.family == Normal() else self.family}
         given |= {"eta": self.eta, "first": self.first}
         shown += [f"{name}={value!r}" for name, value in given.items() if value is not None]

@@ -73,7 +73,9 @@ class CurveProblem(Design, Problem):
             terms = self.linear, none, self.dummies
         else:
             terms = none, self.linear, self.dummies[:, [*range(m), -1]]
-        eta, sigma = (p.given if p.is_fixed else math.nan for p in (self.eta, self.noise["sigma"]))
+        eta, sigma = (
+            p.fixed_values[0] if p.is_fixed else math.nan for p in (self.eta, self.noise["sigma"])
+        )
         return likelihood.Template(self.axes[0].curve, *terms, log_volume(self.dummies), eta, sigma)
 
     def log_density(self, coordinates: Coordinates) -> LogDensity:
@@ -82,16 +84,13 @@ class CurveProblem(Design, Problem):
 
     def values(self, thetas: np.ndarray, rng: np.random.Generator | None = None) -> Values:
         """Coefficients that are integrated out are drawn with `rng`, and without it left out."""
-        named = {"noise_sigma": 1.0, "noise_nu": 1.0, "regression_beta": []}
-        named |= self.space.values(thetas.T)
+        absent = {"noise_sigma": 1.0, "noise_nu": 1.0, "regression_beta": []}
+        named = {**absent, **self.space.values(thetas.T)}
 
         def stacked(name: str) -> np.ndarray:
             items: Any = named[name] if isinstance(named[name], list) else [named[name]]
-            return (
-                np.array([np.broadcast_to(x, len(thetas)) for x in items])
-                .reshape(-1, len(thetas))
-                .T
-            )
+            rows = [np.broadcast_to(x, len(thetas)) for x in items]
+            return np.array(rows).reshape(-1, len(thetas)).T
 
         eta, sigma, nu, beta = map(stacked, ("eta", "noise_sigma", "noise_nu", "regression_beta"))
         if self.integrated and rng is not None:

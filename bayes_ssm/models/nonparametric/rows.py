@@ -1,7 +1,6 @@
 """Rows of a regression, which unlike those of a time series may come in any order."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +8,10 @@ import pandas as pd
 from bayes_ssm.data import alignment, inputs, labels
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.observations import Observations, prepare
+from bayes_ssm.data.types import SeriesLike, TableLike
 
 
-def read_columns(X: Any, names: Sequence[str]) -> dict[str, np.ndarray]:
+def read_columns(X: TableLike | None, names: Sequence[str]) -> dict[str, np.ndarray]:
     """The named columns of X by position, all finite and of one length."""
     columns = inputs.read_columns(X, names)
     lengths = {name: len(column.values) for name, column in columns.items()}
@@ -35,7 +35,9 @@ def _rows_of(source: pd.Index | None, wanted: pd.Index | None) -> np.ndarray | N
     )
 
 
-def prepare_rows(y: Any, X: Any, names: Sequence[str], allow_constant: bool) -> Observations:
+def prepare_rows(
+    y: SeriesLike, X: TableLike | None, names: Sequence[str], allow_constant: bool
+) -> Observations:
     """y and its rows of X, in the order of y. Labels only match the two up."""
     series, name = inputs.read_series(y)
     values = prepare(series.values, None, (), allow_constant=allow_constant).y

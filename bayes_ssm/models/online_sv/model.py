@@ -2,8 +2,9 @@
 
 import math
 import numbers
+from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import TYPE_CHECKING, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,13 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import inputs, labels
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.observations import Observations
-from bayes_ssm.data.types import ColumnLike, Label, Seed
+from bayes_ssm.data.types import ColumnLike, Label, Seed, SupportsArray
 from bayes_ssm.inference.chains import concrete_seed
 from bayes_ssm.inference.method import choice
 from bayes_ssm.inference.sequential.history import summarise
 from bayes_ssm.models.loading import restore
 from bayes_ssm.models.online_sv.filters import NAMES, OnlineSettings, Practical, Storvik
+from bayes_ssm.parameters.stored import Json
 from bayes_ssm.results import storage
 from bayes_ssm.results.diagnostics import warn_of
 
@@ -26,14 +28,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PROBABILITIES = np.array([0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975])
-_DEFAULTS: dict[str, dict[str, Any]] = {
+_DEFAULTS: dict[str, dict[str, int]] = {
     "practical": {"paths": 250, "iterations": 10, "lag": 50, "refresh": 250, "sweeps": 100},
     "storvik": {"particles": 10_000},
 }
 _UNITS_CHECKED_AT = 20
 
 
-def _reals(name: str, value: Any, positive: tuple[bool, ...], meaning: str) -> tuple[float, ...]:
+def _reals(name: str, value: object, positive: tuple[bool, ...], meaning: str) -> tuple[float, ...]:
     items = tuple(np.ravel(np.array(value, object)))
     if len(items) != len(positive) or not all(
         isinstance(x, numbers.Real) and math.isfinite(x) and (float(x) > 0 or not needed)
@@ -70,8 +72,8 @@ class OnlineSV:
         refresh: int | None = None,
         sweeps: int | None = None,
         particles: int | None = None,
-        prior_mean: tuple[float, float] = (0.0, 0.95),
-        prior_precision: tuple[float, float] = (10.0, 100.0),
+        prior_mean: Sequence[float] | SupportsArray = (0.0, 0.95),
+        prior_precision: Sequence[float] | SupportsArray = (10.0, 100.0),
         prior_shape: float = 2.25,
         prior_scale: float = 0.0625,
         start_mean: float = 0.0,
@@ -104,17 +106,19 @@ class OnlineSV:
         )
         self._begin(settings, None)
 
-    def _begin(self, settings: OnlineSettings, arrays: Any) -> None:
+    def _begin(self, settings: OnlineSettings, arrays: Mapping[str, np.ndarray] | None) -> None:
         self._settings = settings
         self._filter = (Practical if settings.method == "practical" else Storvik)(settings, arrays)
         self._y: list[float] = []
         self._ess: list[float] = []
         self._rows: list[np.ndarray] = []
         self._labels: list[int | float] = []  # the numbers behind them, and their kind
-        self._kind: dict[str, Any] | None = None
+        self._kind: dict[str, Json] | None = None
         self.warnings: list[str] = []
 
-    def _read(self, y: Any, time: Label | None) -> tuple[np.ndarray, list, dict[str, Any] | None]:
+    def _read(
+        self, y: object, time: Label | None
+    ) -> tuple[np.ndarray, list[int | float], dict[str, Json] | None]:
         """The values, the numbers of their labels, and the labels' kind if they came with any."""
         if isinstance(y, numbers.Real) or y is None or y is pd.NA:
             y = [y] if time is None else pd.Series([y], pd.Index([time]))
@@ -233,7 +237,7 @@ class OnlineSV:
         from bayes_ssm.results.sequential import plots
 
         found = self.quantiles
-        tables: list[Any] = [found.xs(p, axis=1, level=1) for p in _PROBABILITIES[1:-1]]
+        tables = [pd.DataFrame(found.xs(p, axis=1, level=1)) for p in _PROBABILITIES[1:-1]]
         return plots.bands(tables, self.ess, "50% and 90%")
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -256,7 +260,7 @@ class OnlineSV:
     def _resumed(cls, settings: OnlineSettings, saved: storage.Saved) -> Self:
         self, history = cls.__new__(cls), saved.groups["history"]
         state = saved.groups["filter"].items()
-        self._begin(settings, {name: np.array(x.values, float, order="C") for name, x in state})
+        self._begin(settings, {str(k): np.array(x.values, float, order="C") for k, x in state})
         self._y, self._rows = saved.data.y.tolist(), list(history["quantiles"].values)
         self._ess, self.warnings = history["ess"].values.tolist(), saved.record["warnings"]
         self._labels, self._kind = saved.record["labels"], saved.record["kind"]

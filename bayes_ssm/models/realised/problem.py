@@ -1,10 +1,8 @@
 """The linear model of section 10.5.2, bound to a series of realised variances."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
@@ -16,11 +14,12 @@ from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.models.realised.spot import Spot, error_variance, moving_average, rates
+from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.posterior.problem import Paths
 from bayes_ssm.posterior.space import Space
 
 
-def by_keyword(values: Mapping[str, Any]) -> dict[str, Any]:
+def by_keyword(values: Values) -> Values:
     return {name.removeprefix("spot_"): value for name, value in values.items()}
 
 
@@ -45,7 +44,7 @@ class RealisedProblem(GaussianProblem, BoundModel):
 
         add_model(self, "marginal", method.coordinates, self.space.guess)
 
-    def _noise_sigma(self, values: Mapping[str, Any]) -> Any:
+    def _noise_sigma(self, values: Values) -> Scalar:
         return np.sqrt(error_variance(by_keyword(values), self.intraday))
 
     def named(self, thetas: np.ndarray, frame: Frame, states: np.ndarray) -> Paths:

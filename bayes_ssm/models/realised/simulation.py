@@ -40,7 +40,7 @@ def intraday_variances(
     if not squares.any():
         parts += values["mean"] / len(squares)
     size = squares.sum() / values["mean"]
-    for part, square, rate in zip(parts, squares, rates(values), strict=True):
+    for part, square, rate in zip(parts, squares, np.array(rates(values)), strict=True):
         if square:
             part[:] = _integrals(square / size**2, size, rate / intraday, len(part), rng)
     return parts.reshape(len(squares), days, intraday) / intraday

@@ -3,14 +3,13 @@
 import itertools
 import operator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Block, Component, Frame, State, Term, Values
 from bayes_ssm.parameters.derived import OnLog
-from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
+from bayes_ssm.parameters.parameter import POSITIVE, Details, Parameter, PriorLike, Role
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.prior import Gamma, LogNormal
 
@@ -82,7 +81,7 @@ class Spot(Component):
 
     def parameters(self, units: Units) -> list[Parameter]:
         count, size = self.processes, units.mean or 1.0
-        role: Any = "other" if self.in_logs else "scale"
+        role: Role = "other" if self.in_logs else "scale"
         numbers = tuple(range(1, count + 1))
         level, slow = LogNormal(np.log(size), 1.0), LogNormal(np.log(0.05), 2.0)
         found = [
@@ -93,9 +92,13 @@ class Spot(Component):
         if count > 1:
             # A process is told from the one before by being faster, so labels cannot switch.
             usual = 4.0 / (count - 1)  # of the log: about 50 from the slowest to the fastest
-            faster: dict[str, Any] = {"dim": "faster_process", "labels": numbers[1:]}
+            faster: Details = {
+                "dim": "faster_process",
+                "labels": numbers[1:],
+                "bounds": (1.0, np.inf),
+            }
             faster |= {"default": OnLog(Gamma(4, 4 / usual)), "guess": float(np.exp(usual))}
-            found.append(self.parameter("ratio", bounds=(1.0, np.inf), **faster))
+            found.append(self.parameter("ratio", **faster))
         elif self.ratio is not None:
             raise ValueError("ratio is between the rates of two processes. With one, leave it out.")
         return found

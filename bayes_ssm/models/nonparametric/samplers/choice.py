@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -12,6 +12,7 @@ from bayes_ssm.models.nonparametric.samplers.conjugate import Conjugate
 from bayes_ssm.models.nonparametric.samplers.quadrature import density_of_log, within
 from bayes_ssm.models.nonparametric.smoother import Smoother
 from bayes_ssm.parameters.prior import Prior
+from bayes_ssm.results.draws import Record
 
 EMPIRICAL_BAYES, LIKELIHOOD = "empirical Bayes", "maximum likelihood"
 CRITERIA = {"loo": "leave-one-out cross-validation", "gcv": "generalised cross-validation"}
@@ -79,7 +80,7 @@ def objective_for(problem: CurveProblem, method: str) -> Objective:
 
     def profile(x: float) -> float:
         found = smoother.regress(math.exp(x))
-        best = sigma.given if sigma.is_fixed else np.sqrt(found.squares / smoother.count)
+        best = sigma.fixed_values[0] if sigma.is_fixed else np.sqrt(found.squares / smoother.count)
         return smoother.loglike(found, best) if best > 0 else math.nan
 
     def left_out(x: float) -> float:
@@ -100,11 +101,13 @@ def stated_prior(problem: CurveProblem, method: str) -> Prior | None:
     return given if method == EMPIRICAL_BAYES and isinstance(given, Prior) else None
 
 
-def estimate(problem: CurveProblem, method: str) -> tuple[np.ndarray, dict[str, Any]]:
+def estimate(problem: CurveProblem, method: str) -> tuple[np.ndarray, Record]:
     """Estimates and standard errors (2, size) of the free parameters, and the result's record."""
     smoother, prior = problem.smoother, stated_prior(problem, method)
-    objective, eta, edge, variance = objective_for(problem, method), problem.eta.given, 0, 0.0
-    if not problem.eta.is_fixed:
+    objective = objective_for(problem, method)
+    if problem.eta.is_fixed:
+        eta, edge, variance = problem.eta.fixed_values[0], 0, 0.0
+    else:
         x, edge = search(smoother, objective, prior)
         eta, variance = math.exp(x), math.nan
         if not edge and method not in CRITERIA.values():
@@ -120,7 +123,7 @@ def estimate(problem: CurveProblem, method: str) -> tuple[np.ndarray, dict[str, 
     if method == EMPIRICAL_BAYES:
         conjugate = Conjugate.of(problem)
         nu, squares = conjugate.nu + smoother.n, conjugate.squares + squares
-    sigma = noise.given if noise.is_fixed else math.sqrt(squares / nu)
+    sigma = noise.fixed_values[0] if noise.is_fixed else math.sqrt(squares / nu)
     rows = [] if problem.eta.is_fixed else [(eta, eta * math.sqrt(variance))]
     if not noise.is_fixed:  # its error given eta, and what it inherits from eta's
         less, more = (smoother.regress(eta * math.exp(h)).squares for h in (-0.01, 0.01))

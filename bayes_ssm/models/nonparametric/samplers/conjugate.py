@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -36,17 +35,20 @@ class Conjugate:
 
     @classmethod
     def of(cls, problem: CurveProblem) -> "Conjugate":
-        given: Any = problem.noise["sigma"].given
+        given = problem.noise["sigma"].given
         if given is None or isinstance(given, float):
             return cls(problem.smoother, sigma=given)
-        kind: Any = {OnPrecision: priors.Gamma, OnVariance: priors.InverseGamma}.get(type(given))
-        if kind is None or not isinstance(given.prior, kind):
-            raise ValueError(
-                f"The closed form needs a conjugate prior on noise_sigma, not {given}. Give "
-                "OnPrecision(Gamma(...)), OnVariance(InverseGamma(...)), a number or none, or "
-                "use `fit`, which takes any prior."
-            )
-        return cls(problem.smoother, 2 * given.prior.alpha, 2 * given.prior.beta)
+        match given:
+            case (
+                OnPrecision(prior=priors.Gamma() as law)
+                | OnVariance(prior=priors.InverseGamma() as law)
+            ):
+                return cls(problem.smoother, 2 * law.alpha, 2 * law.beta)
+        raise ValueError(
+            f"The closed form needs a conjugate prior on noise_sigma, not {given}. Give "
+            "OnPrecision(Gamma(...)), OnVariance(InverseGamma(...)), a number or none, or "
+            "use `fit`, which takes any prior."
+        )
 
     def log_marginal(self, eta: float) -> float:
         """log p(y | eta), (8.13). An improper prior's infinite constant is left out."""

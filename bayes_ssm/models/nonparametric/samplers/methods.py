@@ -32,7 +32,11 @@ def choose(problem: CurveProblem, method: Method) -> Method:
     for sampler in samplers:
         for form in forms.get(sampler, ()):
             if method.parameterisation in ("auto", form):
-                if form != "marginal" and problem.eta.is_fixed and not np.all(problem.eta.given):
+                if (
+                    form != "marginal"
+                    and problem.eta.is_fixed
+                    and not all(problem.eta.fixed_values)
+                ):
                     raise ValueError("With eta at zero there is no path. Use 'marginal'.")
                 return method.settled(sampler, form)
     working = "; ".join(f"{k!r} with {', '.join(v)}" for k, v in forms.items() if v)

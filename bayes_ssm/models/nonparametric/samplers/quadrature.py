@@ -118,7 +118,7 @@ class Posterior:
         lost = ~np.isfinite(logdet + squares)
         squares = np.where(lost, 1.0, squares)
         if self.sigma.is_fixed:
-            value = self._given_squares(np.log([[self.sigma.given]]), squares)[:, 0]
+            value = self._given_squares(np.log([[self.sigma.fixed_values[0]]]), squares)[:, 0]
         else:
             grid = _grid(self._sigma_limits(squares), 97)
             value = _log_integral(grid, self._given_squares(grid, squares))
@@ -149,13 +149,16 @@ class Posterior:
 
     def log_evidence(self) -> float:
         if self.eta.is_fixed:
-            return float(self.log_marginal(np.array([self.eta.given]))[0])
+            return float(self.log_marginal(np.array(self.eta.fixed_values))[0])
         return float(_log_integral(*self.table()[:2]))
 
     def draw(self, size: int, rng: np.random.Generator) -> list[np.ndarray]:
         """Of eta and of sigma, but for one that is fixed."""
         if self.eta.is_fixed:
-            found, squares = [], np.full(size, self.smoother.regress(self.eta.given).squares)
+            found, squares = (
+                [],
+                np.full(size, self.smoother.regress(self.eta.fixed_values[0]).squares),
+            )
         else:
             grid, values, sums = self.table()
             logs = _invert(grid[None], values[None], rng, size)
