@@ -48,7 +48,8 @@ def fit_each(args: argparse.Namespace, model: Model) -> int:
             column=column,
             steps=args.forecast or 0,
             out=folder.path,
-            **place | options.sampling(args),
+            **place,
+            **options.sampling(args),
         )
     if not len(many):
         name, reason = next(iter(many.failures.items()))

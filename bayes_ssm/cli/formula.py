@@ -19,6 +19,7 @@ import bayes_ssm
 import bayes_ssm.components
 import bayes_ssm.families
 import bayes_ssm.priors
+from bayes_ssm.components.base import Component
 from bayes_ssm.parameters.stored import Stored
 
 MAX_LENGTH = 10_000
@@ -29,7 +30,7 @@ _WORDS = {"true": True, "false": False, "none": None, "inf": math.inf}
 _QUOTE = "Put quotes around a date, or a column name that is not a plain word: '1983-02'."
 
 
-def components(text: str) -> list[Any]:
+def components(text: str) -> list[Component]:
     """The components of "level + seasonal(12)". "none" has none."""
     if text.strip().lower() == "none":
         return []
@@ -53,7 +54,7 @@ def family(text: str) -> Any:
     return _build(node, known | {"Each": bayes_ssm.components.Each}, "family")
 
 
-def ready_made(text: str, known: dict[str, Any]) -> Any:
+def ready_made(text: str, known: dict[str, type]) -> Any:
     """The model of "hidden-markov(3)", which is one of the `known` classes."""
     name, bracket, rest = text.partition("(")
     return _build(_parse(name.replace("-", "_") + bracket + rest), known, "ready-made model")
@@ -81,11 +82,11 @@ def _parse(text: str) -> ast.expr:
         ) from None
 
 
-def _classes(module: ModuleType) -> dict[str, Any]:
+def _classes(module: ModuleType) -> dict[str, type]:
     return {name: getattr(module, name) for name in dir(module) if name[0].isupper()}
 
 
-def _nested_classes(priors: bool = True) -> dict[str, Any]:
+def _nested_classes(priors: bool = True) -> dict[str, type]:
     """What may be a keyword's value: a prior, or else any other piece of a model."""
     found = _classes(bayes_ssm.components) | _classes(bayes_ssm.families)
     pieces = {k: v for k, v in found.items() if issubclass(v, Stored)}
@@ -113,7 +114,7 @@ def _shown(node: ast.AST) -> str:
         return "a very long expression"
 
 
-def _build(node: ast.expr, known: dict[str, Any], what: str) -> Any:
+def _build(node: ast.expr, known: dict[str, type], what: str) -> Any:
     call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])
     if not isinstance(call.func, ast.Name):
         raise ValueError(
@@ -148,7 +149,7 @@ def _build(node: ast.expr, known: dict[str, Any], what: str) -> Any:
         raise ValueError(f"In {_shown(node)}: {error}") from None
 
 
-def _value(node: ast.expr) -> Any:
+def _value(node: ast.expr) -> object:
     match node:
         case ast.Constant(value=str() | int() | float() | None as constant):
             return constant

@@ -4,10 +4,10 @@ import argparse
 import os
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,14 @@ from bayes_ssm.cli import options
 from bayes_ssm.data import datasets, labels
 from bayes_ssm.data.observations import Observations, future_columns
 from bayes_ssm.data.reader import inspect_table, read_table
+from bayes_ssm.data.reader.reading import ReadOptions
+from bayes_ssm.data.types import TableLike
 from bayes_ssm.workflow.panel import Series, split
+
+if TYPE_CHECKING:
+    from bayes_ssm.models.base import Model
+    from bayes_ssm.results.estimate import Estimate
+    from bayes_ssm.results.fit import Fit
 
 MAX_LENGTH = 1_000_000
 
@@ -36,12 +43,12 @@ def locate(file: str) -> Path:
     )
 
 
-def saved_result(path: Path) -> Any:
+def saved_result(path: Path) -> "Fit[Model] | Estimate[Model]":
     """A saved fit or estimate of a time series."""
     import bayes_ssm as bs
     from bayes_ssm.models.base import has_future
 
-    found: Any = bs.load(path)
+    found = bs.load(path)
     if isinstance(found, bs.OnlineSV):
         raise ValueError(f"{path} holds an OnlineSV. Resume it in Python, with bs.load and update.")
     if not has_future(found.model):
@@ -68,18 +75,22 @@ def take_log(values: pd.Series) -> pd.Series:
 
 
 def read_columns(
-    file: str, names: Sequence[str], reader: dict[str, Any], text: Sequence[str] = ()
+    file: str, names: Sequence[str], reader: ReadOptions, text: Sequence[str] = ()
 ) -> pd.DataFrame:
     """Columns of numbers, and those in `text` as they are. "log(x)" is the log of the column x."""
     path, sources = locate(file), {name: unlogged(name) or name for name in names}
-    reader = reader | {"text": text}
+
+    def read(columns: Iterable[str]) -> pd.DataFrame:
+        wanted: ReadOptions = {"columns": [*dict.fromkeys([*columns, *text])], "text": text}
+        return read_table(path, **reader | wanted)
+
     try:
-        table = read_table(path, columns=[*dict.fromkeys([*sources.values(), *text])], **reader)
+        table = read(sources.values())
     except ValueError as error:
         if not any(map(unlogged, names)) or "has no column" not in str(error):
             raise
         try:  # the file may have taken the logs itself
-            table = read_table(path, columns=[*dict.fromkeys([*names, *text])], **reader)
+            table = read(names)
         except ValueError:
             raise error from None
         sources = {name: name for name in names}
@@ -94,7 +105,7 @@ def read_columns(
 def number_columns(args: argparse.Namespace, besides: Sequence[str]) -> list[str]:
     """The columns that could be a series."""
     keys = [args.by] if getattr(args, "by", None) else []
-    table = inspect_table(locate(args.file), text=keys, **options.reader(args)).table
+    table = inspect_table(locate(args.file), **options.reader(args) | {"text": keys}).table
     used = {(unlogged(name) or name).casefold() for name in besides}
     others = [name for name in table.columns if name.casefold() not in used]
     return [name for name in others if table[name].dtype.kind in "if"] or others
@@ -141,8 +152,8 @@ def read_series(args: argparse.Namespace, regressors: Sequence[str] = ()) -> Ser
 
 
 def read_future(
-    args: argparse.Namespace, data: Observations, later: pd.DataFrame | None = None
-) -> tuple[int, pd.DataFrame | None]:
+    args: argparse.Namespace, data: Observations, later: TableLike | None = None
+) -> tuple[int, TableLike | None]:
     """The steps to forecast and their regressors, checked so that no fit is wasted."""
     steps, names = args.forecast or 0, list(data.columns)
     if args.future is not None:
@@ -175,12 +186,10 @@ def future_file(
     args: argparse.Namespace, names: Sequence[str], text: Sequence[str] = ()
 ) -> pd.DataFrame:
     """The options that describe the data's file may not all suit this one."""
-    reader = options.reader(args)
     try:
-        return read_columns(args.future, names, reader, text)
+        return read_columns(args.future, names, options.reader(args), text)
     except ValueError as error:
-        general = {k: v for k, v in reader.items() if k not in ("time", "sheet", "header")}
         try:
-            return read_columns(args.future, names, general, text)
+            return read_columns(args.future, names, options.reader(args, general=True), text)
         except ValueError:
             raise error from None

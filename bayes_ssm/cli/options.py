@@ -4,12 +4,15 @@ import argparse
 import contextlib
 import dataclasses
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, cast
 
 if TYPE_CHECKING:
+    from bayes_ssm.data.reader.reading import ReadOptions
     from bayes_ssm.models.base import Model
+    from bayes_ssm.workflow.executors import DaskClient
+    from bayes_ssm.workflow.types import FitOptions
 
 MAX_STEPS = 10_000
 MAX_DRAWS = 1_000_000
@@ -86,8 +89,8 @@ def _add(parser: argparse.ArgumentParser, title: str, table: dict[str, dict[str,
         group.add_argument("--" + name.replace("_", "-"), *_SPELLINGS.get(name, []), **details)
 
 
-def _given(args: argparse.Namespace, table: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name in table if (value := getattr(args, name, None)) is not None}
+def _given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, object]:
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
@@ -101,9 +104,10 @@ def add_reader(parser: argparse.ArgumentParser) -> None:
     _add(parser, "reading files (needed only where a message asks)", _READER)
 
 
-def reader(args: argparse.Namespace) -> dict[str, Any]:
-    """Keywords for `read_table`."""
-    return _given(args, _READER)
+def reader(args: argparse.Namespace, *, general: bool = False) -> "ReadOptions":
+    """Keywords for `read_table`. Those that are `general` may suit a second file too."""
+    own = ("time", "sheet", "header") if general else ()
+    return cast("ReadOptions", _given(args, (name for name in _READER if name not in own)))
 
 
 def add_series(parser: argparse.ArgumentParser) -> None:
@@ -127,7 +131,7 @@ def _rule(text: str) -> tuple[str, str]:
     return name, rule
 
 
-def add_together(group: Any, parser: argparse.ArgumentParser) -> None:
+def add_together(group: argparse._ActionsContainer, parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--together",
         type=lambda text: [name.strip() for name in text.split(",")],
@@ -200,9 +204,12 @@ def add_sampling(parser: argparse.ArgumentParser) -> None:
     _add(parser, "sampling", _SAMPLING)
 
 
-def sampling(args: argparse.Namespace) -> dict[str, Any]:
+def sampling(args: argparse.Namespace) -> "FitOptions":
     """Keywords for `Model.fit`."""
-    return _given(args, _SAMPLING) | {"absent": args.absent, "progress": shows_progress()}
+    return cast("FitOptions", _given(args, _SAMPLING)) | {
+        "absent": args.absent,
+        "progress": shows_progress(),
+    }
 
 
 def shows_progress() -> bool:
@@ -239,8 +246,13 @@ def add_place(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scheduler", metavar="ADDRESS", help="that of a Dask cluster")
 
 
+class Place(TypedDict, total=False):
+    workers: int | None
+    client: "DaskClient"
+
+
 @contextlib.contextmanager
-def place(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
+def place(args: argparse.Namespace) -> Iterator[Place]:
     """The keyword `workers` or `client`, for the functions that run many fits."""
     if args.scheduler is None:
         yield {"workers": args.workers}

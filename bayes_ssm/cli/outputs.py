@@ -3,8 +3,8 @@
 import argparse
 import shlex
 import textwrap
+from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from bayes_ssm.cli import inputs, messages
 from bayes_ssm.cli.folder import Folder
 from bayes_ssm.cli.report import write_report
+from bayes_ssm.data.types import TableLike
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.intervals import by_time, describe
@@ -40,7 +41,7 @@ _FAILURES = {
 }
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: Hashable) -> Hashable:
     """A spreadsheet runs text that starts as a formula does, unless an apostrophe comes first."""
     if isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in tuple("\t\r")):
         return "'" + cell
@@ -65,7 +66,9 @@ def show(table: pd.DataFrame, rows: int = 40) -> str:
     return table.to_string(float_format="{:.5g}".format, max_rows=rows, index_names=False)
 
 
-def make_forecast(fit: Result, steps: int, X: Any, seed: int | None = None) -> Forecast:
+def make_forecast(
+    fit: Result, steps: int, X: TableLike | None, seed: int | None = None
+) -> Forecast:
     return fit.forecast(steps, X, draws=max(1000, _FORECAST_NUMBERS // steps), seed=seed)
 
 
@@ -123,7 +126,7 @@ def components_table(fit: Fit, imputed: xr.DataArray | None = None) -> pd.DataFr
     columns = (
         {"observed": y} if isinstance(y, pd.Series) else {f"observed[{k}]": x for k, x in y.items()}
     )
-    filled: dict[Any, xr.DataArray] = {} if imputed is None else {"imputed": imputed}
+    filled: dict[Hashable, xr.DataArray] = {} if imputed is None else {"imputed": imputed}
     for key, draws in {**fit.components().data_vars, **filled}.items():
         if draws.ndim == 3:
             paths[str(key)] = draws.values
@@ -162,7 +165,9 @@ def fit_folder(path: str | Path, steps: int) -> Folder:
     return Folder(path, FIT_FILES + FORECAST_FILES * bool(steps), outdated=FORECAST_FILES)
 
 
-def publish_fit(fit: Fit, steps: int, X: Any, folder: Folder, args: argparse.Namespace) -> None:
+def publish_fit(
+    fit: Fit, steps: int, X: TableLike | None, folder: Folder, args: argparse.Namespace
+) -> None:
     """Write every result of a fit, and then print the main ones."""
     forecast = make_forecast(fit, steps, X) if steps else None
     checks, imputed = residual_checks(fit), _imputed(fit)

@@ -1,10 +1,9 @@
 """Forecasts from rolling origins, scored against what then happened."""
 
 import dataclasses
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -14,17 +13,18 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations, prepare
-from bayes_ssm.data.types import Seed, SeriesLike, TableLike
+from bayes_ssm.data.types import Label, Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import concrete_seed
 from bayes_ssm.models.base import Model, bind_data
 from bayes_ssm.models.bound import problem_of
-from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.intervals import tails
 from bayes_ssm.results.result import draws_of
 from bayes_ssm.workflow import scores
-from bayes_ssm.workflow.executors import run_tasks, task_seed
+from bayes_ssm.workflow.executors import DaskClient, run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, check_one_series, fit_and_forecast
+from bayes_ssm.workflow.types import NameT, SamplerOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,21 +78,21 @@ class Backtest:
 
 
 def backtest(
-    model: Model | Mapping[str, Model],
+    model: Model | Mapping[NameT, Model],
     y: SeriesLike,
     X: TableLike | None = None,
     *,
     horizon: int | None = None,
-    origins: int | Sequence[Any] = 10,
+    origins: int | np.integer | Iterable[Label] = 10,
     step: int = 1,
     period: int | None = None,
     level: float = 0.9,
     seed: Seed = None,
     workers: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: bool = True,
     absent: str = "auto",
-    **options: Any,
+    **options: Unpack[SamplerOptions],
 ) -> Backtest:
     """Score a model, or a dict of them by name, beside the seasonal naive forecast.
 
@@ -108,7 +108,9 @@ def backtest(
         client: A Dask `Client` to run on instead.
         options: For `fit`, such as `draws`.
     """
-    models = dict(model) if isinstance(model, Mapping) else {"model": model}
+    models: dict[Hashable, Model] = (
+        dict(model.items()) if isinstance(model, Mapping) else {"model": model}
+    )
     if not models or NAIVE in models:
         raise ValueError(f"Give at least one model, under a name other than {NAIVE!r}.")
     for each in models.values():
@@ -128,27 +130,31 @@ def backtest(
     )
     count = len(lengths) * len(models)
     outcomes = run_tasks(_score, tasks, count, workers=workers, client=client, progress=progress)
-    done = {outcome.key: outcome for outcome in outcomes}
+    done, errors = {}, {}
+    for key, value, error in outcomes:
+        if value is None:
+            errors[key] = error
+        else:
+            done[key] = value
 
-    def first(keys: list[tuple[str, int]]) -> str:
+    def first(keys: list[tuple[Hashable, int]]) -> str:
         return f"{keys[0][0]!r} at {labels.show(data.calendar.index[keys[0][1] - 1])}"
 
     order, doubts = [(name, n) for name in models for n in lengths], []
-    if failed := [key for key in order if done[key].error is not None]:
+    if failed := [key for key in order if key in errors]:
         lengths = sorted(set(lengths) - {n for _, n in failed})
-        cause = f"{first(failed)}: {done[failed[0]].error}"
+        cause = f"{first(failed)}: {errors[failed[0]]}"
         if not lengths:
             raise ValueError(f"No origin could be fitted by every model. {cause}")
         doubts.append(
             f"{len(failed)} fits failed, and no model is scored at their origins. {cause}"
         )
-    if shaky := [key for key in order if key[1] in lengths and done[key].value[1]]:
-        cause = f"{first(shaky)}: {done[shaky[0]].value[1][0]}"
+    if shaky := [key for key in order if key[1] in lengths and done[key][1]]:
+        cause = f"{first(shaky)}: {done[shaky[0]][1][0]}"
         doubts.append(f"{len(shaky)} of the {count} fits were doubtful. The first was {cause}")
-    for text in doubts:
-        warnings.warn(text, FitWarning, stacklevel=2)
+    warn_of(doubts)
 
-    found = {(name, n): done[name, n].value[0] for name in models for n in lengths}
+    found = {(name, n): done[name, n][0] for name in models for n in lengths}
     found |= {(NAIVE, n): _naive(data.y[: n + horizon], n, period, level) for n in lengths}
     table = pd.concat(_rows(name, data, n, period, each) for (name, n), each in found.items())
     if table.empty:
@@ -156,7 +162,7 @@ def backtest(
     return Backtest(table, level, period, seed, doubts)
 
 
-def _period(data: Observations, models: Mapping[str, Model]) -> int:
+def _period(data: Observations, models: Mapping[Hashable, Model]) -> int:
     index = data.calendar.index
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     if not isinstance(index, pd.DatetimeIndex):
@@ -167,7 +173,13 @@ def _period(data: Observations, models: Mapping[str, Model]) -> int:
     return index.dayofweek.nunique() if period == 7 else period
 
 
-def _lengths(data: Observations, origins: Any, horizon: int, step: int, period: int) -> list[int]:
+def _lengths(
+    data: Observations,
+    origins: int | np.integer | Iterable[Label],
+    horizon: int,
+    step: int,
+    period: int,
+) -> list[int]:
     """For each origin, the number of steps up to and including it."""
     n = len(data.y)
     if isinstance(origins, str) or not np.iterable(origins):
@@ -187,9 +199,9 @@ def _lengths(data: Observations, origins: Any, horizon: int, step: int, period: 
 
 
 def _score(
-    model: Model, data: Observations, n: int, level: float, seed: int, options: dict[str, Any]
+    model: Model, data: Observations, n: int, level: float, seed: int, options: SamplerOptions
 ) -> tuple[dict[str, np.ndarray], list[str]]:
-    fit, forecast = fit_and_forecast(model, data, n, options | {"seed": seed, "progress": False})
+    fit, forecast = fit_and_forecast(model, data, n, {**options, "seed": seed, "progress": False})
     actual = data.y[n:]
     draws = forecast.draws.values.reshape(-1, len(actual))
     median, lower, upper = np.quantile(draws, [0.5, *tails(level)], axis=0)
@@ -236,7 +248,7 @@ def _naive(y: np.ndarray, n: int, period: int, level: float) -> dict[str, np.nda
 
 
 def _rows(
-    name: str, data: Observations, n: int, period: int, found: dict[str, np.ndarray]
+    name: Hashable, data: Observations, n: int, period: int, found: dict[str, np.ndarray]
 ) -> pd.DataFrame:
     index, later = data.calendar.index, slice(n, n + len(found["forecast"]))
     rows = pd.DataFrame({"time": index[later], "observed": data.y[later]} | found)
@@ -244,5 +256,5 @@ def _rows(
     rows["mase"] = (rows["observed"] - rows["forecast"]).abs() / scale
     inside = rows["observed"].between(rows["lower"], rows["upper"])
     rows["coverage"] = inside.astype(float).where(rows["lower"].notna())
-    rows = rows.assign(model=name, origin=index[n - 1], horizon=rows.index + 1)
+    rows = rows.assign(model=cast(str, name), origin=index[n - 1], horizon=rows.index + 1)
     return rows.dropna(subset="observed").set_index(["model", "origin", "horizon"])

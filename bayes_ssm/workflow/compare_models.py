@@ -1,39 +1,40 @@
 """Fitted models side by side, on their one-step predictive densities."""
 
 import math
-import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import overload
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
 from bayes_ssm.models.bound import problem_of
-from bayes_ssm.results.diagnostics import FitWarning
+from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.result import Result, draws_of
+from bayes_ssm.workflow.types import NameT
 
 LARGEST_PENALTY = 2.0  # of one observation: beyond this, WAIC's expansion is poor
 
 
-def _named(fits: Any) -> dict[str, Result]:
+def _named(fits: Mapping[NameT, Result] | Iterable[Result]) -> dict[Hashable, Result]:
     listed = list(fits.values() if isinstance(fits, Mapping) else fits) if np.iterable(fits) else []
     if not listed or not all(isinstance(fit, Result) for fit in listed):
         raise TypeError("compare_models takes a dict or a list of what `fit` or `mle` returns.")
-    names = list(fits) if isinstance(fits, Mapping) else [repr(fit.model) for fit in listed]
+    names: list[Hashable] = (
+        list(fits) if isinstance(fits, Mapping) else [repr(fit.model) for fit in listed]
+    )
     if len(set(names)) < len(names):
         raise ValueError("Two of the fits have the same model. Name them, in a dict.")
     return dict(zip(names, listed, strict=True))
 
 
-def _pointwise(name: str, fit: Result, draws: int) -> pd.DataFrame:
+def _pointwise(name: Hashable, fit: Result, draws: int) -> pd.DataFrame:
     try:
         values = problem_of(fit).pointwise(draws_of(fit).distinct(draws)[1])
     except NotImplementedError as reason:
         raise ValueError(f"{name} cannot be compared. {reason}") from None
-    if isinstance(
-        y := fit.y, pd.DataFrame
-    ):  # a time counts only if every value seen then was predicted
+    # A time counts only if every value seen then was predicted.
+    if isinstance(y := fit.y, pd.DataFrame):
         values[:, (y.notna() & fit.residuals().isna()).any(axis=1)] = np.nan
     density = logsumexp(values, axis=0) - math.log(len(values))
     penalty = values.var(axis=0, ddof=min(1, len(values) - 1))
@@ -48,7 +49,7 @@ def _same_values(one: Result, other: Result, times: pd.Index) -> bool:
     return a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=0, equal_nan=True)
 
 
-def _shared(fits: Mapping[str, Result], tables: Mapping[str, pd.DataFrame]) -> pd.Index:
+def _shared(fits: Mapping[Hashable, Result], tables: Mapping[Hashable, pd.DataFrame]) -> pd.Index:
     (first, table), *others = tables.items()
     times = table.index
     for name, other in others:
@@ -65,8 +66,13 @@ def _shared(fits: Mapping[str, Result], tables: Mapping[str, pd.DataFrame]) -> p
     return times
 
 
+# Under one union, mypy would read a dict display as an iterable of its keys.
+@overload
+def compare_models(fits: Mapping[NameT, Result], *, draws: int = 1000) -> pd.DataFrame: ...
+@overload
+def compare_models(fits: Iterable[Result], *, draws: int = 1000) -> pd.DataFrame: ...
 def compare_models(
-    fits: Mapping[str, Result] | Sequence[Result], *, draws: int = 1000
+    fits: Mapping[NameT, Result] | Iterable[Result], *, draws: int = 1000
 ) -> pd.DataFrame:
     """A row for each fit or estimate, best first, over the observations that all of them predict.
 
@@ -87,7 +93,7 @@ def compare_models(
         )
     tables = {name: _pointwise(name, fit, draws) for name, fit in named.items()}
     times = _shared(named, tables)
-    n, rows, each = len(times), {}, {}
+    n, rows, each, doubts = len(times), {}, {}, []
     for name, fit in named.items():
         density, penalty = tables[name]["density"][times], tables[name]["penalty"][times]
         score, aic, bic = density.sum(), np.nan, np.nan
@@ -96,14 +102,13 @@ def compare_models(
             k = problem_of(fit).space.size
             penalty, aic, bic = penalty + k / n, 2 * (k - score), k * math.log(n) - 2 * score
         elif penalty.max() > LARGEST_PENALTY:
-            warnings.warn(
+            doubts.append(
                 f"The posterior of {name} rests heavily on the observation at {penalty.idxmax()}, "
-                "so its penalty is rough. `backtest` compares models without one.",
-                FitWarning,
-                stacklevel=2,
+                "so its penalty is rough. `backtest` compares models without one."
             )
         each[name] = density - penalty
         rows[name] = [n, score, penalty.sum(), each[name].sum(), aic, bic]
+    warn_of(doubts)
     columns = ["observations", "log_score", "penalty", "elpd", "aic", "bic"]
     table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
     table = table.sort_values("elpd", ascending=False)

@@ -9,25 +9,39 @@ import hashlib
 import itertools
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
+from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.inference.chains import cores, cores_limited
 from bayes_ssm.inference.progress import progress_bar
 
-Task = tuple[Any, tuple[Any, ...]]  # a key, and the function's arguments
+K = TypeVar("K")
+V = TypeVar("V")
+Task: TypeAlias = tuple[K, tuple[object, ...]]  # a key, and the function's arguments
 
 WORTH_PROCESSES = 10.0  # seconds of work that repay starting them
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _DIED = "Its worker process died each time that it ran, perhaps for lack of memory."
 
 
-class Outcome(NamedTuple):
+class DaskClient(Protocol):
+    """What is used of a `dask.distributed.Client`. Dask is optional, so its types are not named."""
+
+    @property
+    def loop(self) -> object: ...
+    @property
+    def status(self) -> str: ...
+    def nthreads(self) -> Any: ...  # a dict, or a coroutine if the client is asynchronous
+    def submit(self, func: Callable[[], object], /, *, pure: bool) -> Hashable: ...
+    def cancel(self, futures: list[Hashable], /) -> object: ...
+
+
+class Outcome(NamedTuple, Generic[K, V]):
     """What a task returned or, in words, why it failed."""
 
-    key: Any
-    value: Any = None
+    key: K
+    value: V | None = None
     error: str | None = None
 
 
@@ -36,7 +50,7 @@ def task_seed(seed: int, key: object) -> int:
     return int.from_bytes(hashlib.sha256(f"{seed}/{key}".encode()).digest()[:6])
 
 
-def check_place(workers: int | None, client: Any) -> None:
+def check_place(workers: int | None, client: DaskClient | None) -> None:
     if workers is not None:
         whole_number(workers, "workers", 1)
         if client is not None:
@@ -46,14 +60,14 @@ def check_place(workers: int | None, client: Any) -> None:
 
 
 def run_tasks(
-    function: Callable[..., Any],
-    tasks: Iterable[Task],
+    function: Callable[..., V],
+    tasks: Iterable[Task[K]],
     count: int,
     *,
     workers: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: bool = False,
-) -> Iterator[Outcome]:
+) -> Iterator[Outcome[K, V]]:
     """The outcomes of `count` tasks, as they finish. Only a few tasks are held at a time.
 
     With neither `workers` nor `client`, a process is started for each core if the work is long.
@@ -71,7 +85,7 @@ def run_tasks(
             yield outcome
 
 
-def _attempt(function: Callable[..., Any], task: Task, most: int | None) -> Outcome:
+def _attempt(function: Callable[..., V], task: Task[K], most: int | None) -> Outcome[K, V]:
     key, arguments = task
     try:
         # A task returns its doubts, in place of warning of them.
@@ -83,8 +97,8 @@ def _attempt(function: Callable[..., Any], task: Task, most: int | None) -> Outc
 
 
 def _locally(
-    attempt: Callable[..., Outcome], tasks: Iterator[Task], count: int, workers: int | None
-) -> Iterator[Outcome]:
+    attempt: Callable[..., Outcome[K, V]], tasks: Iterator[Task[K]], count: int, workers: int | None
+) -> Iterator[Outcome[K, V]]:
     # The first task runs here, so that the workers find its kernels compiled.
     size = workers or cores()
     for done, task in enumerate(tasks, 1):
@@ -100,8 +114,8 @@ def _locally(
 
 
 def _in_processes(
-    attempt: Callable[..., Outcome], tasks: Iterator[Task], size: int
-) -> Iterator[Outcome]:
+    attempt: Callable[..., Outcome[K, V]], tasks: Iterator[Task[K]], size: int
+) -> Iterator[Outcome[K, V]]:
     """A dead worker takes its pool down. The tasks then under way are retried one at a time."""
     while suspects := (yield from _until_broken(attempt, tasks, size, 2 * size)):
         alone = iter(suspects)
@@ -110,13 +124,13 @@ def _in_processes(
 
 
 def _until_broken(
-    attempt: Callable[..., Outcome], tasks: Iterator[Task], size: int, window: int
-) -> Any:
+    attempt: Callable[..., Outcome[K, V]], tasks: Iterator[Task[K]], size: int, window: int
+) -> Generator[Outcome[K, V], None, list[Task[K]]]:
     """Yield outcomes, and return the tasks that were under way if the pool broke."""
     import loky  # unlike multiprocessing, it needs no `if __name__` in the user's script
 
     pool = loky.ProcessPoolExecutor(size, env=_ONE_THREAD)
-    running: dict[Any, Task] = {}
+    running: dict[concurrent.futures.Future[Outcome[K, V]], Task[K]] = {}
     try:
         while True:
             for task in itertools.islice(tasks, window - len(running)):
@@ -136,12 +150,12 @@ def _until_broken(
 
 
 def _on_cluster(
-    attempt: Callable[..., Outcome], tasks: Iterator[Task], client: Any
-) -> Iterator[Outcome]:
+    attempt: Callable[..., Outcome[K, V]], tasks: Iterator[Task[K]], client: DaskClient
+) -> Iterator[Outcome[K, V]]:
     """Dask itself reruns the tasks of a worker that dies."""
     import distributed
 
-    keys: dict[Any, Any] = {}
+    keys: dict[Hashable, K] = {}
     finished = distributed.as_completed(loop=client.loop)
 
     def fill() -> None:

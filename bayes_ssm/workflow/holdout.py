@@ -1,7 +1,7 @@
 """Fitting the start of a series, and forecasting the rest."""
 
 import inspect
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,11 @@ from bayes_ssm.data.types import SeriesLike
 from bayes_ssm.inference.chains import Request
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.base import Model, has_future, is_joint
-from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
+from bayes_ssm.workflow.types import FitT, RunOptions
 
 
-def check_fit(model: Any, options: dict[str, Any]) -> None:
+def check_fit(model: object, options: Mapping[str, object]) -> None:
     """Raise now what each of many fits would raise."""
     if not isinstance(model, Model):
         raise TypeError(f"Expected a model, such as bs.StateSpace(bs.Level()), not {model!r}.")
@@ -48,8 +48,8 @@ def _regressors(model: Model, data: Observations, rows: slice) -> dict[str, np.n
 
 
 def fit_and_forecast(
-    model: Model, data: Observations, n: int, options: dict[str, Any]
-) -> tuple[Fit[Model], Forecast]:
+    model: Model[FitT], data: Observations, n: int, options: RunOptions
+) -> tuple[FitT, Forecast]:
     """A fit that has seen the first n steps alone, and its forecast of all the others."""
     index = data.calendar.index
     y = pd.Series(data.y[:n], index[:n], name=data.name)

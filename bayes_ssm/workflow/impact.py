@@ -1,7 +1,7 @@
 """The effect of an intervention, against a forecast made from before it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Generic, Unpack
 
 import numpy as np
 import pandas as pd
@@ -10,22 +10,22 @@ import xarray as xr
 from bayes_ssm.data import labels
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import prepare
-from bayes_ssm.data.types import SeriesLike, TableLike
+from bayes_ssm.data.types import Label, SeriesLike, TableLike
 from bayes_ssm.models.base import Model
-from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.intervals import describe
 from bayes_ssm.workflow.holdout import check_fit, check_one_series, fit_and_forecast
+from bayes_ssm.workflow.types import FitT, RunOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Impact:
+class Impact(Generic[FitT]):
     """`fit` saw only the times before the intervention, and `counterfactual` is its forecast."""
 
-    fit: Fit
+    fit: FitT
     counterfactual: Forecast
     observed: pd.Series
 
@@ -73,15 +73,15 @@ class Impact:
 
 
 def impact(
-    model: Model,
+    model: Model[FitT],
     y: SeriesLike,
     X: TableLike | None = None,
     *,
-    at: Any,
-    until: Any = None,
+    at: Label,
+    until: Label | None = None,
     absent: str = "auto",
-    **options: Any,
-) -> Impact:
+    **options: Unpack[RunOptions],
+) -> Impact[FitT]:
     """Fit to the times before `at`, and compare y from `at` to `until` with the forecast.
 
     The difference is the intervention's effect only if nothing else changed then, and if it left

@@ -4,40 +4,47 @@ import hashlib
 import json
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, Unpack, cast
 
 import pandas as pd
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.observations import future_columns, prepare
-from bayes_ssm.data.types import Seed, TableLike
+from bayes_ssm.data.types import (
+    Seed,
+    SeriesLike,
+    SupportsArray,
+    SupportsCollect,
+    SupportsDataVars,
+    TableLike,
+)
 from bayes_ssm.inference.chains import concrete_seed, cores_limited
 from bayes_ssm.models.base import Model
 from bayes_ssm.models.loading import load
 from bayes_ssm.parameters.stored import encode
 from bayes_ssm.results.diagnostics import warn_of
-from bayes_ssm.results.fit import Fit
-from bayes_ssm.workflow.executors import Task, check_place, run_tasks, task_seed
+from bayes_ssm.workflow.executors import DaskClient, check_place, run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, check_one_series
 from bayes_ssm.workflow.panel import Panel, Series
 from bayes_ssm.workflow.store import Store
+from bayes_ssm.workflow.types import FitT, NameT, SeriesOptions
 
 
 @dataclass(frozen=True)
-class _Job:
+class _Job(Generic[FitT]):
     """What is done to each series."""
 
-    model: Model
+    model: Model[FitT]
     steps: int
     seed: int
-    options: dict[str, Any]
+    options: SeriesOptions
 
-    def fit(self, name: Any, series: Series) -> Fit:
+    def fit(self, name: Hashable, series: Series) -> FitT:
         seed = task_seed(self.seed, name)
         return self.model.fit(series.y, series.X, seed=seed, progress=False, **self.options)
 
@@ -54,7 +61,7 @@ class _Job:
             digest.update(values.tobytes())
         return digest.hexdigest()
 
-    def run(self, name: Any, series: Series, keep: bool) -> tuple[dict[str, Any], bytes]:
+    def run(self, name: Hashable, series: Series, keep: bool) -> tuple[dict[str, Any], bytes]:
         """The tables as JSON, and the saved fit: a cluster need not share a disk with its user."""
         fit = self.fit(name, series)
         record = {"summary": fit.summary().to_dict("split"), "warnings": fit.warnings}
@@ -71,24 +78,24 @@ class _Job:
             return record, path.read_bytes()
 
 
-class ManyFits:
+class ManyFits(Generic[FitT]):
     """What `fit_many` returns. It holds tables and no draws: `many[name]` gets a series' `Fit`."""
 
     def __init__(
         self,
-        job: _Job,
+        job: _Job[FitT],
         panel: Panel,
         store: Store | None,
-        records: dict[Any, dict[str, Any]],
-        failures: dict[Any, str],
-        resumed: set[Any],
+        records: dict[Hashable, dict[str, Any]],
+        failures: dict[Hashable, str],
+        resumed: set[Hashable],
     ) -> None:
         self._job, self._panel, self._store, self._resumed = job, panel, store, resumed
         self._records = {name: records[name] for name in panel.names if name in records}
         self.failures = {name: failures[name] for name in panel.names if name in failures}
         self.seed = job.seed
 
-    def _stacked(self, tables: dict[Any, pd.DataFrame], inner: str) -> pd.DataFrame:
+    def _stacked(self, tables: dict[Hashable, pd.DataFrame], inner: str) -> pd.DataFrame:
         if not tables:
             return pd.DataFrame(index=pd.MultiIndex.from_arrays([[], []], names=["series", inner]))
         keys = pd.Index(list(tables), tupleize_cols=False)
@@ -127,17 +134,17 @@ class ManyFits:
     def __len__(self) -> int:
         return len(self._records)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Hashable]:
         """The names of the series that have a fit."""
         return iter(self._records)
 
-    def __getitem__(self, name: Any) -> Fit:
+    def __getitem__(self, name: Hashable) -> FitT:
         """The fit, read from `out` or, if there was none, made again from the same seed."""
         if name not in self._records:
             raise KeyError(f"{name!r} has no fit. {self.failures.get(name, 'It is not a series.')}")
         series = self._panel[name]
         if self._store and self._store.get(name, self._job.fingerprint(series)):
-            return load(self._store.fit_path(name))  # type: ignore[return-value]
+            return cast(FitT, load(self._store.fit_path(name)))
         return self._job.fit(name, series)
 
     def _doubts(self) -> list[str]:
@@ -156,21 +163,25 @@ class ManyFits:
 
 
 def fit_many(
-    model: Model,
-    data: Any,
+    model: Model[FitT],
+    data: pd.DataFrame
+    | SupportsArray
+    | SupportsCollect
+    | SupportsDataVars
+    | Mapping[NameT, SeriesLike],
     X: TableLike | None = None,
     *,
-    by: str | None = None,
-    column: str | None = None,
-    time: str | None = None,
+    by: Hashable | None = None,
+    column: Hashable | None = None,
+    time: Hashable | None = None,
     steps: int = 0,
     out: str | PathLike[str] | None = None,
     seed: Seed = None,
     workers: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: bool = True,
-    **options: Any,
-) -> ManyFits:
+    **options: Unpack[SeriesOptions],
+) -> ManyFits[FitT]:
     """Fit the model to each series. One that fails is reported, and the others go on.
 
     A series' seed depends only on `seed` and its name.
@@ -193,7 +204,7 @@ def fit_many(
     check_place(workers, client)
     steps, panel = whole_number(steps, "steps", 0), Panel(data, X, by, column, time, model.columns)
     if isinstance(data, Mapping):
-        check_one_series(model, data[panel.names[0]], "Each fit of fit_many", forecasts=False)
+        check_one_series(model, panel[panel.names[0]].y, "Each fit of fit_many", forecasts=False)
     store = None if out is None else Store(out)
     seed = concrete_seed(store.last_seed() if store and seed is None else seed)
     job = _Job(model, steps, seed, options)
@@ -205,8 +216,8 @@ def fit_many(
         try:
             with warnings.catch_warnings(action="ignore"):  # the fit's record has them
                 fingerprint = job.fingerprint(panel[name])
-        except (ValueError, TypeError) as error:
-            failures[name] = str(error)
+        except (ValueError, TypeError) as reason:
+            failures[name] = str(reason)
             continue
         if store and (record := store.get(name, fingerprint)):
             records[name] = record
@@ -214,12 +225,14 @@ def fit_many(
             waiting[name] = fingerprint
     resumed = set(records)
 
-    tasks: Iterator[Task] = ((name, (name, panel[name], out is not None)) for name in waiting)
-    place = {"workers": workers, "client": client, "progress": progress}
+    tasks = ((name, (name, panel[name], out is not None)) for name in waiting)
+    outcomes = run_tasks(
+        job.run, tasks, len(waiting), workers=workers, client=client, progress=progress
+    )
     with cores_limited(workers):  # one worker is this process
-        for name, value, problem in run_tasks(job.run, tasks, len(waiting), **place):
-            if problem is not None:
-                failures[name] = problem
+        for name, value, error in outcomes:
+            if value is None:
+                failures[name] = str(error)
                 continue
             records[name], saved = value
             if store:

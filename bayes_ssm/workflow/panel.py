@@ -1,8 +1,8 @@
 """Taking a long or wide table apart into series."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -14,12 +14,12 @@ from bayes_ssm.data.types import TableLike
 class Series(NamedTuple):
     """y from its first value to its last, and the regressors at those rows and at later ones."""
 
-    y: pd.Series
+    y: pd.Series | pd.DataFrame
     X: TableLike | None
-    later: Any
+    later: TableLike | None
 
 
-def split(table: pd.DataFrame, name: Any, regressors: Sequence[str]) -> Series:
+def split(table: pd.DataFrame, name: Hashable | list[str], regressors: Sequence[str]) -> Series:
     if labels.is_dated(table.index):
         table = table.sort_index(kind="stable")
     seen = np.flatnonzero(pd.DataFrame(table[name]).notna().any(axis=1))
@@ -31,7 +31,7 @@ def split(table: pd.DataFrame, name: Any, regressors: Sequence[str]) -> Series:
     return Series(y, X.iloc[start:end], later if len(later) else None)
 
 
-def _require(table: pd.DataFrame, names: Sequence[Any]) -> None:
+def _require(table: pd.DataFrame, names: Sequence[Hashable]) -> None:
     for name in names:
         if name not in table.columns:
             hint = inputs.suggest(str(name), list(map(str, table.columns)))
@@ -43,23 +43,24 @@ class Panel:
 
     def __init__(
         self,
-        data: Any,
+        data: object,
         X: TableLike | None,
-        by: Any,
-        column: Any,
-        time: Any,
+        by: Hashable,
+        column: Hashable,
+        time: Hashable,
         regressors: Sequence[str],
     ) -> None:
         self._shared, self._own = X, list(regressors) if X is None else []
         self._column = column
-        self._rows: Any = None
-        self._data = data = inputs.to_pandas(data, "data")
+        self._rows: Mapping[Hashable, np.ndarray | pd.Index | list[int]] | None = None
+        self._data: pd.DataFrame | Mapping[Hashable, pd.Series]
+        data = inputs.to_pandas(data, "data")
         if X is not None:
             inputs.read_columns(X, regressors)
         if isinstance(data, Mapping) and by is None:
             if self._own:
                 inputs.read_columns(None, regressors)
-            self.names = list(data)
+            self._data, self.names = data, list[Hashable](data)
         elif isinstance(data, pd.DataFrame):
             self.names = self._from_table(data, by, time)
         else:
@@ -71,7 +72,7 @@ class Panel:
         if repeated := [name for name, n in Counter(map(str, self.names)).items() if n > 1]:
             raise ValueError(f"Two series are called {repeated[0]!r}. Rename one.")
 
-    def _from_table(self, table: pd.DataFrame, by: Any, time: Any) -> list[Any]:
+    def _from_table(self, table: pd.DataFrame, by: Hashable, time: Hashable) -> list[Hashable]:
         if levels := [name for name in (by, time) if name and name in table.index.names]:
             table = table.reset_index(levels)
         _require(table, [name for name in (by, time, self._column) if name is not None] + self._own)
@@ -83,7 +84,9 @@ class Panel:
             table.index = labels.standardise(table.index, "data")
             table = table.sort_index(kind="stable")
         self._data = table
-        values = [name for name in table.columns if name != by and name not in self._own]
+        values: list[Hashable] = [
+            name for name in table.columns if name != by and name not in self._own
+        ]
         if by is None:
             if self._column is not None:
                 raise ValueError("column picks the values of a long table, so give by too.")
@@ -97,10 +100,10 @@ class Panel:
             self._column = values[0]
         if table[by].isna().any():
             raise ValueError(f"The column {by!r} is empty in some rows. Name each row's series.")
-        self._rows = table.groupby(by, sort=False, observed=True).indices
+        self._rows = table.groupby(cast(str, by), sort=False, observed=True).indices
         return table[by].drop_duplicates().tolist()
 
-    def __getitem__(self, name: Any) -> Series:
+    def __getitem__(self, name: Hashable) -> Series:
         if not isinstance(self._data, pd.DataFrame):
             return Series(self._data[name], self._shared, self._shared)
         if self._rows is None:

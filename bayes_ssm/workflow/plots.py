@@ -1,7 +1,5 @@
 """Figures of backtests and interventions."""
 
-from typing import Any
-
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
@@ -17,8 +15,8 @@ def backtest(table: pd.DataFrame, level: float, baseline: str) -> Figure:
     headings = "CRPS", "Log score", "MASE", f"Coverage of {level:.0%} intervals"
     for (measure, ax), heading in zip(axes.items(), headings, strict=True):
         for name in names:
-            style: Any = {"color": INK, "ls": "--"} if name == baseline else {}
-            ax.plot(table[measure][name], marker="o", ms=3, lw=1.2, **style)
+            colour, line = (INK, "--") if name == baseline else (None, None)
+            ax.plot(table[measure][name], marker="o", ms=3, lw=1.2, color=colour, ls=line)
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         ax.set_xlabel("horizon" if measure in ("mase", "coverage") else "")
         title(ax, heading)

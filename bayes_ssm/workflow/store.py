@@ -5,6 +5,7 @@ import json
 import os
 import re
 import uuid
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,22 +45,24 @@ class Store:
         (self.path / "series").mkdir(parents=True, exist_ok=True)
         _write(self.path / _RUN, json.dumps({"seed": seed}).encode())
 
-    def fit_path(self, name: Any) -> Path:
+    def fit_path(self, name: Hashable) -> Path:
         """A name may be any text, so a digest tells apart those that look alike as file names."""
         readable = re.sub(r"[^A-Za-z0-9]+", "_", str(name)).strip("_")[:40] or "series"
         digest = hashlib.sha256(str(name).encode()).hexdigest()[:12]
         return self.path / "series" / f"{readable}-{digest}.nc"
 
-    def get(self, name: Any, fingerprint: str) -> dict[str, Any] | None:
+    def get(self, name: Hashable, fingerprint: str) -> dict[str, Any] | None:
         """The record of this very job, if it was finished."""
         path = self.fit_path(name)
         record = _read(path.with_suffix(".json"))
         whole = path.is_file() and path.stat().st_size == record.get("bytes")
         return record if whole and record.get("fingerprint") == fingerprint else None
 
-    def put(self, name: Any, fingerprint: str, record: dict[str, Any], fit: bytes) -> None:
+    def put(
+        self, name: Hashable, fingerprint: str, record: Mapping[str, object], fit: bytes
+    ) -> None:
         path = self.fit_path(name)
         path.with_suffix(".json").unlink(missing_ok=True)
         _write(path, fit)
-        record = record | {"series": str(name), "fingerprint": fingerprint, "bytes": len(fit)}
+        record = {**record, "series": str(name), "fingerprint": fingerprint, "bytes": len(fit)}
         _write(path.with_suffix(".json"), json.dumps(record).encode())

@@ -46,7 +46,9 @@ def run(args: argparse.Namespace) -> None:
     folder = Folder(path, ["backtest.csv", "scores.csv", "backtest.png"])
     counts = {name: value for name in _COUNTS if (value := getattr(args, name))}
     with options.place(args) as place:
-        result = backtest(models, y, X, level=args.level, **counts | place | options.sampling(args))
+        result = backtest(
+            models, y, X, level=args.level, **counts, **place, **options.sampling(args)
+        )
     with folder.writing() as draft:
         outputs.write_csv(result.summary(), draft / "backtest.csv")
         outputs.write_csv(result.scores, draft / "scores.csv")

@@ -9,6 +9,7 @@ bayes-ssm mixing airline --log --model "trend + seasonal(12)" \\
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from bayes_ssm.cli import options
 from bayes_ssm.cli.folder import Folder, default_path
@@ -30,7 +31,8 @@ def run(args: argparse.Namespace) -> None:
     from bayes_ssm import compare_mixing
     from bayes_ssm.cli import inputs, messages, outputs
 
-    model, keywords = options.model(args), options.sampling(args)
+    model = options.model(args)
+    keywords: dict[str, Any] = dict(options.sampling(args))
     for name in ("sampler", "parameterisation"):
         if name in keywords:
             keywords[f"{name}s"] = keywords.pop(name).replace(",", " ").split()

@@ -6,15 +6,23 @@ bayes-ssm smooth mcycle --x times --y accel --order cubic --method loo --predict
 """
 
 import argparse
+import functools
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from bayes_ssm.cli import options
 from bayes_ssm.cli.folder import Folder, default_path
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from bayes_ssm.data.reader.reading import ReadOptions
+    from bayes_ssm.models.nonparametric.model import NonparametricRegression
+    from bayes_ssm.models.nonparametric.results.estimate import CurveEstimate
+    from bayes_ssm.models.nonparametric.results.fit import CurveFit
+
+    Curves = CurveFit[NonparametricRegression] | CurveEstimate[NonparametricRegression]
 
 FILES = ("summary.csv", "curve.csv", "fit.nc", "curve.png", "eta.png")
 PREDICTIONS = ("predictions.csv",)
@@ -23,10 +31,10 @@ PREDICTIONS = ("predictions.csv",)
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_out(parser, "out/FILE-Y-smooth")
     group = parser.add_argument_group("the model")
-    column: Any = {"action": "append", "metavar": "COLUMN"}
+    add_columns = functools.partial(group.add_argument, action="append", metavar="COLUMN")
     group.add_argument("--y", required=True, metavar="COLUMN", help="the response")
-    group.add_argument("--x", required=True, help="a smooth column; repeat it for more", **column)
-    group.add_argument("--linear", default=[], help="a linear term; repeat it for more", **column)
+    add_columns("--x", required=True, help="a smooth column; repeat it for more")
+    add_columns("--linear", default=[], help="a linear term; repeat it for more")
     group.add_argument(
         "--order",
         choices=("1", "2", "3", "4", "cubic"),
@@ -48,14 +56,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(absent="auto")
 
 
-def _read(file: str, names: list[str], reader: dict[str, Any]) -> "pd.DataFrame":
+def _read(file: str, names: list[str], reader: "ReadOptions") -> "pd.DataFrame":
     """Rows in the file's order. A column of dates among `names` becomes years, with fractions."""
     import pandas as pd
 
     from bayes_ssm.cli import inputs
 
     try:
-        return inputs.read_columns(file, names, {"time": False} | reader)
+        return inputs.read_columns(file, names, {"time": False, **reader})
     except ValueError as error:
         dated = [name for name in names if f"column {name!r} holds text" in str(error)]
         if not dated:
@@ -74,7 +82,7 @@ def _read(file: str, names: list[str], reader: dict[str, Any]) -> "pd.DataFrame"
     return table.assign(**{dated[0]: years}).reset_index(drop=True)
 
 
-def _curves(fit: Any) -> "pd.DataFrame":
+def _curves(fit: "Curves") -> "pd.DataFrame":
     """Each curve on a grid, with its pointwise and simultaneous 95% bands."""
     import pandas as pd
 
@@ -104,14 +112,13 @@ def run(args: argparse.Namespace) -> None:
     table = table.dropna(subset=args.y)
     new = None
     if args.predict is not None:
-        general = {k: v for k, v in reader.items() if k not in ("time", "sheet", "header")}
-        new = read_columns(_read(args.predict, names, general), names)
+        new = read_columns(_read(args.predict, names, options.reader(args, general=True)), names)
     path = args.out or default_path(Path(args.file).stem, args.y, "smooth")
     folder = Folder(path, FILES + PREDICTIONS * (new is not None), outdated=PREDICTIONS)
 
     y = table[args.y]
     if args.method == "bayes":
-        fit: Any = model.fit(y, table, **options.sampling(args))
+        fit: Curves = model.fit(y, table, **options.sampling(args))
     elif args.method == "mle":
         fit = model.mle(y, table)
     else:

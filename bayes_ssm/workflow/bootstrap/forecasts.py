@@ -1,7 +1,7 @@
 """Forecast errors that count the error in the estimates, given how the series ends."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import xarray as xr
 from bayes_ssm.components.base import Frame
 from bayes_ssm.kernels.gaussian.filled import at, each_filled
 from bayes_ssm.kernels.gaussian.moments import Passes
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.results.intervals import tails
 from bayes_ssm.workflow.bootstrap.innovations import InnovationsForm, expected, variances
 from bayes_ssm.workflow.bootstrap.refits import Refits, failures
@@ -22,10 +23,11 @@ if TYPE_CHECKING:
 class Conditional:
     """The six steps of section 9.3.2, over a frame that follows the sample."""
 
-    def __init__(self, refits: Refits, problem: Any, frame: Frame) -> None:
-        assert refits.form is not None
+    def __init__(
+        self, refits: Refits, form: InnovationsForm, problem: GaussianProblem, frame: Frame
+    ) -> None:
         self.refits, self.steps = refits, len(frame.steps)
-        self.reverse = ReverseTime(refits.form, problem.template.layout.diffuse, problem.y)
+        self.reverse = ReverseTime(form, problem.template.layout.diffuse, problem.y)
         recorder, _, matrices = problem.record(frame)
         self.template = matrices.template(recorder)
         a, P = Passes(problem.template, problem.y, refits.theta).last()
@@ -39,13 +41,10 @@ class Conditional:
         ]
         self.sd = np.sqrt(np.maximum(squares, 0.0))
 
-    def series(self, problem: Any, numbers: range) -> np.ndarray:
-        return np.array([self.reverse.tie(y) for y in self.refits.series(problem, numbers)])
-
     def run(self, numbers: range) -> np.ndarray:
         """Each replication's future, less its forecast at its own estimates (count, steps, p)."""
-        problem = self.refits.bind()
-        series = self.series(problem, numbers)
+        problem = cast(GaussianProblem, self.refits.bind())
+        series = np.array([self.reverse.tie(y) for y in self.refits.series(problem, numbers)])
         thetas = self.refits.estimates(problem, series)
         found = np.flatnonzero(np.isfinite(thetas).all(axis=1))
         forecasts = np.full((len(numbers), *self.mean.shape), np.nan)

@@ -1,10 +1,11 @@
 """The sampling distribution of maximum likelihood estimates."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Generic, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from typing_extensions import TypeVar
 
 from bayes_ssm.components.base import Frame, whole_number
 from bayes_ssm.data.observations import future_columns
@@ -13,20 +14,23 @@ from bayes_ssm.inference.chains import concrete_seed
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.models.base import Model
 from bayes_ssm.models.bound import problem_of
-from bayes_ssm.models.mixture_sv.problem import MixtureProblem
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.estimate import Estimate, reported
 from bayes_ssm.results.intervals import tails
 from bayes_ssm.results.result import heading_of
 from bayes_ssm.workflow.bootstrap.forecasts import Conditional, ForecastErrors
 from bayes_ssm.workflow.bootstrap.refits import BATCH, Refits, failures, replicate
-from bayes_ssm.workflow.executors import check_place
+from bayes_ssm.workflow.bootstrap.resampling import resampling_for
+from bayes_ssm.workflow.executors import DaskClient, check_place
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+EstimateT = TypeVar("EstimateT", bound=Estimate[Model], default=Estimate[Model], covariant=True)
+E = TypeVar("E", bound=Estimate[Model])
 
-class Bootstrap:
+
+class Bootstrap(Generic[EstimateT]):
     """What `bootstrap` returns.
 
     Attributes:
@@ -34,7 +38,7 @@ class Bootstrap:
         failed: The number of refits that did not.
     """
 
-    def __init__(self, estimate: Estimate[Model], job: Refits, refits: pd.DataFrame, failed: int):
+    def __init__(self, estimate: EstimateT, job: Refits, refits: pd.DataFrame, failed: int):
         self.estimate, self.refits, self.failed, self.seed = estimate, refits, failed, job.seed
         self._job, self._notes = job, list[str]()
         self._look_further()
@@ -104,7 +108,7 @@ class Bootstrap:
         *,
         replications: int | None = None,
         workers: int | None = None,
-        client: Any = None,
+        client: DaskClient | None = None,
         progress: bool = True,
     ) -> ForecastErrors:
         """The errors of the next `steps` forecasts, given how the series ends.
@@ -112,21 +116,21 @@ class Bootstrap:
         It refits new series, which the reverse-time model makes end as the data do. X holds the
         future regressors.
         """
-        problem = problem_of(self.estimate)
-        if not isinstance(problem, GaussianProblem):
+        if (form := self._job.resampling.form) is None:
             raise TypeError("Only a linear Gaussian model has a reverse-time form. Use `forecast`.")
         count = len(self.refits) + self.failed if replications is None else replications
         count = whole_number(count, "replications", 2)
         check_place(workers, client)
+        problem = cast(GaussianProblem, problem_of(self.estimate))
         index, columns = future_columns(problem.data, steps, X)
         calendar = problem.data.calendar.followed_by(index)
         frame = Frame(len(problem.y) + np.arange(steps), columns, calendar)
-        job = Conditional(self._job.but(held=problem.y[:0]), problem, frame)
+        job = Conditional(self._job.but(hold=0), form, problem, frame)
         numbers, errors = replicate(job.run, count, workers, client, progress)
 
-        y: Any = self.estimate.y
+        y = self.estimate.y
         coords = {"time": index.rename("time")}
-        coords |= {"series": y.columns.rename("series")} if y.ndim > 1 else {}
+        coords |= {"series": y.columns.rename("series")} if isinstance(y, pd.DataFrame) else {}
         shape = [len(labels) for labels in coords.values()]
         found = ForecastErrors(
             xr.DataArray(errors.reshape(-1, *shape), [("replication", numbers), *coords.items()]),
@@ -151,16 +155,16 @@ class Bootstrap:
 
 
 def bootstrap(
-    estimate: Estimate[Model],
+    estimate: E,
     replications: int = 500,
     *,
     search: bool = False,
     hold: int = 0,
     seed: Seed = None,
     workers: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
     progress: bool = True,
-) -> Bootstrap:
+) -> Bootstrap[E]:
     """Resample the innovations of a fit into new series, and estimate the parameters from each.
 
     The numbers depend on `seed`, and not on where the refits run.
@@ -177,14 +181,10 @@ def bootstrap(
         raise TypeError(
             f"bootstrap takes the result of `model.mle(y)`, not a {type(estimate).__name__}."
         )
-    if not isinstance(problem_of(estimate), GaussianProblem | MixtureProblem):
-        raise TypeError(
-            f"The innovations bootstrap needs a linear Gaussian model or a MixtureSV, which "
-            f"{estimate.model} is not. For its uncertainty, use `fit`."
-        )
+    way = resampling_for(estimate)
     count = whole_number(replications, "replications", 2)
     check_place(workers, client)
-    refits = Refits(estimate, concrete_seed(seed), whole_number(hold, "hold", 0), search)
+    refits = Refits(estimate, way, concrete_seed(seed), whole_number(hold, "hold", 0), search)
     numbers, values = replicate(refits.run, count, workers, client, progress)
     index = pd.Index(numbers, name="replication")
     params = pd.DataFrame(values, index, reported(problem_of(estimate)).names)

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Generic, cast
 
 import pandas as pd
 
@@ -10,10 +10,10 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Request, concrete_seed
 from bayes_ssm.models.base import Model
-from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.result import draws_of, heading_of
 from bayes_ssm.workflow.mixing import agreement, runs
-from bayes_ssm.workflow.mixing.runs import PAIR, Pair, Run
+from bayes_ssm.workflow.mixing.runs import PAIR, Forms, Pair, Run, Samplers
+from bayes_ssm.workflow.types import FitT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +29,7 @@ _SHOWN = {  # the printed columns of the ranking: heading and format
 }
 
 
-class Mixing:
+class Mixing(Generic[FitT]):
     """What `compare_mixing` found. A run is known by its (sampler, parameterisation).
 
     - `table`: a row for each run and parameter.
@@ -39,7 +39,7 @@ class Mixing:
     """
 
     def __init__(self, done: Mapping[Pair, Run], failures: Mapping[Pair, str], seed: int) -> None:
-        self.fits: dict[Pair, Fit] = {pair: run.fit for pair, run in done.items()}
+        self.fits = {pair: cast(FitT, run.fit) for pair, run in done.items()}
         self.failures, self.seed = dict(failures), seed
         self.table = pd.concat({pair: run.measures() for pair, run in done.items()}, names=PAIR)
         # A run that did not converge does not know its own Monte Carlo error.
@@ -126,12 +126,12 @@ class Mixing:
 
 
 def compare_mixing(
-    model: Model,
+    model: Model[FitT],
     y: SeriesLike,
     X: TableLike | None = None,
     *,
-    samplers: Any = None,
-    parameterisations: Any = None,
+    samplers: Samplers = None,
+    parameterisations: Forms = None,
     draws: int = 1000,
     tune: int = 1000,
     chains: int = 4,
@@ -140,7 +140,7 @@ def compare_mixing(
     coordinates: str = "auto",
     target_accept: float | None = None,
     absent: str = "auto",
-) -> Mixing:
+) -> Mixing[FitT]:
     """Fit a model with each sampler in each form, and measure which explores it best.
 
     `samplers` and `parameterisations` each take one value of `fit`'s, or a list. Left out, they
@@ -155,11 +155,11 @@ def compare_mixing(
     done, failures = {}, {}
     try:
         for pair, run, error in runs.run_each(model, problem, methods, request):
-            if error is None:
+            if run is not None:
                 draws_of(run.fit).record["absent"] = absent
                 done[pair] = run
             else:
-                failures[pair] = error
+                failures[pair] = str(error)
     except KeyboardInterrupt:
         if not done:
             raise

@@ -44,7 +44,7 @@ def efficiency(table: pd.DataFrame, ranking: pd.DataFrame) -> Figure:
     fig, axes = figure([list(headings)], (10, 1.5 + 0.3 * len(ranking)), sharey=True)
     trusted, rows, keys = ranking["rank"].notna().to_numpy(), np.arange(len(ranking)), []
     for k, name in enumerate(_slowest(table)):
-        found: Any = table.xs(name, level="parameter").reindex(ranking.index)
+        found = table.xs(name, level="parameter").reindex(ranking.index)
         style: Any = {"color": f"C{k}", "marker": "osD^vP"[k], "ms": 5, "ls": ""}
         keys.append(Line2D([], [], label=name, **style))
         for measure, ax in axes.items():
@@ -90,7 +90,7 @@ def autocorrelations(draws: Mapping[Pair, np.ndarray], table: pd.DataFrame, lags
     return fig
 
 
-def _tiles(ax: Axes, index: Any, forms: Any, texts: list[str], heading: str) -> None:
+def _tiles(ax: Axes, index: pd.Index, forms: pd.Series, texts: list[str], heading: str) -> None:
     """A tile for each point, with the last parameter of the grid across."""
     levels = [list(index.unique(name)) for name in index.names]
     for point, form, text in zip(index, forms, texts, strict=True):
@@ -104,7 +104,7 @@ def _tiles(ax: Axes, index: Any, forms: Any, texts: list[str], heading: str) -> 
         (ax.xaxis, ax.yaxis), levels[::-1], index.names[::-1], strict=False
     ):
         axis.set_ticks(range(len(level)), [f"{value:.3g}" for value in level])
-        axis.set_label_text(name)
+        axis.set_label_text(str(name))
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
     title(ax, heading)

@@ -2,8 +2,8 @@
 
 import dataclasses
 import time
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_ssm.data.types import SeriesLike, TableLike
 from bayes_ssm.inference.chains import INTERRUPTED, Request
 from bayes_ssm.inference.method import PARAMETERISATIONS, SAMPLERS, Method
-from bayes_ssm.linear_gaussian.forms import Partial
+from bayes_ssm.linear_gaussian.forms import Parameterisation, Partial
 from bayes_ssm.models.base import Model, bind_data, read_data
 from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.models.sampling import sample_posterior
@@ -20,12 +20,14 @@ from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.result import draws_of
 from bayes_ssm.workflow.executors import Outcome, run_tasks, task_seed
 
+Samplers: TypeAlias = str | Iterable[str] | None
+Forms: TypeAlias = Parameterisation | Iterable[Parameterisation] | None
 Pair = tuple[str, str]
 PAIR = ["sampler", "parameterisation"]
 FEWEST_DRAWS = 20  # of a chain, for an autocorrelation to mean anything
 
 
-def label(form: Any) -> str:
+def label(form: Parameterisation) -> str:
     """A short name that tells this form from others."""
     if isinstance(form, Mapping):
         return ", ".join(f"{name}: {label(each)}" for name, each in form.items())
@@ -64,12 +66,18 @@ def _listed(given: Any, usual: tuple[str, ...], what: str) -> list[Any]:
     return found
 
 
-def choose(problem: BoundModel, samplers: Any, forms: Any, *options: Any) -> dict[Pair, Method]:
+def choose(
+    problem: BoundModel,
+    samplers: Samplers,
+    forms: Forms,
+    coordinates: str,
+    target_accept: float | None = None,
+) -> dict[Pair, Method]:
     """The pairs that the model accepts. A refusal is an error if it loses something named."""
     asked: dict[Pair, Method] = {}
     for sampler in _listed(samplers, SAMPLERS, "samplers"):
         for form in _listed(forms, PARAMETERISATIONS, "parameterisations"):
-            method = Method.of(sampler, form, *options)
+            method = Method.of(sampler, form, coordinates, target_accept)
             pair = method.sampler, label(method.parameterisation)
             if asked.setdefault(pair, method) != method:
                 raise ValueError(f"Two forms are both called {pair[1]}. Compare them in two calls.")
@@ -121,7 +129,7 @@ class Run(NamedTuple):
         }
         return pd.DataFrame(columns, table.index).rename_axis("parameter")
 
-    def worst(self) -> dict[str, Any]:
+    def worst(self) -> dict[str, object]:
         """The run as its slowest parameter sees it."""
         table = self.measures()
         slowest = str(table.ess_bulk.fillna(0).idxmin())
@@ -149,7 +157,7 @@ def _run(model: Model, problem: BoundModel, method: Method, request: Request) ->
 
 def run_each(
     model: Model, problem: BoundModel, methods: Mapping[Pair, Method], request: Request
-) -> Iterator[Outcome]:
+) -> Iterator[Outcome[Pair, Run]]:
     """One run at a time, so that none slows another. Their seeds differ, as `agreement` needs."""
 
     def own(pair: Pair) -> Request:

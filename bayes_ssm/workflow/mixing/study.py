@@ -3,8 +3,8 @@
 import dataclasses
 import itertools
 import textwrap
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,15 @@ from bayes_ssm.inference.method import Method
 from bayes_ssm.models.base import Model
 from bayes_ssm.parameters.parameter import normalise
 from bayes_ssm.parameters.piece import Piece
-from bayes_ssm.workflow.executors import Task, check_place, run_tasks, task_seed
+from bayes_ssm.workflow.executors import DaskClient, Task, check_place, run_tasks, task_seed
 from bayes_ssm.workflow.mixing import runs, theory
-from bayes_ssm.workflow.mixing.runs import PAIR, Pair
+from bayes_ssm.workflow.mixing.runs import PAIR, Forms, Pair, Samplers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+T = TypeVar("T")
+Grid: TypeAlias = Mapping[str, Sequence[float | np.number] | np.ndarray | pd.Series | pd.Index]
 
 MEASURES = {"inefficiency": 1, "ess_per_second": -1}  # the sign that makes less better
 
@@ -33,7 +36,7 @@ class MixingStudy:
     - `failures`: a row for each run that gave no draws, with the reason.
     """
 
-    def __init__(self, rows: list[dict[str, Any]], predicted: pd.DataFrame, seed: int) -> None:
+    def __init__(self, rows: list[dict[str, object]], predicted: pd.DataFrame, seed: int) -> None:
         self._axes, self._predicted, self.seed = list(predicted.index.names), predicted, seed
         self._all = pd.DataFrame(rows).set_index([*self._axes, "replication", *PAIR])
         failed = self._all.pop("error")
@@ -88,13 +91,13 @@ class MixingStudy:
         return "\n".join(lines)
 
 
-def _fixed(thing: Any, values: Mapping[str, Any]) -> Any:
+def _fixed(thing: T, values: Params) -> T:
     """A model, or any part of one, with these parameters fixed."""
+    spec: Any = thing  # a tuple or a dataclass, which T cannot say
     if type(thing) is tuple:
-        return tuple(_fixed(each, values) for each in thing)
+        return cast(T, tuple(_fixed(each, values) for each in spec))
     if not isinstance(thing, Model | Piece):
         return thing
-    spec: Any = thing
     changes = {f.name: _fixed(getattr(spec, f.name), values) for f in dataclasses.fields(spec)}
     for keyword in getattr(spec, "keywords", ()):
         if (name := spec.full_name(keyword)) in values:
@@ -102,7 +105,7 @@ def _fixed(thing: Any, values: Mapping[str, Any]) -> Any:
     return dataclasses.replace(spec, **changes)
 
 
-def _points(grid: Mapping[str, Sequence[float]]) -> list[tuple[float, ...]]:
+def _points(grid: Grid) -> list[tuple[float, ...]]:
     if not isinstance(grid, Mapping) or len(grid) not in (1, 2):
         raise ValueError("grid should list values for one or two parameters: {'ar_phi': [0, 0.9]}.")
     for name, values in grid.items():
@@ -122,7 +125,7 @@ def _replicate(
     X: TableLike | None,
     methods: Mapping[Pair, Method],
     request: Request,
-) -> dict[Pair, dict[str, Any]]:
+) -> dict[Pair, dict[str, object]]:
     outcomes = runs.run_each(model, runs.bind(model, y, X), methods, request)
     return {pair: {"error": why} | (run.worst() if run else {}) for pair, run, why in outcomes}
 
@@ -133,11 +136,11 @@ def study_mixing(
     params: Params,
     X: TableLike | None = None,
     *,
-    grid: Mapping[str, Sequence[float]],
-    known: Collection[str] = (),
+    grid: Grid,
+    known: Iterable[str] = (),
     replications: int = 5,
-    samplers: Any = None,
-    parameterisations: Any = None,
+    samplers: Samplers = None,
+    parameterisations: Forms = None,
     draws: int = 1000,
     tune: int = 1000,
     chains: int = 4,
@@ -145,7 +148,7 @@ def study_mixing(
     progress: bool = True,
     coordinates: str = "auto",
     workers: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
 ) -> MixingStudy:
     """Simulate series of length n at each point of a grid, and compare the mixing on each.
 
@@ -161,7 +164,7 @@ def study_mixing(
     if unknown := [name for name in known if name not in params and name not in grid]:
         raise ValueError(f"known names {unknown}, to which neither params nor grid gives a value.")
 
-    def case(point: tuple[float, ...], copy: int) -> tuple[dict[str, Any], Model, pd.Series]:
+    def case(point: tuple[float, ...], copy: int) -> tuple[dict[str, object], Model, pd.Series]:
         truth = {**params, **dict(zip(grid, point, strict=True))}
         y = model.simulate(n, truth, X, seed=task_seed(request.seed, ("y", point, copy))).y
         return truth, _fixed(model, {name: truth[name] for name in known}), y
@@ -176,13 +179,15 @@ def study_mixing(
         predictions.append(theory.predict(runs.bind(model, y, X), truth))
     keys = list(itertools.product(points, range(replications)))
 
-    def tasks() -> Iterator[Task]:
+    def tasks() -> Iterator[Task[tuple[tuple[float, ...], int]]]:
         for key in keys:
             own = dataclasses.replace(request, seed=task_seed(request.seed, key))
             yield key, (*case(*key)[1:], X, methods[key[0]], own)
 
-    place: Any = {"workers": workers, "client": client, "progress": progress}
-    outcomes = {each.key: each for each in run_tasks(_replicate, tasks(), len(keys), **place)}
+    finished = run_tasks(
+        _replicate, tasks(), len(keys), workers=workers, client=client, progress=progress
+    )
+    outcomes = {each.key: each for each in finished}
     rows = []
     for point, copy in keys:
         _, found, error = outcomes[point, copy]

@@ -93,8 +93,8 @@ def test_forecast_errors_depend_on_where_the_series_ends():
     errors = result.forecast_errors(1).errors[:, 0]
 
     # Each error is a resampled shock, and the last value times that refit's error in phi.
-    job = refits.Refits(estimate, 1, 0, False)
-    reverse = ReverseTime(job.form, np.zeros(0, int), y[:, None])
+    job = result._job
+    reverse = ReverseTime(job.resampling.form, np.zeros(0, int), y[:, None])
     shocks = job.errors(range(3), 1, 1).ravel()
     for i, forward in enumerate(job.series(job.bind(), range(3))):
         new = reverse.tie(forward)[:, 0]
@@ -150,7 +150,7 @@ def test_several_series_with_a_ragged_edge_and_two_frequencies():
     result = bs.bootstrap(estimate := model.mle(y, X), 30, seed=1)
     assert list(result.refits) == list(estimate.summary().index)
 
-    problem, form = estimate._problem, result._job.form
+    problem, form = estimate._problem, result._job.resampling.form
     forward = result._job.series(problem, range(1))[0]
     new = ReverseTime(form, problem.template.layout.diffuse, problem.y).tie(forward)
     states = [
