@@ -16,7 +16,6 @@ from bayes_ssm.models import updating
 from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.posterior.problem import Integrate
-from bayes_ssm.pymc_graph.variables import PyMCModel
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.draws import Record
 from bayes_ssm.results.estimate import Estimate, estimate_draws
@@ -25,7 +24,7 @@ from bayes_ssm.results.result import Result, Specification, draws_of
 from bayes_ssm.results.sequential.filtered import FilteredStates
 
 if TYPE_CHECKING:
-    pass
+    from bayes_ssm.pymc_graph.variables import PyMCModel
 
 
 FitT = TypeVar("FitT", bound=Fit, default="Fit[Model]", covariant=True)

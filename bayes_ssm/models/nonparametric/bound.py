@@ -21,4 +21,4 @@ class BoundCurves(CurveProblem, BoundModel):
     def add_graph(self, method: Method) -> None:
         from bayes_ssm.models.nonparametric.graph import add_model
 
-        add_model(self, method.parameterisation)
+        add_model(self, str(method.parameterisation))

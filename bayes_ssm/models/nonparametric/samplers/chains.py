@@ -121,7 +121,7 @@ def _start(problem: CurveProblem, sweep: Sweep, rng: np.random.Generator) -> np.
 
 
 def sample_gibbs(problem: CurveProblem, method: Method, request: Request) -> Chains:
-    sweep = sweep_for(problem, method.parameterisation)
+    sweep = sweep_for(problem, str(method.parameterisation))
     (curves, m, n), kept = sweep.projectors.shape, _kept(problem, request.chains, request.draws)
     slots, states = np.full(request.draws, -1), np.zeros((request.chains, len(kept), curves * n, m))
     slots[kept] = np.arange(len(kept))
@@ -147,7 +147,7 @@ def sample_graph(problem: CurveProblem, method: Method, request: Request) -> Cha
 
     curves = [] if problem.is_conjugate else [f"{name}_states" for name in problem.term_names()]
     names = [parameter.name for parameter in problem.space.free]
-    compiled = compiled_graph(problem, method.parameterisation, [*names, *curves])
+    compiled = compiled_graph(problem, str(method.parameterisation), [*names, *curves])
     trace, seconds = run_nutpie(compiled, request, method.target_accept or 0.9, save_warmup=False)
     diverging = trace.sample_stats["diverging"].values
     chains, draws = diverging.shape
