@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.data.calendar import Calendar
+from bayes_ssm.data.observations import Observations
 from bayes_ssm.parameters.parameter import (
     POSITIVE,
     Details,
@@ -101,6 +102,14 @@ class Component(Piece, ABC):
     def slack(self, units: Units) -> float:
         """See `Units.slack`."""
         return 0.0
+
+    def doubts(self, data: Observations) -> list[str]:
+        """Reasons why it may mislead on these data, each with its mend."""
+        return []
+
+    def forecast_doubts(self, frame: Frame) -> list[str]:
+        """The same for the times of a forecast."""
+        return []
 
     def distinction(self, place: int) -> str:
         """Its name when the model has others of its kind, and `place` of them come before it."""

@@ -85,6 +85,15 @@ class Problem(ABC):
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         """One-step errors that are standard normal under the model, NaN where undefined."""
 
+    @property
+    def every_component(self) -> Sequence[Component]:
+        """Those of a scale too."""
+        return self.components
+
+    def doubts(self) -> list[str]:
+        """Reasons why any fit of this model to these data may mislead, each with its mend."""
+        return [text for part in self.every_component for text in part.doubts(self.data)]
+
     def path_coords(self, name: str) -> Mapping[str, Labels]:
         """The name and labels of a path's axis after time, if it has one."""
         return {"series": self.data.series} if self.data.series else {}

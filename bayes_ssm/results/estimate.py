@@ -113,7 +113,7 @@ class Estimate(Result[ModelT]):
             "The likelihood has no clear peak here, so the estimates and their standard errors are "
             "doubtful. Fix or drop a parameter, or use `fit`, whose priors settle such cases."
         )
-        return [*self._record["notes"], *([] if self.converged else [failed])]
+        return [*self._record["notes"], *self._problem.doubts(), *[failed] * (not self.converged)]
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """For each parameter: the estimate, its standard error and a Wald interval in its range."""

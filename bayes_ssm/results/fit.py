@@ -102,7 +102,7 @@ class Fit(Result[ModelT]):
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._record["notes"], *self._doubts]
+        return [*self._record["notes"], *self._problem.doubts(), *self._doubts]
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """For each parameter: mean, sd, central interval, Monte Carlo error, ESS and R-hat."""

@@ -19,6 +19,7 @@ from bayes_ssm.linear_gaussian.multivariate.responses import responses
 from bayes_ssm.parameters.stored import Stored
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.results import adjustment, beveridge_nelson, storage
+from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.draws import Draws
 from bayes_ssm.results.forecast import Forecast, plotter
 from bayes_ssm.results.responses import ImpulseResponse, as_multivariate
@@ -171,6 +172,8 @@ class Result(ABC, Generic[ModelT]):
         data = self._problem.data
         index, columns = future_columns(data, steps, X)
         frame = Frame(len(data.y) + np.arange(steps), columns, data.calendar.followed_by(index))
+        for part in self._problem.every_component:
+            warn_of(part.forecast_doubts(frame), 3)
         kept, thetas = source.thinned(draws)
         paths = source.labelled(self._future(kept, thetas, frame, source.rng(seed, 2)), kept, index)
         return Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)

@@ -16,7 +16,7 @@ from bayes_ssm.data.observations import Observations
 from bayes_ssm.parameters.stored import Stored, decode, encode
 from bayes_ssm.results.draws import Record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Saved(NamedTuple):

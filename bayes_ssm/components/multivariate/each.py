@@ -14,6 +14,7 @@ from bayes_ssm.components.multivariate.base import Bound, Joint, JointBlock, Loa
 from bayes_ssm.components.multivariate.correlation import check_eta, correlation, pairs
 from bayes_ssm.components.multivariate.pooling import common_units, pool
 from bayes_ssm.components.variance import GARCH, SV
+from bayes_ssm.data.observations import Observations
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Piece, Units
 
@@ -60,6 +61,12 @@ class Wrapper(Joint):
 
     def slack(self, units: Units) -> float:
         return self._component.slack(units)
+
+    def doubts(self, data: Observations) -> list[str]:
+        return self._component.doubts(data)
+
+    def forecast_doubts(self, frame: Frame) -> list[str]:
+        return self._component.forecast_doubts(frame)
 
 
 @dataclass(frozen=True, repr=False)

@@ -73,6 +73,10 @@ class ScoreProblem(TracedProblem):
         starts = [p for each in self.starts[from_first:] for p in each.parameters]
         self.space = Space([p for s in self.structures for p in s.parameters] + own + starts)
 
+    @property
+    def every_component(self) -> Sequence[Component]:
+        return [part for structure in self.structures for part in structure.components]
+
     def with_family(self, family: DensityFamily) -> Self:
         location, scale = (structure.components for structure in self.structures)
         return type(self)(location, scale, family, self.scaling, self.from_first, self.data)
