@@ -19,6 +19,9 @@ from bayes_ssm.components.base import (
     whole_number,
 )
 from bayes_ssm.components.compact import Cell, Compactable, CompactBlock
+from bayes_ssm.data import labels
+from bayes_ssm.data.calendar import Calendar
+from bayes_ssm.data.observations import Observations
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 from bayes_ssm.parameters.polynomials import lags, multiply
@@ -131,6 +134,33 @@ class ARIMA(Dynamic, Compactable):
         elif is_on(self.mean):
             found.append(self.mean_parameter("mean", units))
         return [*found, self.drive(units, 2 * units.step if self._sizes[1] else units.reach)]
+
+    def _slipped(self, calendar: Calendar, steps: np.ndarray) -> list[str]:
+        """Lags count rows, so a skipped date or a change of the clocks pairs the wrong seasons."""
+        *orders, period = self.seasonal_part
+        cycle = calendar.cycle_for(period, np.zeros(len(calendar), bool)) if any(orders) else None
+        if cycle is None or cycle.measure in ("smooth", "day", "week"):
+            return []
+        steps = steps[steps >= period]
+        dates, earlier = calendar.at(steps), calendar.at(steps - period)
+        if not len(slipped := dates[cycle.positions(dates) != cycle.positions(earlier)]):
+            return []
+        mend = "Pass absent='gaps' to keep a row for every absent date"
+        if period != cycle.period:
+            mend = f"A {cycle.name} has {cycle.period:g} steps here: give that as the period"
+        elif not calendar.skips:
+            mend = "Put the dates on the local clock with .tz_localize(None), one row for each"
+        return [
+            f"The seasonal lags of {self.label} count {period} rows, which at "
+            f"{labels.show_some(slipped)} is another time of the {cycle.name}, so the seasonal "
+            f"pattern slips. {mend}, or use Seasonal({cycle.name!r}), which follows the calendar."
+        ]
+
+    def doubts(self, data: Observations) -> list[str]:
+        return self._slipped(data.calendar, np.arange(len(data.y)))
+
+    def forecast_doubts(self, frame: Frame) -> list[str]:
+        return self._slipped(frame.calendar, frame.steps)
 
     def block(self, values: Values, frame: Frame) -> Block:
         # The states are a pure autoregression x and its lags, then the lags of the component.

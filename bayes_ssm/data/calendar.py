@@ -2,7 +2,7 @@
 
 import datetime
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
@@ -11,8 +11,9 @@ import pandas as pd
 
 from bayes_ssm.data import labels, rules
 from bayes_ssm.data.rules import Even, Months, Rule
+from bayes_ssm.data.seasons import CalendarCycle, find_cycle
 
-_FORMAT = 1
+_FORMAT = 2
 
 
 class _Time(Protocol):
@@ -40,6 +41,8 @@ class Calendar:
     rule: Rule = field(repr=False)
     # Whether the sample leaves out dates of the rule, as it does a market's holidays.
     skips: bool = field(default=False, repr=False)
+    # How a model's seasonal periods were read. None until one has been bound to it.
+    cycles: tuple[CalendarCycle, ...] | None = field(default=None, repr=False)
 
     @classmethod
     def of_length(cls, n: int) -> "Calendar":
@@ -61,7 +64,32 @@ class Calendar:
 
     def followed_by(self, future: pd.Index) -> "Calendar":
         """A calendar that knows these next labels, where its own rule may give others."""
-        return replace(self, index=self.index.append(future)) if self.skips else self
+        return replace(self, index=self.index.append(future))
+
+    def at(self, steps: np.ndarray) -> pd.Index:
+        """The labels of these steps, which may lie after the sample."""
+        ahead = int(steps.max(initial=0)) + 1 - len(self)
+        return (self.index.append(self.future(ahead)) if ahead > 0 else self.index)[steps]
+
+    @property
+    def is_irregular(self) -> bool:
+        return self.note.startswith("Irregular")
+
+    def cycle_for(self, period: str | float, seen: np.ndarray) -> CalendarCycle | None:
+        """The cycle that a seasonal period stands for, if any. `seen` marks observed steps."""
+        if not labels.is_dated(self.index):
+            return None
+        return find_cycle(period, self.index, self.rule, self.is_irregular, seen)
+
+    def with_cycles(self, cycles: Sequence[CalendarCycle] | None) -> "Calendar":
+        """Its note says how each was read, where that could differ from counting rows."""
+        said = [
+            str(each)
+            for each in cycles or ()
+            if self.skips or each.unseen or each.measure != "month" or isinstance(each.given, str)
+        ]
+        kept = None if cycles is None else tuple(cycles)
+        return replace(self, cycles=kept, note=" ".join([self.note, *said]))
 
     def position(self, label: object) -> int:
         """The step, counted from 0, that has this label. It may lie after the sample's end.
@@ -95,6 +123,7 @@ class Calendar:
             "rule": rules.to_dict(self.rule),
             "skips": self.skips,
             "note": self.note,
+            "cycles": [rules.fields_of(cycle) for cycle in self.cycles or ()],
         }
 
     @classmethod
@@ -103,7 +132,9 @@ class Calendar:
         if stored["format"] > _FORMAT:
             raise ValueError("A newer bayes_ssm stored this calendar. Upgrade to read it.")
         index = labels.build(stored["values"], stored["labels"])
-        return cls(index, stored["note"], rules.from_dict(stored["rule"]), stored["skips"])
+        # Seasonals counted rows in a file that lists no cycles, and they go on doing so.
+        cycles = tuple(CalendarCycle(**rules.read_fields(x)) for x in stored.get("cycles", ()))
+        return cls(index, stored["note"], rules.from_dict(stored["rule"]), stored["skips"], cycles)
 
     def _ahead(self, steps: np.ndarray) -> pd.Index:
         try:

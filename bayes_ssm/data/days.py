@@ -53,8 +53,7 @@ def spans(calendar: Calendar, steps: np.ndarray, owner: str) -> Spans:
             "pd.period_range('2001-01', periods=len(y), freq='M'). To simulate, pass "
             "X=pd.DataFrame(index=dates)."
         )
-    if (ahead := int(steps.max()) + 1 - len(index)) > 0:
-        index = index.append(calendar.future(ahead))
+    index = calendar.at(np.arange(max(len(index), steps.max() + 1)))
     rule = calendar.rule
     if isinstance(index, pd.PeriodIndex):
         first, last = map(labels.numbers, (index.asfreq("D", "S"), index.asfreq("D", "E")))

@@ -125,13 +125,12 @@ def _continued(calendar: Calendar, index: pd.Index, absent: str) -> Calendar:
         return dataclasses.replace(calendar, index=labels.build(values, labels.describe_type(old)))
     with warnings.catch_warnings(action="ignore"):
         whole = lay_out(old.append(later), absent, "y")[0]
-    irregular = calendar.note.startswith("Irregular")
-    if not whole.index[: len(old)].equals(old) or whole.note.startswith("Irregular") > irregular:
+    if not whole.index[: len(old)].equals(old) or whole.is_irregular > calendar.is_irregular:
         raise ValueError(
             f"The new dates ({labels.show_some(later)}) do not continue the fit's calendar, on "
             f"which {labels.show(following[0])} follows {last}. Correct them, or fit afresh."
         )
-    return whole
+    return whole.with_cycles(calendar.cycles)
 
 
 def _joined(name: str, old: np.ndarray, new: np.ndarray, calendar: Calendar) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,11 @@ class Observations:
     calendar: Calendar
     name: str = "y"
     series: tuple[str, ...] = ()
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Whether each time has an observation."""
+        return np.isfinite(self.y).reshape(len(self.y), -1).any(axis=1)
 
 
 def prepare(
@@ -55,14 +61,21 @@ def prepare(
     return Observations(values, aligned, calendar, name)
 
 
-def future_columns(
-    data: Observations, steps: int, X: object
-) -> tuple[pd.Index, dict[str, np.ndarray]]:
-    """The labels of the next `steps` steps, and the values of `data.columns` at them.
+class Future(NamedTuple):
+    """The labels of some steps after a sample, and the values of its columns at them."""
+
+    labels: pd.Index
+    columns: dict[str, np.ndarray]
+
+
+def future_columns(data: Observations, steps: int, X: object) -> Future:
+    """The next `steps` steps.
 
     Where the sample skips holidays or is irregular, its future dates cannot be known, so those
     of a dated X are used.
     """
+    if isinstance(X, Future):  # a backtest knows the true dates
+        return X
     future = data.calendar.future(steps)
     if data.columns and X is None:
         raise ValueError(
@@ -72,10 +85,11 @@ def future_columns(
     given = inputs.read_columns(X, list(data.columns))
     if given and data.calendar.skips:
         future = _dates_given(data.calendar, future, next(iter(given.values())).index)
-    return future, {
+    columns = {
         name: alignment.take(name, column, _future_rows(column, future, data.calendar))
         for name, column in given.items()
     }
+    return Future(future, columns)
 
 
 def regressors(n: int, X: object, columns: Sequence[str]) -> tuple[Calendar, dict[str, np.ndarray]]:

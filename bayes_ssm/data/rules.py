@@ -146,13 +146,21 @@ class Months:
 Rule = Even | Clock | Timetable | Months
 
 
+def fields_of(record: Any) -> dict[str, object]:
+    """A dataclass as JSON."""
+    return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(record).items()}
+
+
+def read_fields(stored: Mapping[str, object]) -> dict[str, Any]:
+    return {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+
+
 def to_dict(rule: Rule) -> dict[str, object]:
-    fields = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(rule).items()}
-    return {"kind": rule.kind, **fields}
+    return {"kind": rule.kind, **fields_of(rule)}
 
 
 def from_dict(stored: Mapping[str, object]) -> Rule:
-    fields: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+    fields = read_fields(stored)
     kind = fields.pop("kind")
     for rule in (Even, Clock, Timetable, Months):
         if rule.kind == kind:

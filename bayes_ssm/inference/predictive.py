@@ -73,7 +73,8 @@ class KalmanPredictive(Predictive):
 
     def to(self, longer: Problem) -> tuple[np.ndarray, Predictive]:
         data, n, template = longer.data, len(self.problem.data.y), self.problem.template
-        if (kernel := self._kernel(template)) is filter_batched and not varying(template):
+        is_steady = not (varying(template) or self.problem.data.calendar.cycles)
+        if (kernel := self._kernel(template)) is filter_batched and is_steady:
             packed = self.problem.packed
         else:
             columns = {name: values[n:] for name, values in data.columns.items()}

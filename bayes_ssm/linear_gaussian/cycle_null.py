@@ -102,7 +102,7 @@ def _reduced(
             )
         return None
     if isinstance(part, Seasonal):
-        others = [j for j in part.kept_harmonics if not is_tested(j / part.period)]
+        others = [j for j in part.kept_harmonics if not is_tested(j / part.steps)]
         if len(others) == len(part.kept_harmonics):
             return part
         if others and part.form != "trig":

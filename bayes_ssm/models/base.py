@@ -81,7 +81,7 @@ class Model(Specification, Generic[FitT, EstimateT]):
         method = Method.of(sampler, parameterisation, coordinates, target_accept)
         problem = self._bind(self._prepare(y, X, absent))
         problem.space.check_own()
-        problem.check()
+        problem.validate()
         fit = sample_posterior(self, problem, problem.choose(method), request)
         draws_of(fit).record["absent"] = absent
         warn_of(fit.warnings)
@@ -110,7 +110,7 @@ class Model(Specification, Generic[FitT, EstimateT]):
 
         method = Method.of("nuts", parameterisation, coordinates)
         problem = self._bind(self._prepare(y, X, absent))
-        problem.check()
+        problem.validate()
         method = problem.choose(method)
         with model_in_context() as model:
             problem.add_graph(method)
@@ -150,7 +150,7 @@ class Model(Specification, Generic[FitT, EstimateT]):
     def mle(self, y: SeriesLike, X: TableLike | None = None, *, absent: str = "auto") -> EstimateT:
         """Maximise the likelihood from several starts, ignoring priors but not fixed values."""
         problem = self._bind(self._prepare(y, X, absent), lambda name: True)
-        problem.check()
+        problem.validate()
         return self._estimate(problem, *problem.maximise())
 
     def _estimate(self, problem: BoundModel, groups: Groups, record: Record) -> EstimateT:

@@ -31,6 +31,15 @@ class BoundModel(Problem):
     estimate_class: ClassVar[type[Estimate]] = Estimate
     no_path: ClassVar[str] = "This model has no path to sample."
 
+    def validate(self) -> None:
+        """`check`, whose error also gives any doubts, since they are often its cause."""
+        try:
+            self.check()
+        except ValueError as error:
+            if not (doubts := [x for part in self.every_component for x in part.doubts(self.data)]):
+                raise
+            raise ValueError(" ".join([str(error), *doubts])) from None
+
     def choose(self, method: Method) -> Method:
         """`method` with each "auto" settled. It raises for one that cannot serve."""
         check_sampler(method)

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 
+from bayes_ssm.components.dating import check_seasons
 from bayes_ssm.components.trend import former_slope_prior
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations
@@ -58,6 +59,7 @@ def lengthened(
     model: Specification, bind: Bind, problem: BoundModel, data: Observations
 ) -> BoundModel:
     """`problem` on data that go on from its own. It raises if the model does not allow them."""
+    check_seasons(problem.every_component, data, len(problem.data.y))
     if (longer := problem.continued(data)) is None:
         longer = _with_defaults(model, bind(data), problem.space.parameters)
         longer.check()

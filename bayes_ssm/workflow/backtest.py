@@ -154,9 +154,10 @@ def backtest(
         doubts.append(f"{len(shaky)} of the {count} fits were doubtful. The first was {cause}")
     warn_of(doubts)
 
+    seasons = _seasons(data, period)
     found = {(name, n): done[name, n][0] for name in models for n in lengths}
-    found |= {(NAIVE, n): _naive(data.y[: n + horizon], n, period, level) for n in lengths}
-    table = pd.concat(_rows(name, data, n, period, each) for (name, n), each in found.items())
+    found |= {(NAIVE, n): _naive(data.y[: n + horizon], n, seasons, level) for n in lengths}
+    table = pd.concat(_rows(name, data, n, seasons, each) for (name, n), each in found.items())
     if table.empty:
         raise ValueError("y is missing at every time that was forecast. Choose other origins.")
     return Backtest(table, level, period, seed, doubts)
@@ -167,7 +168,8 @@ def _period(data: Observations, models: Mapping[Hashable, Model]) -> int:
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     if not isinstance(index, pd.DatetimeIndex):
         parts = [part for each in models.values() for part in getattr(each, "components", ())]
-        return next((round(p.period) for p in parts if p.default_name == "seasonal"), 1)
+        periods = [getattr(part, "period", "") for part in parts if part.default_name == "seasonal"]
+        return next((round(each) for each in periods if not isinstance(each, str)), 1)
     days = index.to_series().diff().median() / pd.Timedelta(days=1)
     period = next((p for step, p in _SEASONS.items() if abs(days / step - 1) < 0.03), 1)
     return index.dayofweek.nunique() if period == 7 else period
@@ -223,23 +225,34 @@ def _log_score(fit: Fit[Model], data: Observations, n: int) -> np.ndarray:
         longer = head(data, n + int(h) + 1)
         longer.y[n:-1] = np.nan
         columns = {name: longer.columns[name] for name in fit.model.columns}
-        densities, _ = start.to(bind_data(fit.model, dataclasses.replace(longer, columns=columns)))
+        calendar = longer.calendar.with_cycles(problem_of(fit).data.calendar.cycles)
+        longer = dataclasses.replace(longer, columns=columns, calendar=calendar)
+        densities, _ = start.to(bind_data(fit.model, longer))
         found[h] = np.log(len(densities)) - special.logsumexp(densities)
     return found
 
 
-def _changes(past: np.ndarray, period: int) -> np.ndarray:
-    changes = past[period:] - past[:-period]
+def _seasons(data: Observations, period: int) -> np.ndarray:
+    """The season of each step: by the calendar if `period` is a cycle of it, as for a model."""
+    cycle = data.calendar.cycle_for(period, np.isfinite(data.y))
+    if cycle is None or not cycle.seasons:
+        return np.arange(len(data.y)) % period
+    return cycle.positions(data.calendar.index)
+
+
+def _changes(past: np.ndarray, seasons: np.ndarray) -> np.ndarray:
+    changes = pd.Series(past).groupby(seasons[: len(past)]).diff().to_numpy()
     return changes[np.isfinite(changes)] if np.isfinite(changes).any() else np.array([np.nan])
 
 
-def _naive(y: np.ndarray, n: int, period: int, level: float) -> dict[str, np.ndarray]:
+def _naive(y: np.ndarray, n: int, seasons: np.ndarray, level: float) -> dict[str, np.ndarray]:
     """A Gaussian random walk in each season, from the last value seen in it."""
-    times = np.arange(n, len(y))
-    seen = [np.flatnonzero(np.isfinite(y[k:n:period])) * period + k for k in range(period)]
-    last = np.array([seen[t % period][-1] if len(seen[t % period]) else -1 for t in times])
-    mean = np.where(last >= 0, y[last], np.nan)
-    sd = np.sqrt(np.mean(_changes(y[:n], period) ** 2) * ((times - last) // period))
+    known = pd.Series(np.where(np.arange(len(y)) < n, y, np.nan))
+    by_season = known.groupby(seasons := seasons[: len(y)])
+    turn = by_season.cumcount()
+    since = turn - turn.where(known.notna()).groupby(seasons).ffill()
+    mean = by_season.ffill().to_numpy()[n:]
+    sd = np.sqrt(np.mean(_changes(y[:n], seasons) ** 2) * since.to_numpy()[n:])
     lower, upper = (mean + sd * z for z in stats.norm.ppf(tails(level)))
     with np.errstate(all="ignore"):
         crps = np.where(sd == 0, np.abs(y[n:] - mean), scores.normal_crps(mean, sd, y[n:]))
@@ -248,11 +261,11 @@ def _naive(y: np.ndarray, n: int, period: int, level: float) -> dict[str, np.nda
 
 
 def _rows(
-    name: Hashable, data: Observations, n: int, period: int, found: dict[str, np.ndarray]
+    name: Hashable, data: Observations, n: int, seasons: np.ndarray, found: dict[str, np.ndarray]
 ) -> pd.DataFrame:
     index, later = data.calendar.index, slice(n, n + len(found["forecast"]))
     rows = pd.DataFrame({"time": index[later], "observed": data.y[later]} | found)
-    scale = np.abs(_changes(data.y[:n], period)).mean() or np.nan
+    scale = np.abs(_changes(data.y[:n], seasons)).mean() or np.nan
     rows["mase"] = (rows["observed"] - rows["forecast"]).abs() / scale
     inside = rows["observed"].between(rows["lower"], rows["upper"])
     rows["coverage"] = inside.astype(float).where(rows["lower"].notna())

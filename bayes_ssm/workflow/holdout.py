@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from bayes_ssm.data.multivariate import is_multivariate
-from bayes_ssm.data.observations import Observations
-from bayes_ssm.data.types import SeriesLike
+from bayes_ssm.data.observations import Future, Observations
+from bayes_ssm.data.types import SeriesLike, TableLike
 from bayes_ssm.inference.chains import Request
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.base import Model, has_future, is_joint
@@ -54,7 +55,5 @@ def fit_and_forecast(
     index = data.calendar.index
     y = pd.Series(data.y[:n], index[:n], name=data.name)
     fit = model.fit(y, _regressors(model, data, slice(n)), absent="skip", **options)
-    forecast = fit.forecast(len(index) - n, _regressors(model, data, slice(n, None)))
-    time = {"time": index[n:].rename("time")}  # the true dates, which skip holidays
-    draws, parts = forecast.draws.assign_coords(time), forecast.components.assign_coords(time)
-    return fit, Forecast(draws, parts, forecast.history)
+    later = Future(index[n:], _regressors(model, data, slice(n, None)) or {})
+    return fit, fit.forecast(len(index) - n, cast(TableLike, later))

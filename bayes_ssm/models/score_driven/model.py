@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.components.base import Component, ComponentsLike, Sum, named_parts
+from bayes_ssm.components.dating import dated, with_cycles
 from bayes_ssm.data.observations import Observations, regressors
 from bayes_ssm.data.types import Params, Seed, TableLike
 from bayes_ssm.families import Normal
@@ -86,8 +87,10 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
         return tuple(dict.fromkeys([*needs, *self.family.roles.values()]))
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundScoreDriven:
+        data = with_cycles(data, (*self.components, *self.scale))
+        location, scale = dated(self.components, data), dated(self.scale, data)
         return BoundScoreDriven(
-            self.components, self.scale, self.family, self.scaling, self.start == "first", data
+            location, scale, self.family, self.scaling, self.start == "first", data
         )
 
     def simulate(

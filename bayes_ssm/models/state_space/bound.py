@@ -98,7 +98,7 @@ class BoundGaussian(_BoundLinear):
         longer = copy.copy(self)
         longer.data, longer.y, longer.frame = data, data.y.reshape(-1, 1), sample_frame(data)
         vars(longer).pop("_compact", None)
-        if varying(self.template):
+        if varying(self.template) or data.calendar.cycles:  # a dummy's loadings can start to move
             vars(longer).pop("packed", None)
             longer.recorder, longer.placed, matrices = longer.record(longer.frame)
             longer.template = matrices.template(longer.recorder)

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.components.base import Component, ComponentsLike, Sum, named_parts
+from bayes_ssm.components.dating import dated, with_cycles
 from bayes_ssm.components.multivariate.base import Joint
 from bayes_ssm.components.multivariate.each import Each
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.multivariate import is_multivariate, prepare_multivariate
-from bayes_ssm.data.observations import Observations, prepare
+from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params, Seed, SeriesLike, TableLike
 from bayes_ssm.families import Normal, StudentT
 from bayes_ssm.families.law import DensityFamily, LocationScale
@@ -122,13 +123,14 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
         )
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundStateSpace:
-        given = self.components, cast(DensityFamily, self.family), data, integrate
+        data = with_cycles(data, self.components)
+        parts, family = dated(self.components, data), cast(DensityFamily, self.family)
         if data.series:
-            return BoundMultivariate(self.components, self.family, data, integrate, self.aggregate)
+            return BoundMultivariate(parts, self.family, data, integrate, self.aggregate)
         if self._has_garch:
-            return BoundStarch(self.components, cast(Normal, self.family), data, integrate)
-        is_gaussian = self._is_normal and not variances(self.components, self.family)
-        return (BoundGaussian if is_gaussian else BoundNonGaussian)(*given)
+            return BoundStarch(parts, cast(Normal, family), data, integrate)
+        is_gaussian = self._is_normal and not variances(parts, family)
+        return (BoundGaussian if is_gaussian else BoundNonGaussian)(parts, family, data, integrate)
 
     def _bind_at(
         self, y: SeriesLike, params: Params, X: TableLike | None, absent: str
@@ -168,16 +170,12 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
                 "particles is for method='particle'. Add that, or leave particles out."
             )
         simulation = self._simulation(method, draws, seed)
-        if method == "importance":  # which a Gaussian model may ask for too, as a check
-            data = prepare(y, X, self.columns, absent=absent, allow_constant=True)
-            problem: BoundStateSpace = BoundNonGaussian(
-                self.components,
-                cast(DensityFamily, self.family),
-                data,
-                lambda name: name not in params,
-            )
-        else:
-            problem = self._bind_at(y, params, X, absent)
+        problem = self._bind_at(y, params, X, absent)
+        if method == "importance" and problem.is_gaussian:  # it may ask for that too, as a check
+            if problem.data.series:
+                raise ValueError("Several series have an exact likelihood. Leave method out.")
+            parts, family = problem.components, cast(DensityFamily, self.family)
+            problem = BoundNonGaussian(parts, family, problem.data, lambda name: name not in params)
         return problem.loglike_by(problem.space.theta(params), simulation)
 
     def filter(  # type: ignore[override]
@@ -215,7 +213,7 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
         method = choice(method, ("auto", "importance", "quasi"), "method")
         simulation = self._simulation(method, draws, seed)
         problem = self._bind(self._prepare(y, X, absent), lambda name: True)
-        problem.check()
+        problem.validate()
         return self._estimate(problem, *problem.maximise_by(simulation))
 
     def simulate(
