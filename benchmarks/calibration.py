@@ -36,14 +36,16 @@ def columns(runs):
 
 
 def row(name, runs):
-    """A model's p is its least, times the number of its quantities."""
+    """A model's p is the least of its quantities' and its tails', times their number."""
     each = {quantity: ranks.p_value(x) for quantity, x in columns(runs).items()}
     worst = min(each, key=each.get)
-    p = min(1.0, each[worst] * len(each))
+    beyond, tails = ranks.tails(list(columns(runs).values()))
+    p = min(1.0, min(each[worst], tails) * (len(each) + 1))
     sampler = Counter(run["sampler"] for run in runs).most_common(1)[0][0]
     diverged = sum(run["diverged"] for run in runs)
     shown, verdict = f"{p:.2g}" if p > 1e-6 else "< 1e-6", "passes" if p > EACH else "fails"
-    return [f"`{name}`", sampler, len(runs), diverged, len(each), f"`{worst}`", shown, verdict]
+    counted = [len(runs), diverged, len(each), f"{beyond:.1%}"]
+    return [f"`{name}`", sampler, *counted, f"`{worst}`", shown, verdict]
 
 
 def print_power(n, quantities=5):
@@ -92,7 +94,8 @@ def main():
         seconds = sum(run["seconds"] for run in results[name])
         print(f"{name}: {seconds:.1f} CPU seconds", file=sys.stderr)
     rows = {name: row(name, runs) for name, runs in results.items()}
-    header = ["model", "sampler", "fits", "diverged", "quantities", "least uniform", "p", "verdict"]
+    header = ["model", "sampler", "fits", "diverged", "quantities", "in the tails", "least uniform"]
+    header += ["p", "verdict"]
     harness.print_table(header, rows.values())
     if options.picture:
         plot(results, options.picture)

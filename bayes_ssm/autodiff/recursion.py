@@ -8,7 +8,8 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Expression, Recorder, Scalar, is_number
 from bayes_ssm.kernels import tape as ops
 from bayes_ssm.kernels.traced import program
-from bayes_ssm.kernels.traced.program import ADJOINTS, PARAMETERS, TIME, TOTALS, Node, Program
+from bayes_ssm.kernels.traced.machine import Program
+from bayes_ssm.kernels.traced.program import ADJOINTS, PARAMETERS, TIME, TOTALS, Node
 
 
 class Tracer(Recorder):

@@ -46,6 +46,11 @@ class Binomial(DensityFamily):
         mend = "Give the number of trials, or its column, as Binomial(trials=...)."
         refuse_values(data, data.y > trials, "Successes cannot be more than the trials", mend)
 
+    def open_sides(self, y: np.ndarray, given: Known) -> np.ndarray:
+        """NaN where there were no trials, and so no bound at all."""
+        trials = np.asarray(self._trials(given))
+        return np.where(trials > 0, 1.0 * (y == trials) - (y == 0), np.nan)
+
     def rough_signal(self, y: np.ndarray, given: Known) -> np.ndarray:
         return np.log((y + 0.5) / (self._trials(given) - y + 0.5))
 

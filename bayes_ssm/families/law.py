@@ -44,6 +44,10 @@ class DensityFamily(Family):
     def check(self, data: Observations) -> None:
         """Raise if some y is a value that the family does not allow."""
 
+    def open_sides(self, y: np.ndarray, given: Known) -> np.ndarray:
+        """-1 where y puts no lower bound on the signal, 1 where no upper one, and else 0."""
+        return np.zeros(len(y))
+
     def rough_signal(self, y: np.ndarray, given: Known) -> np.ndarray:
         """y on the scale of the signal, from which default priors are scaled."""
         return y

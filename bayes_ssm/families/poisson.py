@@ -48,6 +48,9 @@ class Poisson(DensityFamily):
             mend = "Set y to NaN where nothing was exposed."
             refuse_values(data, data.columns[self.exposure] <= 0, needs, mend)
 
+    def open_sides(self, y: np.ndarray, given: Known) -> np.ndarray:
+        return -1.0 * (y == 0)
+
     def rough_signal(self, y: np.ndarray, given: Known) -> np.ndarray:
         return np.log((y + 0.5) / given.get("exposure", 1.0))
 

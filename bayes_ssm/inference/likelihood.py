@@ -20,6 +20,7 @@ class Maximum(NamedTuple):
     loglike: float
     converged: bool
     root: np.ndarray  # root @ root.T is the covariance of the estimates
+    point: np.ndarray  # theta, in the coordinates that were climbed
 
 
 def _is_ridge(information: np.ndarray) -> bool:
@@ -56,11 +57,12 @@ def maximise(
     *,
     objective: Callable[[Coordinates], Any] | None = None,
     rough: Callable[[Coordinates], Any] | None = None,
+    start: np.ndarray | None = None,
 ) -> Maximum:
     """Climb from several starts, and polish the best with Newton steps.
 
     `objective` makes a target from coordinates, in place of the problem's own. With `rough`, a
-    cheaper one, that does the search.
+    cheaper one, that does the search. From a `start`, there is none.
     """
     transform = ParameterTransform(problem.space, with_prior=False)
     log_density, starts = (
@@ -68,11 +70,13 @@ def maximise(
         transform.starts(scattered),
     )
     starts += _cancelling_starts(transform)
-    if rough is not None:
+    if start is not None:
+        starts = [start]
+    elif rough is not None:
         starts = [search(problem, transform, rough(plain(transform)), starts)[0].point]
     found = (
         find_peaks(log_density, starts)
-        if rough
+        if rough or start is not None
         else search(problem, transform, log_density, starts)
     )
     peaks = [peak for peak in found if np.isfinite(peak.value)]
@@ -102,4 +106,4 @@ def maximise(
     slope = spread(information[np.ix_(inside, inside)]).T @ log_density(point)[1][inside]
     is_peak = np.linalg.eigvalsh(information).min(initial=0.0) > -1e-3
     is_peak &= not (_is_ridge(information[np.ix_(inside, inside)]) or _is_exact(problem, inside))
-    return Maximum(theta, se, value, bool(is_peak and slope @ slope < 1e-4), root)
+    return Maximum(theta, se, value, bool(is_peak and slope @ slope < 1e-4), root, point)

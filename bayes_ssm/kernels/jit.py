@@ -1,8 +1,13 @@
 """How kernels are compiled and cached, and the array types that they take."""
 
+import contextlib
 import functools
 import hashlib
+import os
 import re
+import stat
+import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -49,16 +54,46 @@ def _versioned(function: Function) -> Function:
     return function
 
 
+@functools.cache
+def _can_cache() -> bool:
+    """Numba refuses to cache if it can write neither beside the source nor in the user's home."""
+    for attempt in range(2):
+        with contextlib.suppress(RuntimeError):
+            numba.njit(cache=True)(_versioned)
+            return True
+        if attempt or (folder := _private_folder()) is None:
+            break
+        os.environ["NUMBA_CACHE_DIR"] = numba.config.CACHE_DIR = folder
+    warnings.warn(
+        "No folder is writable, so kernels are compiled again in each process. Set "
+        "NUMBA_CACHE_DIR to one that is.",
+        stacklevel=1,
+    )
+    return False
+
+
+def _private_folder() -> str | None:
+    """A temporary one that no other user can write to, since a cache is executed."""
+    with contextlib.suppress(OSError):
+        user = os.getuid() if hasattr(os, "getuid") else 0  # on Windows each user has a temp
+        folder = Path(tempfile.gettempdir(), f"bayes_ssm-{user}")
+        folder.mkdir(0o700, exist_ok=True)
+        found = folder.lstat()
+        if os.name == "nt" or (found.st_uid == user and found.st_mode & 0o170077 == stat.S_IFDIR):
+            return str(folder)
+    return None
+
+
 def entry(function: Function) -> Function:
     """A kernel that Python calls. It is cached on disk and releases the GIL."""
-    return numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=True, **_OPTIONS)(
+    return numba.njit(cache=_can_cache(), nogil=True, no_cfunc_wrapper=True, _nrt=True, **_OPTIONS)(
         _versioned(function)
     )
 
 
 def c_entry(function: Callable[..., Any], signature: Signature) -> CFunc:
     """A kernel with a C calling convention, compiled now and cached on disk."""
-    return numba.cfunc(signature, cache=True, **_OPTIONS)(_versioned(function))
+    return numba.cfunc(signature, cache=_can_cache(), **_OPTIONS)(_versioned(function))
 
 
 def kernel(function: Function) -> Function:

@@ -36,4 +36,5 @@ def _draws(problem: BoundModel, method: Method, request: Request, spent: float) 
         return draws
     later = _draws(problem, again, request, spent + run.seconds)
     draws.record["seconds"] = later.record["seconds"]
-    return later if draws.divergences or later.efficiency >= draws.efficiency else draws
+    flawed = draws.divergences or len(run.notes) > len(later.record["notes"])
+    return later if flawed or later.efficiency >= draws.efficiency else draws

@@ -24,6 +24,7 @@ class LogDensity:
 
     def __init__(self, density: Callable[..., int], record: tuple[object, ...], size: int) -> None:
         self.function, self.data, self.size = compiled(density), pack(record), size
+        self._record = record  # an address in it keeps its code alive
         self._call = _CALL(self.function.address)
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:

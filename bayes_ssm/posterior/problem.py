@@ -94,6 +94,10 @@ class Problem(ABC):
         """Reasons why any fit of this model to these data may mislead, each with its mend."""
         return [text for part in self.every_component for text in part.doubts(self.data)]
 
+    def remarks(self) -> list[str]:
+        """What was assumed for these data in particular. A result prints it, and does not warn."""
+        return []
+
     def path_coords(self, name: str) -> Mapping[str, Labels]:
         """The name and labels of a path's axis after time, if it has one."""
         return {"series": self.data.series} if self.data.series else {}

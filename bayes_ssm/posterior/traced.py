@@ -11,7 +11,7 @@ from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.traced import entries
-from bayes_ssm.kernels.traced.program import Program
+from bayes_ssm.kernels.traced.machine import Program
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Problem
 

@@ -61,10 +61,12 @@ class Axis:
         return self.low + width * np.exp(log_share), 2 * log_share - z + math.log(width)
 
     def inverse(self, x: float) -> float:
-        """For the "exp" link."""
+        """For any link but "abs"."""
         if math.isinf(self._end):
             return (x - self.guess) / self.scale
         size = (x - self._end) / (self.guess - self._end)
+        if self.link == "softplus":
+            return size + math.log(-math.expm1(-size)) - _KNEE
         u = math.log(size)
         if math.isinf(self.high - self.low):
             return u

@@ -6,7 +6,7 @@ import numpy as np
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from bayes_ssm.kernels.traced.entries import likelihood as filter_likelihood
-from bayes_ssm.kernels.traced.program import Program, linked_address
+from bayes_ssm.kernels.traced.machine import Program, linked_address
 from bayes_ssm.posterior.traced import TracedProblem
 from bayes_ssm.pymc_graph.budgets import within_budgets
 from bayes_ssm.pymc_graph.ops import Likelihood, shared_record

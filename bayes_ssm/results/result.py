@@ -260,6 +260,7 @@ class Result(ABC, Generic[ModelT]):
         return [
             repr(self.model),
             f"{self._problem.data.name}: {shape}{seen} observations{gaps}. {self.calendar}",
+            *self._problem.remarks(),
         ]
 
 

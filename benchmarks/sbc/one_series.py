@@ -69,8 +69,24 @@ def arima(t):
 @case()
 def poisson(t):
     model = bs.StateSpace(bs.AR(1, **_stationary(t, "ar")), bs.Poisson())
-    y = t.rng.poisson(np.exp(_path(t, "ar", 30)))
-    return (model, y) if np.ptp(y) else None
+    return model, t.rng.poisson(np.exp(_path(t, "ar", 30)))
+
+
+@case()
+def sparse_counts(t):
+    """Long runs of zeros, which leave the path a long lower tail."""
+    given = _stationary(t, "ar", -2.0) | {"sigma": t.half_normal("ar_sigma", 1)}
+    y = t.rng.poisson(np.exp(np.minimum(_path(t, "ar", 30), 20)))
+    return bs.StateSpace(bs.AR(1, **given), bs.Poisson()), y
+
+
+@case()
+def faint_cycle(t):
+    """Its period often has several peaks."""
+    given = {"period": t.beta("cycle_period", 1, 1, 3, 20), "rho": t.beta("cycle_rho", 30, 1.5)}
+    part = bs.Cycle(sigma=t.half_normal("cycle_sigma", 0.15), **given)
+    model = bs.StateSpace(part, bs.Normal(t.log_normal("noise_sigma", 1, 0.2)))
+    return model, noisy(t, laws.cycle(t.rng, 60, *t.of("cycle", "period", "rho", "sigma")))
 
 
 @case()
@@ -78,8 +94,7 @@ def negative_binomial(t):
     family = bs.NegativeBinomial(t.log_normal("noise_shape", 5, 0.7))
     model = bs.StateSpace(bs.AR(1, **_stationary(t, "ar", 1.5)), family)
     shape = t["noise_shape"]
-    y = t.rng.poisson(t.rng.gamma(shape, np.exp(_path(t, "ar", 30)) / shape))
-    return (model, y) if np.ptp(y) else None
+    return model, t.rng.poisson(t.rng.gamma(shape, np.exp(_path(t, "ar", 30)) / shape))
 
 
 @case()

@@ -9,7 +9,7 @@ from scipy import stats
 import bayes_ssm as bs
 from sbc.truth import Truth
 
-KEPT, THIN, TUNE = 49, 8, 300  # a rank is one of 0, ..., KEPT
+KEPT, THIN, TUNE = 99, 8, 300  # a rank is one of 0, ..., KEPT
 GRID = np.arange(1, KEPT + 1) / (KEPT + 1)
 
 
@@ -60,6 +60,17 @@ def p_value(ranks):
     """The level of the narrowest simultaneous band that the ranks' ECDF would not leave."""
     tails = _tails(len(ranks))
     return _escape(tails > tails[np.arange(KEPT), counts(ranks)].min() * (1 + 1e-9))
+
+
+def tails(ranks):
+    """The share of truths beyond the 1% or the 99% point, and the p of an excess over 2%.
+
+    `ranks` is (quantities, fits). The quantities of one fit are dependent, so it counts once.
+    """
+    shares, expected = np.isin(ranks, (0, KEPT)).mean(axis=0), 2 / (KEPT + 1)
+    least = expected * (1 - expected) / len(ranks)  # the variance, were they independent
+    error = np.sqrt(max(shares.var(), least) / len(shares))
+    return shares.mean(), stats.norm.sf(shares.mean(), expected, error)
 
 
 def band(n, level):

@@ -25,6 +25,13 @@ def test_the_band_has_its_level():
     assert ranks.power(100, 0.1) == pytest.approx(0.1, abs=4.5 * np.sqrt(0.1 * 0.9 / 1000))
 
 
+def test_short_tails_are_caught():
+    rng = np.random.default_rng(0)
+    uniform = rng.integers(ranks.KEPT + 1, size=(5, 250))
+    assert ranks.tails(uniform)[1] > 0.01
+    assert ranks.tails(np.where(uniform < 5, 0, uniform))[1] < 1e-6
+
+
 def verdict(name, count, folder):
     return calibration.row(name, calibration.replications(CASES[name], count, folder))[-1]
 

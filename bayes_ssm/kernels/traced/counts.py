@@ -3,10 +3,22 @@
 import functools
 import math
 
+import numpy as np
 from numba import types
 from numba.core.ccallback import CFunc
 
-from bayes_ssm.kernels.jit import c_entry
+from bayes_ssm.kernels.jit import c_entry, inline
+
+
+@inline
+def _normal_quantile(uniform: float) -> float:
+    """By Newton's method on the log of the nearer tail."""
+    tail = max(min(uniform, 1.0 - uniform), 1e-17)
+    z = 4.91 * (tail**0.14 - (1.0 - tail) ** 0.14)
+    for _ in range(6):
+        below = 0.5 * math.erfc(-z / math.sqrt(2.0))
+        z -= math.log(below / tail) * below * math.sqrt(2.0 * math.pi) * math.exp(0.5 * z * z)
+    return z if uniform < 0.5 else -z
 
 
 def count(uniform: float, mean: float, trials: float) -> float:
@@ -14,13 +26,19 @@ def count(uniform: float, mean: float, trials: float) -> float:
 
     Probabilities are taken off the uniform outward from the mode, in O(sd) steps.
     """
-    if not 0.0 < mean < 1e12 or 0.0 <= trials <= mean:  # past 1e12 the noise is under a millionth
-        return math.floor(mean + 0.5) if math.isfinite(mean) else mean
+    if not 0.0 < mean < math.inf or 0.0 <= trials <= mean:
+        return np.floor(mean + 0.5)  # a float, which `math.floor` would overflow
+    p = max(mean / trials, 0.0)
+    variance = mean * (1.0 - p)
+    if variance > 1e5:  # with its skewness, the normal is then right to 1e-6
+        z = _normal_quantile(uniform)
+        return np.floor(
+            mean + math.sqrt(variance) * z + (1.0 - 2.0 * p) * (z * z - 1.0) / 6.0 + 0.5
+        )
     if trials < 0.0:
         a, b, mode = mean, 0.0, float(math.floor(mean))
         log_mass = mode * math.log(mean) - mean
     else:
-        p = mean / trials
         a, b, mode = mean / (1.0 - p), -p / (1.0 - p), float(math.floor(mean + p))
         log_mass = math.lgamma(trials + 1.0) - math.lgamma(trials - mode + 1.0)
         log_mass += mode * math.log(p) + (trials - mode) * math.log1p(-p)

@@ -1,21 +1,14 @@
-"""A traced recursion and its adjoint, as LLVM source and then as machine code."""
+"""A traced recursion and its adjoint, as LLVM source."""
 
-import ctypes
-import hashlib
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import llvmlite.binding as llvm
-import numpy as np
 from llvmlite import ir
-from numba import types
 from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.typing import Signature
-from numba.extending import intrinsic
 
 import bayes_ssm.kernels.traced.elementary as elementary  # `source_hash` cannot follow a package
 from bayes_ssm.kernels import tape as ops
+from bayes_ssm.kernels.traced.machine import COUNT_SYMBOL, Program
 
 # What a register depends on, as bits.
 PARAMETERS, TIME, ADJOINTS, TOTALS = 1, 2, 4, 8
@@ -25,7 +18,7 @@ _ARRAY = _DOUBLE.as_pointer()
 _ARITHMETIC = {ops.ADD: "fadd", ops.SUBTRACT: "fsub", ops.MULTIPLY: "fmul", ops.DIVIDE: "fdiv"}
 _INLINE = {ops.EXP: elementary.exp, ops.LOG: elementary.log, ops.LOG1P: elementary.log1p}
 _LIBRARY = {ops.SIN: "sin", ops.COS: "cos"}
-_LIBRARY |= {ops.SQRT: "llvm.sqrt.f64", ops.ABS: "llvm.fabs.f64", ops.COUNT: "bayes_ssm_count"}
+_LIBRARY |= {ops.SQRT: "llvm.sqrt.f64", ops.ABS: "llvm.fabs.f64", ops.COUNT: COUNT_SYMBOL}
 
 
 class Node(NamedTuple):
@@ -130,26 +123,6 @@ class _Writer:
         return last
 
 
-class Program(NamedTuple):
-    """`run(theta, series, n, work, result, gradient)`, in LLVM's language.
-
-    `series` has a row for each time, and `work` has one of `width` numbers, the outputs first.
-    `result` receives the sum and the last state. Unless `gradient` is null it receives the sum's
-    derivatives for theta, and then for the chosen series at each time.
-    """
-
-    source: str
-    width: int
-
-    @property
-    def address(self) -> int:
-        return _machine_code(self.source)[1]
-
-    def __call__(self, theta: np.ndarray, series: np.ndarray, *rest: np.ndarray | None) -> None:
-        pointers = [None if array is None else array.ctypes.data for array in rest]
-        _machine_code(self.source)[0](theta.ctypes.data, series.ctypes.data, len(series), *pointers)
-
-
 def write(trace: Trace) -> Program:
     nodes, back, w = trace.nodes, trace.adjoint, _Writer(trace)
     b, (theta, series, n, work, result, gradient) = w.builder, w.function.args
@@ -195,49 +168,3 @@ def write(trace: Trace) -> Program:
             b.store(value, w.cell(gradient, j))
     b.ret(_WORD(0))
     return Program(str(w.module), len(kept))
-
-
-_ALIVE: dict[
-    str, tuple[Callable[..., int], int, llvm.ExecutionEngine]
-] = {}  # code is freed with its engine, so none is replaced
-
-
-def _machine_code(source: str) -> tuple[Callable[..., int], int, llvm.ExecutionEngine]:
-    return _ALIVE.get(source) or _ALIVE.setdefault(source, _compiled(source))
-
-
-def _compiled(source: str) -> tuple[Callable[..., int], int, llvm.ExecutionEngine]:
-    from numba.core.compiler_lock import global_compiler_lock
-
-    with global_compiler_lock:  # LLVM's context is Numba's too
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        if _LIBRARY[ops.COUNT] in source:
-            from bayes_ssm.kernels.traced.counts import compiled
-
-            llvm.add_symbol(_LIBRARY[ops.COUNT], compiled().address)
-        machine = llvm.Target.from_default_triple().create_target_machine(
-            llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), opt=2, jit=True
-        )
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), machine)
-        address = engine.get_function_address("run")
-    pointer = ctypes.c_void_p
-    signature = ctypes.CFUNCTYPE(ctypes.c_int64, pointer, pointer, ctypes.c_int64, *[pointer] * 3)
-    return signature(address), address, engine
-
-
-def linked_address(program: Program) -> Callable[[], int]:
-    """A kernel that gives the program's address, by a name, so that its callers can be cached."""
-    name = "bayes_ssm_" + hashlib.sha256(program.source.encode()).hexdigest()[:24]
-    llvm.add_symbol(name, program.address)
-
-    def generate(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        arguments: Sequence[ir.Value],
-    ) -> ir.Value:
-        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_WORD, []), name)
-        return builder.ptrtoint(function, _WORD)
-
-    return intrinsic(lambda typing_context: (types.int64(), generate))

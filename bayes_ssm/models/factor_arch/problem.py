@@ -16,7 +16,7 @@ from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families import Normal, StudentT
-from bayes_ssm.kernels.traced.program import Program
+from bayes_ssm.kernels.traced.machine import Program
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.garch import check_persistence, memory_size, unconditional_sd
 from bayes_ssm.linear_gaussian.multivariate.binding import Noise, bind

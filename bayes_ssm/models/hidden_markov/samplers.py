@@ -12,13 +12,13 @@ import time
 import numpy as np
 from scipy.special import expit, logit
 
-from bayes_ssm.inference import likelihood, nuts
+from bayes_ssm.inference import likelihood, marginal
 from bayes_ssm.inference.chains import Chains, Request
-from bayes_ssm.inference.collapsed import Collapsed
-from bayes_ssm.inference.driver import Chain, run_chains
-from bayes_ssm.inference.laplace import Laplace, plain
+from bayes_ssm.inference.driver import run_chains
+from bayes_ssm.inference.laplace import RIVAL, Laplace, distinct, plain, whitened_peaks
 from bayes_ssm.inference.method import Method
-from bayes_ssm.inference.peaks import curvature, find_peaks, spread
+from bayes_ssm.inference.peaks import Peak, find_peaks
+from bayes_ssm.inference.proposal import Peaks
 from bayes_ssm.kernels import metropolis
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.native import opened
@@ -55,13 +55,16 @@ def approximate(problem: MarkovProblem) -> Laplace:
                     transform.unconstrain(regimes.relabelled(theta, np.array([order]))[0])
                 )
         peaks = sorted(peaks + find_peaks(log_density, starts), key=lambda peak: -peak.value)
-    best = peaks[0]
-    basis = spread(curvature(log_density, best.point), widest=2.0)
-    mode = transform.constrain(best.point)
-    high = [transform.constrain(peak.point) for peak in peaks if peak.value > best.value - 2.5]
-    rivals = [theta for theta in high if not np.allclose(theta, mode, rtol=1e-2, atol=0)]
-    coordinates = Coordinates(transform.tape, best.point, basis)
-    return Laplace(transform, coordinates, rivals, time.perf_counter() - began)
+    own: list[Peak] = []  # one labelling of each
+    for peak in peaks:
+        theta = transform.constrain(peak.point)
+        if not any(np.allclose(theta, transform.constrain(x.point), 1e-2, 0) for x in own):
+            own.append(peak)
+    best, *others = found = distinct(log_density, own)
+    rivals = [transform.constrain(x.point) for x in others if x.mass > best.mass - RIVAL]
+    coordinates = Coordinates(transform.tape, best.point, best.basis)
+    seconds = time.perf_counter() - began
+    return Laplace(transform, coordinates, rivals, seconds, whitened_peaks(found, coordinates))
 
 
 class Augmented:
@@ -112,7 +115,7 @@ class Augmented:
             self.log_density.function.address,
             self.log_density.data,
         )
-        walks = np.zeros(size), np.eye(size), 0, 4 * size, self.steps, 0.02 * tuning  # no jumps
+        walks = *Peaks.standard(size), 0, 4 * size, self.steps, 0.02 * tuning  # no jumps
         return metropolis.sweeps(address, data, self.point, *walks, out, self.rng) >= 0
 
     def advance(self, out: np.ndarray, tuning: bool) -> bool:
@@ -131,23 +134,12 @@ class Augmented:
 
 
 def sample(problem: MarkovProblem, method: Method, request: Request) -> Chains:
-    laplace, size = approximate(problem), problem.space.size
-    log_density = problem.log_density(laplace.coordinates)
-    if method.sampler == "nuts":
-        accept = method.target_accept or 0.85
-        return laplace.finish(nuts.sample(log_density, size, laplace.scatter, request, accept))
-    is_collapsed = method.parameterisation == "marginal"
-
-    def new_chain(rng: np.random.Generator) -> Chain:
-        if is_collapsed:
-            return Collapsed(log_density, laplace.scatter(rng), rng)
-        return Augmented(problem, laplace, rng)
-
-    if not is_collapsed:
-        problem.passes(laplace.mode()).paths(1, None)  # compiles, off the clock
-    run = run_chains(new_chain, size, request)
-    coordinates = laplace.coordinates if is_collapsed else plain(laplace.transform)
-    return laplace._replace(coordinates=coordinates).finish(run)
+    laplace = approximate(problem)
+    if method.parameterisation == "marginal":
+        return marginal.sample_about(laplace, problem, method, request)
+    problem.passes(laplace.mode()).paths(1, None)  # compiles, off the clock
+    run = run_chains(lambda rng: Augmented(problem, laplace, rng), problem.space.size, request)
+    return laplace._replace(coordinates=plain(laplace.transform), peaks=None).finish(run)
 
 
 def maximise(problem: MarkovProblem) -> likelihood.Maximum:

@@ -9,7 +9,8 @@ import numpy as np
 
 from bayes_ssm.data.types import Numeric
 from bayes_ssm.kernels.traced import program
-from bayes_ssm.kernels.traced.program import PARAMETERS, TIME, Program
+from bayes_ssm.kernels.traced.machine import Program
+from bayes_ssm.kernels.traced.program import PARAMETERS, TIME
 from bayes_ssm.models.nonlinear.symbols import SymbolTracer
 
 

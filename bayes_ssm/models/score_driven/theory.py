@@ -103,7 +103,9 @@ def log_growth(problem: ScoreProblem, thetas: np.ndarray) -> np.ndarray:
     gaps: Any = np.repeat(units, problem.sizes).tolist()
     if not gaps:
         return np.full(len(thetas), -np.inf)
-    recursion = Recursion(problem.space.size)
+    # The gaps are inputs, so that one program serves every series.
+    sizes, recursion = gaps, Recursion(problem.space.size + len(gaps))
+    gaps = recursion.theta[problem.space.size :]
     y, counts = recursion.series(problem.filled), recursion.series(problem.counts)
     (one, first), (two, _) = (problem.trace(recursion, problem.frame) for _ in range(2))
     ours, theirs = one.move(y, counts).following, two.move(y, counts).following
@@ -115,7 +117,7 @@ def log_growth(problem: ScoreProblem, thetas: np.ndarray) -> np.ndarray:
     program = recursion.compile(first + nudged, Step(ours + beside, np.log(distance)))
     series, results = recursion.table(), np.zeros((len(thetas), 1 + 2 * len(gaps)))
     for theta, result in zip(thetas, results, strict=True):
-        program(np.array(theta), series, None, result, None)
+        program(np.r_[theta, sizes], series, None, result, None)
     return np.nan_to_num(results[:, 0], nan=np.inf)
 
 

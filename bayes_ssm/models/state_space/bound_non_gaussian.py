@@ -14,6 +14,7 @@ from bayes_ssm.models.state_space.filtering import structural
 from bayes_ssm.models.state_space.filtering.mixture import Parts
 from bayes_ssm.models.state_space.non_gaussian import gibbs, importance, likelihood, nuts
 from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation
+from bayes_ssm.models.state_space.non_gaussian.independence import HEAVY_TAIL
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.non_gaussian.results import LatentEstimate, LatentFit
 from bayes_ssm.models.state_space.non_gaussian.setup import Setup
@@ -82,7 +83,8 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
         """NUTS, where the approximating model was too poor a proposal."""
         if method.sampler == "nuts":
             return super().retry(method, draws)
-        if self.is_mixture or method.parameterisation != "marginal" or not draws.mixed_badly:
+        is_poor = draws.mixed_badly or HEAVY_TAIL in draws.record["notes"]
+        if self.is_mixture or method.parameterisation != "marginal" or not is_poor:
             return None
         return dataclasses.replace(method, sampler="nuts", parameterisation="disturbance")
 
@@ -101,13 +103,16 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
         approximation, (quasi, draws, seed) = Approximation(self), _checked(simulation)
         if quasi:
             return float(likelihood.quasi_match(approximation, theta).loglike)
+        if approximation.settle(theta):
+            draws = approximation.enough_draws(theta, draws)
         value, weights = approximation.simulated(theta, draws, seed)
         warn_of(importance.weight_doubts(importance.pareto_k(weights), likelihood.WAY_OUT), 3)
+        warn_of(self.remarks(), 3)
         return float(value)
 
     def maximise_by(self, simulation: Simulation) -> tuple[Groups, Record]:
         quasi, draws, seed = _checked(simulation)
-        maximum, groups, notes = likelihood.estimate(self, quasi, draws, seed)
+        maximum, groups, notes, approximation = likelihood.estimate(self, quasi, draws, seed)
         record = {"seed": seed, "notes": notes, "method": "quasi" if quasi else "importance"}
-        smoother = Approximation(self).integrated_values
+        smoother = approximation.integrated_values
         return estimate_groups(self, maximum, smoother) | groups, estimate_record(maximum) | record

@@ -51,7 +51,7 @@ def add_model(
     parts = [
         add_component(joint, placed, theta, start, replicate) for placed in joint.problem.placed
     ]
-    shape = problem.data.y.shape
+    shape, added = problem.y.shape, np.nan_to_num(problem.y - problem.data.y)
     signal = sum((effect for _, effect in parts[: problem.count]), pt.zeros(shape))
     pm.Deterministic("signal", pt.specify_shape(signal, shape), dims=time)
     packed, factor = (
@@ -62,7 +62,7 @@ def add_model(
         "y",
         pt.concatenate([theta, *(x for x, _ in parts if x is not None)]),
         shape,
-        lambda value, point: factor(packed, value[:, None], point)[0],
+        lambda value, point: factor(packed, (value + added)[:, None], point)[0],
         lambda points, rng: np.array([observe(point, rng) for point in points]),
         problem.data.y,
         dims=time,

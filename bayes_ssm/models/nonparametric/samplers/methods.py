@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from bayes_ssm.inference import collapsed, marginal
+from bayes_ssm.inference import marginal
 from bayes_ssm.inference.chains import Chains, Request
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.nonparametric.problem import CurveProblem
@@ -59,7 +59,7 @@ def sample(problem: CurveProblem, method: Method, request: Request) -> Chains:
     if method.sampler == "independent" or not inner.space.size:
         run = quadrature.sample(inner, request)
     else:
-        run = (marginal if method.sampler == "nuts" else collapsed).sample(inner, method, request)
+        run = marginal.sample(inner, method, request)
     if inner.integrated:
         began, rng = time.perf_counter(), np.random.default_rng([request.seed, 5])
         beta = inner.values(np.concatenate(run.thetas), rng).beta

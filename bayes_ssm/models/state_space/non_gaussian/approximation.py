@@ -1,6 +1,7 @@
 """Durbin and Koopman's Gaussian approximating model, and the likelihood by importance sampling."""
 
 import copy
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from bayes_ssm.kernels.native import opened, pack
 from bayes_ssm.linear_gaussian.pseudo import Weighting
 from bayes_ssm.models.state_space.non_gaussian.observer import LOG_SCALE, SIGNAL, Observer
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
+
+FLAT = 0.15  # of a likelihood's curvature at the mode, left three standard deviations from it
+PRECISION = 0.02
 
 
 def obstacle(problem: NonGaussianProblem) -> str | None:
@@ -39,6 +43,11 @@ class Match(NamedTuple):
         errors = (self.y - signal) * self.z
         return np.nansum(np.log(self.z) - LOG_ROOT_2PI - 0.5 * errors * errors, axis=-1)
 
+    def loosened(self, factors: np.ndarray) -> "Match":
+        """With each precision multiplied by its factor, and the same slope at the mode."""
+        y = self.mode + (self.y - self.mode) / factors
+        return self._replace(y=y, z=self.z * np.sqrt(factors))
+
 
 class Approximation:
     """Here the signal is the components' sum or, for stochastic volatility, the log variance.
@@ -56,9 +65,7 @@ class Approximation:
         self.gaussian = (
             problem.volatility(0) if self.on_scale else problem.part(slice(problem.count))
         )
-        self.observer = Observer(
-            problem.family, problem.noise, problem.data.y, problem.data.columns
-        )
+        self.observer = Observer(problem.family, problem.noise, problem.y, problem.data.columns)
         self._own, self._noise = (
             problem.places(each.space) for each in (self.gaussian, self.observer)
         )
@@ -70,6 +77,7 @@ class Approximation:
             np.full(len(self._seen), level) if self.on_scale else np.nan_to_num(problem.rough)
         )
         self._last = self._first
+        self.sites: Match | None = None  # if set, its y and z serve in place of the mode's
 
     def _place(self, signal: np.ndarray) -> np.ndarray:
         self._series[:, LOG_SCALE if self.on_scale else SIGNAL] = signal / (1 + self.on_scale)
@@ -105,6 +113,8 @@ class Approximation:
 
         From a signal that is `near`, it takes only the few steps that a proposal needs.
         """
+        if self.sites is not None:
+            return self.smoothed(theta, self.sites.y, self.sites.z)
         if self.on_scale:
             states = np.zeros((1, len(self._seen), 1))
             self._series[:, SIGNAL] = np.nan_to_num(
@@ -124,6 +134,63 @@ class Approximation:
         raise ValueError(
             "The search for the mode of the states did not settle at these parameters."
         )
+
+    def spread(self, theta: np.ndarray, match: Match) -> np.ndarray:
+        """The signal's standard deviation in the approximating model."""
+        self._weighting.apply(match.z)
+        y = (match.y * match.z)[:, None]
+        grad = Passes(self._weighting.template, y, theta[self._own], times=("d", "h")).gradient
+        share = 1 - grad["d"][:, 0, 0] ** 2 + 2 * grad["h"][:, 0, 0]
+        return np.sqrt(np.where(self._seen, np.clip(share, 1e-12, 1), 1e-12)) / match.z
+
+    def weak(self, theta: np.ndarray, match: Match) -> np.ndarray:
+        """The times whose likelihood goes flat within the posterior, as that of a zero count does.
+
+        There the true posterior has a longer tail than any Gaussian model at the mode.
+        """
+        if self.problem.is_mixture:
+            return np.zeros(len(match.y), bool)
+        reach, noise = 3 * self.spread(theta, match), theta[self._noise]
+        at, *ends = (
+            -self.observer.expand(noise, self._place(match.mode + k * reach), SIGNAL)[1]
+            for k in (0, -1, 1)
+        )
+        return self._seen & (np.fmin(*ends) < FLAT * at)
+
+    def propagated(self, theta: np.ndarray, match: Match) -> Match:
+        """One with about the true mean and variance at each time, by expectation propagation.
+
+        The mode of a lopsided posterior is near its short side (Minka 2001).
+        """
+        nodes, seen = np.linspace(-7, 7, 113)[:, None], self._seen
+        for _ in range(30):
+            sd = self.spread(theta, match)
+            signals = match.mode + nodes * sd
+            with np.errstate(all="ignore"):
+                logs = self.observer.densities(theta[self._noise], signals)
+                logs += 0.5 * (((match.y - signals) * match.z) ** 2 - nodes**2)
+            weights = special.softmax(np.where(np.isfinite(logs), logs, -1e300), axis=0)
+            shift = (weights * nodes).sum(axis=0)
+            ratio = np.maximum((weights * (nodes - shift) ** 2).sum(axis=0), 0.05)
+            # Every site moves at once, so each moves only part of the way.
+            precision = np.maximum(match.z**2 + 0.3 * (1 / ratio - 1) / sd**2, 0.5 * match.z**2)
+            slope = (match.y - match.mode) * match.z**2 + 0.3 * shift / ratio / sd
+            y = np.where(seen, match.mode + slope / precision, np.nan)
+            match = self.smoothed(theta, y, np.where(seen, np.sqrt(precision), 1.0))
+        return match
+
+    def settle(self, theta: np.ndarray) -> bool:
+        """If any time is `weak`, hold the model that is propagated at theta for every theta."""
+        self.sites = None
+        if self.weak(theta, match := self.match(theta)).any():
+            self.sites = self.propagated(theta, match)
+        return self.sites is not None
+
+    def enough_draws(self, theta: np.ndarray, draws: int) -> int:
+        """At least `draws`, and as many as hold the log likelihood's error to about `PRECISION`."""
+        logs = special.logsumexp(self.simulated(theta, 1000, 0)[1], axis=1)
+        variance = len(logs) * np.square(special.softmax(logs)).sum() - 1
+        return max(draws, min(math.ceil(variance / PRECISION**2), 200_000 // len(self._seen)))
 
     def laplace(self, theta: np.ndarray) -> float:
         """The likelihood with the weight at the mode in place of the mean weight."""
@@ -148,9 +215,11 @@ class Approximation:
         )
 
     def log_weights(self, theta: np.ndarray, match: Match, signals: np.ndarray) -> np.ndarray:
-        return np.array([self.data_density(theta, each) for each in signals]) - match.density(
-            signals
-        )
+        if self.on_scale:
+            true = np.array([self.data_density(theta, each) for each in signals])
+        else:
+            true = self.observer.loglikes(theta[self._noise], np.ascontiguousarray(signals))
+        return true - match.density(signals)
 
     def _squares(
         self, before: np.random.Generator, after: np.random.Generator, count: int

@@ -10,6 +10,7 @@ from bayes_ssm.inference.laplace import Laplace, plain
 from bayes_ssm.inference.paths import Gibbs
 from bayes_ssm.inference.schemes import packed_sweep
 from bayes_ssm.kernels.gaussian import conditional
+from bayes_ssm.kernels.gaussian.entries import likelihood
 from bayes_ssm.kernels.gaussian.posterior import Marginal
 from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.native import opened, pack
@@ -79,7 +80,9 @@ class GaussianBlock(Block):
         )
         self._packed, start = pack(model.template), laplace.scatter(rng) / 2
         if form == "marginal":
-            self.chain = Collapsed(model.log_density(laplace.coordinates), start, rng)
+            self.chain = Collapsed(
+                model.log_density(laplace.coordinates), start, rng, peaks=laplace.peaks
+            )
             _, template, self._y = opened(self.chain.log_density.data, Marginal)
         else:
             packed = packed_sweep(
@@ -110,6 +113,24 @@ class GaussianBlock(Block):
         chain.jumps = jumps
         return None
 
+    def observe(self, y: np.ndarray, z: np.ndarray, multipliers: Sequence[np.ndarray]) -> None:
+        """Take the data to be y = signal + N(0, 1 / z^2)."""
+        self._y[:, 0] = y * z
+        for weighting in self._weightings:
+            weighting.apply(z, multipliers)
+
+    def loglike(self, z: np.ndarray) -> float:
+        """Of the data last observed, with that z, at the present theta."""
+        value = likelihood(self._packed, self._y, self.theta, np.zeros(0))
+        return value + float(np.log(z[np.isfinite(self._y[:, 0])]).sum())
+
+    def new_draw(self, theta: np.ndarray, z: np.ndarray) -> Draw | None:
+        """The states given the data last observed. None if the filter fails."""
+        states, signal = np.zeros(self._shape), np.empty(len(z))
+        shocks = np.zeros(self._shape) if self.has_shocks else _NO_ROWS
+        drawn = conditional.draw(self._packed, self._y, theta, states, signal, shocks, self.rng)
+        return Draw(theta, states, signal / z, shocks) if drawn else None
+
     def update(
         self,
         y: np.ndarray,
@@ -119,20 +140,15 @@ class GaussianBlock(Block):
         gain: Callable[[np.ndarray], float] | None = None,
     ) -> bool:
         """Move, given y = signal + N(0, 1 / z^2). `gain` is a new signal's rise in log weight."""
-        self._y[:, 0] = y * z
-        for weighting in self._weightings:
-            weighting.apply(z, multipliers)
+        self.observe(y, z, multipliers)
         before = self.chain.point.copy()
         self._propose(tuning)
         theta = self.laplace.transform.constrain(self.laplace.unwhiten(self.chain.point)).copy()
-        states, signal = np.zeros(self._shape), np.empty(len(y))
-        shocks = np.zeros(self._shape) if self.has_shocks else _NO_ROWS
-        drawn = conditional.draw(self._packed, self._y, theta, states, signal, shocks, self.rng)
-        signal /= z
-        change = gain(signal) if gain and drawn else 0.0
-        accepted = drawn and (self.draw is None or change > -self.rng.standard_exponential())
-        if accepted:
-            self.draw, self.theta = Draw(theta, states, signal, shocks), theta
+        draw = self.new_draw(theta, z)
+        change = gain(draw.signal) if gain and draw else 0.0
+        accepted = False
+        if draw and (self.draw is None or change > -self.rng.standard_exponential()):
+            self.draw, self.theta, accepted = draw, theta, True
         else:
             self.chain.point[:] = before
         self._remember(tuning)
@@ -149,20 +165,23 @@ class FamilyBlock(Block):
         log_density = LogDensity(entries.density, record, observer.space.size)
         self.series = opened(log_density.data, entries.Posterior).filter.series
         self.chain = Collapsed(log_density, rng.uniform(-0.5, 0.5, log_density.size), rng)
-        self.theta = self._transform.constrain(self.chain.point).copy()
+        self.theta = self.constrain(self.chain.point)
         self._stride = 3 / np.sqrt(len(self.series))
+
+    def constrain(self, point: np.ndarray) -> np.ndarray:
+        return self._transform.constrain(point).copy()
 
     def update(self, tuning: bool) -> None:
         if self._row.size:
             self._advance(tuning)
-            self.theta = self._transform.constrain(self.chain.point).copy()
+            self.theta = self.constrain(self.chain.point)
             self._remember(tuning)
 
     def slide(self, tuning: bool) -> float:
         """Move a gamma's shape with its mean held. The result is the signal's change."""
         chain, signal = self.chain, self.series[:, SIGNAL]
         point = chain.point + self._stride * chain.rng.standard_normal()
-        theta, before = self._transform.constrain(point).copy(), chain.log_density(chain.point)[0]
+        theta, before = self.constrain(point), chain.log_density(chain.point)[0]
         shift = float(np.log(self.theta[0] / theta[0]))
         signal += shift
         accepted = chain.log_density(point)[0] - before > -chain.rng.standard_exponential()

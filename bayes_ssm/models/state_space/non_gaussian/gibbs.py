@@ -14,12 +14,13 @@ from bayes_ssm.inference.chains import Chains, Request, Stopwatch
 from bayes_ssm.inference.driver import run_chains
 from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.models.state_space.non_gaussian import independence
+from bayes_ssm.models.state_space.non_gaussian.approximation import Match
 from bayes_ssm.models.state_space.non_gaussian.blocks import Block, FamilyBlock, GaussianBlock
 from bayes_ssm.models.state_space.non_gaussian.keeping import Keeper
 from bayes_ssm.models.state_space.non_gaussian.mixtures import Mixture
 from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
-from bayes_ssm.models.state_space.non_gaussian.setup import Setup
+from bayes_ssm.models.state_space.non_gaussian.setup import DEFENCES, Setup
 
 
 class Sweep:
@@ -37,7 +38,7 @@ class Sweep:
         )
         self.family = None if problem.is_mixture else FamilyBlock(setup.observer, rng)
         self.mixtures = [Mixture(mixing, rng) for mixing in setup.mixings]
-        self.z = setup.z
+        self.z, self._stride = setup.z, 0.3
         self.multipliers = [
             np.full(len(self.z), s.size**2 if s.variance else 1.0) for s in problem.sources[1:]
         ]
@@ -64,12 +65,40 @@ class Sweep:
             )
         return weights[0] - weights[1]
 
+    def _move_together(self, family: FamilyBlock, defence: int | None, tuning: bool) -> None:
+        """Step the family's parameters with a new path, which would else hold them still.
+
+        That is so for the shape of large counts, whose noise the path can nearly stand in for.
+        """
+        mean, rng, chain = self.mean, self.mean.rng, family.chain
+        point = chain.point + self._stride * rng.standard_normal(len(chain.point))
+        theta = family.constrain(point)
+        match = self.setup.defended(self.setup.follow(theta), defence)
+
+        def weight(at: np.ndarray, match: Match, signal: np.ndarray, loglike: float) -> float:
+            family.series[:, SIGNAL] = signal
+            return chain.log_density(at)[0] + loglike - float(match.density(signal))
+
+        before = weight(chain.point, self.match, mean.draw.signal, mean.loglike(self.match.z))
+        mean.observe(match.y, match.z, self.multipliers)
+        draw = mean.new_draw(mean.theta, match.z)
+        after = weight(point, match, draw.signal, mean.loglike(match.z)) if draw else -np.inf
+        if accepted := after - before > -rng.standard_exponential():
+            assert draw is not None
+            chain.point[:], family.theta, mean.draw = point, theta, draw
+        self._stride *= math.exp(0.1 * tuning * (accepted - 0.35))
+
     def sweep(self, tuning: bool) -> None:
         setup, mean, errors = self.setup, self.mean, self.setup.y
         if self.family:
             follows = self.family.theta.size and mean.draw
-            self.match = setup.follow(self.family.theta) if follows else setup.match
+            shares = list(DEFENCES.values())
+            defence = mean.rng.choice(len(shares), p=shares) if setup.defences else None
+            match = setup.follow(self.family.theta) if follows else setup.match
+            self.match = setup.defended(match, defence)
             mean.update(self.match.y, self.match.z, self.multipliers, tuning, self._gain)
+            if follows:
+                self._move_together(self.family, defence, tuning)
         elif setup.has_mean or mean.draw is None:
             mean.update(setup.y, self.z, self.multipliers, tuning)
             errors = setup.y - mean.draw.signal
@@ -114,7 +143,9 @@ class Sweep:
         for block, _ in self.blocks:
             block.learn()
         if self.thins and draws.size and len(draws) >= 100:
-            self.sweeps = min(25, math.ceil(_inefficiency(draws) / 3))
+            # Weak observations make a tail, which is reached more slowly than the rest is mixed.
+            slowest = _inefficiency(draws) + 9 * bool(self.setup.defences)
+            self.sweeps = min(25, math.ceil(slowest / 3))
 
 
 def _inefficiency(draws: np.ndarray) -> float:

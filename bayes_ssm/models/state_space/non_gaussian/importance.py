@@ -56,8 +56,6 @@ class Differenced:
 
 def pareto_k(log_weights: np.ndarray) -> float:
     """The shape of the weights' tail (Vehtari and others 2024). Above 0.7 it is too heavy."""
-    from scipy.stats import genpareto
-
     weights = np.sort(np.exp(np.ravel(log_weights) - np.max(log_weights)))
     size = int(min(len(weights) / 5, 3 * np.sqrt(len(weights))))
     excess = weights[-size:] - weights[-size - 1]
@@ -65,7 +63,12 @@ def pareto_k(log_weights: np.ndarray) -> float:
         return np.inf
     if excess[-1] < 1e-6:  # the weights are all but equal
         return -np.inf
-    return float(genpareto.fit(excess / excess.mean(), 0.3, floc=0)[0])
+    # Zhang and Stephens' (2009) posterior mean, over a grid of minus the shape over the scale.
+    count, quartile = 30 + int(size**0.5), max(excess[int(size / 4 + 0.5) - 1], 1e-12 * excess[-1])
+    grid = 1 / excess[-1] + (1 - np.sqrt(count / (np.arange(count) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-grid[:, None] * excess).mean(axis=1)
+    ratio = special.softmax(size * (np.log(-grid / shapes) - shapes - 1)) @ grid
+    return float((size * np.log1p(-ratio * excess).mean() + 5) / (size + 10))  # shrunk to 1/2
 
 
 def weight_doubts(k: float, way_out: str) -> list[str]:

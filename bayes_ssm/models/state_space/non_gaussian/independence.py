@@ -10,21 +10,28 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayes_ssm.inference.chains import Chains, Request
 from bayes_ssm.inference.driver import run_chains
+from bayes_ssm.models.state_space.non_gaussian.importance import K_LIMIT, pareto_k
 from bayes_ssm.models.state_space.non_gaussian.keeping import Keeper
-from bayes_ssm.models.state_space.non_gaussian.proposals import Proposal, inefficiency
-from bayes_ssm.models.state_space.non_gaussian.setup import Setup
+from bayes_ssm.models.state_space.non_gaussian.proposals import Defensive, Proposal, inefficiency
+from bayes_ssm.models.state_space.non_gaussian.setup import DEFENCES, Setup
 
 GOOD, WORST = 1.5, 20.0  # autocorrelation times. Past the worst, local moves are the better hope.
 BURN_IN = 25  # autocorrelation times. A chain forgets its start once it accepts a proposal.
 MOMENTS = 60  # paths, from which the mean and variance of the signal are taken
 BATCH_NUMBERS = 250_000  # in the states of one batch, so that they stay in the cache
+LONGEST_STAY = 20.0  # draws
+HEAVY_TAIL = (
+    "The proposals' weights have a heavy tail, so the draws may miss a tail of the posterior, "
+    "whatever R-hat says. Use sampler='nuts'."
+)
 
 
 class Tuned(NamedTuple):
-    proposal: Proposal
+    proposal: Proposal | Defensive
     inefficiency: float
 
 
@@ -33,7 +40,7 @@ def _batch_size(setup: Setup) -> int:
 
 
 def _pilot(
-    proposal: Proposal, size: int, count: int, rng: np.random.Generator
+    proposal: Proposal | Defensive, size: int, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The log weights of about `count` proposals, and the signals of the first few."""
     weights, signals = [], list[np.ndarray]()
@@ -44,12 +51,30 @@ def _pilot(
     return np.concatenate(weights), np.array(signals)
 
 
+def _defensive(setup: Setup, count: int, rng: np.random.Generator) -> Tuned | None:
+    """Where some observations are weak, a share of the proposals hardly heeds them."""
+    parts = [Proposal(setup.model, setup.observer, setup.laplace, x) for x in setup.defences]
+    fitted = [part.fit(count + 20 * setup.problem.space.size, rng) for part in parts]
+    if not fitted[0]:
+        return None
+    for part in (part for part, is_fitted in zip(parts, fitted, strict=True) if not is_fitted):
+        part.centre, part.root = parts[0].centre, 2 * parts[0].root
+        part.keep_all()
+    proposal = Defensive(parts, list(DEFENCES.values()))
+    found = inefficiency(_pilot(proposal, _batch_size(setup), 5 * count, rng)[0])
+    return Tuned(proposal, found) if found < WORST else None
+
+
 def tune(setup: Setup, request: Request) -> Tuned | None:
     """The best of a few proposals, each made from the last one's draws. None if none will do."""
     problem = setup.problem
     if problem.is_mixture or setup.mixings or setup.observer.space.size or setup.form != "marginal":
         return None
+    if setup.laplace.peaks is not None:  # one t would keep to one of them
+        return None
     rng, count = np.random.default_rng([request.seed, 1]), max(100, request.tune // 5)
+    if setup.defences:
+        return _defensive(setup, count, rng)
     proposal, found = Proposal(setup.model, setup.observer, setup.laplace, setup.match), []
     if not proposal.fit(count + 20 * problem.space.size, rng):
         return None
@@ -73,22 +98,23 @@ class Independence:
     def __init__(
         self,
         setup: Setup,
-        proposal: Proposal,
+        proposal: Proposal | Defensive,
         sweeps: int,
         keeper: Keeper,
         rng: np.random.Generator,
     ) -> None:
         self.sweeps, self._keep, self._m = sweeps, keeper.new_chain(), setup.problem.m
+        self.log_weights: list[np.ndarray] = []  # of every proposal
         self._steps = self._walk(proposal, _batch_size(setup), rng)
 
-    @staticmethod
     def _walk(
-        proposal: Proposal, size: int, rng: np.random.Generator
+        self, proposal: Proposal | Defensive, size: int, rng: np.random.Generator
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """theta and the states after each proposal, from the first that is possible."""
         current, state = -math.inf, None
         while True:
             batch = proposal.draw(size, rng)
+            self.log_weights.append(batch.log_weights)
             slack = rng.standard_exponential(len(batch.thetas)).tolist()
             for i, weight in enumerate(batch.log_weights.tolist()):
                 if weight + slack[i] > current:
@@ -111,14 +137,26 @@ class Independence:
 
 def sample(setup: Setup, tuned: Tuned, request: Request, thins: bool) -> Chains:
     # A short pilot misses the largest weights, and the more so the worse they are.
-    sweeps = min(25, math.ceil((tuned.inefficiency / GOOD) ** 4)) if thins else 1
+    # A defensive mixture bounds them, and its pilot is longer.
+    power = 1.5 if setup.defences else 4
+    sweeps = min(25, math.ceil((tuned.inefficiency / GOOD) ** power)) if thins else 1
     burn_in = min(request.tune, math.ceil(BURN_IN * tuned.inefficiency / sweeps))
-    keeper = Keeper(setup.problem, request)
+    keeper, made = Keeper(setup.problem, request), list[Independence]()
+
+    def new_chain(rng: np.random.Generator) -> Independence:
+        made.append(Independence(setup, tuned.proposal, sweeps, keeper, rng))
+        return made[-1]
+
     run = run_chains(
-        lambda rng: Independence(setup, tuned.proposal, sweeps, keeper, rng),
+        new_chain,
         setup.problem.space.size,
         dataclasses.replace(request, tune=burn_in),
     )
     run.groups = keeper.groups(run)
     run.stats = {"sweeps": np.full(run.thetas.shape[:2], sweeps)}
+    weights = np.concatenate([batch for chain in made for batch in chain.log_weights])
+    # A tail's shape is rough, and matters only if its weights would hold a chain for some draws.
+    longest = special.softmax(weights).max() * len(weights) / sweeps
+    if longest > LONGEST_STAY and pareto_k(weights) > K_LIMIT:
+        run.notes.append(HEAVY_TAIL)
     return run

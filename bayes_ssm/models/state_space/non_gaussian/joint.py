@@ -20,7 +20,7 @@ class Joint(Augmented):
 
     def __init__(self, problem: NonGaussianProblem, parameterisation: Parameterisation) -> None:
         super().__init__(problem.reference, parameterisation, problem.space.guess)
-        y, n = problem.data.y, len(problem.data.y)
+        y, n = problem.y, len(problem.y)
         logs = {
             s.owner: problem.m - len(problem.volatile) + i for i, s in enumerate(problem.volatile)
         }

@@ -26,6 +26,7 @@ class Found(NamedTuple):
     maximum: Maximum
     groups: Groups
     notes: list[str]
+    approximation: Approximation
 
 
 def quasi_match(approximation: Approximation, theta: np.ndarray) -> Match:
@@ -58,7 +59,13 @@ def estimate(problem: NonGaussianProblem, quasi: bool, draws: int, seed: int) ->
 
     loglike(problem.space.guess())  # raises for a model that cannot be served
     rough = None if quasi else functools.partial(Differenced, approximation.laplace)
-    maximum = maximise(problem, 0, objective=functools.partial(Differenced, loglike), rough=rough)
+    objective = functools.partial(Differenced, loglike)
+    maximum = maximise(problem, 0, objective=objective, rough=rough)
+    for is_last in () if quasi else (False, True):  # the first finds a better theta to settle at
+        if not approximation.settle(maximum.theta):
+            break
+        draws = approximation.enough_draws(maximum.theta, draws) if is_last else draws
+        maximum = maximise(problem, 0, objective=objective, start=maximum.point)
     theta, rng, kept = (
         maximum.theta,
         np.random.default_rng([seed, 1]),
@@ -76,6 +83,6 @@ def estimate(problem: NonGaussianProblem, quasi: bool, draws: int, seed: int) ->
         states[None, chosen[kept], :, : problem.m], kept, states[None, chosen, -1, : problem.m]
     )
     if quasi:
-        return Found(maximum, groups, [])
+        return Found(maximum, groups, [], approximation)
     groups["states"].attrs["pareto_k"] = k = pareto_k(weights)
-    return Found(maximum, groups, weight_doubts(k, WAY_OUT))
+    return Found(maximum, groups, weight_doubts(k, WAY_OUT), approximation)

@@ -9,6 +9,7 @@ from bayes_ssm.autodiff.recursion import Recursion, Step, slope
 from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.kernels.batches import program_values
 from bayes_ssm.kernels.traced.entries import Filter
+from bayes_ssm.kernels.traced.machine import Program
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.posterior.space import Space
 
@@ -33,9 +34,9 @@ class Observer:
         self.family, self.space, self._y, self._columns = family, Space(parameters), y, columns
         self._program, self.series = self._compile(None)
         self._address = self._program.address
-        self._expansions: dict[int, object] = {}
+        self._expansions: dict[int, Program] = {}
 
-    def _compile(self, along: int | None) -> tuple:
+    def _compile(self, along: int | None) -> tuple[Program, np.ndarray]:
         recursion, blank = Recursion(self.space.size), np.zeros(len(self._y))
         row = [recursion.series(x) for x in (filled(self._y), np.isfinite(self._y), blank, blank)]
         values = self.space.values(recursion.theta)
@@ -48,10 +49,10 @@ class Observer:
             log_scale += np.log(given["sigma"]) if "sigma" in given else 0.0
             return self.family.logpdf(row[Y], signal, given | {"log_scale": log_scale}) * row[SEEN]
 
-        outputs = () if along is None else slope(lambda x: slope(logpdf, x)[1], row[along])
-        return recursion.compile(
-            [], Step([], logpdf(row[along or SIGNAL]), outputs)
-        ), recursion.table()
+        value, outputs = logpdf(row[along or SIGNAL]), list[Scalar]()
+        if along is not None:
+            outputs = [*slope(lambda x: slope(logpdf, x)[1], row[along]), value]
+        return recursion.compile([], Step([], value, outputs)), recursion.table()
 
     def record(self) -> Filter:
         """For a Metropolis step. It has no gradient."""
@@ -68,10 +69,19 @@ class Observer:
         program_values(self._address, theta, self.series.copy(), SIGNAL, signals, out)
         return out
 
+    def densities(self, theta: np.ndarray, signals: np.ndarray) -> np.ndarray:
+        """Each time's log density, for each row of `signals`."""
+        series = np.tile(self.series, (len(signals), 1))
+        series[:, SIGNAL] = signals.ravel()
+        return self._outputs(theta, series, SIGNAL)[2].reshape(signals.shape)
+
     def expand(self, theta: np.ndarray, series: np.ndarray, along: int) -> np.ndarray:
         """The first and second derivatives of each time's log density, for one of the columns."""
+        return self._outputs(theta, series, along)[:2]
+
+    def _outputs(self, theta: np.ndarray, series: np.ndarray, along: int) -> np.ndarray:
         if along not in self._expansions:
             self._expansions[along] = self._compile(along)[0]
-        out = np.empty((len(series), 2))
-        self._expansions[along](theta, series, out, np.zeros(1), None)  # type: ignore[operator]
+        out = np.empty((len(series), 3))
+        self._expansions[along](theta, series, out, np.zeros(1), None)
         return out.T

@@ -10,6 +10,7 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Scalar, is_number
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.components.variance import SV
+from bayes_ssm.data import labels
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families.law import DensityFamily, LocationScale, family_values, rough_signal
@@ -24,6 +25,7 @@ from bayes_ssm.linear_gaussian.structure import (
     starting_states,
 )
 from bayes_ssm.models.state_space.forward import Forward
+from bayes_ssm.models.state_space.non_gaussian.separation import pseudo_counts
 from bayes_ssm.parameters.parameter import Parameter, Values
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
@@ -88,6 +90,30 @@ class NonGaussianProblem(Problem):
         self.reference = Pseudo(self.structure, self.space, data)
         self.n_diffuse = self.reference.n_diffuse
         self.m = sum(len(each.states) for each in self.reference.placed)
+
+    @functools.cached_property
+    def y(self) -> np.ndarray:
+        """The counts that the density is taken at: see `separation`."""
+        given = {role: self.data.columns[name] for role, name in self.family.roles.items()}
+        sides = np.where(self.data.seen, self.family.open_sides(self.data.y, given), np.nan)
+        if not np.nansum(np.abs(sides)):
+            return self.data.y
+        placed = self.structure.place(self.space.values(self.space.guess()), self.frame)
+        starts = [
+            checks.responses(each, len(sides))[0][:, [s.diffuse for s in each.block.states]]
+            for each in placed
+            if each.states
+        ]
+        return self.data.y + pseudo_counts(np.hstack([np.zeros((len(sides), 0)), *starts]), sides)
+
+    def remarks(self) -> list[str]:
+        added = np.nan_to_num(self.y - self.data.y)
+        if not added.any():
+            return []
+        return [
+            f"The counts at {labels.show_some(self.data.calendar.index[added != 0])} bound their "
+            f"rate on one side only, so its prior is {np.abs(added).sum():g} of a count among them."
+        ]
 
     def part(self, chosen: slice, extra: Sequence[Parameter] = (), varying: str = "Zd") -> Pseudo:
         """Some of the components as a Gaussian model, with unit variances where SV sets them."""

@@ -5,6 +5,7 @@ approximating model (Tierney 1994, 2.3.4). Only those that are left cost a path.
 """
 
 import copy
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ LEAST_KEPT = 0.03  # so that the t's tails remain, where the true posterior's ma
 
 
 class Batch(NamedTuple):
+    points: np.ndarray  # theta, in the coordinates of the t
     thetas: np.ndarray
     states: np.ndarray  # (proposals, n, W)
     signals: np.ndarray
@@ -44,11 +46,16 @@ class Proposal:
 
     def _points(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Draws of the t, and the log of the Gaussian model's posterior over its density."""
-        k, ratios = len(self.centre), np.empty(count)
+        k = len(self.centre)
         z = rng.standard_normal((count, k)) / np.sqrt(rng.chisquare(DEGREES, (count, 1)) / DEGREES)
         points = self.centre + z @ self.root.T
-        log_densities(self._log_density.function.address, self._log_density.data, points, ratios)
-        return points, ratios + (DEGREES + k) / 2 * np.log1p(np.square(z).sum(axis=1) / DEGREES)
+        return points, self._ratios(points)
+
+    def _ratios(self, points: np.ndarray) -> np.ndarray:
+        values, density = np.empty(len(points)), self._log_density
+        log_densities(density.function.address, density.data, points, values)
+        squares = np.square((points - self.centre) @ np.linalg.inv(self.root).T).sum(axis=1)
+        return values + (DEGREES + len(self.centre)) / 2 * np.log1p(squares / DEGREES)
 
     def _log_chances(self, ratios: np.ndarray) -> np.ndarray:
         chances = np.clip(ratios - self._ceiling, np.log(LEAST_KEPT), 0.0)
@@ -78,24 +85,38 @@ class Proposal:
         self.share = float(np.exp(self._log_chances(ratios)).mean())
         return bool(effective > 0.05 * count)
 
+    def keep_all(self) -> None:
+        """Propose from the t as it is."""
+        self._ceiling, self.share = -np.inf, 1.0
+
     def draw(self, count: int, rng: np.random.Generator) -> Batch:
         """About `count` proposals."""
-        points, ratios = self._points(round(count / self.share), rng)
-        chances = self._log_chances(ratios)
-        kept = chances > -rng.standard_exponential(len(points))
-        model, thetas = (
-            self.model,
-            self.laplace.transform.constrain(self.laplace.unwhiten(points[kept])),
-        )
+        return self.thinned(round(count / self.share), rng)
+
+    def thinned(self, tries: int, rng: np.random.Generator) -> Batch:
+        """The proposals that are left of this many draws of the t."""
+        points, ratios = self._points(tries, rng)
+        kept = self._log_chances(ratios) > -rng.standard_exponential(len(points))
+        thetas = self.laplace.transform.constrain(self.laplace.unwhiten(points[kept]))
         thetas = np.array(thetas, order="C")
-        states = model.draw_states(thetas, rng)
+        states = self.model.draw_states(thetas, rng)
         signals = np.empty(states.shape[:2])
-        signals_of(model.packed, thetas, states, signals)
+        signals_of(self.model.packed, thetas, states, signals)
         signals /= self.match.z
         with np.errstate(all="ignore"):
-            gains = self.observer.loglikes(np.zeros(0), signals) - self.match.density(signals)
-            weights = ratios[kept] - chances[kept] + gains
-        return Batch(thetas, states, signals, np.where(np.isfinite(weights), weights, -np.inf))
+            weights = self.observer.loglikes(np.zeros(0), signals)
+            weights -= self.log_intensity(points[kept], signals, ratios[kept])
+        weights = np.where(np.isfinite(weights), weights, -np.inf)
+        return Batch(points[kept], thetas, states, signals, weights)
+
+    def log_intensity(
+        self, points: np.ndarray, signals: np.ndarray, ratios: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The log density with which one try proposes each, over that of the prior."""
+        ratios = self._ratios(points) if ratios is None else ratios
+        # The ratios leave out the t's volume, and are for data that were multiplied by z.
+        volume = np.log(np.r_[self.root.diagonal(), self.match.z[np.isfinite(self.match.y)]]).sum()
+        return self.match.density(signals) + self._log_chances(ratios) - ratios - volume
 
     def averaged(self, signals: np.ndarray) -> "Proposal":
         """One whose Gaussian model has the true one's mean slope and curvature over these signals.
@@ -114,6 +135,28 @@ class Proposal:
         after = Proposal(self._unweighted, self.observer, self.laplace, match)
         after.centre, after.root = self.centre, self.root
         return after
+
+
+class Defensive:
+    """A mixture of proposals, whose weights are bounded wherever those of any one are."""
+
+    def __init__(self, parts: Sequence[Proposal], shares: Sequence[float]) -> None:
+        self.parts = parts
+        self._tries = np.array(shares) / [part.share for part in parts]  # for each proposal
+
+    def draw(self, count: int, rng: np.random.Generator) -> Batch:
+        total = self._tries.sum()
+        tries = rng.multinomial(round(count * total), self._tries / total)
+        batches = [part.thinned(n, rng) for part, n in zip(self.parts, tries, strict=True)]
+        order = rng.permutation(sum(len(batch.points) for batch in batches))
+        batch = Batch(*(np.concatenate(field)[order] for field in zip(*batches, strict=True)))
+        with np.errstate(all="ignore"):
+            logs = np.array(
+                [part.log_intensity(batch.points, batch.signals) for part in self.parts]
+            )
+            weights = self.parts[0].observer.loglikes(np.zeros(0), batch.signals)
+            weights -= np.logaddexp.reduce(np.log(self._tries)[:, None] + logs)
+        return batch._replace(log_weights=np.where(np.isfinite(weights), weights, -np.inf))
 
 
 def inefficiency(log_weights: np.ndarray) -> float:

@@ -11,6 +11,10 @@ from bayes_ssm.models.state_space.non_gaussian.mixtures import Mixing, first_app
 from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 
+# Where observations are weak, approximating models whose shocks are this many times as large and
+# whose weak precisions are multiplied by this, and the share of the proposals that each makes.
+DEFENCES = {(1.0, 1.0): 0.4, (1.0, 0.3): 0.2, (1.0, 0.08): 0.1, (1.7, 1.0): 0.15, (2.5, 0.5): 0.15}
+
 
 class Setup:
     """What the chains share: the Gaussian models, and where their parameters lie."""
@@ -24,6 +28,7 @@ class Setup:
         self.has_mean = bool(problem.count or sigma)
         # A form needs shocks of one variance.
         self.form = "marginal" if shocks or not self.model.placed else form
+        self.defences: list[Match] = []
         self.y, self.z = y, np.full(n, 1 / noise.size if noise.variance else 1.0)
         multipliers = {s.state: np.full(n, s.size**2 if s.variance else 1.0) for s in shocks}
         if not problem.is_mixture:
@@ -80,8 +85,35 @@ class Setup:
                 family.update(tuning=True)
             theta[problem.places(approximation.observer.space)] = family.theta
         self.match = approximation.match(theta)
+        self.weak = approximation.weak(theta, self.match)
+        for round_ in range(3 if self.weak.any() else 0):
+            if round_:
+                found = first_approximation(
+                    approximation.gaussian, self.match.y, self.match.z, False
+                )
+                theta[problem.places(approximation.gaussian.space)] = found.mode()
+            self.match = approximation.match(theta)
+            self.weak |= approximation.weak(theta, self.match)
+            self.match = approximation.propagated(theta, self.match)
+        self.defences = self._defences(approximation, theta) if self.weak.any() else []
         self.y, self.z, self.observer = self.match.y, self.match.z, approximation.observer
         self._slope = self._expand(theta[problem.places(self.observer.space)], 0.0)[0].sum()
+
+    def _defences(self, approximation: Approximation, theta: np.ndarray) -> list[Match]:
+        free = self.problem.space.free
+        is_scale = np.array([p.role == "scale" for p in free for _ in range(p.size)], bool)
+        wider = {1.0: self.match}
+        for size in {size for size, _ in DEFENCES} - {1.0}:
+            at = np.where(is_scale, size * theta, theta)
+            wider[size] = approximation.propagated(at, approximation.match(at))
+        return [wider[size].loosened(np.where(self.weak, x, 1.0)) for size, x in DEFENCES]
+
+    def defended(self, match: Match, which: int | None) -> Match:
+        """With the weak observations of one of the `defences`."""
+        if which is None:
+            return match
+        y, z, *_ = self.defences[which]
+        return match._replace(y=np.where(self.weak, y, match.y), z=np.where(self.weak, z, match.z))
 
     def _expand(self, theta: np.ndarray, shift: float) -> np.ndarray:
         series = self.observer.series.copy()
