@@ -13,6 +13,7 @@ from numba.core import event
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.types import Seed
+from bayes_ssm.inference.quota import cpu_quota
 
 Groups = dict[str, xr.Dataset]  # by ArviZ's names, and some of our own
 
@@ -22,7 +23,7 @@ _LIMIT: ContextVar[int | None] = ContextVar("cores", default=None)
 def cores() -> int:
     """How many threads the work in hand may keep busy."""
     have = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(have, _LIMIT.get() or have)
+    return min(have, cpu_quota() or have, _LIMIT.get() or have)
 
 
 @contextlib.contextmanager
