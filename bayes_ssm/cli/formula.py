@@ -10,7 +10,6 @@ import inspect
 import itertools
 import math
 import typing
-import warnings
 from collections.abc import Iterable, Sequence
 from types import ModuleType
 from typing import Any
@@ -20,6 +19,7 @@ import bayes_ssm.components
 import bayes_ssm.families
 import bayes_ssm.priors
 from bayes_ssm.components.base import Component
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.parameters.stored import Stored
 
 MAX_LENGTH = 10_000
@@ -70,7 +70,7 @@ def _parse(text: str) -> ast.expr:
         raise ValueError(too_deep)
     line = " ".join(text.strip().splitlines())
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quiet():
             return ast.parse(line, mode="eval").body
     except (RecursionError, MemoryError):
         raise ValueError(too_deep) from None

@@ -2,7 +2,6 @@
 
 import dataclasses
 import numbers
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.inputs import Column
 from bayes_ssm.data.layout import lay_out
 from bayes_ssm.data.observations import Observations, align
+from bayes_ssm.data.quiet import quiet
 
 
 def head(data: Observations, n: int) -> Observations:
@@ -123,7 +123,7 @@ def _continued(calendar: Calendar, index: pd.Index, absent: str) -> Calendar:
     if (following == later).all():
         values = np.concatenate([labels.numbers(old), labels.numbers(following)])
         return dataclasses.replace(calendar, index=labels.build(values, labels.describe_type(old)))
-    with warnings.catch_warnings(action="ignore"):
+    with quiet():
         whole = lay_out(old.append(later), absent, "y")[0]
     irregular = calendar.note.startswith("Irregular")
     if not whole.index[: len(old)].equals(old) or whole.note.startswith("Irregular") > irregular:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_ssm.data import labels, notes, spacing
 from bayes_ssm.data.calendar import Calendar
+from bayes_ssm.data.quiet import is_quiet
 from bayes_ssm.data.rules import Rule, Timetable
 
 LONGEST_HOLIDAY = 10  # open days; a longer closure is a hole in the record
@@ -135,6 +136,8 @@ def _check_expansion(index: pd.Index, gaps: np.ndarray, absent: str, owner: str)
 
 def warn_user(message: str) -> None:
     """Warn at the user's own line, however deep in the package the call is."""
+    if is_quiet():
+        return
     frame = sys._getframe()  # noqa: SLF001
     level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):

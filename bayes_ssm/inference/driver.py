@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from typing import Any, Protocol
 
 import numpy as np
@@ -46,7 +47,8 @@ def run_chains(
     with progress_bar(total * request.chains, "Sampling", request.progress) as show, pool:
         began = time.perf_counter()
         try:
-            jobs: Any = [pool.submit(work, c) for c in range(request.chains)]
+            # A chain is as quiet as the task that runs it.
+            jobs: Any = [pool.submit(copy_context().run, work, c) for c in range(request.chains)]
             while wait(jobs, timeout=0.1).not_done:
                 show(sum(done))
             for job in jobs:

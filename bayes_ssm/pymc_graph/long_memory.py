@@ -1,12 +1,12 @@
 """A posterior for the memory parameter d, as a PyMC graph."""
 
-import warnings
 from typing import Literal
 
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.parameters.foreign import is_symbolic
 from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike, normalise
 from bayes_ssm.parameters.piece import Units
@@ -41,7 +41,7 @@ def long_memory_model(
     values, unit = estimate.prepared(y, method, estimate.LIKELIHOODS)
     if not noise and noise_sigma is not None:
         raise ValueError("noise_sigma belongs to the noise. Drop it, or drop noise=False.")
-    with warnings.catch_warnings(action="ignore"):  # the posterior shows its own doubts
+    with quiet():  # the posterior shows its own doubts
         taken = estimate.long_memory(
             y, method, noise, trend=trend, differences=differences, wavelet=wavelet
         ).differences

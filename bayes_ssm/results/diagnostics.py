@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from bayes_ssm.data.quiet import is_quiet
 from bayes_ssm.stats.convergence import measures
 
 R_HAT_LIMIT = 1.01
@@ -18,6 +19,8 @@ class FitWarning(UserWarning):
 
 def warn_of(doubts: Iterable[str], stacklevel: int = 2) -> None:
     """`stacklevel` is counted from the caller, as `warnings.warn` counts it."""
+    if is_quiet():
+        return
     for text in doubts:
         warnings.warn(text, FitWarning, stacklevel=stacklevel + 1)
 

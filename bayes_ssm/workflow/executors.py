@@ -8,11 +8,11 @@ import functools
 import hashlib
 import itertools
 import time
-import warnings
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.inference.chains import cores, cores_limited
 from bayes_ssm.inference.progress import progress_bar
 
@@ -89,7 +89,7 @@ def _attempt(function: Callable[..., V], task: Task[K], most: int | None) -> Out
     key, arguments = task
     try:
         # A task returns its doubts, in place of warning of them.
-        with warnings.catch_warnings(action="ignore"), cores_limited(most):
+        with quiet(), cores_limited(most):
             return Outcome(key, function(*arguments))
     except Exception as error:
         plain = isinstance(error, ValueError | TypeError)

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import tempfile
-import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -15,6 +14,7 @@ import pandas as pd
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.observations import future_columns, prepare
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.data.types import (
     Seed,
     SeriesLike,
@@ -214,7 +214,7 @@ def fit_many(
     records, failures, waiting = {}, {}, {}
     for name in panel.names:
         try:
-            with warnings.catch_warnings(action="ignore"):  # the fit's record has them
+            with quiet():  # the fit's record has them
                 fingerprint = job.fingerprint(panel[name])
         except (ValueError, TypeError) as reason:
             failures[name] = str(reason)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayes_ssm.data import labels
 from bayes_ssm.data.layout import lay_out
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.data.reader import binary, body, cells, text, time_column, time_index, values
 from bayes_ssm.data.reader.reading import MAX_BYTES, Field, Reading, ReadOptions, check_size
 
@@ -91,7 +92,7 @@ def inspect_table(path: str | os.PathLike[str], **options: Unpack[ReadOptions]) 
     table = _read(Path(path), reading)
     if table.index.name is not None and table.index.is_unique:
         try:
-            with warnings.catch_warnings(action="ignore"):  # the note says the same
+            with quiet():  # the note says the same
                 reading.notes.append(lay_out(table.index, "auto", "the table")[0].note)
         except ValueError as error:
             reading.warnings.append(str(error))

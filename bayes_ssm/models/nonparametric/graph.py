@@ -1,12 +1,11 @@
 """A nonparametric regression as a PyMC graph."""
 
-import warnings
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.families.base import Family
 from bayes_ssm.families.probit import Probit
 from bayes_ssm.families.student_t import StudentT
@@ -125,5 +124,5 @@ def compiled_graph(problem: CurveProblem, parameterisation: str, kept: list[str]
 
     with pm.Model() as graph:
         add_model(problem, parameterisation)
-    with warnings.catch_warnings(action="ignore"):  # the compilers' own affairs
+    with quiet():  # the compilers' own affairs
         return nutpie.compile_pymc_model(graph, var_names=kept)

@@ -1,7 +1,6 @@
 """Whether independent runs found the same posterior, within Monte Carlo error."""
 
 import itertools
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.workflow.mixing.runs import Pair
 
 FALSE_ALARM = 0.01  # the chance that right samplers fail any of the comparisons
@@ -23,7 +23,7 @@ def _estimates(thetas: np.ndarray, pooled: np.ndarray) -> tuple[np.ndarray, ...]
     low, high = np.quantile(pooled, [0.1, 0.9], axis=0)
     standard = (thetas - pooled.mean(axis=0)) / pooled.std(axis=0)
     x = np.concatenate([standard, thetas < low, thetas > high], axis=2)
-    with warnings.catch_warnings(action="ignore"):
+    with quiet():
         ess = az.ess(xr.Dataset({"x": (("chain", "draw", "k"), x)}), method="mean").x.values
     ess = np.nan_to_num(ess, nan=x[..., 0].size)  # a tail that the run never entered
     return x.mean(axis=(0, 1)), x.var(axis=(0, 1)) / ess, ess
