@@ -1,16 +1,22 @@
-"""A folder of results that is written whole or not at all, and spares what is not its own."""
+"""A folder of results that is written whole or not at all, and spares what is not its own.
+
+A draft holds `new/`, `old/` and, once the new files are complete, the next manifest. That is moved
+last, so a draft that still has it is a move to be finished.
+"""
 
 import contextlib
 import os
 import re
 import shutil
 import signal
-import tempfile
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from bayes_ssm.results import drafts, locks
+
 MANIFEST = ".bayes-ssm"  # the names of the files that commands wrote here, one a line
+_TURN = ".bayes-ssm.lock"  # held while files move, so that two runs take turns
 
 
 def default_path(*words: str) -> Path:
@@ -33,6 +39,70 @@ def _uninterrupted() -> Iterator[None]:
             signal.raise_signal(number)
 
 
+def _listed(folder: Path) -> set[str]:
+    manifest = folder / MANIFEST
+    return set(manifest.read_text("utf-8").splitlines()) if manifest.is_file() else set()
+
+
+def _ours(path: Path) -> set[str]:
+    return {name for name in _listed(path) if Path(name).name == name and (path / name).is_file()}
+
+
+def _check(path: Path, names: Iterable[str], ours: set[str]) -> None:
+    for name in names:
+        if name not in ours and os.path.lexists(path / name):
+            raise ValueError(
+                f"{path / name} exists, and bayes-ssm did not write it. Move it, or choose "
+                "another --out."
+            )
+
+
+def _finish(path: Path, draft: Path) -> None:
+    """Make the moves that remain, however many were made before. A failure undoes them."""
+    waiting, staying = set(os.listdir(draft / "new")), _listed(draft)
+    ours = _ours(path) - set(os.listdir(draft / "old"))
+    _check(path, sorted(waiting), ours)
+    # All the old files leave before a new one arrives, so two runs are never seen mixed.
+    moves = [(path / name, draft / "old" / name) for name in sorted(ours - (staying - waiting))]
+    moves += [(draft / "new" / name, path / name) for name in sorted(waiting)]
+    moves += [(draft / MANIFEST, path / MANIFEST)]
+    done = 0
+    try:
+        for source, target in moves:
+            drafts.move(source, target, shown=path / source.name)
+            done += 1
+    except OSError:  # on Windows, a spreadsheet may hold a file open
+        for source, target in reversed(moves[:done]):
+            drafts.move(target, source, shown=path / source.name)
+        raise
+    drafts.flush(path)
+
+
+def _discard(draft: Path) -> None:
+    if not (draft / MANIFEST).exists():
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """The folder, to this run alone and with nothing left of dead ones."""
+    with locks.held(path / _TURN), _uninterrupted():
+        drafts.clear_files(path)
+        with contextlib.closing(drafts.abandoned(path, "folder")) as abandoned:
+            for draft in abandoned:
+                if (draft / MANIFEST).exists():
+                    _finish(path, draft)
+                _discard(draft)
+        yield
+
+
+def recover(path: Path) -> None:
+    """Finish the move of a run that was killed, before its results are read."""
+    if os.access(path, os.W_OK) and any(path.glob(f"{MANIFEST}*.lock")):
+        with _turn(path):
+            pass
+
+
 class Folder:
     """Make it before the work starts, so that a folder that cannot serve is refused at once.
 
@@ -47,59 +117,44 @@ class Folder:
             raise ValueError(f"{nearest} is a file, not a folder. Choose another --out.")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise ValueError(f"You may not write in {nearest}. Choose another --out.")
-        self._check(self._names)
-
-    def _ours(self) -> set[str]:
-        manifest = self.path / MANIFEST
-        listed = manifest.read_text("utf-8").splitlines() if manifest.is_file() else []
-        return {name for name in listed if (self.path / name).is_file()}
-
-    def _check(self, names: Sequence[str]) -> None:
-        ours = self._ours()
-        for name in names:
-            if name not in ours and os.path.lexists(self.path / name):
-                raise ValueError(
-                    f"{self.path / name} exists, and bayes-ssm did not write it. Move it, or "
-                    "choose another --out."
-                )
+        if nearest == self.path:
+            with _turn(self.path):
+                _check(self.path, self._names, _ours(self.path))
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[Path]:
         """A draft folder to write in. Its files take their places only if all were written."""
         is_new = not self.path.exists()
         self.path.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".draft-", dir=self.path))
         try:
-            (draft := scratch / "new").mkdir()
-            (old := scratch / "old").mkdir()
-            yield draft
-            with _uninterrupted():
-                self._publish(draft, old)
+            with drafts.reserved(self.path, "folder") as draft:
+                try:
+                    (draft / "new").mkdir(parents=True)
+                    (draft / "old").mkdir()
+                    yield draft / "new"
+                    for file in (*(draft / "new").iterdir(), draft / "new"):
+                        drafts.flush(file)
+                    with _turn(self.path):
+                        self._publish(draft)
+                finally:
+                    _discard(draft)
         finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-            if is_new and not any(self.path.iterdir()):
-                self.path.rmdir()
+            if is_new:
+                with contextlib.suppress(OSError):  # it stays unless it is empty
+                    self.path.rmdir()
 
-    def _publish(self, draft: Path, old: Path) -> None:
-        new, ours = sorted(file.name for file in draft.iterdir()), self._ours()
-        self._check(new)
-        leaving = sorted(ours & (self._outdated | set(new)))
-        (draft / MANIFEST).write_text("\n".join(sorted({*ours, *new})) + "\n", "utf-8")
-        # All the old files leave before a new one arrives, so two runs are never seen mixed.
-        moves = [(self.path / name, old / name) for name in leaving]
-        moves += [(draft / name, self.path / name) for name in new]
-        os.replace(draft / MANIFEST, self.path / MANIFEST)
-        done = 0
+    def _publish(self, draft: Path) -> None:
+        new, ours = set(os.listdir(draft / "new")), _ours(self.path)
+        _check(self.path, sorted(new), ours)
+        with drafts.replacing(draft / MANIFEST) as manifest:
+            manifest.write_text("\n".join(sorted(ours - self._outdated | new)) + "\n", "utf-8")
         try:
-            for source, target in moves:
-                os.replace(source, target)
-                done += 1
-        except OSError:  # on Windows, a spreadsheet may hold a file open
-            for source, target in reversed(moves[:done]):
-                os.replace(target, source)
+            _finish(self.path, draft)
+        except (OSError, ValueError):
+            # If even the undoing failed, the draft stays for the next run to finish.
+            if not os.listdir(draft / "old") and set(os.listdir(draft / "new")) == new:
+                (draft / MANIFEST).unlink()
             raise
-        finally:
-            (self.path / MANIFEST).write_text("\n".join(sorted(self._ours())) + "\n", "utf-8")
 
     def __str__(self) -> str:
         return f"Written to {self.path}{os.sep}: {', '.join(self._names)}"

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.cli import options
+from bayes_ssm.cli.folder import recover
 from bayes_ssm.data import datasets, labels
 from bayes_ssm.data.observations import Observations, future_columns
 from bayes_ssm.data.reader import inspect_table, read_table
@@ -48,6 +49,7 @@ def saved_result(path: Path) -> "Fit[Model] | Estimate[Model]":
     import bayes_ssm as bs
     from bayes_ssm.models.base import has_future
 
+    recover(path.expanduser().parent)
     found = bs.load(path)
     if isinstance(found, bs.OnlineSV):
         raise ValueError(f"{path} holds an OnlineSV. Resume it in Python, with bs.load and update.")

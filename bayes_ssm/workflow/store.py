@@ -4,21 +4,18 @@ import hashlib
 import json
 import os
 import re
-import uuid
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
+
+from bayes_ssm.results import drafts
 
 _RUN = "bayes-ssm-run.json"
 
 
 def _write(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
+    with drafts.replacing(path) as draft:
         draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -43,6 +40,8 @@ class Store:
 
     def begin(self, seed: int) -> None:
         (self.path / "series").mkdir(parents=True, exist_ok=True)
+        for folder in (self.path, self.path / "series"):
+            drafts.clear_files(folder)
         _write(self.path / _RUN, json.dumps({"seed": seed}).encode())
 
     def fit_path(self, name: Hashable) -> Path:
