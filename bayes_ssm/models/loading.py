@@ -32,7 +32,9 @@ def load(path: str | PathLike[str], expect: type = object) -> object:
     for name in dir(models):  # a stored class is known once it has been imported
         getattr(models, name)
     saved = storage.read(path)
-    if not isinstance(found := restore(saved.model, saved), expect):
+    with storage.blaming_damage(path):
+        found = restore(saved.model, saved)
+    if not isinstance(found, expect):
         raise TypeError(f"{path} holds a {type(found).__name__}, not a {expect.__name__}.")
     return found
 
