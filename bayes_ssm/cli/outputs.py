@@ -69,7 +69,8 @@ def show(table: pd.DataFrame, rows: int = 40) -> str:
 def make_forecast(
     fit: Result, steps: int, X: TableLike | None, seed: int | None = None
 ) -> Forecast:
-    return fit.forecast(steps, X, draws=max(1000, _FORECAST_NUMBERS // steps), seed=seed)
+    most = max(1000, _FORECAST_NUMBERS // steps)
+    return fit.forecast(steps, X, draws=most if most < draws_of(fit).count else None, seed=seed)
 
 
 def with_original_units(table: pd.DataFrame, name: object) -> pd.DataFrame:

@@ -25,6 +25,7 @@ from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.structure import (
     Placed,
     Structure,
+    from_last_time,
     sample_frame,
     starting_states,
     units_for,
@@ -144,6 +145,10 @@ class GaussianProblem(Problem):
         parts = (self.named(b, self.frame, self.draw_states(b, rng)) for b in batches(thetas, each))
         return joined(parts, len(thetas))
 
+    def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        each = 16 * len(self.y) * self.template.layout.width  # small batches stay in the cache
+        return np.vstack([self.draw_states(b, rng)[:, -1].copy() for b in batches(thetas, each)])
+
     def _run(
         self,
         template: Template,
@@ -166,11 +171,25 @@ class GaussianProblem(Problem):
             _require(entries.forward_draws(self.packed, self.y, batch, states, states[:0], rng))
             return states[:, 0]
 
+        return joined(self._run(self._ahead(frame), frame, thetas, after_sample, rng), len(thetas))
+
+    def forecast_from(
+        self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
+    ) -> Paths:
+        longer, done = from_last_time(frame, self.data), 0
+
+        def first(batch: np.ndarray) -> np.ndarray:
+            nonlocal done
+            done += len(batch)
+            return last[done - len(batch) : done]
+
+        parts = self._run(self._ahead(longer), longer, thetas, first, rng)
+        return joined(({k: x[:, 1:] for k, x in part.items()} for part in parts), len(thetas))
+
+    def _ahead(self, frame: Frame) -> Template:
         recorder, _, matrices = self.record(frame)
         matrices.stationary = []  # the start is given
-        return joined(
-            self._run(matrices.template(recorder), frame, thetas, after_sample, rng), len(thetas)
-        )
+        return matrices.template(recorder)
 
     def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         first = self._starting_states(start)

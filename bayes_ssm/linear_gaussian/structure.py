@@ -29,6 +29,12 @@ def sample_frame(data: Observations) -> Frame:
     return Frame(np.arange(len(data.y)), data.columns, data.calendar)
 
 
+def from_last_time(frame: Frame, data: Observations) -> Frame:
+    """A forecast's frame, with the last time of the sample before it."""
+    columns = {k: np.r_[np.nan_to_num(data.columns[k][-1]), x] for k, x in frame.columns.items()}
+    return Frame(np.r_[frame.steps[0] - 1, frame.steps], columns, frame.calendar)
+
+
 def units_for(
     components: Sequence[Component], y: np.ndarray, columns: Mapping[str, np.ndarray]
 ) -> Units:

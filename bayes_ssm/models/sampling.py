@@ -5,7 +5,7 @@ import numpy as np
 from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.bound import BoundModel
-from bayes_ssm.results.draws import Draws
+from bayes_ssm.results.draws import CONTINUES, Draws
 from bayes_ssm.results.fit import Fit, draw_groups, posterior_draws
 from bayes_ssm.results.result import Specification
 
@@ -28,6 +28,7 @@ def _draws(problem: BoundModel, method: Method, request: Request, spent: float) 
         "seconds": spent + run.seconds,
         "priors": problem.space.describe(),
         "notes": run.notes,
+        CONTINUES: True,
     }
     groups = draw_groups(problem.space, run.thetas, run.stats) | run.groups
     draws = posterior_draws(problem, groups, record)

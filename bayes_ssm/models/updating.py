@@ -15,7 +15,7 @@ from bayes_ssm.models.rebinding import Bind, lengthened
 from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.results.diagnostics import ESS_PER_CHAIN, warn_of
-from bayes_ssm.results.draws import Draws, Particles, Record
+from bayes_ssm.results.draws import CONTINUES, Draws, Particles, Record
 from bayes_ssm.results.fit import Fit, draw_groups
 from bayes_ssm.results.result import Result, Specification, draws_of
 
@@ -32,6 +32,7 @@ def update(
     seed = result.seed if seed is None else concrete_seed(seed)
     first_length = fit.record.get("update", {}).get("first_length", len(old.y))
     record: Record = fit.record | {"seed": seed, "update": {"first_length": first_length}}
+    record[CONTINUES] = True
     if data.series:  # the cells that the first fit had not seen, nor scaled its priors from
         filled = np.flatnonzero(np.isnan(old.y[:first_length]) & np.isfinite(data.y[:first_length]))
         record["update"]["filled"] = (

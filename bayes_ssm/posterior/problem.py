@@ -77,6 +77,16 @@ class Problem(ABC):
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         """The same with "y", over a frame that follows the sample."""
 
+    def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+        """Where the `paths` of a like `rng` end. None if a forecast owes nothing to their draw."""
+        return None
+
+    def forecast_from(
+        self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
+    ) -> Paths:
+        """As `forecast`, going on from `last_states`."""
+        raise NotImplementedError
+
     @abstractmethod
     def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         """The same for new series over the sample's times. `start` is by component."""

@@ -6,6 +6,7 @@ import xarray as xr
 from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.problem import GaussianProblem, plain_gaussian
+from bayes_ssm.posterior.problem import runs
 from bayes_ssm.results.draws import Draws
 
 
@@ -53,9 +54,7 @@ def decompose(result: Draws, draws: int | None) -> xr.Dataset:
             "The Beveridge-Nelson decomposition needs a Gaussian StateSpace of one series."
         )
     walk = _walk(problem)
-    kept, thetas = result.thinned(draws)
-    if len(result.thetas) == 1 and (thetas == thetas[0]).all():  # an estimate
-        kept, thetas = kept[:1], thetas[:1]
-    cycle = np.array([_cycle(problem, walk, theta) for theta in thetas])
+    kept, thetas = result.distinct(draws)
+    cycle = np.vstack([np.tile(_cycle(problem, walk, x), (count, 1)) for x, count in runs(thetas)])
     paths = {"level": problem.data.y - cycle, "cycle": cycle}
     return result.labelled(paths, kept)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -17,6 +18,39 @@ from bayes_ssm.posterior.problem import Paths, Problem
 from bayes_ssm.results import diagnostics
 
 Record = dict[str, Any]  # what is saved beside the draws and the data: plain JSON
+# Whether forecasts continue the components' draws. A file without it keeps the forecasts it had.
+CONTINUES = "continues_paths"
+
+
+class AtMost(int):
+    """A number of draws that the user did not ask for, so that fewer will do."""
+
+
+USUAL_DRAWS = AtMost(1000)
+
+
+def spread_over(length: int, chains: int, draws: int | None) -> np.ndarray:
+    """Evenly spaced places in a chain of `length`, which repeat if `draws` needs more."""
+    each = length if draws is None else math.ceil(whole_number(draws, "draws", 1) / chains)
+    if each > length and not isinstance(draws, AtMost):
+        return np.arange(each) * length // each
+    return np.linspace(0, length - 1, min(each, length)).round().astype(int)
+
+
+def stored_slots(stored: int, chains: int, draws: int | None) -> np.ndarray:
+    """As `spread_over`, among paths that cannot be drawn again."""
+    if len(slots := spread_over(stored, chains, draws)) > stored:
+        warnings.warn(
+            f"This fit stored {chains * stored} paths and cannot draw more, so some of the {draws} "
+            "are repeats, which add no precision.",
+            stacklevel=4,
+        )
+    return slots
+
+
+def draw_labels(kept: np.ndarray) -> np.ndarray:
+    """Those of the parameters' draws, unless some repeat."""
+    return kept if np.diff(kept).all() else np.arange(len(kept))
 
 
 class Particles(NamedTuple):
@@ -58,16 +92,24 @@ class Draws:
     def rng(self, seed: Seed, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.record["seed"], stream] if seed is None else seed)
 
+    def at(self, kept: np.ndarray) -> np.ndarray:
+        """The parameters of these draws of each chain, a row a draw."""
+        chains, _, size = self.thetas.shape
+        return self.thetas[:, kept].reshape(chains * len(kept), size)
+
+    def chosen(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """`draws` in all, rounded up to as many from each chain, and their parameters."""
+        kept = spread_over(self.thetas.shape[1], len(self.thetas), draws)
+        return kept, self.at(kept)
+
     def thinned(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
-        """Evenly spaced draws of each chain, about `draws` in all, and their parameters."""
-        chains, length, size = self.thetas.shape
-        each = length if draws is None else math.ceil(whole_number(draws, "draws", 1) / chains)
-        kept = np.unique(np.linspace(0, length - 1, min(each, length)).round().astype(int))
-        return kept, self.thetas[:, kept].reshape(chains * len(kept), size)
+        """As `chosen`, with none twice."""
+        return self.chosen(None if draws is None else AtMost(whole_number(draws, "draws", 1)))
 
     def distinct(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
-        """As `thinned`, for what depends on the parameters alone."""
-        return self.thinned(draws if self.estimate is None else 1)
+        """As `chosen`, for what the parameters settle. Unasked, an estimate gives one."""
+        unasked = draws is None or isinstance(draws, AtMost)
+        return self.chosen(1 if unasked and self.estimate is not None else draws)
 
     @functools.cached_property
     def point(self) -> np.ndarray:
@@ -112,7 +154,7 @@ class Draws:
         """The paths of the draws `kept`, over the sample unless another `index` is given."""
         chains = len(self.thetas)
         time = (self.problem.data.calendar.index if index is None else index).rename("time")
-        coords: dict[str, object] = {"chain": np.arange(chains), "draw": kept, "time": time}
+        coords: dict[str, object] = {"chain": np.arange(chains), "draw": draw_labels(kept), "time": time}
         arrays = {}
         for name, path in paths.items():
             more = self.problem.path_coords(name)

@@ -13,7 +13,7 @@ from bayes_ssm.inference.chains import Groups
 from bayes_ssm.inference.likelihood import Maximum
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
-from bayes_ssm.results.draws import Draws, Record
+from bayes_ssm.results.draws import CONTINUES, Draws, Record
 from bayes_ssm.results.intervals import tails
 from bayes_ssm.results.result import ModelT, Result
 
@@ -143,4 +143,5 @@ class Estimate(Result[ModelT]):
 
 
 def estimate_record(maximum: Maximum) -> Record:
-    return {"seed": 0, "loglike": maximum.loglike, "converged": maximum.converged, "notes": []}
+    found = {"loglike": maximum.loglike, "converged": maximum.converged}
+    return {"seed": 0, **found, "notes": [], CONTINUES: True}

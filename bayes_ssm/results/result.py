@@ -18,9 +18,9 @@ from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.linear_gaussian.multivariate.responses import responses
 from bayes_ssm.parameters.stored import Stored
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
-from bayes_ssm.results import adjustment, beveridge_nelson, storage
+from bayes_ssm.results import adjustment, beveridge_nelson, continuation, storage
 from bayes_ssm.results.diagnostics import warn_of
-from bayes_ssm.results.draws import Draws
+from bayes_ssm.results.draws import USUAL_DRAWS, AtMost, Draws, draw_labels
 from bayes_ssm.results.forecast import Forecast, plotter
 from bayes_ssm.results.responses import ImpulseResponse, as_multivariate
 
@@ -103,11 +103,14 @@ class Result(ABC, Generic[ModelT]):
     def _path_count(self) -> int:
         return len(self._problem.components) + 1
 
+    @property
+    def _affordable(self) -> int:
+        return AtMost(max(20, PATH_NUMBERS // (self._problem.data.y.size * self._path_count)))
+
     def _paths(self, draws: int | None, seed: Seed, *, quietly: bool = False) -> xr.Dataset:
-        n, total = self._problem.data.y.size, self._draws.count
-        affordable = max(20, PATH_NUMBERS // (n * self._path_count))
+        affordable, total = self._affordable, self._draws.count
         if quietly:
-            draws = min(draws or total, affordable)
+            draws = AtMost(min(draws or total, affordable))
         elif draws is None and affordable < total:
             draws = affordable
             warnings.warn(
@@ -115,17 +118,24 @@ class Result(ABC, Generic[ModelT]):
                 "for more with draws=.",
                 stacklevel=3,
             )
-        kept, thetas = self._draws.thinned(draws)
+        kept, thetas = self._draws.chosen(draws)
         paths = self._problem.paths(thetas, self._draws.rng(seed, 1))
         return self._draws.labelled(paths, kept)
 
     def _future(
-        self, kept: np.ndarray, thetas: np.ndarray, frame: Frame, rng: np.random.Generator
-    ) -> Paths:
-        return self._problem.forecast(thetas, frame, rng)
+        self, source: Draws, draws: int | None, frame: Frame, seed: Seed
+    ) -> tuple[Paths, np.ndarray]:
+        """The paths, and the draws of each chain that they are for."""
+        kept, shown = (source.chosen(count)[0] for count in (draws, draws or self._affordable))
+        return continuation.future(source, kept, shown, frame, seed), kept
 
     def components(self, *, draws: int | None = None, seed: Seed = None) -> xr.Dataset:
-        """Joint draws of each component's path, with dims (chain, draw, time). They bridge gaps."""
+        """Joint draws of each component's path, with dims (chain, draw, time). They bridge gaps.
+
+        Here and elsewhere, `draws` is rounded up to a multiple of the number of chains. Beyond
+        those sampled, the parameters repeat and the paths are drawn afresh. A non-Gaussian
+        `StateSpace` has only the paths that it stored, so it repeats those, and warns.
+        """
         return self._paths(draws, seed).drop_vars("signal")
 
     def signal(self, *, draws: int | None = None, seed: Seed = None) -> xr.DataArray:
@@ -152,7 +162,7 @@ class Result(ABC, Generic[ModelT]):
     def beveridge_nelson(self, *, draws: int | None = None) -> xr.Dataset:
         """`level`, the long-run forecast from the data up to each time, and `cycle`, the rest of y.
 
-        The dims are (chain, draw, time), and an estimate has one draw.
+        The dims are (chain, draw, time), and an estimate has one draw unless asked for more.
         """
         return beveridge_nelson.decompose(self._draws, draws)
 
@@ -162,7 +172,8 @@ class Result(ABC, Generic[ModelT]):
         """Joint draws of the next `steps` observations. X holds their regressors.
 
         Forecasts with one seed share their starting states and shocks, so the difference between
-        two scenarios for X is the effect of X alone.
+        two scenarios for X is the effect of X alone. With the same `seed` and `draws`, each draw
+        goes on from that of `components`, which says how `draws` is read.
         """
         return self._forecast(self._draws, steps, X, draws, seed)
 
@@ -174,14 +185,14 @@ class Result(ABC, Generic[ModelT]):
         frame = Frame(len(data.y) + np.arange(steps), columns, data.calendar.followed_by(index))
         for part in self._problem.every_component:
             warn_of(part.forecast_doubts(frame), 3)
-        kept, thetas = source.thinned(draws)
-        paths = source.labelled(self._future(kept, thetas, frame, source.rng(seed, 2)), kept, index)
+        paths = source.labelled(*self._future(source, draws, frame, seed), index)
         return Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
 
     def imputed(self, *, draws: int | None = None, seed: Seed = None) -> xr.DataArray:
         """Joint draws of y with its gaps filled, noise included: at a ragged edge, a nowcast."""
         problem = as_multivariate(self._problem, "imputed")
-        kept, thetas = self._draws.thinned(draws or max(20, PATH_NUMBERS // problem.y.size))
+        affordable = AtMost(max(20, PATH_NUMBERS // problem.y.size))
+        kept, thetas = self._draws.chosen(affordable if draws is None else draws)
         y = problem.completed(thetas, self._draws.rng(seed, 5)).reshape(
             -1, *self._problem.data.y.shape
         )
@@ -193,7 +204,7 @@ class Result(ABC, Generic[ModelT]):
         *,
         orthogonal: bool = True,
         cumulative: bool = False,
-        draws: int | None = 1000,
+        draws: int | None = USUAL_DRAWS,
     ) -> ImpulseResponse:
         """How each series follows each component's shocks, for `steps` steps after the impact.
 
@@ -201,13 +212,11 @@ class Result(ABC, Generic[ModelT]):
         order matters. Otherwise it comes alone.
         """
         problem = as_multivariate(self._problem, "impulse_response")
-        fixed = (
-            self._draws.thetas == self._draws.thetas[0, 0]
-        ).all()  # an estimate has one response
-        kept, thetas = self._draws.thinned(1 if fixed else draws)
+        kept, thetas = self._draws.distinct(draws)
         found, shocks = responses(problem, thetas, whole_number(steps, "steps", 0), orthogonal)
         found = found.cumsum(axis=1) if cumulative else found
-        coords: dict[str, object] = {"chain": np.arange(len(self._draws.thetas)), "draw": kept}
+        coords: dict[str, object] = {"chain": np.arange(len(self._draws.thetas))}
+        coords["draw"] = draw_labels(kept)
         coords |= {"step": range(steps + 1), "series": list(problem.data.series), "shock": shocks}
         return ImpulseResponse(xr.DataArray(found.reshape(-1, len(kept), *found.shape[1:]), coords))
 

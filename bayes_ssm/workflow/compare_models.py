@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
+from bayes_ssm.components.base import whole_number
 from bayes_ssm.models.bound import problem_of
 from bayes_ssm.results.diagnostics import warn_of
+from bayes_ssm.results.draws import AtMost
 from bayes_ssm.results.result import Result, draws_of
 from bayes_ssm.workflow.types import NameT
 
@@ -29,8 +31,9 @@ def _named(fits: Mapping[NameT, Result] | Iterable[Result]) -> dict[Hashable, Re
 
 
 def _pointwise(name: Hashable, fit: Result, draws: int) -> pd.DataFrame:
+    most = AtMost(whole_number(draws, "draws", 1))
     try:
-        values = problem_of(fit).pointwise(draws_of(fit).distinct(draws)[1])
+        values = problem_of(fit).pointwise(draws_of(fit).distinct(most)[1])
     except NotImplementedError as reason:
         raise ValueError(f"{name} cannot be compared. {reason}") from None
     # A time counts only if every value seen then was predicted.

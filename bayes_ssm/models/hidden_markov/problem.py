@@ -139,6 +139,10 @@ class MarkovProblem(TracedProblem):
 
         return joined(map(named, batches(thetas, len(self.data.y) * self.k)), len(thetas))
 
+    def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        each = (run for batch in batches(thetas, len(self.data.y) * self.k) for run in runs(batch))
+        return np.concatenate([self.passes(x).paths(count, rng)[:, -1].copy() for x, count in each])
+
     def _draw(
         self,
         thetas: np.ndarray,
@@ -172,6 +176,15 @@ class MarkovProblem(TracedProblem):
             return self._draw(batch, np.array(first), len(frame.steps), frame.columns, rng)
 
         return joined(map(named, batches(thetas, 8 * len(frame.steps))), len(thetas))
+
+    def forecast_from(
+        self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
+    ) -> Paths:
+        steps, places = len(frame.steps), np.arange(len(thetas))
+        first = self.regimes.matrices(thetas)[0][places, last]
+        rows = (batch.astype(int) for batch in batches(places, 8 * steps))
+        parts = (self._draw(thetas[at], first[at], steps, frame.columns, rng) for at in rows)
+        return joined(parts, len(thetas))
 
     def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         first = self.regimes.matrices(thetas)[1]

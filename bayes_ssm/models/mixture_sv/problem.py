@@ -108,11 +108,24 @@ class MixtureProblem(BoundTraced):
         y = rng.choice([-1, 1], path.shape) * np.exp((path + mixture.noise(path.shape, rng)) / 2)
         return {"y": y.T, "sv": path.T, "signal": np.zeros_like(path.T)}
 
-    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+    def _last_law(self, thetas: np.ndarray) -> np.ndarray:
+        """The mean and variance (2, draws) of the last log variance."""
         distinct, place = np.unique(thetas, axis=0, return_inverse=True)
         last = np.array([self.run(theta)[1][FILTERED, -1].copy() for theta in distinct])
-        h, P = self._at(thetas.T).predict(*last[place.ravel()].T)
+        return last[place.ravel()].T
+
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        h, P = self._at(thetas.T).predict(*self._last_law(thetas))
         return self._forward(thetas, h, P, len(frame.steps), rng)
+
+    def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        (h, P), n = self._last_law(thetas), len(self.seen)
+        return h + np.sqrt(P) * np.array([rng.standard_normal(n)[-1] for _ in thetas])
+
+    def forecast_from(
+        self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
+    ) -> Paths:
+        return self._forward(thetas, *self._at(thetas.T).predict(last, 0.0), len(frame.steps), rng)
 
     def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         if start:

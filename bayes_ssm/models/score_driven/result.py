@@ -14,7 +14,7 @@ from bayes_ssm.families.law import LocationScale
 from bayes_ssm.models.score_driven import errors, theory
 from bayes_ssm.models.score_driven.forecast import ScoreForecast
 from bayes_ssm.models.score_driven.problem import ScoreProblem
-from bayes_ssm.results.draws import Draws
+from bayes_ssm.results.draws import USUAL_DRAWS, Draws
 from bayes_ssm.results.result import ModelT, Result
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class ScoreResult(Result[ModelT]):
         scale = np.exp(given["log_scale"]) if scale is None else scale
         return scale * np.sqrt(self._noise("Volatility").standard_variance(given))
 
-    def volatility(self, *, draws: int | None = 1000) -> xr.DataArray:
+    def volatility(self, *, draws: int | None = USUAL_DRAWS) -> xr.DataArray:
         """The standard deviation of each observation given the past, (chain, draw, time)."""
         kept, thetas = self._draws.distinct(draws)
         scale = np.exp(self._problem.filtered(thetas, ["log_scale"])["log_scale"])
@@ -79,13 +79,13 @@ class ScoreResult(Result[ModelT]):
         """
         source = self._draws
         if whole_number(repeats, "repeats", 1) > 1:
-            chosen = np.repeat(source.thetas[:, source.thinned(draws)[0]], repeats, axis=1)
+            chosen = np.repeat(source.thetas[:, source.chosen(draws)[0]], repeats, axis=1)
             source, draws = Draws(self._problem, chosen, dict, self._record), None
         found, volatility = self._forecast(source, steps, X, draws, seed), None
         if isinstance(self._problem.family, LocationScale):
             moves = self._problem.structures[1].components
             scale = found.components["scale"].values.reshape(-1, steps) if moves else None
-            flat = self._deviation(source.thinned(draws)[1], scale)
+            flat = self._deviation(source.chosen(draws)[1], scale)
             values = np.ones((found.draws.size // steps, steps)) * flat
             volatility = found.draws.copy(data=values.reshape(found.draws.shape))
             volatility.name = "volatility"
@@ -177,7 +177,7 @@ class ScoreResult(Result[ModelT]):
         """The data with their one-step forecasts, and each component, with 95% bands."""
         from bayes_ssm.models.score_driven import plots
 
-        paths = self._paths(len(self._draws.distinct(1000)[1]), None, quietly=True)
+        paths = self._paths(len(self._draws.distinct(USUAL_DRAWS)[1]), None, quietly=True)
         return plots.components(self._problem, self._draws.point, paths, self.y)
 
     def plot_residuals(self) -> "Figure":

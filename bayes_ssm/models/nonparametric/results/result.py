@@ -20,6 +20,7 @@ from bayes_ssm.models.nonparametric.results.sensitivity import sensitivity, with
 from bayes_ssm.models.nonparametric.rows import read_columns
 from bayes_ssm.models.nonparametric.samplers.conjugate import Conjugate
 from bayes_ssm.posterior.problem import Paths, batches, joined
+from bayes_ssm.results.draws import AtMost, stored_slots
 from bayes_ssm.results.result import PATH_NUMBERS, ModelT, Result
 
 if TYPE_CHECKING:
@@ -55,18 +56,20 @@ class CurveResult(Result[ModelT]):
         )
         points, rows = len(next(iter(columns.values()))), len(problem.y) * len(problem.axes)
         affordable = max(20, min(PATH_NUMBERS // (points * (len(columns) + 1)), WORK // rows))
-        if draws is None and affordable < chains * length:
-            draws = affordable
+        if quietly and draws is not None:
+            draws = AtMost(draws)
+        elif draws is None and affordable < chains * length:
+            draws = AtMost(affordable)
             if not quietly:
                 warnings.warn(
                     f"To save memory and time, curves are drawn for about {draws} of the "
                     f"{chains * length} draws. Ask for more with draws=.",
                     stacklevel=4,
                 )
-        (kept, thetas), states = self._draws.thinned(draws), None
+        (kept, thetas), states = self._draws.chosen(draws), None
         if self._curves is not None:
             stored = self._curves["kept"].values
-            picks = np.linspace(0, len(stored) - 1, min(len(kept), len(stored))).round().astype(int)
+            picks = stored_slots(len(stored), chains, draws)
             kept, states = stored[picks], np.concatenate(self._curves.values[:, picks])
             thetas = np.concatenate(self._draws.thetas[:, kept])
         values = problem.values(thetas, rng)

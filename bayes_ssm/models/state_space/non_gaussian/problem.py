@@ -19,6 +19,7 @@ from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one
 from bayes_ssm.linear_gaussian.sources import find_sources
 from bayes_ssm.linear_gaussian.structure import (
     Structure,
+    from_last_time,
     sample_frame,
     signal_units,
     starting_states,
@@ -140,11 +141,8 @@ class NonGaussianProblem(Problem):
         self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
     ) -> Paths:
         """From draws of the last state. The step out of it is simulated too, for its leverage."""
-        columns = {
-            k: np.r_[np.nan_to_num(self.data.columns[k][-1]), x] for k, x in frame.columns.items()
-        }
-        longer = Frame(np.r_[frame.steps[0] - 1, frame.steps], columns, frame.calendar)
-        noise = None
+        longer = from_last_time(frame, self.data)
+        columns, noise = longer.columns, None
         if self.has_leverage:
             final = Frame(longer.steps[:1], {k: x[:1] for k, x in columns.items()}, frame.calendar)
             now = self.named(thetas, last[:, None], final)

@@ -1,15 +1,14 @@
 """Results of a non-Gaussian `StateSpace`, which keep the draws of their states."""
 
-import math
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ssm.components.base import Frame, whole_number
+from bayes_ssm.components.base import Frame
 from bayes_ssm.data.types import Seed
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.posterior.problem import Paths
+from bayes_ssm.results.draws import CONTINUES, AtMost, Draws, spread_over, stored_slots
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.result import ModelT, Result
@@ -28,20 +27,20 @@ class KeptStates(Result[ModelT]):
         return None if k is None else float(k)
 
     def _paths(self, draws: int | None, seed: Seed, *, quietly: bool = False) -> xr.Dataset:
-        kept, (chains, _, size) = self._states["kept"].values, self._draws.thetas.shape
-        each = len(kept) if draws is None else math.ceil(whole_number(draws, "draws", 1) / chains)
-        slots = np.unique(np.linspace(0, len(kept) - 1, min(each, len(kept))).round().astype(int))
+        stored, chains = self._states["kept"].values, len(self._draws.thetas)
+        slots = stored_slots(len(stored), chains, AtMost(draws) if draws and quietly else draws)
         states = np.concatenate(self._states["path"].values[:, slots])
-        paths = self._problem.named(
-            self._draws.thetas[:, kept[slots]].reshape(len(states), size), states
-        )
-        return self._draws.labelled(paths, kept[slots])
+        paths = self._problem.named(self._draws.at(stored[slots]), states)
+        return self._draws.labelled(paths, stored[slots])
 
     def _future(
-        self, kept: np.ndarray, thetas: np.ndarray, frame: Frame, rng: np.random.Generator
-    ) -> Paths:
+        self, source: Draws, draws: int | None, frame: Frame, seed: Seed
+    ) -> tuple[Paths, np.ndarray]:
+        kept, stored = source.chosen(draws)[0], self._states["kept"].values
+        if draws is not None and self._record.get(CONTINUES):
+            kept = stored[spread_over(len(stored), len(source.thetas), draws)]
         last = np.concatenate(self._states["last"].values[:, kept])
-        return self._problem.forecast_from(thetas, last, frame, rng)
+        return self._problem.forecast_from(source.at(kept), last, frame, source.rng(seed, 2)), kept
 
     def residuals(self) -> pd.Series:
         """The noise in one draw of the states, as independent N(0, 1) if the model is right."""

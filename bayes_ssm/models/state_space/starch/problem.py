@@ -22,7 +22,8 @@ from bayes_ssm.linear_gaussian.sources import find_sources
 from bayes_ssm.linear_gaussian.structure import Structure, starting_states, units_for
 from bayes_ssm.models.state_space.forward import IN_MEAN, Forward
 from bayes_ssm.models.state_space.starch.filter import KEPT, trace
-from bayes_ssm.posterior.problem import Integrate, Paths, joined, runs
+from bayes_ssm.parameters.parameter import Values
+from bayes_ssm.posterior.problem import Integrate, Paths, batches, joined, runs
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.traced import TracedProblem
 
@@ -67,7 +68,7 @@ class StarchProblem(TracedProblem):
                 for name, prefix in replaced.items()
             },
         )
-        self._replaced, self.m = list(replaced), m
+        self._unit_space, self.m = Space(parameters, at_one(list(replaced))), m
 
         placed = list(self.structure.place(self.space.values(self.space.guess()), self.frame))
         flags = [state.diffuse for each in placed for state in each.block.states]
@@ -132,29 +133,65 @@ class StarchProblem(TracedProblem):
         error, variance = self.run(theta)[1][:2]
         return np.where(self.regular, error / np.sqrt(np.abs(variance) + ~self.regular), np.nan)
 
-    def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
-        """Given the variances, which are functions of the past data, the model is Gaussian."""
-        y, space = self.data.y[:, None].copy(), Space(self.space.parameters, at_one(self._replaced))
+    def _values(self, theta: np.ndarray) -> Values:
+        """With no size for the shocks that have a GARCH variance."""
+        return self._unit_space.values(theta) | {s.sigma.name: 0.0 for s in self.garch if s.sigma}
 
+    def _smoothed(
+        self, theta: np.ndarray, count: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Frame, Paths]:
+        """Given the variances, which are functions of the past data, the model is Gaussian."""
+        y, values = self.data.y[:, None].copy(), self._values(theta)
+        variances = dict(zip(self.garch, self.run(theta)[1][len(KEPT) :], strict=True))
+        named = {f"{source.owner}_variance": x for source, x in variances.items()}
+        frame = self.frame._replace(columns={**self.frame.columns, **named})
+        matrices = Matrices(list(self.structure.place(values, frame)), len(y))
+        matrices.put("h", 0, 0, values["noise_sigma"] ** 2)
+        for source, x in variances.items():
+            j = source.state or 0
+            matrices.put("h" if source.state is None else "Q", j, j, 1.0, x)
+        template = matrices.template(Recorder(0))
+        states = np.zeros((count, len(y), template.layout.width))
+        if not linear.smoothed_draws(pack(template), y, np.zeros((count, 0)), states, rng):
+            raise ValueError("The filter failed at these parameter values.")
+        return states, frame, named
+
+    def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
         def one(theta: np.ndarray, count: int) -> Paths:
-            variances = dict(zip(self.garch, self.run(theta)[1][len(KEPT) :], strict=True))
-            named = {f"{source.owner}_variance": x for source, x in variances.items()}
-            frame = self.frame._replace(columns={**self.frame.columns, **named})
-            values = space.values(theta) | {s.sigma.name: 0.0 for s in self.garch if s.sigma}
-            matrices = Matrices(list(self.structure.place(values, frame)), len(y))
-            matrices.put("h", 0, 0, values["noise_sigma"] ** 2)
-            for source, x in variances.items():
-                j = source.state or 0
-                matrices.put("h" if source.state is None else "Q", j, j, 1.0, x)
-            template = matrices.template(Recorder(0))
-            states = np.zeros((count, len(y), template.layout.width))
-            if not linear.smoothed_draws(pack(template), y, np.zeros((count, 0)), states, rng):
-                raise ValueError("The filter failed at these parameter values.")
-            return self.structure.paths(values, frame, states) | {
-                k: np.tile(x, (count, 1)) for k, x in named.items()
+            states, frame, variances = self._smoothed(theta, count, rng)
+            return self.structure.paths(self._values(theta), frame, states) | {
+                k: np.tile(x, (count, 1)) for k, x in variances.items()
             }
 
         return joined((one(*run) for run in runs(thetas)), len(thetas))
+
+    def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
+        if not self.m:
+            return None
+        each = (run for batch in batches(thetas, len(self.data.y) * self.m) for run in runs(batch))
+        return np.vstack([self._smoothed(*run, rng)[0][:, -1, : self.m].copy() for run in each])
+
+    def forecast_from(
+        self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
+    ) -> Paths:
+        ends = np.cumsum([0, *(memory_size(source.variance) for source in self.garch)])
+        driven = [s.state for s in self.garch if s.state is not None]
+        newest = ends[:-1][[s.state is not None for s in self.garch]]
+        memory = np.vstack(
+            [np.tile(self.run(x)[0][1 : 1 + ends[-1]], (count, 1)) for x, count in runs(thetas)]
+        )
+        states = rng.standard_normal(last.shape)
+        shocks = np.sqrt(memory[:, newest]) * states[:, driven]
+        for _, block, place, _ in self.structure.place(self._values(thetas.T), self.frame):
+            moved = {i for i, _ in block.transition}
+            for i, (j, state) in enumerate(zip(place, block.states, strict=True)):
+                kept = 0.0 if i in moved else last[:, j]
+                states[:, j] = kept + state.constant + state.drive * states[:, j]
+            for (i, j), weight in block.transition.items():
+                states[:, place[i]] += weight * last[:, place[j]]
+        states[:, driven] += shocks
+        starts = np.hstack([states, memory, shocks])
+        return self._forward(self._with_variance(frame)).paths(thetas, starts, rng)
 
     def _forward(self, frame: Frame) -> Forward:
         return Forward(self.structure, self.space, self.family, self.sources, frame)
