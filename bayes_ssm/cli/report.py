@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_ssm.cli.messages import for_shell, version
 from bayes_ssm.data import labels
 from bayes_ssm.results.diagnostics import R_HAT_LIMIT
-from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.fit import Fit, sampling_doubts
 from bayes_ssm.results.result import draws_of, heading_of
 
 _ROWS = 120
@@ -90,7 +90,7 @@ def _convergence(fit: Fit) -> list[str]:
     if summary.empty:
         verdict = "Every parameter is fixed, so there was nothing to sample."
     how = f"{chains} chain{'s' * (chains > 1)} of {draws:,} draws, by the sampler {fit.sampler!r}."
-    return [_tag("p", how), *(_warnings(fit.warnings) or [_tag("p", verdict)])]
+    return [_tag("p", how), *(_warnings(sampling_doubts(fit)) or [_tag("p", verdict)])]
 
 
 def _by_series(table: pd.DataFrame) -> list[str]:
@@ -126,7 +126,9 @@ def write_report(
     y, name, (model, *about) = fit.y, draws_of(fit).problem.data.name, heading_of(fit)
     low, high = np.nanmin(y), np.nanmax(y)
     span = f"It runs from {labels.show(y.index[0])} to {labels.show(y.index[-1])}, with values"
-    doubt = ["This fit is doubtful: see Convergence, below."] if fit.warnings else []
+    below = sampling_doubts(fit)
+    doubt = [text for text in fit.warnings if text not in below]
+    doubt += ["This fit is doubtful: see Convergence, below."] * bool(below)
     body = [
         _tag("h1", name),
         _tag("pre", model),

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_ssm.components.base import Component, Frame, Term
 from bayes_ssm.linear_gaussian.structure import Placed, Structure
+from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.space import Space
 
 LIMIT = "BAYES_SSM_MAX_GB"
@@ -35,16 +36,6 @@ def check_size(components: Sequence[Component], n: int, m: int | None = None) ->
         f"{limit:g} GB. {largest} has {largest.size:,} of the states. {way_out}, or raise the "
         f"limit with the environment variable {LIMIT}."
     )
-
-
-def check_length(y: np.ndarray, starts: int, space: Space) -> None:
-    seen, needed = int(np.isfinite(y).sum()), max(3, starts + space.size + 1)
-    if seen < needed:
-        raise ValueError(
-            f"y is too short: it has {seen} observations, and a model with {starts} unknown "
-            f"starting values and {space.size} parameters needs at least {needed}. Use a longer "
-            "series or a smaller model."
-        )
 
 
 def responses(placed: Placed, n: int) -> tuple[np.ndarray, np.ndarray]:
@@ -76,6 +67,11 @@ def responses(placed: Placed, n: int) -> tuple[np.ndarray, np.ndarray]:
     return response[:, :m], response[:, m]
 
 
+def effects(structure: Structure, space: Space, frame: Frame) -> list[Effect]:
+    columns = mean_columns(structure, space, frame)
+    return [Effect(name, column, name not in space.names) for name, column in columns]
+
+
 def mean_columns(structure: Structure, space: Space, frame: Frame) -> list[tuple[str, np.ndarray]]:
     """How each diffuse start, and then each location parameter, moves the mean of y."""
     n, theta = len(frame.steps), space.guess()
@@ -98,28 +94,3 @@ def mean_columns(structure: Structure, space: Space, frame: Frame) -> list[tuple
                     _, shifted = responses(list(structure.place(moved, frame))[index], n)
                     late.append((space.names[i], shifted - level))
     return columns + late
-
-
-def check_collinearity(columns: Sequence[tuple[str, np.ndarray]], y: np.ndarray) -> None:
-    """Raise if a named column is, at the observed times, a combination of earlier ones."""
-    if not columns:
-        return
-    names = [name for name, _ in columns]
-    design = np.column_stack([column for _, column in columns])[np.isfinite(y)]
-    norms = np.linalg.norm(design, axis=0)
-    R = np.linalg.qr(design / np.where(norms > 0, norms, 1.0), mode="r")
-    for j in np.flatnonzero(np.abs(np.diag(R)) < 1e-9)[:1]:
-        if norms[j] == 0:
-            raise ValueError(
-                f"The data say nothing about {names[j]}: its regressor is zero at every observed "
-                "time. Drop it, or fix its value."
-            )
-        weights = np.abs(np.linalg.solve(R[:j, :j], R[:j, j]))
-        partners = dict.fromkeys(names[i] for i in np.flatnonzero(weights > 1e-6 * weights.max()))
-        partners.pop(names[j], None)
-        if not partners:
-            raise ValueError(f"The observed times are too few or too regular to show {names[j]}.")
-        raise ValueError(
-            f"At the observed times, {names[j]} is collinear with {' and '.join(partners)}, so the "
-            "data cannot tell them apart. Drop one of them, or give seasonals different harmonics."
-        )

@@ -31,6 +31,7 @@ from bayes_ssm.linear_gaussian.structure import (
     units_for,
 )
 from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem, batches, joined
 from bayes_ssm.posterior.space import Space
@@ -102,10 +103,14 @@ class GaussianProblem(Problem):
         recorder, _, matrices = twin.record(self.frame)
         return matrices.template(recorder)
 
+    def effects(self) -> list[Effect]:
+        return checks.effects(self.structure, self.space, self.frame)
+
     def check(self) -> None:
-        checks.check_length(self.data.y, self.n_diffuse, self.space)
-        columns = checks.mean_columns(self.structure, self.space, self.frame)
-        checks.check_collinearity(columns, self.data.y)
+        super().check()
+        self._check_shocks()
+
+    def _check_shocks(self) -> None:
         scales = [p for p in self.space.parameters if p.role == "scale"]
         if all(p.is_fixed and not any(p.each(p.given)) for p in scales):
             raise ValueError(

@@ -51,10 +51,8 @@ class Model(Specification, Generic[FitT, EstimateT]):
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundModel:
         """The model on these data. `integrate` picks coefficients to integrate out, if it can."""
 
-    def _prepare(
-        self, y: SeriesLike, X: TableLike | None, absent: str, allow_constant: bool = False
-    ) -> Observations:
-        return prepare(y, X, self.columns, absent=absent, allow_constant=allow_constant)
+    def _prepare(self, y: SeriesLike, X: TableLike | None, absent: str) -> Observations:
+        return prepare(y, X, self.columns, absent=absent, allow_constant=True)
 
     def fit(
         self,
@@ -137,7 +135,7 @@ class Model(Specification, Generic[FitT, EstimateT]):
                 f"{type(self).__name__} has one likelihood, which is computed and not simulated. "
                 "Leave method and particles out."
             )
-        return self._loglike(self._prepare(y, X, absent, allow_constant=True), params)
+        return self._loglike(self._prepare(y, X, absent), params)
 
     def _loglike(self, data: Observations, params: Params) -> float:
         problem = self._bind(data, lambda name: name not in params)
@@ -150,7 +148,7 @@ class Model(Specification, Generic[FitT, EstimateT]):
     def mle(self, y: SeriesLike, X: TableLike | None = None, *, absent: str = "auto") -> EstimateT:
         """Maximise the likelihood from several starts, ignoring priors but not fixed values."""
         problem = self._bind(self._prepare(y, X, absent), lambda name: True)
-        problem.check()
+        problem.check_identified()
         return self._estimate(problem, *problem.maximise())
 
     def _estimate(self, problem: BoundModel, groups: Groups, record: Record) -> EstimateT:

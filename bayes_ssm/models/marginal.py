@@ -26,13 +26,11 @@ class MarginalModel(Model[FitT, EstimateT]):
     def columns(self) -> tuple[str, ...]:
         return ()
 
-    def _prepare(
-        self, y: SeriesLike, X: TableLike | None, absent: str, allow_constant: bool = False
-    ) -> Observations:
+    def _prepare(self, y: SeriesLike, X: TableLike | None, absent: str) -> Observations:
         if X is not None:
             raise ValueError(f"{type(self).__name__} takes no regressors, so leave X out.")
         read = prepare_multivariate if self._is_joint else prepare
-        return read(y, None, (), absent=absent, allow_constant=allow_constant)
+        return read(y, None, (), absent=absent, allow_constant=True)
 
     def __repr__(self) -> str:
         return Piece.__repr__(self)  # type: ignore[arg-type]

@@ -1,7 +1,7 @@
 """Carrying a posterior forward over new observations."""
 
 import functools
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.results.diagnostics import ESS_PER_CHAIN, warn_of
 from bayes_ssm.results.draws import CONTINUES, Draws, Particles, Record
-from bayes_ssm.results.fit import Fit, draw_groups
+from bayes_ssm.results.fit import Fit, draw_groups, sampling_doubts
 from bayes_ssm.results.result import Result, Specification, draws_of
 
 LEAST_SHARE = 0.5  # of the draws that the weights must leave effective
@@ -42,7 +42,7 @@ def update(
 
     reweighted, why = None, "this model's likelihood can only be estimated"
     if problem.has_likelihood:
-        fit.particles = fit.particles or _particles(result)
+        fit.particles = fit.particles or _particles(cast(Fit, result))
         reweighted, share = _reweighted(fit.particles, fit.thetas.shape, problem, record)
         why = f"weights would have left only {share:.0%} of the draws effective"
     if reweighted is None:
@@ -55,10 +55,12 @@ def update(
     step = record["update"]
     if step.get("sampled_ess", 0) * step.get("share", 0) < 1.5 * ESS_PER_CHAIN * len(fit.thetas):
         warn_of(updated.warnings, 4)
+    else:
+        warn_of(problem.doubts(), 4)
     return updated
 
 
-def _particles(result: Result) -> Particles:
+def _particles(result: Fit) -> Particles:
     fit = draws_of(result)
     groups, (chains, draws, size) = fit.groups, fit.thetas.shape
     if "particles" in groups:
@@ -66,7 +68,7 @@ def _particles(result: Result) -> Particles:
         ess = fit.record["update"]["sampled_ess"]
     else:
         thetas, log_weights = fit.thetas.reshape(chains * draws, size), np.zeros(chains * draws)
-        ess = 0.0 if result.warnings else min(fit.efficiency, 1.0) * chains * draws
+        ess = 0.0 if sampling_doubts(result) else min(fit.efficiency, 1.0) * chains * draws
     return Particles(
         problem_of(result).predictive(thetas), log_weights, ess, groups["sample_stats"]
     )

@@ -7,12 +7,16 @@ import numpy as np
 
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.components.multivariate.each import Each
+from bayes_ssm.data import labels
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families.base import Family
+from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.piece import MovingVariance
 from bayes_ssm.parameters.table import Labels
+from bayes_ssm.posterior import constant, information, zeros
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.space import Space
 
@@ -58,9 +62,67 @@ class Problem(ABC):
     has_likelihood = True  # else it can only be estimated, and samplers carry the states along
     gaps_are_unknown = False  # whether its filter takes a gap for a value that was not seen
 
-    @abstractmethod
+    def effects(self) -> list[information.Effect]:
+        """How each diffuse start, and then each location parameter, moves the mean of y."""
+        return []
+
     def check(self) -> None:
-        """Raise if the model cannot be estimated from these data."""
+        """Raise if the posterior is improper. Whatever has a proper prior needs no data."""
+        self._check_constant(with_priors=True)
+        if self._starts:
+            diffuse = [effect for effect in self.effects() if effect.is_diffuse]
+            information.check_settled(diffuse, self._modelled)
+
+    def check_identified(self) -> None:
+        """Raise also if the likelihood alone, as `mle` has it, cannot settle every parameter."""
+        information.check_length(self._modelled, self._starts, self.space.size)
+        self._check_constant(with_priors=False)
+        self.check()
+        information.check_settled(self.effects(), self._modelled)
+
+    def uninformed(self) -> list[str]:
+        """Which parameters the data leave to their priors, in words."""
+        y, free = self._modelled, self.space.free
+        effects = self.effects() if any(p.role == "location" for p in free) else []
+        found = information.left_to_priors(effects, y)
+        if np.isfinite(y).sum() >= len(effects):  # else that has been said
+            found += information.too_few(y, self._starts, self.space.names)
+        scaled = [p.name for p in free if p.given is None and p.role in ("scale", "location")]
+        if scaled and self._constant and len(self._constant) >= len(self.data.series):
+            found.append(
+                f"y is constant, so it gives no units to the default priors of "
+                f"{labels.show_some(scaled, 6)}, which take 1. Give priors of your own."
+            )
+        return found
+
+    @property
+    def _modelled(self) -> np.ndarray:
+        """y, with NaN at whatever the likelihood leaves out."""
+        return self.data.y
+
+    @property
+    def _starts(self) -> int:
+        """The number of observations that go to settle the start."""
+        return self.n_diffuse
+
+    @property
+    def _constant(self) -> list[float]:
+        """The value of each constant series. Counts may well be constant, and are left out."""
+        if getattr(self.family, "is_discrete", False):
+            return []
+        return [value for _, value, _ in constant.constant_series(self.data)]
+
+    def _check_constant(self, *, with_priors: bool) -> None:
+        values, parameters = self._constant, self.space.parameters
+        if not values or not (self.every_component or any(map(constant.sets_spread, parameters))):
+            return
+        if isinstance(self.family, LocationScale):
+            has_mean = any("location" in (p.role, p.keyword) for p in parameters)
+            if all(values) and not (self.components or has_mean):
+                return  # nothing but the noise can explain it
+        elif isinstance(self.family, DensityFamily) and not self.family.keywords:
+            return  # the signal sets the spread
+        constant.check_noise(self.data, parameters, self._starts, with_priors=with_priors)
 
     @abstractmethod
     def log_density(self, coordinates: Coordinates) -> LogDensity:
@@ -102,7 +164,15 @@ class Problem(ABC):
 
     def doubts(self) -> list[str]:
         """Reasons why any fit of this model to these data may mislead, each with its mend."""
-        return [text for part in self.every_component for text in part.doubts(self.data)]
+        found = [text for part in self.every_component for text in part.doubts(self.data)]
+        return found + (zeros.doubts(self.data.y, self.data.series) if self.has_volatility else [])
+
+    @property
+    def has_volatility(self) -> bool:
+        """Whether the variance of y moves with time."""
+        moving = (getattr(piece, "variance", None) for piece in (self.family, *self.components))
+        discrete = getattr(self.family, "is_discrete", False)
+        return not discrete and any(isinstance(each, MovingVariance) for each in moving)
 
     def path_coords(self, name: str) -> Mapping[str, Labels]:
         """The name and labels of a path's axis after time, if it has one."""

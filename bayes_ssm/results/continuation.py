@@ -10,11 +10,17 @@ from bayes_ssm.results.draws import CONTINUES, Draws
 
 def future(source: Draws, kept: np.ndarray, shown: np.ndarray, frame: Frame, seed: Seed) -> Paths:
     """For the draws `kept`, of which `components` has paths for those `shown`."""
-    problem, thetas = source.problem, source.at(kept)
-    if source.record.get(CONTINUES):
-        # Those shown go first, so that they meet the random numbers that their paths met.
-        order = np.argsort(~np.tile(np.isin(kept, shown), len(source.thetas)), kind="stable")
-        rng = source.rng(seed, 1)
-        if (last := problem.last_states(thetas[order], rng)) is not None:
-            return problem.forecast_from(thetas, last[np.argsort(order)], frame, rng)
-    return problem.forecast(thetas, frame, source.rng(seed, 2))
+    problem, thetas, rng = source.problem, source.at(kept), source.rng(seed, 1)
+    paired = np.tile(np.isin(kept, shown), len(source.thetas))
+    last = problem.last_states(thetas[paired], rng) if source.record.get(CONTINUES) else None
+    if last is None:
+        return problem.forecast(thetas, frame, source.rng(seed, 2))
+    found = problem.forecast_from(thetas[paired], last, frame, rng)
+    if paired.all():
+        return found
+    # The others have no path to continue, and the filter alone starts them sooner.
+    for name, rest in problem.forecast(thetas[~paired], frame, rng).items():
+        whole = np.empty((len(thetas), *rest.shape[1:]))
+        whole[paired], whole[~paired] = found[name], rest
+        found[name] = whole
+    return found

@@ -16,10 +16,16 @@ class FitWarning(UserWarning):
     """A fit whose numbers should not be trusted as they are."""
 
 
-def warn_of(doubts: Iterable[str], stacklevel: int = 2) -> None:
+class ForecastWarning(FitWarning):
+    """A doubt that no result prints, so that the commands must."""
+
+
+def warn_of(
+    doubts: Iterable[str], stacklevel: int = 2, kind: type[FitWarning] = FitWarning
+) -> None:
     """`stacklevel` is counted from the caller, as `warnings.warn` counts it."""
     for text in doubts:
-        warnings.warn(text, FitWarning, stacklevel=stacklevel + 1)
+        warnings.warn(text, kind, stacklevel=stacklevel + 1)
 
 
 def convergence(thetas: np.ndarray, names: Sequence[str]) -> pd.DataFrame:

@@ -154,7 +154,11 @@ class Draws:
         """The paths of the draws `kept`, over the sample unless another `index` is given."""
         chains = len(self.thetas)
         time = (self.problem.data.calendar.index if index is None else index).rename("time")
-        coords: dict[str, object] = {"chain": np.arange(chains), "draw": draw_labels(kept), "time": time}
+        coords: dict[str, object] = {
+            "chain": np.arange(chains),
+            "draw": draw_labels(kept),
+            "time": time,
+        }
         arrays = {}
         for name, path in paths.items():
             more = self.problem.path_coords(name)

@@ -14,7 +14,7 @@ from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Groups
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
-from bayes_ssm.results import diagnostics
+from bayes_ssm.results import absurdities, diagnostics
 from bayes_ssm.results.draws import Draws, Record
 from bayes_ssm.results.intervals import describe
 from bayes_ssm.results.result import ModelT, Result
@@ -100,9 +100,16 @@ class Fit(Result[ModelT]):
             self._draws.convergence, self.divergences, len(self._draws.thetas)
         )
 
+    @functools.cached_property
+    def _model_doubts(self) -> list[str]:
+        """Those that no better sampling would lift."""
+        problem = self._problem
+        pressed = absurdities.pressed(problem.space, self._draws.thetas)
+        return [*problem.doubts(), *problem.uninformed(), *pressed]
+
     @property
     def warnings(self) -> list[str]:
-        return [*self._record["notes"], *self._problem.doubts(), *self._doubts]
+        return [*self._record["notes"], *self._model_doubts, *self._doubts]
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """For each parameter: mean, sd, central interval, Monte Carlo error, ESS and R-hat."""
@@ -158,3 +165,8 @@ class Fit(Result[ModelT]):
         lines += ["Priors", *(f"  {name:<{width}}  {text}" for name, text in self.priors.items())]
         lines += ["\n" + textwrap.fill(f"Warning: {text}", 100) for text in self.warnings]
         return "\n".join(lines)
+
+
+def sampling_doubts(fit: Fit) -> list[str]:
+    """Those of its warnings that question the draws, and not the model's fitness for the data."""
+    return [text for text in fit.warnings if text not in fit._model_doubts]  # noqa: SLF001

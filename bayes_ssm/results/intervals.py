@@ -1,5 +1,7 @@
 """Summaries of draws."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,13 +13,26 @@ def tails(level: float) -> tuple[float, float]:
     return (1 - level) / 2, (1 + level) / 2
 
 
+def quantiles(flat: np.ndarray, shares: Sequence[float]) -> np.ndarray:
+    """Over the first axis. Draws that overflowed are infinite, or NaN and then left out."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        found = np.quantile(flat, shares, axis=0)
+    if (failed := ~np.isfinite(found).all(axis=0)).any():  # so do not interpolate
+        ordered = np.sort(flat[:, failed], axis=0)
+        places = np.outer(shares, np.maximum((~np.isnan(ordered)).sum(axis=0) - 1, 0))
+        found[:, failed] = np.take_along_axis(ordered, places.round().astype(int), axis=0)
+    return found
+
+
 def describe(draws: np.ndarray, index: pd.Index | list[str], level: float) -> pd.DataFrame:
     """The mean, sd, median and central interval of draws (chain, draw, len(index))."""
     flat = draws.reshape(draws.shape[0] * draws.shape[1], len(index))
-    lower, upper, median = np.quantile(flat, [*tails(level), 0.5], axis=0).reshape(3, len(index))
-    sd = flat.std(axis=0, ddof=min(1, len(flat) - 1))
+    lower, upper, median = quantiles(flat, [*tails(level), 0.5]).reshape(3, len(index))
+    with np.errstate(invalid="ignore", over="ignore"):
+        mean, sd = flat.mean(axis=0), flat.std(axis=0, ddof=min(1, len(flat) - 1))
+    sd[np.isnan(sd) & ~np.isnan(median)] = np.inf
     columns = {
-        "mean": flat.mean(axis=0),
+        "mean": mean,
         "sd": sd,
         "lower": lower,
         "median": median,

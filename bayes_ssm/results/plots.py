@@ -11,6 +11,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayes_ssm.results.intervals import quantiles, tails
+
+LARGEST = 1e100  # an axis cannot reach infinity
 INK, BLUE, RED = "#333333", "#1f6fb2", "#c0392b"
 
 
@@ -45,15 +48,15 @@ def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
 
 def band(ax: Axes, x: np.ndarray, draws: xr.DataArray, levels: tuple[float, ...] = (0.95,)) -> None:
     """The median of draws (chain, draw, x), inside central intervals."""
-    flat = draws.values.reshape(-1, len(x))
+    flat = draws.values.reshape(-1, len(x)).clip(-LARGEST, LARGEST)
     for i, level in enumerate(levels):
-        lower, upper = np.quantile(flat, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        lower, upper = quantiles(flat, tails(level))
         shade: Any = {"color": BLUE, "alpha": 0.2 + 0.1 * i, "label": f"{level:.0%}"}
         if len(x) > 1:
             ax.fill_between(x, lower, upper, lw=0, **shade)
         else:
             ax.vlines(x, lower, upper, lw=8, **shade)
-    ax.plot(x, np.median(flat, axis=0), color=BLUE, lw=1.2, marker="o" if len(x) == 1 else "")
+    ax.plot(x, quantiles(flat, [0.5])[0], color=BLUE, lw=1.2, marker="o" if len(x) == 1 else "")
 
 
 def components(paths: xr.Dataset, y: pd.Series) -> Figure:

@@ -18,8 +18,8 @@ from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.linear_gaussian.multivariate.responses import responses
 from bayes_ssm.parameters.stored import Stored
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
-from bayes_ssm.results import adjustment, beveridge_nelson, continuation, storage
-from bayes_ssm.results.diagnostics import warn_of
+from bayes_ssm.results import absurdities, adjustment, beveridge_nelson, continuation, storage
+from bayes_ssm.results.diagnostics import ForecastWarning, warn_of
 from bayes_ssm.results.draws import USUAL_DRAWS, AtMost, Draws, draw_labels
 from bayes_ssm.results.forecast import Forecast, plotter
 from bayes_ssm.results.responses import ImpulseResponse, as_multivariate
@@ -184,9 +184,12 @@ class Result(ABC, Generic[ModelT]):
         index, columns = future_columns(data, steps, X)
         frame = Frame(len(data.y) + np.arange(steps), columns, data.calendar.followed_by(index))
         for part in self._problem.every_component:
-            warn_of(part.forecast_doubts(frame), 3)
-        paths = source.labelled(*self._future(source, draws, frame, seed), index)
-        return Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
+            warn_of(part.forecast_doubts(frame), 3, ForecastWarning)
+        with np.errstate(over="ignore", invalid="ignore"):  # `explosion` says it better
+            paths = source.labelled(*self._future(source, draws, frame, seed), index)
+        found = Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
+        warn_of(absurdities.explosion(self._problem, found), 3, ForecastWarning)
+        return found
 
     def imputed(self, *, draws: int | None = None, seed: Seed = None) -> xr.DataArray:
         """Joint draws of y with its gaps filled, noise included: at a ragged edge, a nowcast."""

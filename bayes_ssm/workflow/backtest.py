@@ -17,6 +17,7 @@ from bayes_ssm.data.types import Label, Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import concrete_seed
 from bayes_ssm.models.base import Model, bind_data
 from bayes_ssm.models.bound import problem_of
+from bayes_ssm.results.absurdities import explosion
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.intervals import tails
@@ -118,7 +119,8 @@ def backtest(
         check_one_series(each, y, "backtest")
     tails(level)
     columns = dict.fromkeys(name for each in models.values() for name in each.columns)
-    data, seed = prepare(y, X, list(columns), absent=absent), concrete_seed(seed)
+    data = prepare(y, X, list(columns), absent=absent, allow_constant=True)
+    seed = concrete_seed(seed)
     period = _period(data, models) if period is None else whole_number(period, "period", 1)
     horizon = period if horizon is None else whole_number(horizon, "horizon", 1)
     lengths = _lengths(data, origins, horizon, whole_number(step, "step", 1), period)
@@ -212,7 +214,8 @@ def _score(
         if problem_of(fit).has_likelihood:
             density[:1] = _log_score(fit, head(data, n + 1), n)
     found = {"forecast": median, "lower": lower, "upper": upper}
-    return found | {"crps": scores.crps(draws, actual), "log_score": density}, fit.warnings
+    doubts = fit.warnings + explosion(problem_of(fit), forecast)
+    return found | {"crps": scores.crps(draws, actual), "log_score": density}, doubts
 
 
 def _log_score(fit: Fit[Model], data: Observations, n: int) -> np.ndarray:

@@ -89,7 +89,7 @@ def impact(
     """
     check_fit(model, options)
     check_one_series(model, y, "impact")
-    data = prepare(y, X, model.columns, absent=absent)
+    data = prepare(y, X, model.columns, absent=absent, allow_constant=True)
     n = data.calendar.position(at)
     if until is not None:
         data = head(data, data.calendar.position(until) + 1)

@@ -27,7 +27,9 @@ from bayes_ssm.inference.chains import concrete_seed, cores_limited
 from bayes_ssm.models.base import Model
 from bayes_ssm.models.loading import load
 from bayes_ssm.parameters.stored import encode
+from bayes_ssm.results.absurdities import explosion
 from bayes_ssm.results.diagnostics import warn_of
+from bayes_ssm.results.result import draws_of
 from bayes_ssm.workflow.executors import DaskClient, check_place, run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, check_one_series
 from bayes_ssm.workflow.panel import Panel, Series
@@ -51,7 +53,7 @@ class _Job(Generic[FitT]):
     def fingerprint(self, series: Series) -> str:
         """A digest of all that the results depend on. It raises for data that cannot be used."""
         absent = self.options.get("absent", "auto")
-        data = prepare(series.y, series.X, self.model.columns, absent=absent)
+        data = prepare(series.y, series.X, self.model.columns, absent=absent, allow_constant=True)
         later = future_columns(data, self.steps, series.later)[1] if self.steps else {}
         job = [encode(self.model), self.steps, self.seed, self.options, data.calendar.to_dict()]
         digest = hashlib.sha256(
@@ -68,7 +70,9 @@ class _Job(Generic[FitT]):
         if fit.calendar.startswith("Irregular") and self.options.get("absent") != "skip":
             record["warnings"] = [*fit.warnings, fit.calendar]
         if self.steps:
-            table = fit.forecast(self.steps, series.later).summary()
+            forecast = fit.forecast(self.steps, series.later)
+            record["warnings"] = [*record["warnings"], *explosion(draws_of(fit).problem, forecast)]
+            table = forecast.summary()
             times = [labels.numbers(table.index).tolist(), labels.describe_type(table.index)]
             record["forecast"] = table.to_dict("split") | {"index": times}
         if not keep:

@@ -86,9 +86,11 @@ def _curves(fit: "Curves") -> "pd.DataFrame":
     """Each curve on a grid, with its pointwise and simultaneous 95% bands."""
     import pandas as pd
 
+    from bayes_ssm.results.draws import USUAL_DRAWS
+
     tables = {}
     for name in fit.model.smooth:
-        curve = fit.predict(term=name, draws=1000)
+        curve = fit.predict(term=name, draws=USUAL_DRAWS)
         whole = curve.summary(simultaneous=True)[["lower", "upper"]].add_prefix("simultaneous_")
         tables[name] = curve.summary().join(whole)
     return pd.concat(tables, names=["column", "x"])

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_ssm.linear_gaussian.checks import check_collinearity
 from bayes_ssm.linear_gaussian.multivariate.system import System
+from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.space import Space
 
 
@@ -34,7 +34,7 @@ def _shifts(
     return found
 
 
-def _check_means(space: Space, y: np.ndarray, at: Callable[[np.ndarray], System]) -> None:
+def effects(space: Space, n: int, at: Callable[[np.ndarray], System]) -> list[Effect]:
     theta = space.guess()
     system = at(theta)
     owners = {
@@ -51,15 +51,16 @@ def _check_means(space: Space, y: np.ndarray, at: Callable[[np.ndarray], System]
                 other[i] += size + abs(theta[i])
                 moved.append(at(other).matrices.known())
                 names.append(space.names[i])
-    shifts = _shifts(system.matrices.known(), moved, system, len(y))
+    shifts = _shifts(system.matrices.known(), moved, system, n)
     # The centre of a pooled parameter acts through its prior alone.
-    columns = [
-        (name, shifts[..., j].ravel()) for j, name in enumerate(names) if "_centre" not in name
+    return [
+        Effect(name, shifts[..., j].ravel(), j < len(system.matrices.diffuse))
+        for j, name in enumerate(names)
+        if "_centre" not in name
     ]
-    check_collinearity(columns, y.ravel())
 
 
-def _check_shocks(system: System, y: np.ndarray, names: tuple[str, ...]) -> None:
+def check_shocks(system: System, y: np.ndarray, names: tuple[str, ...]) -> None:
     """Series with no noise that are seen together need as many shocks between them."""
     known = system.matrices.known()
     exact = np.flatnonzero(known["h"][-1, 0] == 0)
@@ -79,10 +80,3 @@ def _check_shocks(system: System, y: np.ndarray, names: tuple[str, ...]) -> None
             f"{[names[i] for i in exact[seen[t]]]} have no noise and too few shocks between them, "
             "so the model says that some follow exactly from the others. Give them noise."
         )
-
-
-def check_identified(
-    space: Space, y: np.ndarray, names: tuple[str, ...], at: Callable[[np.ndarray], System]
-) -> None:
-    _check_means(space, y, at)
-    _check_shocks(at(space.guess()), y, names)

@@ -19,14 +19,14 @@ from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.matrices import Matrices
-from bayes_ssm.linear_gaussian.multivariate import aggregation, observed
+from bayes_ssm.linear_gaussian.multivariate import aggregation, identification, observed
 from bayes_ssm.linear_gaussian.multivariate.binding import bind
-from bayes_ssm.linear_gaussian.multivariate.identification import check_identified
 from bayes_ssm.linear_gaussian.multivariate.narrowing import narrowed
 from bayes_ssm.linear_gaussian.multivariate.system import System, evaluate
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed, sample_frame
 from bayes_ssm.parameters.table import Labels
+from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Integrate, Paths, batches, joined
 
@@ -69,9 +69,15 @@ class MultivariateProblem(GaussianProblem):
         recorder = Recorder(self.space.size)
         return recorder, [], self.system_at(recorder.inputs, frame).matrices
 
-    def check(self) -> None:
-        checks.check_length(self.y, self.n_diffuse, self.space)
-        check_identified(self.space, self.y, self.data.series, self._in_sample)
+    @property
+    def _modelled(self) -> np.ndarray:
+        return self.y
+
+    def effects(self) -> list[Effect]:
+        return identification.effects(self.space, len(self.y), self._in_sample)
+
+    def _check_shocks(self) -> None:
+        identification.check_shocks(self._in_sample(self.space.guess()), self.y, self.data.series)
 
     def _in_sample(self, theta: Sequence[Scalar] | np.ndarray) -> System:
         return self.system_at(theta, self.frame)

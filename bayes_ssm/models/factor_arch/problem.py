@@ -17,7 +17,6 @@ from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families import Normal, StudentT
 from bayes_ssm.kernels.traced.program import Program
-from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.garch import check_persistence, memory_size, unconditional_sd
 from bayes_ssm.linear_gaussian.multivariate.binding import Noise, bind
 from bayes_ssm.linear_gaussian.sources import Source
@@ -34,6 +33,7 @@ class FactorARCHProblem(BoundTraced):
     """Its likelihood is a quasi-likelihood, since the past factors are only estimated."""
 
     no_path = "FactorARCH has no path to sample."
+    has_volatility = True
 
     def __init__(
         self,
@@ -76,9 +76,6 @@ class FactorARCHProblem(BoundTraced):
     def _arrays(self, theta: np.ndarray) -> Parts:
         *vectors, nu = self.parts(self.space.values(theta))
         return Parts._make([*map(np.array, vectors), nu])
-
-    def check(self) -> None:
-        checks.check_length(self.data.y, 0, self.space)
 
     def _over_sample(self, recursion: Recursion) -> tuple[list[Scalar], Step]:
         values = self.space.values(recursion.theta)

@@ -106,15 +106,13 @@ class HiddenMarkov(Model[MarkovFit["HiddenMarkov"], MarkovEstimate["HiddenMarkov
     def columns(self) -> tuple[str, ...]:
         return tuple(self._family.roles.values())
 
-    def _prepare(
-        self, y: SeriesLike, X: TableLike | None, absent: str, allow_constant: bool = False
-    ) -> Observations:
+    def _prepare(self, y: SeriesLike, X: TableLike | None, absent: str) -> Observations:
         if X is not None and not self.columns:
             raise ValueError(
                 "HiddenMarkov takes no regressors, so leave X out. For a switching regression, "
                 "write its densities in PyMC and sum the regimes out with bs.markov_loglike."
             )
-        return super()._prepare(y, X, absent, allow_constant)
+        return super()._prepare(y, X, absent)
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundMarkov:
         self._family.check(data)

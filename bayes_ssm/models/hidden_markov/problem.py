@@ -19,7 +19,6 @@ from bayes_ssm.families.law import DensityFamily, Known
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.markov.walk import walk
 from bayes_ssm.kernels.traced import entries
-from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.models.hidden_markov.regimes import Regimes
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Paths, batches, joined, runs
@@ -38,9 +37,6 @@ class MarkovProblem(TracedProblem):
     def __init__(self, regimes: Regimes, data: Observations) -> None:
         self.regimes, self.data, self.space = regimes, data, regimes.space
         self.family, self.k = regimes.family, regimes.k
-
-    def check(self) -> None:
-        checks.check_length(self.data.y, 0, self.space)
 
     def _trace(self, recursion: Recursion) -> tuple[list[Scalar], list[list[Scalar]]]:
         """Each regime's log density at the recursion's time, and the transitions."""

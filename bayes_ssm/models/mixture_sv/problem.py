@@ -10,7 +10,6 @@ from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
-from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.models.bound import BoundTraced
 from bayes_ssm.models.mixture_sv.filter import Mixture
 from bayes_ssm.parameters.parameter import Parameter
@@ -24,6 +23,7 @@ class MixtureProblem(BoundTraced):
     """Its likelihood is that of the returns: a log square's density, over the return's size."""
 
     no_path = "MixtureSV has no path to sample."
+    has_volatility = True
 
     def __init__(self, parameters: Sequence[Parameter], data: Observations) -> None:
         self.data, self.space, self.y = data, Space(parameters), data.y[:, None]
@@ -32,9 +32,6 @@ class MixtureProblem(BoundTraced):
     def _at(self, theta: np.ndarray | Sequence[Scalar]) -> Mixture:
         values = self.space.values(theta)
         return Mixture(*(values[f"sv_{name}"] for name in Mixture._fields))
-
-    def check(self) -> None:
-        checks.check_length(self.data.y, 0, self.space)
 
     def _over_sample(self, recursion: Recursion) -> tuple[Sequence[Scalar], Step]:
         y, seen = map(recursion.series, (np.where(self.seen, self.data.y, 1.0), self.seen))

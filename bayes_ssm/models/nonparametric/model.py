@@ -125,10 +125,8 @@ class NonparametricRegression(
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self._terms.smooth, *self._terms.linear]))
 
-    def _prepare(
-        self, y: SeriesLike, X: TableLike | None, absent: str = "auto", allow_constant: bool = False
-    ) -> Observations:
-        return rows.prepare_rows(y, X, self.columns, allow_constant)
+    def _prepare(self, y: SeriesLike, X: TableLike | None, absent: str = "auto") -> Observations:
+        return rows.prepare_rows(y, X, self.columns)
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundCurves:
         return BoundCurves(self._terms, data, integrate)

@@ -65,7 +65,11 @@ class CurveProblem(Design, Problem):
         return Smoother(self.axes[0], self.linear, self.y, self.dummies)
 
     def check(self) -> None:
+        self._check_constant(with_priors=True)
         check_design(self)
+
+    def check_identified(self) -> None:
+        self.check()
 
     def template(self) -> likelihood.Template:
         none, m = self.linear[:, :0], self.m

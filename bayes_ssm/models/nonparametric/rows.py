@@ -35,12 +35,10 @@ def _rows_of(source: pd.Index | None, wanted: pd.Index | None) -> np.ndarray | N
     )
 
 
-def prepare_rows(
-    y: SeriesLike, X: TableLike | None, names: Sequence[str], allow_constant: bool
-) -> Observations:
+def prepare_rows(y: SeriesLike, X: TableLike | None, names: Sequence[str]) -> Observations:
     """y and its rows of X, in the order of y. Labels only match the two up."""
     series, name = inputs.read_series(y)
-    values = prepare(series.values, None, (), allow_constant=allow_constant).y
+    values = prepare(series.values, None, (), allow_constant=True).y
     columns = {}
     for key, column in inputs.read_columns(X, names).items():
         rows = _rows_of(column.index, series.index)

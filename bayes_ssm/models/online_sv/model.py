@@ -21,6 +21,7 @@ from bayes_ssm.inference.sequential.history import summarise
 from bayes_ssm.models.loading import restore
 from bayes_ssm.models.online_sv.filters import NAMES, OnlineSettings, Practical, Storvik
 from bayes_ssm.parameters.stored import Json
+from bayes_ssm.posterior import zeros
 from bayes_ssm.results import storage
 from bayes_ssm.results.diagnostics import warn_of
 
@@ -176,6 +177,8 @@ class OnlineSV:
             self._ess.append(self._filter.ess)
             self._labels.append(stamp)
         found = self._units_doubt() if before < _UNITS_CHECKED_AT <= len(self._y) else []
+        if 0.0 in values and not any(zeros.OPENING in text for text in self.warnings):
+            found += zeros.doubts(np.array(self._y))
         if thin := [t for t in range(before, len(self._y)) if self._ess[t] < limit]:
             found.append(
                 f"The particles degenerated at {labels.show_some(self._index()[thin])}: the "

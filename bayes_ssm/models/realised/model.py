@@ -66,7 +66,7 @@ class RealisedVariance(MarginalModel[Fit["RealisedVariance"], Estimate["Realised
 
         Each has the root of its mean squared error beside it, and `realised_sd` is that of y.
         """
-        problem = self._bind(self._prepare(y, None, absent, allow_constant=True))
+        problem = self._bind(self._prepare(y, None, absent))
         found = problem.moments(problem.space.theta(params))
         return pd.DataFrame(found, problem.data.calendar.index)
 

@@ -10,11 +10,11 @@ from bayes_ssm.families.normal import Normal
 from bayes_ssm.inference.method import Method
 from bayes_ssm.kernels.gaussian.filled import filled
 from bayes_ssm.kernels.gaussian.moments import Passes
-from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.models.realised.spot import Spot, error_variance, moving_average, rates
 from bayes_ssm.parameters.parameter import Values
+from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.problem import Paths
 from bayes_ssm.posterior.space import Space
 
@@ -36,8 +36,11 @@ class RealisedProblem(GaussianProblem, BoundModel):
         self.recorder, self.placed, matrices = self.record(self.frame)
         self.template = matrices.template(self.recorder)
 
-    def check(self) -> None:
-        checks.check_length(self.data.y, 0, self.space)
+    def effects(self) -> list[Effect]:
+        return []
+
+    def _check_shocks(self) -> None:
+        """There is always the error of measurement."""
 
     def add_graph(self, method: Method) -> None:
         from bayes_ssm.pymc_graph.gaussian import add_model

@@ -21,7 +21,8 @@ class ScoreFit(ScoreResult[ModelT], Fit[ModelT]):
     @property
     def warnings(self) -> list[str]:
         found = super().warnings
-        if found and self._problem.has_cusps(self._draws.thinned(None)[1]):
+        badly_sampled = self._record["notes"] or self._doubts
+        if badly_sampled and self._problem.has_cusps(self._draws.thinned(None)[1]):
             found.append(
                 "With nu under 1.5 the GED's score is so steep at zero that a location filter has "
                 "a jagged likelihood. EGB2(symmetric=True) has like tails and a smooth score."

@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.forecast import Forecast
-from bayes_ssm.results.intervals import tails
+from bayes_ssm.results.intervals import quantiles, tails
 
 TAIL_DRAWS = 25
 
@@ -38,7 +38,7 @@ class ScoreForecast(Forecast):
                 FitWarning,
                 stacklevel=2,
             )
-        limit = np.quantile(losses, level, axis=0)
+        limit = quantiles(losses, [level])[0]
         # This form also holds for counts, where many paths tie at the limit.
         shortfall = limit + np.maximum(losses - limit, 0).sum(axis=0) / beyond
         columns = {"value_at_risk": limit, "expected_shortfall": shortfall}

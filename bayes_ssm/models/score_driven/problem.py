@@ -18,6 +18,7 @@ from bayes_ssm.models.score_driven.dynamics import Dynamics
 from bayes_ssm.models.score_driven.starts import find_starts, interpolate, known_part
 from bayes_ssm.models.score_driven.units import location_units, scale_units
 from bayes_ssm.parameters.parameter import Values
+from bayes_ssm.posterior.information import Effect, check_settled, left_to_priors
 from bayes_ssm.posterior.problem import Paths, batches, joined
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.traced import Compiled, TracedProblem
@@ -81,11 +82,29 @@ class ScoreProblem(TracedProblem):
         location, scale = (structure.components for structure in self.structures)
         return type(self)(location, scale, family, self.scaling, self.from_first, self.data)
 
-    def check(self) -> None:
-        checks.check_length(self.data.y, len(self.used), self.space)
-        for structure in self.structures:
-            columns = checks.mean_columns(structure, Space(structure.parameters), self.frame)
-            checks.check_collinearity(columns, self.data.y)
+    @property
+    def has_volatility(self) -> bool:
+        return bool(self.sizes[1])
+
+    @property
+    def _starts(self) -> int:
+        return len(self.used)
+
+    def effects(self) -> list[Effect]:
+        """A start is a parameter, unless the first observations set it."""
+        return self._effects(0, self.from_first)
+
+    def _effects(self, which: int, diffuse: bool = False) -> list[Effect]:
+        structure = self.structures[which]
+        found = checks.effects(structure, Space(structure.parameters), self.frame)
+        return [each._replace(is_diffuse=diffuse and each.is_diffuse) for each in found]
+
+    def check_identified(self) -> None:
+        super().check_identified()
+        check_settled(self._effects(1), self.data.y)
+
+    def uninformed(self) -> list[str]:
+        return super().uninformed() + left_to_priors(self._effects(1), self.data.y)
 
     def _start_values(self, values: Values, which: int) -> list[Scalar]:
         if which == 0 and self.from_first and np.isfinite(self.data.y).any():

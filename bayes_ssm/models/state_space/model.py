@@ -111,15 +111,11 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
             needs = [name for name in needs if name != IN_MEAN]
         return tuple(dict.fromkeys([*needs, *getattr(self.family, "roles", {}).values()]))
 
-    def _prepare(
-        self, y: SeriesLike, X: TableLike | None, absent: str, allow_constant: bool = False
-    ) -> Observations:
+    def _prepare(self, y: SeriesLike, X: TableLike | None, absent: str) -> Observations:
         if not (self._is_joint or is_multivariate(y)):
-            return super()._prepare(y, X, absent, allow_constant)
+            return super()._prepare(y, X, absent)
         self._check_multivariate()
-        return prepare_multivariate(
-            y, X, self.columns, absent=absent, allow_constant=allow_constant
-        )
+        return prepare_multivariate(y, X, self.columns, absent=absent, allow_constant=True)
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundStateSpace:
         given = self.components, cast(DensityFamily, self.family), data, integrate
@@ -133,7 +129,7 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
     def _bind_at(
         self, y: SeriesLike, params: Params, X: TableLike | None, absent: str
     ) -> BoundStateSpace:
-        data = self._prepare(y, X, absent, allow_constant=True)
+        data = self._prepare(y, X, absent)
         return self._bind(data, lambda name: name not in params)
 
     def _simulation(self, method: str, draws: int, seed: Seed) -> Simulation:
@@ -215,7 +211,7 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
         method = choice(method, ("auto", "importance", "quasi"), "method")
         simulation = self._simulation(method, draws, seed)
         problem = self._bind(self._prepare(y, X, absent), lambda name: True)
-        problem.check()
+        problem.check_identified()
         return self._estimate(problem, *problem.maximise_by(simulation))
 
     def simulate(

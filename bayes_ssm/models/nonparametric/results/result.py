@@ -201,12 +201,12 @@ class CurveResult(Result[ModelT]):
         problem, smooth = self._problem, self._problem.model.smooth
         fig, axes = plots.panels(len(smooth))
         is_probit = isinstance(self._problem.model.family, Probit)
-        few = max(20, min(1000, WORK // (4 * len(problem.y))))
+        few = AtMost(max(20, min(1000, WORK // (4 * len(problem.y)))))
         if len(self._problem.model.columns) == 1:
             return self.predict(of="probability" if is_probit else "curve", draws=few).plot(
                 ax=axes[0]
             )
-        means = self._paths(min(few, 200), None).mean(["chain", "draw"])
+        means = self._paths(min(few, 200), None, quietly=True).mean(["chain", "draw"])
         exact = censoring(self._problem.model.family, problem.data.y)[1] == 0
         for ax, column, name in zip(axes, smooth, problem.term_names(), strict=True):
             curve = self.predict(term=column, draws=few)

@@ -26,6 +26,7 @@ from bayes_ssm.linear_gaussian.structure import (
 )
 from bayes_ssm.models.state_space.forward import Forward
 from bayes_ssm.parameters.parameter import Parameter, Values
+from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.posterior.space import Space
@@ -110,10 +111,8 @@ class NonGaussianProblem(Problem):
         """Where the elements of a smaller space lie in theta."""
         return np.array([self.space.names.index(name) for name in space.names], dtype=int)
 
-    def check(self) -> None:
-        checks.check_length(self.data.y, self.n_diffuse, self.space)
-        mean = self.structure.only(slice(self.count))
-        checks.check_collinearity(checks.mean_columns(mean, self.space, self.frame), self.data.y)
+    def effects(self) -> list[Effect]:
+        return checks.effects(self.structure.only(slice(self.count)), self.space, self.frame)
 
     def log_density(self, coordinates: Coordinates) -> LogDensity:
         raise ValueError("This model's likelihood can only be estimated, so it has no gradient.")

@@ -23,6 +23,7 @@ from bayes_ssm.linear_gaussian.structure import Structure, starting_states, unit
 from bayes_ssm.models.state_space.forward import IN_MEAN, Forward
 from bayes_ssm.models.state_space.starch.filter import KEPT, trace
 from bayes_ssm.parameters.parameter import Values
+from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.problem import Integrate, Paths, batches, joined, runs
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.traced import TracedProblem
@@ -99,11 +100,8 @@ class StarchProblem(TracedProblem):
             frame._replace(columns={**frame.columns, IN_MEAN: stand_in}) if self.in_mean else frame
         )
 
-    def check(self) -> None:
-        checks.check_length(self.data.y, self.n_diffuse, self.space)
-        checks.check_collinearity(
-            checks.mean_columns(self.structure, self.space, self.frame), self.data.y
-        )
+    def effects(self) -> list[Effect]:
+        return checks.effects(self.structure, self.space, self.frame)
 
     def _over_sample(self, recursion: Recursion) -> tuple[list[Scalar], Step]:
         """Its outputs are KEPT and each source's variance."""
