@@ -18,6 +18,8 @@ from bayes_ssm.results.intervals import quantiles
 FAR = 3.0  # the prior's standard deviations, from its centre to the posterior's
 PULL = 0.25  # the posterior's standard deviations, by which the prior has moved it
 EDGE = 0.03  # of a uniform prior's width
+# As these grow the family only nears a simpler one, such as the Poisson, so little is held back.
+TOWARDS_A_LIMIT = ("shape", "nu", "xi", "zeta")
 WIDEST = 20.0  # a forecast's standard deviation, over the range of the data
 
 
@@ -30,7 +32,10 @@ def _is_pressed(parameter: Parameter, prior: Prior, draws: np.ndarray) -> bool:
     if not isinstance(prior, Normal | HalfNormal | LogNormal):
         return False
     draws = np.log(draws) if isinstance(prior, LogNormal) else draws
-    distance = abs(draws.mean() - getattr(prior, "mu", 0.0)) / prior.sigma
+    distance = (draws.mean() - getattr(prior, "mu", 0.0)) / prior.sigma
+    if parameter.keyword in TOWARDS_A_LIMIT and distance > 0:
+        return False
+    distance = abs(distance)
     # The prior's slope there, times the posterior's variance, is how far it has been moved.
     return bool(distance > FAR and distance * draws.std() / prior.sigma > PULL)
 

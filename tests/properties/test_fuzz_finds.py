@@ -40,8 +40,12 @@ def test_an_exposure_is_a_column():
 def test_several_series_with_a_regressor_are_checked_for_collinearity():
     y, X = np.log(SEATBELTS[["front", "rear"]]), SEATBELTS.assign(twin=2 * SEATBELTS.law)
     short = {"draws": 5, "tune": 5, "chains": 1, "progress": False}
-    with pytest.raises(ValueError, match="twin"):
-        bs.StateSpace(bs.Level() + bs.Regression(["law", "twin"])).fit(y, X, **short)
+    model = bs.StateSpace(bs.Level() + bs.Regression(["law", "twin"]))
+    with pytest.raises(ValueError, match="column 2 .* is collinear with .*column 1"):
+        model.mle(y, X)
+    with pytest.warns(bs.FitWarning) as said:
+        model.fit(y, X, **short)
+    assert any("only combinations of regression_beta[front][law]" in str(x.message) for x in said)
 
 
 def test_a_date_format_with_a_code_twice(tmp_path):

@@ -78,7 +78,7 @@ def test_a_regime_carries_on():
     [
         bs.StateSpace(bs.Trend(level_sigma=0.5, slope_sigma=0.3) + bs.AR(2, sigma=1), bs.Normal(1)),
         bs.StateSpace(
-            bs.Level(drift=2.0, variance=bs.ARCH(omega=1, alpha=0.3)) + bs.AR(2, sigma=1),
+            bs.Level(drift=2.0, variance=bs.ARCH(omega=1, alpha=0.3)) + bs.AR(2, phi=[0.9, -0.4]),
             bs.Normal(variance=bs.ARCH(omega=1, alpha=0.3)),
         ),
     ],

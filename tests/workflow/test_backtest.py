@@ -95,9 +95,11 @@ def test_it_prefers_the_seasonal_model_of_a_seasonal_series():
 
 
 def test_an_origin_that_one_model_cannot_fit_is_dropped_for_all():
-    models = {"level": LEVEL, "dam": bs.StateSpace(bs.Level() + bs.Intervention(1899))}
+    # A coefficient that varies starts diffuse, so it needs to have been seen.
+    models = {"level": LEVEL, "dam": bs.StateSpace(bs.Level() + bs.Regression("dam", varying=True))}
+    X = {"dam": 1.0 * (NILE.index.year >= 1899)}
     with pytest.warns(bs.FitWarning, match="'dam' at 1890-01-01"):
-        result = bs.backtest(models, NILE, origins=[1890, 1910], **QUICK)
+        result = bs.backtest(models, NILE, X, origins=[1890, 1910], **QUICK)
     assert list(result.overall().n) == [1, 1, 1]
 
 
@@ -118,7 +120,7 @@ def test_the_smoothed_log_score_is_near_the_true_one(law, y):
         ({"origins": 10**9}, "too short"),
         ({"origins": [1970]}, "before the last"),
         ({"origins": "1950"}, "list of labels"),
-        ({"origins": [1873], "model": bs.StateSpace(bs.Trend())}, "No origin could be fitted"),
+        ({"origins": [1873], "model": bs.StateSpace(bs.Seasonal(6))}, "No origin could be fitted"),
         ({"horizon": 0}, "horizon"),
         ({"level": 90}, "probability"),
         ({"workers": 0}, "workers"),

@@ -71,10 +71,10 @@ def test_regressors_may_be_shared_or_columns_of_the_table():
 
 
 def test_failed_series_are_reported_and_the_others_kept(here):
-    data = FEW.assign(flat=1.0, short=FEW.s0[:3], text="a", empty=np.nan)
+    data = FEW.assign(flat=1.0, endless=np.inf, text="a", empty=np.nan)
     with pytest.warns(bs.FitWarning, match="4 of 7 series failed"):
         many = bs.fit_many(LEVEL, data, workers=1, **QUICK)
-    causes = {"flat": "constant", "short": "too short", "text": "numeric", "empty": "all missing"}
+    causes = {"flat": "constant", "endless": "infinite", "text": "numeric", "empty": "all missing"}
     assert all(cause in many.status().message[name] for name, cause in causes.items())
     assert list(many) == list(FEW)
     assert_same(many, here)

@@ -43,6 +43,8 @@ def effects(space: Space, n: int, at: Callable[[np.ndarray], System]) -> list[Ef
         for label, row in zip(next(iter(path.coords.values()), [""]), path.rows, strict=True)
         for load in row
     }
+    for name, states in system.coefficients.items():
+        owners |= {j: f"{name} (column {i} of its regressors)" for i, j in enumerate(states, 1)}
     names, moved = [owners.get(j, "a starting value") for j in system.matrices.diffuse], []
     for parameter, place in space:
         if parameter.role == "location" and not parameter.is_borrowed:

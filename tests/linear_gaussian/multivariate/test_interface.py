@@ -183,7 +183,7 @@ BAD = [
     (lambda: bs.StateSpace(bs.Each(bs.Intercept(), correlated=True)).fit(SEATS), "no shocks"),
     (lambda: bs.StateSpace(bs.Level(sigma=[1, 2, 3])).fit(SEATS), "one for each of"),
     (lambda: bs.StateSpace(bs.Level() + bs.Common(bs.Level())).fit(SEATS), "collinear"),
-    (lambda: bs.StateSpace(bs.Level() + bs.Intercept()).fit(SEATS), r"intercept\[front\] is coll"),
+    (lambda: bs.StateSpace(bs.Level() + bs.Intercept()).mle(SEATS), r"intercept\[front\] is coll"),
     (lambda: bs.StateSpace(bs.Common(bs.AR(1)), bs.Normal(0)).fit(SEATS), "Give them noise"),
     (lambda: bs.StateSpace(bs.Common(bs.AR(1), 3)).fit(SEATS), "at least 3 series"),
     (lambda: bs.StateSpace(bs.Common(bs.AR(1), loading=[np.nan] * 2)).fit(SEATS), "its scale"),

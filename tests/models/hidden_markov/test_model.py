@@ -195,7 +195,7 @@ TWO = {"regime_location": [0, 1], "noise_sigma": 1}
         (lambda y: bs.HiddenMarkov(3, location=[0, 1]).fit(y), "needs 3 values"),
         (lambda y: bs.HiddenMarkov(2, bs.Poisson()).fit(y), "needs counts"),
         (lambda y: bs.HiddenMarkov(2).fit(y, y.to_frame()), "takes no regressors"),
-        (lambda y: bs.HiddenMarkov(2).fit(y[:4]), "too short"),
+        (lambda y: bs.HiddenMarkov(2).mle(y[:4]), "too short"),
         (lambda y: bs.HiddenMarkov(2).fit(y, sampler="nuts", parameterisation="centred"), "summed"),
         (lambda y: bs.HiddenMarkov(2).loglike(y, TWO | {"transition": P}), r"shape \(2, 2\)"),
         (lambda y: bs.HiddenMarkov(2).loglike(y, TWO | {"regime_stay": [1, 1]}), "never meet"),

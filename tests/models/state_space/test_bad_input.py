@@ -49,11 +49,32 @@ CASES = {
     "too large": (bs.Seasonal(365, "dummy"), DAILY, None, r"1\.59 GB.*Seasonal\(365, harmonics"),
     "far too large": (bs.Seasonal(10**7, "dummy"), DAILY, None, "too large.*harmonics"),
 }  # fmt: skip
+# The likelihood alone cannot settle these, and the priors can.
+LEFT_TO_PRIORS = {
+    "too short": "too short to inform level_sigma",
+    "constant x": r"beta\[x\].*the level",
+    "x is a trend": "collinear.*slope",
+    "x is a drift": r"combinations of level_drift, regression_beta\[x\]",
+    "x is a month": "the seasonal",
+    "x is zero": r"nothing about regression_beta\[law\]",
+    "x is an event": r"combinations of regression_beta\[law\], intervention_beta",
+    "two means": "intercept, which .* is collinear with the level",
+    "late event": "nothing about intervention",
+}
+REFUSED = [(case, "mle") for case in CASES]
+REFUSED += [(x, verb) for x in CASES if x not in LEFT_TO_PRIORS for verb in ("fit", "build")]
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
+@pytest.mark.parametrize("case", LEFT_TO_PRIORS)
+def test_a_fit_says_what_it_left_to_the_priors(case):
+    parts, y, X, _ = CASES[case]
+    with pytest.warns(bs.FitWarning, match=LEFT_TO_PRIORS[case]):
+        bs.StateSpace(parts).fit(y, X, draws=20, tune=20, chains=1, seed=1, progress=False)
 
 
 @pytest.mark.usefixtures("no_kernels")
-@pytest.mark.parametrize("verb", ["fit", "mle", "build"])
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(("case", "verb"), REFUSED)
 def test_it_is_refused_before_compiling(case, verb):
     parts, y, X, message = CASES[case]
     with pytest.raises(ValueError, match=message):

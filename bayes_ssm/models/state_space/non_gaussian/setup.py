@@ -43,7 +43,9 @@ class Setup:
         if self.model.n_diffuse:
             errors = (
                 np.where(
-                    np.isfinite(y), np.nan_to_num(np.diff(y, prepend=y[1]), nan=noise.size), np.nan
+                    np.isfinite(y),
+                    np.nan_to_num(np.diff(y, prepend=y[:2][-1]), nan=noise.size),
+                    np.nan,
                 )
                 / 2
             )

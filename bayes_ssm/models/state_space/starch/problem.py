@@ -167,7 +167,10 @@ class StarchProblem(TracedProblem):
         if not self.m:
             return None
         each = (run for batch in batches(thetas, len(self.data.y) * self.m) for run in runs(batch))
-        return np.vstack([self._smoothed(*run, rng)[0][:, -1, : self.m].copy() for run in each])
+        try:
+            return np.vstack([self._smoothed(*x, rng)[0][:, -1, : self.m].copy() for x in each])
+        except ValueError:  # at a unit root there are no paths, but there is still a forecast
+            return None
 
     def forecast_from(
         self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
