@@ -132,7 +132,6 @@ def test_a_constant_series_whose_prior_keeps_the_noise_from_zero():
         bs.ScoreDriven(bs.Level()),
         bs.ScoreDriven(bs.Intercept(), scale=bs.AR(1, mean=True)),
         bs.HiddenMarkov(2),
-        bs.MixtureSV(),
         bs.RealisedVariance(48),
     ],
     ids=repr,
@@ -140,6 +139,12 @@ def test_a_constant_series_whose_prior_keeps_the_noise_from_zero():
 def test_a_constant_series_with_free_noise_is_refused(model):
     with pytest.raises(ValueError, match="y is constant"):
         model.fit(np.full(40, 3.0))
+
+
+def test_log_normal_defaults_leave_a_constant_series_a_posterior_and_a_warning():
+    with pytest.warns(bs.FitWarning, match="y is constant"):
+        fit = bs.MixtureSV().fit(np.full(40, 3.0), **QUIET)
+    assert fit.summary()["mean"]["sv_mean"] == pytest.approx(np.log(9), abs=1e-3)
 
 
 @pytest.mark.parametrize("value", [0, 4])

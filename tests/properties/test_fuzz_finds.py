@@ -41,7 +41,7 @@ def test_several_series_with_a_regressor_are_checked_for_collinearity():
     y, X = np.log(SEATBELTS[["front", "rear"]]), SEATBELTS.assign(twin=2 * SEATBELTS.law)
     short = {"draws": 5, "tune": 5, "chains": 1, "progress": False}
     model = bs.StateSpace(bs.Level() + bs.Regression(["law", "twin"]))
-    with pytest.raises(ValueError, match="column 2 .* is collinear with .*column 1"):
+    with pytest.raises(ValueError, match=r"column 2 .* is collinear with .*column 1"):
         model.mle(y, X)
     with pytest.warns(bs.FitWarning) as said:
         model.fit(y, X, **short)

@@ -60,7 +60,8 @@ def test_infinite_draws_can_be_summarised_and_drawn():
 
 def test_the_command_says_that_its_forecast_explodes(tmp_path, capsys):
     pd.DataFrame({"t": range(40), "y": GROWING + 1}).to_csv(file := tmp_path / "y.csv", index=False)
-    words = "--column y --model trend --family exponential --forecast 3000 --draws 60 --tune 60 --seed 1"
+    words = "--column y --model trend --family exponential --forecast 3000"
+    words += " --draws 60 --tune 60 --seed 1"
     assert not main(["fit", str(file), *words.split(), "--out", str(tmp_path / "out")])
     assert "paths overflow" in capsys.readouterr().err
     assert "log link" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
