@@ -25,11 +25,13 @@ from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.structure import (
     Placed,
     Structure,
+    from_last_time,
     sample_frame,
     starting_states,
     units_for,
 )
 from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem, batches, joined
 from bayes_ssm.posterior.space import Space
@@ -101,10 +103,14 @@ class GaussianProblem(Problem):
         recorder, _, matrices = twin.record(self.frame)
         return matrices.template(recorder)
 
+    def effects(self) -> list[Effect]:
+        return checks.effects(self.structure, self.space, self.frame)
+
     def check(self) -> None:
-        checks.check_length(self.data.y, self.n_diffuse, self.space)
-        columns = checks.mean_columns(self.structure, self.space, self.frame)
-        checks.check_collinearity(columns, self.data.y)
+        super().check()
+        self._check_shocks()
+
+    def _check_shocks(self) -> None:
         scales = [p for p in self.space.parameters if p.role == "scale"]
         if all(p.is_fixed and not any(p.each(p.given)) for p in scales):
             raise ValueError(
@@ -144,6 +150,10 @@ class GaussianProblem(Problem):
         parts = (self.named(b, self.frame, self.draw_states(b, rng)) for b in batches(thetas, each))
         return joined(parts, len(thetas))
 
+    def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        each = 16 * len(self.y) * self.template.layout.width  # small batches stay in the cache
+        return np.vstack([self.draw_states(b, rng)[:, -1].copy() for b in batches(thetas, each)])
+
     def _run(
         self,
         template: Template,
@@ -166,11 +176,25 @@ class GaussianProblem(Problem):
             _require(entries.forward_draws(self.packed, self.y, batch, states, states[:0], rng))
             return states[:, 0]
 
+        return joined(self._run(self._ahead(frame), frame, thetas, after_sample, rng), len(thetas))
+
+    def forecast_from(
+        self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
+    ) -> Paths:
+        longer, done = from_last_time(frame, self.data), 0
+
+        def first(batch: np.ndarray) -> np.ndarray:
+            nonlocal done
+            done += len(batch)
+            return last[done - len(batch) : done]
+
+        parts = self._run(self._ahead(longer), longer, thetas, first, rng)
+        return joined(({k: x[:, 1:] for k, x in part.items()} for part in parts), len(thetas))
+
+    def _ahead(self, frame: Frame) -> Template:
         recorder, _, matrices = self.record(frame)
         matrices.stationary = []  # the start is given
-        return joined(
-            self._run(matrices.template(recorder), frame, thetas, after_sample, rng), len(thetas)
-        )
+        return matrices.template(recorder)
 
     def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         first = self._starting_states(start)

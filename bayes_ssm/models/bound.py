@@ -31,10 +31,10 @@ class BoundModel(Problem):
     estimate_class: ClassVar[type[Estimate]] = Estimate
     no_path: ClassVar[str] = "This model has no path to sample."
 
-    def validate(self) -> None:
-        """`check`, whose error also gives any doubts, since they are often its cause."""
+    def validate(self, *, with_priors: bool = True) -> None:
+        """Raise if there is no answer. The error also gives any doubts, often its cause."""
         try:
-            self.check()
+            (self.check if with_priors else self.check_identified)()
         except ValueError as error:
             if not (doubts := [x for part in self.every_component for x in part.doubts(self.data)]):
                 raise

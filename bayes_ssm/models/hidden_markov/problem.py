@@ -19,7 +19,6 @@ from bayes_ssm.families.law import DensityFamily, Known
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.markov.walk import walk
 from bayes_ssm.kernels.traced import entries
-from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.models.hidden_markov.regimes import Regimes
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Paths, batches, joined, runs
@@ -38,9 +37,6 @@ class MarkovProblem(TracedProblem):
     def __init__(self, regimes: Regimes, data: Observations) -> None:
         self.regimes, self.data, self.space = regimes, data, regimes.space
         self.family, self.k = regimes.family, regimes.k
-
-    def check(self) -> None:
-        checks.check_length(self.data.y, 0, self.space)
 
     def _trace(self, recursion: Recursion) -> tuple[list[Scalar], list[list[Scalar]]]:
         """Each regime's log density at the recursion's time, and the transitions."""
@@ -139,6 +135,10 @@ class MarkovProblem(TracedProblem):
 
         return joined(map(named, batches(thetas, len(self.data.y) * self.k)), len(thetas))
 
+    def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        each = (run for batch in batches(thetas, len(self.data.y) * self.k) for run in runs(batch))
+        return np.concatenate([self.passes(x).paths(count, rng)[:, -1].copy() for x, count in each])
+
     def _draw(
         self,
         thetas: np.ndarray,
@@ -172,6 +172,15 @@ class MarkovProblem(TracedProblem):
             return self._draw(batch, np.array(first), len(frame.steps), frame.columns, rng)
 
         return joined(map(named, batches(thetas, 8 * len(frame.steps))), len(thetas))
+
+    def forecast_from(
+        self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
+    ) -> Paths:
+        steps, places = len(frame.steps), np.arange(len(thetas))
+        first = self.regimes.matrices(thetas)[0][places, last]
+        rows = (batch.astype(int) for batch in batches(places, 8 * steps))
+        parts = (self._draw(thetas[at], first[at], steps, frame.columns, rng) for at in rows)
+        return joined(parts, len(thetas))
 
     def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         first = self.regimes.matrices(thetas)[1]

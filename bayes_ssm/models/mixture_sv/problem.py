@@ -10,7 +10,6 @@ from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
-from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.models.bound import BoundTraced
 from bayes_ssm.models.mixture_sv.filter import Mixture
 from bayes_ssm.parameters.parameter import Parameter
@@ -24,6 +23,7 @@ class MixtureProblem(BoundTraced):
     """Its likelihood is that of the returns: a log square's density, over the return's size."""
 
     no_path = "MixtureSV has no path to sample."
+    has_volatility = True
 
     def __init__(self, parameters: Sequence[Parameter], data: Observations) -> None:
         self.data, self.space, self.y = data, Space(parameters), data.y[:, None]
@@ -32,9 +32,6 @@ class MixtureProblem(BoundTraced):
     def _at(self, theta: np.ndarray | Sequence[Scalar]) -> Mixture:
         values = self.space.values(theta)
         return Mixture(*(values[f"sv_{name}"] for name in Mixture._fields))
-
-    def check(self) -> None:
-        checks.check_length(self.data.y, 0, self.space)
 
     def _over_sample(self, recursion: Recursion) -> tuple[Sequence[Scalar], Step]:
         y, seen = map(recursion.series, (np.where(self.seen, self.data.y, 1.0), self.seen))
@@ -108,11 +105,24 @@ class MixtureProblem(BoundTraced):
         y = rng.choice([-1, 1], path.shape) * np.exp((path + mixture.noise(path.shape, rng)) / 2)
         return {"y": y.T, "sv": path.T, "signal": np.zeros_like(path.T)}
 
-    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+    def _last_law(self, thetas: np.ndarray) -> np.ndarray:
+        """The mean and variance (2, draws) of the last log variance."""
         distinct, place = np.unique(thetas, axis=0, return_inverse=True)
         last = np.array([self.run(theta)[1][FILTERED, -1].copy() for theta in distinct])
-        h, P = self._at(thetas.T).predict(*last[place.ravel()].T)
+        return last[place.ravel()].T
+
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        h, P = self._at(thetas.T).predict(*self._last_law(thetas))
         return self._forward(thetas, h, P, len(frame.steps), rng)
+
+    def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        (h, P), n = self._last_law(thetas), len(self.seen)
+        return h + np.sqrt(P) * np.array([rng.standard_normal(n)[-1] for _ in thetas])
+
+    def forecast_from(
+        self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
+    ) -> Paths:
+        return self._forward(thetas, *self._at(thetas.T).predict(last, 0.0), len(frame.steps), rng)
 
     def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         if start:

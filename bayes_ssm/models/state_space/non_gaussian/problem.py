@@ -20,6 +20,7 @@ from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one
 from bayes_ssm.linear_gaussian.sources import find_sources
 from bayes_ssm.linear_gaussian.structure import (
     Structure,
+    from_last_time,
     sample_frame,
     signal_units,
     starting_states,
@@ -27,6 +28,7 @@ from bayes_ssm.linear_gaussian.structure import (
 from bayes_ssm.models.state_space.forward import Forward
 from bayes_ssm.models.state_space.non_gaussian.separation import pseudo_counts
 from bayes_ssm.parameters.parameter import Parameter, Values
+from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.posterior.space import Space
@@ -135,10 +137,8 @@ class NonGaussianProblem(Problem):
         """Where the elements of a smaller space lie in theta."""
         return np.array([self.space.names.index(name) for name in space.names], dtype=int)
 
-    def check(self) -> None:
-        checks.check_length(self.data.y, self.n_diffuse, self.space)
-        mean = self.structure.only(slice(self.count))
-        checks.check_collinearity(checks.mean_columns(mean, self.space, self.frame), self.data.y)
+    def effects(self) -> list[Effect]:
+        return checks.effects(self.structure.only(slice(self.count)), self.space, self.frame)
 
     def log_density(self, coordinates: Coordinates) -> LogDensity:
         raise ValueError("This model's likelihood can only be estimated, so it has no gradient.")
@@ -166,11 +166,8 @@ class NonGaussianProblem(Problem):
         self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
     ) -> Paths:
         """From draws of the last state. The step out of it is simulated too, for its leverage."""
-        columns = {
-            k: np.r_[np.nan_to_num(self.data.columns[k][-1]), x] for k, x in frame.columns.items()
-        }
-        longer = Frame(np.r_[frame.steps[0] - 1, frame.steps], columns, frame.calendar)
-        noise = None
+        longer = from_last_time(frame, self.data)
+        columns, noise = longer.columns, None
         if self.has_leverage:
             final = Frame(longer.steps[:1], {k: x[:1] for k, x in columns.items()}, frame.calendar)
             now = self.named(thetas, last[:, None], final)
