@@ -1,7 +1,7 @@
 """Seasonal ARIMA."""
 
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import cast
 
 import numpy as np
 
@@ -21,10 +21,11 @@ from bayes_ssm.components.base import (
 from bayes_ssm.components.compact import Cell, Compactable, CompactBlock
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
+from bayes_ssm.parameters.plain import Ordered
 from bayes_ssm.parameters.polynomials import lags, multiply
 
 
-def _unit_roots(given: Sequence[float]) -> tuple[float, ...]:
+def _unit_roots(given: Ordered[float]) -> tuple[float, ...]:
     """A polynomial's coefficients, checked to be those of a differencing operator."""
     try:
         c = np.array(given, dtype=float)
@@ -50,8 +51,8 @@ class ARIMA(Dynamic, Compactable):
     `differencing` is one more factor with unit roots: [1, 1, 1, 1] is 1 + L + L^2 + L^3.
     """
 
-    order: tuple[int, int, int]
-    seasonal_order: tuple[int, int, int, int] | None = None
+    order: Ordered[int]
+    seasonal_order: Ordered[int] | None = None
     mean: PriorLike = False
     _: KW_ONLY
     phi: PriorLike = None
@@ -60,7 +61,7 @@ class ARIMA(Dynamic, Compactable):
     seasonal_theta: PriorLike = None
     sigma: PriorLike = None
     kappa: PriorLike = None
-    differencing: Sequence[float] | None = None
+    differencing: Ordered[float] | None = None
 
     default_name = "arima"
     keywords = ("mean", "phi", "theta", "seasonal_phi", "seasonal_theta", "sigma", "kappa")
@@ -71,7 +72,7 @@ class ARIMA(Dynamic, Compactable):
             given = getattr(self, name)
             if given is None and name == "seasonal_order":
                 continue
-            if not isinstance(given, tuple | list) or len(given) != form.count(",") + 1:
+            if not isinstance(given, tuple) or len(given) != form.count(",") + 1:
                 raise ValueError(f"ARIMA's {name} should be ({form}), not {given!r}.")
             checked = tuple(whole_number(item, f"Each of ({form})", 0) for item in given)
             object.__setattr__(self, name, checked)
@@ -84,7 +85,7 @@ class ARIMA(Dynamic, Compactable):
 
     @property
     def seasonal_part(self) -> tuple[int, int, int, int]:
-        return self.seasonal_order or (0, 0, 0, 1)
+        return cast("tuple[int, int, int, int] | None", self.seasonal_order) or (0, 0, 0, 1)
 
     @property
     def differences(self) -> dict[int, float]:

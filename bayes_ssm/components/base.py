@@ -22,6 +22,7 @@ from bayes_ssm.parameters.parameter import (
     normalise,
 )
 from bayes_ssm.parameters.piece import MovingVariance, Piece, Units
+from bayes_ssm.parameters.plain import plain
 from bayes_ssm.parameters.prior import Gamma, HalfNormal, Normal
 
 KnownSeries: TypeAlias = float | np.ndarray  # one number for all times, or one for each
@@ -220,6 +221,7 @@ def is_on(switch: PriorLike) -> bool:
 
 def items_of(given: object) -> tuple[object, ...]:
     """For keywords that take one item or several."""
+    given = plain(given)
     return tuple(given) if np.iterable(given) and not isinstance(given, str) else (given,)
 
 
@@ -253,9 +255,9 @@ ComponentsLike: TypeAlias = Component | Sum | Sequence[Component] | None
 
 def named_parts(components: ComponentsLike) -> tuple[Component, ...]:
     """The parts of what a model was given, each with a name of its own."""
-    given = () if components is None else components
+    given = () if components is None else plain(components)
     parts = []
-    for part in given if isinstance(given, Sum | tuple | list) else (given,):
+    for part in given if isinstance(given, Sum | tuple) else (given,):
         if not isinstance(part, Component):
             raise TypeError(
                 f"Expected components, such as bs.Level() + bs.Seasonal(12), not {part!r}."

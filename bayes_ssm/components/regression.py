@@ -19,6 +19,7 @@ from bayes_ssm.components.base import (
 )
 from bayes_ssm.parameters.parameter import ElementLike, Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
+from bayes_ssm.parameters.plain import by_name
 
 PerColumn: TypeAlias = PriorLike | Mapping[str, ElementLike]
 
@@ -72,7 +73,7 @@ class Regression(Dynamic):
             raise ValueError(f"Regression names a column twice: {list(columns)}.")
         object.__setattr__(self, "columns", columns)
         for keyword in self.keywords:
-            if isinstance(given := getattr(self, keyword), Mapping):
+            if isinstance(given := by_name(getattr(self, keyword)), Mapping):
                 if unknown := set(given) - set(columns):
                     raise ValueError(f"{keyword} names {unknown}, which is not in {list(columns)}.")
                 object.__setattr__(self, keyword, [given.get(name) for name in columns])

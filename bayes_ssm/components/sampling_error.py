@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TypeAlias, cast
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import solve_discrete_lyapunov
 
 from bayes_ssm.autodiff.expression import Scalar
@@ -67,6 +68,9 @@ class SamplingError(Dynamic, Compactable):
     keywords = ("sigma",)
 
     def __post_init__(self) -> None:
+        for keyword in ("phi", "theta"):  # a Series labelled from 1 on is by lag
+            if isinstance(given := getattr(self, keyword), pd.Series) and 0 not in given.index:
+                object.__setattr__(self, keyword, given.to_dict())
         super().__post_init__()
         object.__setattr__(self, "phi", _expanded(self.phi, "phi", -1))
         object.__setattr__(self, "theta", _expanded(self.theta, "theta", 1))

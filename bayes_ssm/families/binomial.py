@@ -25,7 +25,8 @@ class Binomial(DensityFamily):
     slack = 1.0
 
     def __post_init__(self) -> None:
-        whole = isinstance(self.trials, int | np.integer) and self.trials >= 1
+        super().__post_init__()
+        whole = isinstance(self.trials, int) and self.trials >= 1
         if not (whole or isinstance(self.trials, str)):
             raise ValueError(f"trials should be a count or a column's name, not {self.trials!r}.")
 

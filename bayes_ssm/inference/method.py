@@ -62,7 +62,7 @@ class Method:
             choice(sampler, ("auto", *SAMPLERS), "sampler"),
             _parameterisation(form),
             choice(coordinates, ("auto", *COORDINATES), "coordinates"),
-            target_accept,
+            None if target_accept is None else float(target_accept),
         )
 
     def settled(

@@ -8,6 +8,7 @@ from typing import ClassVar, Unpack
 import numpy as np
 
 from bayes_ssm.parameters.parameter import POSITIVE, Details, Parameter, PerElement, normalise
+from bayes_ssm.parameters.plain import make_plain
 from bayes_ssm.parameters.prior import HalfNormal
 from bayes_ssm.parameters.stored import Stored
 
@@ -75,12 +76,13 @@ class Piece(Stored):
     keywords: ClassVar[tuple[str, ...]] = ()  # the fields that are parameters
 
     def __post_init__(self) -> None:
+        make_plain(self, besides=self.keywords)
         for keyword in self.keywords:
             given = normalise(getattr(self, keyword), f"{type(self).__name__}'s {keyword}")
             object.__setattr__(self, keyword, given)
         for switch in (field.name for field in dataclasses.fields(self) if field.type is bool):
             given = getattr(self, switch)  # the word "no" would count as true
-            if not (isinstance(given, int | np.integer | np.bool_ | None) and given in _SWITCHES):
+            if not (isinstance(given, int | None) and given in _SWITCHES):
                 kind = type(self).__name__
                 raise TypeError(f"{kind}'s {switch} should be True or False, not {given!r}.")
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -56,7 +57,8 @@ def _compile(op: KernelOp, **_: object) -> Callable[..., object]:
 
 
 def as_doubles(*values: TensorLike) -> list[TensorVariable]:
-    return [pt.as_tensor(value).astype("float64") for value in values]
+    arrays = (x.to_numpy() if isinstance(x, pd.Index) else x for x in values)
+    return [pt.as_tensor(value).astype("float64") for value in arrays]
 
 
 class Likelihood(KernelOp):

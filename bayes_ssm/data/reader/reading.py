@@ -68,6 +68,9 @@ class Reading:
     warnings: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
+        for name, given in vars(self).items():  # NumPy's and pandas' arrays, and NumPy's scalars
+            if hasattr(given, "tolist"):
+                setattr(self, name, given.tolist())
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"The option decimal must be '.' or ',', not {self.decimal!r}.")
         if self.dayfirst not in (None, True, False):

@@ -26,7 +26,7 @@ def normalise(given: AggregateLike) -> Rules | None:
     form = f"aggregate maps a series' name to one of {RULES}, or to weights with the newest first"
     try:
         found = tuple(
-            (str(name), rule if isinstance(rule, str) else tuple(map(float, rule)))
+            (str(name), str(rule) if isinstance(rule, str) else tuple(map(float, rule)))
             for name, rule in (given.items() if isinstance(given, Mapping) else given)
         )
     except (TypeError, ValueError):

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.components.base import whole_number
+from bayes_ssm.components.base import items_of, whole_number
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params, Seed, SeriesLike, TableLike
 from bayes_ssm.families import Normal
@@ -54,7 +54,7 @@ class HiddenMarkov(Model[MarkovFit["HiddenMarkov"], MarkovEstimate["HiddenMarkov
     _instead_of_filter = "use probabilities(filtered=True) of its fit, or bs.stats.HiddenChain"
 
     def __post_init__(self) -> None:
-        named = self.switching if isinstance(self.switching, list | tuple) else [self.switching]
+        named = items_of(self.switching)
         checked = {
             "regimes": whole_number(self.regimes, "regimes", 2),
             "family": Normal() if self.family is None else self.family,

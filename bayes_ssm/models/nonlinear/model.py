@@ -8,6 +8,7 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayes_ssm.components.base import items_of
 from bayes_ssm.data.inputs import suggest
 from bayes_ssm.data.multivariate import is_multivariate, prepare_multivariate
 from bayes_ssm.data.observations import prepare, regressors
@@ -68,7 +69,7 @@ class Nonlinear:
             if (value := getattr(self, name)) is not None and not callable(value):
                 object.__setattr__(self, name, binding.numbers(name, value))
         if self.states is not None:
-            states = (self.states,) if isinstance(self.states, str) else tuple(self.states)
+            states = items_of(self.states)
             if len(set(states)) < len(states) or not all(isinstance(x, str) for x in states):
                 raise ValueError(f"states should be a different name for each state, not {states}.")
             object.__setattr__(self, "states", states)

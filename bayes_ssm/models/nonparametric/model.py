@@ -33,6 +33,7 @@ from bayes_ssm.models.nonparametric.samplers.choice import (
     estimate,
 )
 from bayes_ssm.parameters.parameter import ElementLike, PriorLike, normalise
+from bayes_ssm.parameters.plain import by_name, make_plain
 from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.estimate import reported
 from bayes_ssm.results.fit import Fit
@@ -70,12 +71,13 @@ class NonparametricRegression(
     family: Normal | StudentT | Probit | Tobit | None = None
     _: KW_ONLY
     eta: PriorLike | Mapping[str, ElementLike] = None
-    first: tuple[float, float] | list[float] | None = None
+    first: Sequence[float] | np.ndarray | None = None
 
     _instead_of_filter = "its rows have no order in time, so use `predict` of its fit"
     _has_future = False
 
     def __post_init__(self) -> None:
+        make_plain(self, besides=["eta"])
         smooth, linear = _names(self.smooth, "smooth"), _names(self.linear, "linear")
         if not smooth:
             raise ValueError("smooth should name at least one column of X.")
@@ -88,7 +90,7 @@ class NonparametricRegression(
             )
         if getattr(family, "variance", None) is not None:
             raise ValueError("The noise of a regression has one variance. Leave out variance=.")
-        eta = self.eta
+        eta = by_name(self.eta)
         if isinstance(eta, Mapping):
             if unknown := set(eta) - set(smooth):
                 raise ValueError(f"eta names {unknown}, which is not in {list(smooth)}.")

@@ -50,6 +50,8 @@ class HiddenChain:
         self.states = pd.Index(range(k) if states is None else list(states), name="state")
         if len(self.states) != k or not self.states.is_unique:
             raise ValueError(f"states should be {k} different names, not {self.states.tolist()}.")
+        if isinstance(start, pd.Series) and start.index.equals(pd.RangeIndex(k)):
+            start = start if start.index.isin(self.states).all() else start.to_numpy()
         if isinstance(start, Keyed):
             given, start = dict(start), np.zeros(k)
             start[[self._number(name, "start") for name in given]] = list(given.values())
