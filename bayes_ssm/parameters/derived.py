@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.parameters.foreign import Symbolic, to_prior
+from bayes_ssm.parameters.plain import make_plain
 from bayes_ssm.parameters.prior import Prior
 
 
@@ -18,6 +19,7 @@ class Derived(Prior):
     prior: Prior | Symbolic
 
     def __post_init__(self) -> None:
+        make_plain(self)
         prior = to_prior(self.prior)
         object.__setattr__(self, "prior", prior)
         low, high = self._domain()
@@ -45,6 +47,10 @@ class Derived(Prior):
     def logpdf(self, x: Scalar) -> Scalar:
         z, slope = self.inverse(x)
         return to_prior(self.prior).logpdf(z) + np.log(slope)
+
+    @property
+    def is_nested(self) -> bool:
+        return to_prior(self.prior).is_nested
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.prior})"

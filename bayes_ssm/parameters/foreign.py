@@ -28,6 +28,11 @@ def from_pymc(variable: Symbolic) -> Prior | tuple[Prior, ...] | Symbolic:
 
 def to_prior(value: Prior | Symbolic) -> Prior:
     prior = from_pymc(value) if is_symbolic(value) else value
+    if is_symbolic(prior):
+        raise TypeError(
+            f"{value} is a variable of your own PyMC model, and no prior. Write the function "
+            "yourself, as in sigma=variance**0.5, and call `build` inside that model."
+        )
     if not isinstance(prior, Prior):
         raise TypeError(f"Expected a prior for one number, such as Gamma(2, 1), not {value!r}.")
     return prior

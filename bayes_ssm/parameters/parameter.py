@@ -12,6 +12,7 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.matrices import Rows
 from bayes_ssm.parameters.foreign import Symbolic, from_pymc, is_symbolic
+from bayes_ssm.parameters.plain import Ordered, is_named, plain
 from bayes_ssm.parameters.polynomials import to_partials
 from bayes_ssm.parameters.prior import Prior
 from bayes_ssm.parameters.table import Labels, Table
@@ -22,7 +23,7 @@ T = TypeVar("T")
 # of the user's PyMC model.
 ElementLike: TypeAlias = float | np.floating | np.integer | Prior | Symbolic | None
 # What a keyword takes: one of those, a switch, or for a vector all numbers or all priors.
-PriorLike: TypeAlias = ElementLike | bool | Sequence[ElementLike] | np.ndarray
+PriorLike: TypeAlias = ElementLike | bool | Ordered[ElementLike]
 Role: TypeAlias = Literal["scale", "gain", "location", "ar", "ma", "other"]
 PerElement: TypeAlias = T | tuple[T, ...]  # one for all the elements, or one for each
 # Values by name. Each is a Scalar or, for a vector, a list of them, and only its name says which.
@@ -34,15 +35,19 @@ UNIT, CORRELATION = (0.0, 1.0), (-1.0, 1.0)
 
 def normalise(given: object, keyword: str) -> PriorLike:
     """The immutable form of what the user gave."""
+    if is_named(given):
+        raise TypeError(
+            f"{keyword} takes its values in order, and would ignore the labels of this Series. "
+            "Put them in order and drop the labels, as in values[names].to_numpy()."
+        )
+    given = plain(given)
     if given is None or isinstance(given, Prior | bool):
         return given
     if is_symbolic(given):
         return from_pymc(given)
     if isinstance(given, numbers.Real):
         return float(given)
-    if isinstance(given, np.ndarray):
-        return normalise(given.tolist(), keyword)
-    if isinstance(given, list | tuple):
+    if isinstance(given, tuple):
         items = tuple(normalise(item, keyword) for item in given)
         if all(isinstance(item, float) for item in items) or all(
             item is None or isinstance(item, Prior) for item in items
@@ -159,6 +164,11 @@ class Parameter:
     def is_borrowed(self) -> bool:
         """Whether it is a variable of the user's own PyMC model."""
         return is_symbolic(self.given)
+
+    @property
+    def needs_build(self) -> bool:
+        """Whether only a PyMC model knows its prior density."""
+        return self.is_borrowed or (not self.is_fixed and any(p.is_nested for p in self.priors))
 
     @property
     def is_polynomial(self) -> bool:

@@ -26,6 +26,18 @@ class Prior(Stored, ABC):
     def logpdf(self, x: Scalar) -> Scalar:
         """The log density at x inside the support."""
 
+    @property
+    def is_nested(self) -> bool:
+        """Whether an argument of it is random, so that only `build` can use it."""
+        return False
+
+    def refusal(self, name: str) -> ValueError:
+        """For one that `is_nested`, as the prior of the parameter `name`."""
+        return ValueError(
+            f"The prior on {name}, {self}, depends on another random variable, which only `build` "
+            "can sample. Call `build` and then `pm.sample`, or give that argument a number."
+        )
+
 
 @dataclass(frozen=True, repr=False)
 class Standard(Prior):

@@ -159,3 +159,6 @@ class Space:
                     f"{parameter.name} is a variable of your own PyMC model, which only `build` "
                     "can use. Call `build` inside that model, or give a prior made with `.dist`."
                 )
+            for prior in parameter.priors:
+                if prior.is_nested:
+                    raise prior.refusal(parameter.name)

@@ -31,7 +31,8 @@ def within_budgets(space: Space) -> Space:
                 name = f"{p.name}_{i}" if p.dim else p.name
                 elements.append(left * pm.Beta(f"{name}_share", 1, count))
                 if not isinstance(prior, Uniform):
-                    pm.Potential(f"{name}_prior", pm.logp(distribution_of(prior), elements[-1]))
+                    logp = pm.logp(distribution_of(prior, name), elements[-1], warn_rvs=False)
+                    pm.Potential(f"{name}_prior", logp)
                 left, count = left - elements[-1], count - 1
             dim = add_dim(p.dim, p.labels) if p.dim else None
             value = pt.stack(elements) if dim else elements[0]

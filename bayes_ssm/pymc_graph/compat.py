@@ -3,10 +3,19 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from pytensor.graph.basic import Variable
+from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.op import Op
 
 Variables: TypeAlias = Sequence[Variable]
+
+
+def inlined(node: Apply) -> Variables:
+    """The outputs of an Op that holds a graph, as that graph of the node's inputs."""
+    try:
+        from pytensor.compile.rewriting import inline_ofg_node
+    except ImportError:
+        from pytensor.tensor.rewriting.ofg import inline_ofg_node
+    return inline_ofg_node(node)
 
 
 class DifferentiableOp(Op):

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
@@ -23,7 +22,9 @@ from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian, t
 from bayes_ssm.parameters.prior import Prior, Standard
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.transform import rescaling_centre
-from bayes_ssm.pymc_graph.priors import General
+from bayes_ssm.pymc_graph import foreign_variables
+from bayes_ssm.pymc_graph.foreign_variables import custom
+from bayes_ssm.pymc_graph.priors import Foreign, General, Nested
 
 
 class StableRoots(Transform):
@@ -62,11 +63,12 @@ def data_dims(data: Observations) -> tuple[str, ...]:
     return (time, add_dim("series", data.series)) if data.series else (time,)
 
 
-def distribution_of(prior: Prior) -> TensorVariable:
+def distribution_of(prior: Prior, name: str) -> TensorVariable:
+    """Its random arguments join the model in context, under names that begin with `name`."""
     if isinstance(prior, Derived):
-        return prior.value(distribution_of(to_prior(prior.prior)))
-    if isinstance(prior, General):
-        return change_dist_size(prior.distribution, ())  # a copy, with random numbers of its own
+        return prior.value(distribution_of(to_prior(prior.prior), name))
+    if isinstance(prior, Foreign):
+        return foreign_variables.distribution_of(prior, name)
     if not isinstance(prior, Standard):
         prior.logpdf(0.0)  # says why a saved prior cannot be used
         raise TypeError(f"PyMC has no form of the prior {prior}.")
@@ -91,15 +93,13 @@ def register_prior(
         inner = [to_prior(prior.prior) for prior in priors if isinstance(prior, Derived)]
         raw = register_prior(f"{name}_raw", inner, dim)
         return pm.Deterministic(name, first.value(raw), dims=dim)
+    if dim is None and isinstance(first, General | Nested):
+        return foreign_variables.register(first, name)
     if dim is None:
-        return pm.modelcontext(None).register_rv(distribution_of(first), name)
+        return pm.modelcontext(None).register_rv(distribution_of(first, name), name)
     if options:
-        return pm.CustomDist(
-            name,
-            dist=lambda size: pt.stack([distribution_of(p) for p in priors]),
-            dims=dim,
-            **options,
-        )
+        stacked = pt.stack([distribution_of(p, name) for p in priors])
+        return custom(name, stacked, dims=dim, **options)
     elements = [register_prior(f"{name}_{i}", [prior], None) for i, prior in enumerate(priors)]
     return pm.Deterministic(name, pt.stack(elements), dims=dim)
 
@@ -131,10 +131,10 @@ def _rescaled(parameter: Parameter, coordinates: str, factor: TensorVariable) ->
     """The parameter as a function of the quantity that these coordinates sample."""
     (prior,), centre = parameter.priors, rescaling_centre(parameter, coordinates)
     positive = prior.support[0] == 0
-    raw = pm.CustomDist(
+    raw = custom(
         f"{parameter.name}_{coordinates}",
-        factor,
-        dist=lambda factor, size: (distribution_of(prior) - centre) / factor,
+        (distribution_of(prior, parameter.name) - centre) / factor,
+        [factor],
         support_point=lambda *_: pt.constant(parameter.guess if positive else 0.0, dtype="float64"),
         default_transform=pm.distributions.transforms.log if positive else None,
     )

@@ -56,7 +56,7 @@ class _BoundLinear(GaussianProblem, BoundStateSpace):
         from bayes_ssm.pymc_graph.gaussian import add_model
 
         def typical() -> np.ndarray:
-            borrowed = any(parameter.is_borrowed for parameter in self.space.free)
+            borrowed = any(parameter.needs_build for parameter in self.space.free)
             return self.space.guess() if borrowed else approximate(self).mode()
 
         add_model(self, method.parameterisation, method.coordinates, typical)

@@ -90,7 +90,7 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
         from bayes_ssm.models.state_space.graph import add_model
 
         states = np.zeros((len(self.data.y), max(1, self.m)))
-        if not any(parameter.is_borrowed for parameter in self.space.free) and self.m:
+        if not any(parameter.needs_build for parameter in self.space.free) and self.m:
             states = nuts.warm_start(Setup(self, "marginal"), np.random.default_rng(0))[1]
         add_model(self, method.parameterisation, states)
 
