@@ -10,10 +10,12 @@ from typing_extensions import TypeVar
 from bayes_ssm.data.observations import Observations, prepare, regressors
 from bayes_ssm.data.types import Params, Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Groups, Request, concrete_seed
+from bayes_ssm.inference.interrupts import interruptible
 from bayes_ssm.inference.method import Method
 from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.models import updating
 from bayes_ssm.models.bound import BoundModel
+from bayes_ssm.models.rebinding import restored
 from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.diagnostics import warn_of
@@ -92,6 +94,9 @@ class Model(Specification, Generic[FitT, EstimateT]):
     ) -> Fit:
         return updating.update(fit, self._bind, new_y, X, seed, progress)
 
+    def _restore(self, data: Observations, record: Record, groups: Groups) -> Result:
+        return restored(self, self._bind, data, record, groups)
+
     def build(
         self,
         y: SeriesLike,
@@ -151,7 +156,9 @@ class Model(Specification, Generic[FitT, EstimateT]):
         """Maximise the likelihood from several starts, ignoring priors but not fixed values."""
         problem = self._bind(self._prepare(y, X, absent), lambda name: True)
         problem.check()
-        return self._estimate(problem, *problem.maximise())
+        with interruptible():
+            found = problem.maximise()
+        return self._estimate(problem, *found)
 
     def _estimate(self, problem: BoundModel, groups: Groups, record: Record) -> EstimateT:
         estimate = problem.estimate_class(self, estimate_draws(problem, groups, record))

@@ -6,10 +6,10 @@ from typing import TypeVar, overload
 
 from bayes_ssm import models
 from bayes_ssm.models.base import Model, bind_data
-from bayes_ssm.models.rebinding import bind_with_first_priors
+from bayes_ssm.models.rebinding import restored
 from bayes_ssm.results import storage
-from bayes_ssm.results.estimate import Estimate, estimate_draws
-from bayes_ssm.results.fit import Fit, posterior_draws
+from bayes_ssm.results.estimate import Estimate
+from bayes_ssm.results.fit import Fit
 
 T = TypeVar("T")
 
@@ -42,8 +42,4 @@ def restore(model: object, saved: storage.Saved) -> object:
     """What was saved. A kind whose file holds no `Fit` or `Estimate` registers its own way."""
     assert isinstance(model, Model)
     _, data, record, groups = saved
-    if "estimates" in groups:
-        problem = bind_data(model, data, lambda name: True)
-        return problem.estimate_class(model, estimate_draws(problem, groups, record))
-    problem = bind_with_first_priors(model, functools.partial(bind_data, model), data, record)
-    return problem.fit_class(model, posterior_draws(problem, groups, record))
+    return restored(model, functools.partial(bind_data, model), data, record, groups)

@@ -8,12 +8,17 @@ from collections.abc import Callable, Iterable, Mapping
 from bayes_ssm.components.trend import former_slope_prior
 from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.inference.chains import Groups
 from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.draws import Record
-from bayes_ssm.results.result import Specification
+from bayes_ssm.results.estimate import estimate_draws
+from bayes_ssm.results.fit import posterior_draws
+from bayes_ssm.results.result import Result, Specification
 
 Bind = Callable[[Observations], BoundModel]
+BindAny = Callable[[Observations, Integrate | None], BoundModel]
 _FROM_THE_DATA = "default", "guess", "scale", "starts"
 
 
@@ -52,6 +57,17 @@ def bind_with_first_priors(
     if sources == problem.space.parameters:
         return problem
     return _with_defaults(model, problem, sources)
+
+
+def restored(
+    model: Specification, bind: BindAny, data: Observations, record: Record, groups: Groups
+) -> Result:
+    """A fit or an estimate from what is kept of it, in a file or a pickle."""
+    if "estimates" in groups:
+        problem = bind(data, lambda name: True)
+        return problem.estimate_class(model, estimate_draws(problem, groups, record))
+    problem = bind_with_first_priors(model, lambda each: bind(each, None), data, record)
+    return problem.fit_class(model, posterior_draws(problem, groups, record))
 
 
 def lengthened(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request
+from bayes_ssm.inference.interrupts import interruptible
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.results.draws import Draws
@@ -13,7 +14,8 @@ from bayes_ssm.results.result import Specification
 def sample_posterior(
     model: Specification, problem: BoundModel, method: Method, request: Request
 ) -> Fit:
-    return problem.fit_class(model, _draws(problem, method, request, 0.0))
+    with interruptible():
+        return problem.fit_class(model, _draws(problem, method, request, 0.0))
 
 
 def _draws(problem: BoundModel, method: Method, request: Request, spent: float) -> Draws:

@@ -15,12 +15,13 @@ from bayes_ssm import stats
 from bayes_ssm.components.base import Frame, whole_number
 from bayes_ssm.data.observations import Observations, future_columns
 from bayes_ssm.data.types import Seed, SeriesLike, TableLike
+from bayes_ssm.inference.chains import Groups
 from bayes_ssm.linear_gaussian.multivariate.responses import responses
 from bayes_ssm.parameters.stored import Stored
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.results import adjustment, beveridge_nelson, storage
 from bayes_ssm.results.diagnostics import warn_of
-from bayes_ssm.results.draws import Draws
+from bayes_ssm.results.draws import Draws, Record
 from bayes_ssm.results.forecast import Forecast, plotter
 from bayes_ssm.results.responses import ImpulseResponse, as_multivariate
 
@@ -60,6 +61,9 @@ class Specification(Stored, ABC):
         self, fit: "Result", new_y: SeriesLike, X: TableLike | None, seed: Seed, progress: bool
     ) -> "Result": ...
 
+    @abstractmethod
+    def _restore(self, data: Observations, record: Record, groups: Groups) -> "Result": ...
+
 
 ModelT = TypeVar("ModelT", bound=Specification, default=Specification, covariant=True)
 
@@ -70,6 +74,12 @@ class Result(ABC, Generic[ModelT]):
     def __init__(self, model: ModelT, draws: Draws) -> None:
         self.model = model
         self._draws, self._problem, self._record = draws, draws.problem, draws.record
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """As it is saved, since a problem holds closures and the addresses of compiled code."""
+        kept = {key: x for key, x in vars(self).items() if key == "idata"}  # users add to it
+        parts = self._problem.data, self._record, self._draws.groups
+        return self.model._restore, parts, kept  # noqa: SLF001
 
     @property
     def seed(self) -> int:

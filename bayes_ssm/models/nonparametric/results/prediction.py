@@ -49,6 +49,10 @@ class Prediction:
         """With dims (chain, draw, point)."""
         return self._draw()
 
+    def __getstate__(self) -> dict[str, object]:
+        """With the draws made, since what makes them is a closure."""
+        return {**vars(self), "draws": self.draws, "_draw": self.draws.copy}
+
     def summary(self, level: float = 0.95, *, simultaneous: bool = False) -> pd.DataFrame:
         """The mean, sd, median and central interval at each point.
 
