@@ -11,6 +11,8 @@ from bayes_ssm.components.intervention import TimesLike, listed
 from bayes_ssm.components.regression import check_varying, effects, walks
 from bayes_ssm.data import holidays
 from bayes_ssm.data.days import MEAN_MONTH, Spans, spans
+from bayes_ssm.data.labels import show_some
+from bayes_ssm.data.layout import warn_user
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
@@ -136,8 +138,8 @@ class Holiday(CalendarEffect):
     """An effect `beta`, spread evenly over a holiday and some days `before` and `after` it.
 
     `when` is "easter", a month and day ("12-25"), a weekday ("last monday of may"), or a list of
-    dates that covers the years of the series and of its forecasts. In daily data `beta` is the
-    effect on each day. In monthly data, each month's usual share is left to the seasonal.
+    dates, in which a year may have none. In daily data `beta` is the effect on each day. In
+    monthly data, each month's usual share is left to the seasonal.
     """
 
     when: TimesLike
@@ -160,5 +162,10 @@ class Holiday(CalendarEffect):
         return cast("str | tuple[str, ...]", self.when)  # `listed` has made text of its dates
 
     def _regressors(self, steps: Spans) -> list[np.ndarray]:
+        if not isinstance(self.when, str) and (years := holidays.years_beyond(self._when, steps)):
+            warn_user(
+                f"The dates of {self.label} do not reach {show_some(years)}, so it is taken not to "
+                "have fallen then. If it did or will, add those dates to the list."
+            )
         offsets = range(-self.before, self.after + 1)
         return [holidays.regressor(self._when, offsets, steps, self.label)]

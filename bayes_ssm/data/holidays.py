@@ -58,6 +58,13 @@ def holiday_days(when: str | Sequence[str]) -> np.ndarray:
     return np.unique(_days(dates))
 
 
+def years_beyond(when: str | Sequence[str], steps: Spans) -> list[int]:
+    """The years of these steps that come before the holiday's first or after its last."""
+    first, last = 1970 + month_of(holiday_days(when)[[0, -1]]) // 12
+    start, end = 1970 + month_of(np.array([steps.first.min(), steps.end.max() - 1])) // 12
+    return [year for year in range(start, end + 1) if not first <= year <= last]
+
+
 def regressor(when: str | Sequence[str], offsets: range, steps: Spans, owner: str) -> np.ndarray:
     """The share of the window, `offsets` days from the holiday, that falls in each step.
 
@@ -66,12 +73,10 @@ def regressor(when: str | Sequence[str], offsets: range, steps: Spans, owner: st
     """
     days = holiday_days(when)
     years = 1970 + month_of(days) // 12
-    wanted = 1970 + month_of(np.array([steps.first.min(), steps.end.max() - 1])) // 12
-    if wanted[0] < years[0] or wanted[1] > years[-1]:
+    if isinstance(when, str) and (beyond := years_beyond(when, steps)):
         raise ValueError(
-            f"{owner} has dates for {years[0]} to {years[-1]}, but "
-            f"{wanted[0] if wanted[0] < years[0] else wanted[1]} is needed. List the dates of "
-            "every year of the series and of its forecasts."
+            f"{owner} has dates for {years[0]} to {years[-1]}, but {beyond[0]} is needed. List "
+            "its dates instead."
         )
     windows = days[:, None] + np.array(offsets)
     if not steps.months:

@@ -85,8 +85,16 @@ def test_listed_dates_must_cover_the_forecast():
     new_year = bs.Holiday(pd.to_datetime(["2022-02-01", "2023-01-22", "2024-02-10"]), beta=1)
     index = pd.period_range("2022-01", "2025-01", freq="M")
     assert_allclose(effect(new_year, index[:-1], 12)[::12], [-1 / 3, 2 / 3, -1 / 3])
-    with pytest.raises(ValueError, match="2022 to 2024, but 2025 is needed"):
-        effect(new_year, index, 13)
+    with pytest.warns(UserWarning, match="do not reach 2025"):
+        assert_allclose(effect(new_year, index, 13)[-1], -1 / 3)
+
+
+def test_a_year_may_have_no_holiday():
+    index = pd.date_range("2020-12-01", "2024-02-01")
+    strikes = bs.Holiday(["2021-03-04", "2023-05-06"], beta=1)
+    with pytest.warns(UserWarning, match="do not reach (2020|2024)"):
+        found = effect(strikes, index, 400)
+    assert_allclose(found, index.isin(pd.to_datetime(strikes.when)))
 
 
 def test_a_holiday_keeps_its_date_in_a_forecast_that_skips_another():
