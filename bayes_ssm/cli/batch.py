@@ -25,6 +25,7 @@ def _read(args: argparse.Namespace, regressors: list[str]) -> tuple[pd.DataFrame
         plain = argparse.Namespace(**vars(args) | {"log": False})
         names = [inputs.series_name(plain, [*regressors, *keys])]
     table = inputs.read_columns(args.file, [*names, *regressors], options.reader(args), keys)
+    table = inputs.without_repeated_hour(table, args.file, keys)
     if args.future is not None:
         if not (regressors and args.forecast and table.index.name):
             raise ValueError("Here --future needs --forecast N, regressors, and a time column.")

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.cli import options
-from bayes_ssm.data import datasets, labels
+from bayes_ssm.data import clock_changes, datasets, labels
 from bayes_ssm.data.observations import Observations, future_columns
 from bayes_ssm.data.reader import inspect_table, read_table
 from bayes_ssm.data.reader.reading import ReadOptions
@@ -102,6 +102,21 @@ def read_columns(
     return table[[*dict.fromkeys([*names, *text])]]
 
 
+def without_repeated_hour(table: pd.DataFrame, file: str, keys: Sequence[str] = ()) -> pd.DataFrame:
+    """With one row for each time that the clocks show twice. `keys` tell stacked series apart."""
+    again = pd.MultiIndex.from_arrays([table.index, *(table[key] for key in keys)]).duplicated()
+    repeats = table.index[again]
+    if not clock_changes.is_clock_change(repeats.unique() if keys else repeats):
+        return table
+    warnings.warn(
+        f"{file} has {labels.show_some(repeats.unique())} twice, because the clocks went back for "
+        "the end of daylight saving. One row of each was left out. To keep both, write each time "
+        "with its offset from UTC, as in 2024-10-27 02:00+01:00.",
+        stacklevel=2,
+    )
+    return table[~again]
+
+
 def number_columns(args: argparse.Namespace, besides: Sequence[str]) -> list[str]:
     """The columns that could be a series."""
     keys = [args.by] if getattr(args, "by", None) else []
@@ -131,6 +146,7 @@ def read_series(args: argparse.Namespace, regressors: Sequence[str] = ()) -> Ser
     names = [f"log({x})" if args.log else x for x in together or ()]
     name = names or series_name(args, regressors)
     table = read_columns(args.file, [*(names or [str(name)]), *regressors], options.reader(args))
+    table = without_repeated_hour(table, args.file)
     if table.index.has_duplicates:
         raise ValueError(
             f"{args.file} has repeated dates: "
@@ -187,9 +203,10 @@ def future_file(
 ) -> pd.DataFrame:
     """The options that describe the data's file may not all suit this one."""
     try:
-        return read_columns(args.future, names, options.reader(args), text)
+        table = read_columns(args.future, names, options.reader(args), text)
     except ValueError as error:
         try:
-            return read_columns(args.future, names, options.reader(args, general=True), text)
+            table = read_columns(args.future, names, options.reader(args, general=True), text)
         except ValueError:
             raise error from None
+    return without_repeated_hour(table, args.future, text)

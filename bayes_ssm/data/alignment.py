@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.data import labels
+from bayes_ssm.data import clock_changes, labels
 from bayes_ssm.data.inputs import Column
 
 BY_POSITION = "or drop its labels with .reset_index(drop=True) to go by position"
@@ -15,6 +15,7 @@ def find_rows(source: pd.Index, wanted: pd.Index) -> np.ndarray:
     if source.has_duplicates:
         repeated = source[source.duplicated()].unique()
         if len(needed := repeated[repeated.isin(wanted)]):
+            clock_changes.refuse_repeated_hour(source, "X")
             raise ValueError(
                 f"X has repeated labels: {labels.show_some(needed)}. Keep one row for each."
             )

@@ -57,7 +57,10 @@ class Calendar:
 
     def future(self, steps: int) -> pd.Index:
         """The labels of the `steps` steps after the sample."""
-        return self._ahead(np.arange(1, check_count(steps, "steps") + 1))
+        if (steps := check_count(steps, "steps")) > 1000:
+            # Doubling meets the last year before any date can overflow, or memory run out.
+            self._ahead(np.minimum(2 ** np.arange(9, 63), min(steps, 2**62)))
+        return self._ahead(np.arange(1, steps + 1))
 
     def followed_by(self, future: pd.Index) -> "Calendar":
         """A calendar that knows these next labels, where its own rule may give others."""
@@ -107,12 +110,19 @@ class Calendar:
 
     def _ahead(self, steps: np.ndarray) -> pd.Index:
         try:
-            return self.rule.labels(self.rule.slots(self.index[-1:]) + steps, self.index)
-        except (OverflowError, pd.errors.OutOfBoundsDatetime):
-            raise ValueError(
-                f"{steps[-1]:,} steps ahead is past the last date that this index can hold. Ask "
-                "for fewer steps, or coarsen the dates with y.index = y.index.as_unit('s')."
-            ) from None
+            ahead = self.rule.labels(self.rule.slots(self.index[-1:]) + steps, self.index)
+            if not isinstance(ahead, pd.DatetimeIndex | pd.PeriodIndex) or ahead.year.max() <= 9999:
+                return ahead
+        except (OverflowError, NotImplementedError, ValueError):  # pandas has each, by time zone
+            if not labels.is_dated(self.index) or getattr(self.index, "unit", None) == "ns":
+                raise ValueError(
+                    f"{steps[-1]:,} steps ahead is past the last date that this index can hold. "
+                    "Ask for fewer steps, or coarsen the dates with y.index = y.index.as_unit('s')."
+                ) from None
+        raise ValueError(
+            f"{steps[-1]:,} steps after {labels.show(self.index[-1])} is past the year 9999, the "
+            "last that a date can have. Ask for fewer steps, or label the series with integers."
+        )
 
     def _label(self, position: int) -> _Time:
         ahead = position - len(self) + 1

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.data import alignment, inputs, labels, multivariate
+from bayes_ssm.data import alignment, clock_changes, inputs, labels, multivariate
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.inputs import Column
 from bayes_ssm.data.layout import lay_out
@@ -96,6 +96,7 @@ def _labels(data: Observations, series: Column) -> pd.Index:
             return data.calendar.future(count)
         return old.append(data.calendar.future(count - len(old))) if count > len(old) else old
     if index.has_duplicates:
+        clock_changes.refuse_repeated_hour(index, "The new y")
         repeated = labels.show_some(index[index.duplicated()].unique())
         raise ValueError(f"The new y has repeated dates: {repeated}. Keep one row for each.")
     if isinstance(index, pd.PeriodIndex) and isinstance(old, pd.DatetimeIndex):

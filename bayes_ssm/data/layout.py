@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.data import labels, notes, spacing
+from bayes_ssm.data import clock_changes, coded, labels, notes, spacing
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.rules import Rule, Timetable
 
@@ -34,6 +34,7 @@ def lay_out(index: pd.Index, absent: str, owner: str) -> tuple[Calendar, np.ndar
 
 def _check_labels(index: pd.Index, absent: str, owner: str) -> None:
     if index.has_duplicates:
+        clock_changes.refuse_repeated_hour(index, owner)
         noun = "dates" if labels.is_dated(index) else "labels"
         raise ValueError(
             f"{owner} has repeated {noun}: {labels.show_some(index[index.duplicated()].unique())}. "
@@ -43,21 +44,26 @@ def _check_labels(index: pd.Index, absent: str, owner: str) -> None:
     if index.dtype.kind != "i":
         return
     values = index.to_numpy()
-    years = values.min() >= 1000 and values.max() < 3000
-    if index.name is None and not years and not index.is_monotonic_increasing:
+    are_years = values.min() >= 1000 and values.max() < 3000
+    if index.name is None and not are_years and not index.is_monotonic_increasing:
         # Sorting them could undo the user's own sort by a date column.
         raise ValueError(
             f"The row numbers of {owner} are out of order ({labels.show_some(index)}). Use "
             ".reset_index(drop=True) if the rows are in time order, or .sort_index() if the "
             "numbers are."
         )
-    for months, form in ((values, "%Y%m"), (values // 100, "%Y%m%d")):
-        year, month = np.divmod(months, 100)
-        coded = ((year >= 1600) & (year < 2300) & (month >= 1) & (month <= 12)).all()
-        if coded and absent == "auto" and np.diff(np.sort(values)).max(initial=0) > 68:
+    if absent != "skip" and (codes := coded.readings(values)):
+        text = coded.describe(values, codes, owner)
+        if codes[0].jumps(values):
             raise ValueError(
-                f"The labels of {owner} look like dates written as numbers ({values[0]}). Convert "
-                f"them with pandas.to_datetime(index, format='{form}'), or pass absent='skip'."
+                f"{text} As plain numbers they would leave false gaps. To take the rows as "
+                "consecutive steps, pass absent='skip'."
+            )
+        years = np.unique(values // codes[0].scale)
+        if absent == "auto" and len(years) == 1 and 1950 <= years[0] < 2100:
+            warn_user(
+                f"{text} They are taken as plain numbers, which do not start again in a new year. "
+                "Pass absent='gaps' to accept that."
             )
 
 

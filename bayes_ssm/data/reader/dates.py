@@ -1,5 +1,6 @@
 """Read a whole column of dates one way, or say what is ambiguous about it."""
 
+import contextlib
 import datetime
 import re
 from typing import Final
@@ -72,6 +73,20 @@ def _dtype(date: datetime.datetime) -> pd.DatetimeTZDtype | str:
     return pd.DatetimeTZDtype(unit, date.tzinfo) if date.tzinfo else f"datetime64[{unit}]"
 
 
+def _parse(text: str, pattern: str) -> datetime.datetime:
+    """As `strptime`, but %q is a quarter, and a week with no weekday is its first day."""
+    if "%q" in pattern:
+        for quarter in range(1, 5):
+            with contextlib.suppress(ValueError):
+                year = datetime.datetime.strptime(text, pattern.replace("%q", str(quarter)))
+                return year.replace(month=3 * quarter - 2)
+    if re.search("%[UVW]", pattern) and not re.search("%[aAdjuw]", pattern):
+        text, pattern = f"{text} {0 if '%U' in pattern else 1}", f"{pattern} %w"
+    return datetime.datetime.strptime(
+        text, pattern.replace("%Y", "%G") if "%V" in pattern else pattern
+    )
+
+
 def _by_format(cell: object, field: Field, pattern: str) -> datetime.datetime:
     text = cells.as_text(cell)
     try:
@@ -80,7 +95,7 @@ def _by_format(cell: object, field: Field, pattern: str) -> datetime.datetime:
             return datetime.datetime(1899, 12, 30) + datetime.timedelta(seconds=seconds)
         if pattern == "unix":
             return datetime.datetime.fromtimestamp(float(text), datetime.UTC)
-        return datetime.datetime.strptime(text, pattern)
+        return _parse(text, pattern)
     except (ValueError, OverflowError, OSError, re.error):  # the last: a code given twice
         raise ValueError(
             f"{field.at(cell)}, which does not match the option date_format, {pattern!r}."

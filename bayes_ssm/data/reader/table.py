@@ -10,7 +10,7 @@ from typing import Literal, Unpack
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.data import labels
+from bayes_ssm.data import clock_changes, labels
 from bayes_ssm.data.layout import lay_out
 from bayes_ssm.data.reader import binary, body, cells, text, time_column, time_index, values
 from bayes_ssm.data.reader.reading import MAX_BYTES, Field, Reading, ReadOptions, check_size
@@ -160,7 +160,9 @@ def _sorted(table: pd.DataFrame, times: list[Field], reading: Reading) -> pd.Dat
     )
     if index.has_duplicates:
         repeated = labels.show_some(index[index.duplicated()].unique())
-        reading.notes.append(f"Times are repeated, as when series are stacked: {repeated}.")
+        autumn = clock_changes.is_clock_change(index[index.duplicated()])
+        cause = "because the clocks went back" if autumn else "as when series are stacked"
+        reading.notes.append(f"Times are repeated, {cause}: {repeated}.")
     if index.is_monotonic_increasing:
         return table
     if index.is_monotonic_decreasing:

@@ -18,7 +18,8 @@ _ROLES = {
         "date": "date dates datetime timestamp ds datum fecha yearmonth yyyymm observationdate",
         "time": "time t period timeperiod zeit",
         "year": "year years yr jahr année annee año ano anno jaar",
-        "quarter": "quarter qtr quartal trimestre",
+        "quarter": "quarter qtr quartal trimestre yearquarter yyyyq",
+        "week": "week wk isoweek yearweek yyyyww woche kw semaine semana",
         "month": "month mon monat mois mes mese maand",
         "day": "day tag jour dia día",
         "hour": "hour",
@@ -78,6 +79,9 @@ def find_time(fields: list[Field], reading: Reading) -> list[Field]:
             parts.append(roles[part])
         if len(parts) == 1 and "quarter" in roles:
             return [*parts, roles["quarter"]]
+        if len(parts) == 1 and "week" in roles:
+            spells_year = part_number(roles["week"].cells[0]) < 0  # as 202401 does
+            return [roles["week"]] if spells_year else [*parts, roles["week"]]
         if len(parts) == 1 and "time" in roles and mostly(roles["time"], _is_coded_part):
             return [*parts, roles["time"]]
         return parts
@@ -104,7 +108,7 @@ def find_time(fields: list[Field], reading: Reading) -> list[Field]:
 def part_number(cell: object) -> int:
     """3, "03", "M03", "Q3" and "March" are all 3. What is none of these is -1."""
     text = str(cell).lower().removesuffix(".0").rstrip(".")
-    match = re.fullmatch(r"[mq]?(\d{1,4})", text)
+    match = re.fullmatch(r"[mqw]?(\d{1,4})", text)
     return int(match[1]) if match else MONTH_NUMBERS.get(text, -1)
 
 

@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 
+from bayes_ssm.data import coded
 from bayes_ssm.data.reader import cells, values
 from bayes_ssm.data.reader.dates import read_dates, to_index
 from bayes_ssm.data.reader.reading import Field, Reading
@@ -32,7 +33,7 @@ def make_index(parts: list[Field], reading: Reading) -> pd.Index:
 
 
 def _from_numbers(field: Field, reading: Reading) -> pd.Index:
-    """Bare years, 196901, 19690131 and 1969.25 are dates. Other numbers stay numbers."""
+    """Bare years, 1969.25, and codes such as 196901 are dates. Other numbers stay numbers."""
     if any(cells.is_missing(cell) or cells.number(cell, ".") is None for cell in field.cells):
         if not all(cells.number(cell, ",") is not None for cell in field.cells):
             _refuse_non_numbers(field)
@@ -58,12 +59,41 @@ def _from_numbers(field: Field, reading: Reading) -> pd.Index:
     whole = numbers.astype("int64")
     if years:
         return pd.DatetimeIndex((whole - 1970).view("M8[Y]").astype("M8[us]"))
-    for scale, pattern in ((100, "%Y%m"), (10_000, "%Y%m%d")):
-        if 1500 <= low // scale <= high // scale < 2300:
-            return read_dates(field, Reading(date_format=pattern))
+    if code := _code(whole, field, reading):
+        if code is coded.WEEKS and not coded.are_iso_weeks(whole):
+            return pd.Index(whole)  # they have no dates, and a model says what to do
+        reading.notes.append(f"Numbers such as {whole[0]} were read as {code.parts}.")
+        return read_dates(field, Reading(date_format=code.pattern))
     if role(field.name) == "date" and high > 3000:
         _refuse_numeric_dates(field)
     return pd.Index(whole)
+
+
+def _code(whole: np.ndarray, field: Field, reading: Reading) -> coded.Code | None:
+    """What the numbers spell, by the column's name or else by where they start again."""
+    codes, kind = coded.readings(whole), role(field.name)
+    if coded.PADDED_QUARTERS.fits(whole) and kind == "quarter":
+        return coded.PADDED_QUARTERS
+    says_month = kind == "month" or any(word in field.name.lower() for word in ("month", "mm"))
+    if named := [code for code in codes if code.parts == f"{'month' if says_month else kind}s"]:
+        return named[0]
+    for code in (coded.MONTHS, coded.DAYS):
+        # A mistyped date is then refused with its line, and not taken for something else.
+        sample = whole[:: len(whole) // 200 + 1]
+        share = np.mean([code.fits(each) for each in sample[:, None]])
+        if code not in codes and share > (0 if says_month else 0.9) and code.jumps(whole):
+            return code
+    if not codes:
+        return None
+    if len(codes) == 1:
+        is_clear = codes[0] in (coded.MONTHS, coded.DAYS) or codes[0].jumps(whole)
+        return codes[0] if is_clear or (kind == "date" and codes[0] is not coded.QUARTERS) else None
+    others = " or ".join(f"{code.pattern} for {code.parts}" for code in codes)
+    reading.warnings.append(
+        f"{field.at(field.cells[0])}, which was read as {codes[0].parts[:-1]} {whole[0] % 100} of "
+        f"its year. To be sure, set the option date_format to {others}."
+    )
+    return codes[0]
 
 
 def _refuse_non_numbers(field: Field) -> None:
@@ -83,6 +113,10 @@ def _refuse_numeric_dates(field: Field) -> None:
 
 
 def _from_parts(parts: list[Field], reading: Reading) -> pd.DatetimeIndex:
+    if len(parts) == 2 and role(parts[1].name) == "week":
+        pairs = zip(parts[0].cells, parts[1].cells, strict=True)
+        weeks = [f"{part_number(year)}-W{part_number(week):02}" for year, week in pairs]
+        return read_dates(Field(parts[1].name, weeks, parts[1].lines), reading)
     quarterly = role(parts[1].name) == "quarter" or str(parts[1].cells[0]).lower().startswith("q")
     if len(parts) > (2 if quarterly else 5):
         raise ValueError(
