@@ -32,7 +32,8 @@ PLAIN = {
     "HalfCauchy": ({"beta": 2.0}, POSITIVE),
     "HalfFlat": ({}, POSITIVE),
     "HalfNormal": ({"tau": 3.0}, POSITIVE),
-    "HalfStudentT": ({"nu": 3.0, "lam": 2.0}, POSITIVE),
+    # PyMC 5 would take a plain 3.0 in single precision.
+    "HalfStudentT": ({"nu": np.float64(3), "lam": np.float64(2)}, POSITIVE),
     "Interpolated": ({"x_points": np.arange(1.0, 5), "pdf_points": np.arange(1.0, 5)}, (1, 4)),
     "InverseGamma": ({"mu": 2.0, "sigma": 0.7}, POSITIVE),
     "Kumaraswamy": ({"a": 0.5, "b": 3.0}, (0, 1)),
