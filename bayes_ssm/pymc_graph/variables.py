@@ -99,7 +99,7 @@ def register_prior(
         return pm.modelcontext(None).register_rv(distribution_of(first, name), name)
     if options:
         stacked = pt.stack([distribution_of(p, name) for p in priors])
-        return custom(name, stacked, dims=dim, **options)
+        return custom(name, stacked, (), dims=dim, **options)
     elements = [register_prior(f"{name}_{i}", [prior], None) for i, prior in enumerate(priors)]
     return pm.Deterministic(name, pt.stack(elements), dims=dim)
 
