@@ -5,7 +5,6 @@ import functools
 import math
 import pickle
 import threading
-import warnings
 from collections.abc import Callable
 
 import cloudpickle
@@ -21,6 +20,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
 from bayes_ssm.autodiff.expression import Expression, Scalar
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.kernels.tape import CALL
 from bayes_ssm.parameters import prior as families
 from bayes_ssm.parameters.prior import Described, Prior
@@ -93,8 +93,7 @@ class General(Foreign):
             slope = pt.grad(self._logp, self._x, disconnected_inputs="ignore")
         except (NotImplementedError, NullTypeGradError):
             slope = pt.constant(math.nan)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Numba will use object mode")
+        with quiet():  # that Numba will use object mode
             return pm.compile([self._x], [self._logp, slope], on_unused_input="ignore")
 
     def _value_and_slope(self, x: float) -> tuple[float, float]:

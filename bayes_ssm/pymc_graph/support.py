@@ -7,7 +7,6 @@ then searched for edges within those bounds.
 
 import contextlib
 import math
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -19,6 +18,7 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.pymc_graph.randomness import is_random
 
 _SIZES = 10.0 ** np.r_[-30, -20, -12:13, 20, 30]
@@ -33,7 +33,7 @@ def number(variable: TensorVariable) -> np.ndarray:
 
 def _transform_bounds(distribution: TensorVariable) -> tuple[float, float]:
     node = distribution.owner
-    with warnings.catch_warnings(action="ignore"):  # that a mixture has no transform
+    with quiet():  # that a mixture has no transform
         transform = _default_transform(node.op, distribution) if is_random(distribution) else None
     if transform is None:
         return -math.inf, math.inf
@@ -72,7 +72,7 @@ def find_support(
     function = pm.compile([x], logp, mode="FAST_COMPILE", on_unused_input="ignore")
 
     def density(point: float) -> float:
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"), quiet():
             value = float(function(np.float64(point)))
         return value if math.isfinite(value) else -math.inf
 
