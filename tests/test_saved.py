@@ -1,6 +1,6 @@
-"""Files of format 2 open for ever, and give the numbers that they gave when they were written.
+"""Saved files open for ever, and give the numbers that they gave when they were written.
 
-To add a kind, give it a line in `results` and run this file. No file is ever written again.
+To add a kind, name it in `KINDS`, yield it from `results` and run this file. No file is ever written again.
 """
 
 import warnings
@@ -13,9 +13,9 @@ import pytest
 import bayes_ssm as bs
 
 SAVED = Path(__file__).with_name("saved")
-NUMBERS = SAVED / "format-2.csv"
-KINDS = ["several", "several-updated", "several-estimate", "vasicek", "factor-arch"]
-KINDS += ["hidden-markov", "mixture-sv", "realised-variance", "official", "trend-cycle"]
+OLD = ["several", "several-updated", "several-estimate", "vasicek", "factor-arch", "weekdays"]
+OLD += ["hidden-markov", "mixture-sv", "realised-variance", "official", "trend-cycle"]
+KINDS = ["weekdays", "closed-on-sundays", "opening-hours", "iso-weeks"]
 
 
 def numbers(result):
@@ -39,54 +39,50 @@ def numbers(result):
 
 
 @pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_file_gives_its_numbers(kind):
-    found = numbers(bs.load(SAVED / f"format-2-{kind}.nc"))
-    expected = pd.read_csv(NUMBERS, index_col=[0, 1]).loc[kind, "value"]
+@pytest.mark.parametrize(("version", "kind"), [(2, x) for x in OLD] + [(3, x) for x in KINDS])
+def test_a_file_gives_its_numbers(version, kind):
+    found = numbers(bs.load(SAVED / f"format-{version}-{kind}.nc"))
+    expected = pd.read_csv(SAVED / f"format-{version}.csv", index_col=[0, 1]).loc[kind, "value"]
     assert list(found.index) == list(expected.index)
     np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
+def test_a_fit_that_counted_rows_still_does_when_saved_again(tmp_path):
+    old = bs.load(SAVED / "format-2-weekdays.nc")
+    old.save(tmp_path / "again.nc")
+    pd.testing.assert_series_equal(numbers(bs.load(tmp_path / "again.nc")), numbers(old))
+    new = bs.load(SAVED / "format-3-weekdays.nc")
+    assert old.model == new.model
+    peaks = [fit.forecast(5).summary()["mean"].idxmax().day_name() for fit in (old, new)]
+    assert peaks[0] != peaks[1] == "Friday"
+
+
 def results():
-    def fit(model, y, draws=20):
-        return model.fit(y, draws=draws, tune=300, chains=2, seed=1, progress=False)
+    def fit(model, y):
+        return model.fit(y, draws=20, tune=300, chains=2, seed=1, progress=False)
 
-    seats = np.log(bs.datasets.load("seatbelts")[["drivers", "front", "rear"]])
-    yearly = seats.diff(12)[12:72]
-    returns = 100 * np.log(bs.datasets.load("usd_rates")).diff()[1:121]
-    returns -= returns.mean()
-    macro = 100 * np.log(bs.datasets.load("us_macro"))[:80]
-
-    levels = bs.Each(bs.Level(), correlated=True) + bs.Each(bs.AR(1, phi=0.5), pooled="sigma")
-    yield fit(bs.StateSpace(levels, bs.Each(bs.Normal(), shared=True)), seats[:48])
-    ragged = yearly.assign(front=yearly.front.rolling(3).mean().where(yearly.index.month % 3 == 0))
-    factor = bs.StateSpace(bs.Common(bs.AR(1)) + bs.Intercept(), aggregate={"front": "mean"})
-    early = ragged[:-1].copy()
-    early.iloc[-1, 0] = np.nan
-    updated = fit(factor, early, 50).update(ragged[["drivers"]][-2:])
-    assert updated.updated_by == "reweighting"
-    yield updated
-    yield bs.StateSpace(bs.VAR(1, mean=True), bs.Normal(sigma=0)).mle(macro.diff()[1:])
-    yields = bs.datasets.load("us_yields").iloc[:48, :2]
-    yield fit(bs.StateSpace(bs.Vasicek([1 / 12, 1 / 4], percent=True)), yields)
-    yield fit(bs.FactorARCH(bs.GARCH(), bs.StudentT()), returns.iloc[:, :3])
-    yield fit(bs.HiddenMarkov(3, switching=["scale", "location"]), returns.bp)
-    yield fit(bs.MixtureSV(), returns.bp)
-    realised = bs.RealisedVariance(48)
-    true = {"spot_mean": 1.0, "spot_sigma": [0.4, 0.6], "spot_rate": 0.05, "spot_ratio": [20]}
-    yield fit(realised, realised.simulate(100, true, seed=1).y)
-    parts = bs.ARIMA((0, 1, 1), differencing=[1, 1]) + bs.Seasonal(12, harmonics=2, shared=False)
-    parts += bs.TradingDay() + bs.LengthOfMonth() + bs.Easter() + bs.SeasonalNoise([1, 2])
-    parts += bs.Holiday("last monday of may", after=4)
-    parts += bs.SamplingError(phi=0.6, sigma=0.01, breaks="1972-01")
-    yield fit(bs.StateSpace(parts), seats.drivers[:72])
-    yield fit(bs.StateSpace(bs.TrendCycle(), bs.Normal(sigma=0)), macro.gdp)
+    rng = np.random.default_rng(1)
+    days = pd.bdate_range("2024-01-01", periods=62).delete([51, 55])
+    y = pd.Series(rng.normal(10.0 * (days.day_of_week == 4)), days)
+    yield fit(bs.StateSpace(bs.Level() + bs.Seasonal(5, sigma=0)), y)
+    days = pd.date_range("2024-01-01", periods=35)
+    y = pd.Series(rng.poisson(9.0 * (days.day_of_week < 6)), days)
+    yield fit(bs.StateSpace(bs.Level() + bs.Seasonal("week", sigma=0), bs.Poisson()), y)
+    hours = pd.date_range("2024-03-25", periods=24 * 14, freq="h", tz="Europe/London")
+    hours = hours[(hours.hour >= 9) & (hours.hour < 14)]
+    y = pd.Series(rng.normal(5.0 * (hours.hour == 10)), hours)
+    yield fit(bs.ScoreDriven(bs.Level() + bs.Seasonal("day")), y)
+    weeks = pd.date_range("2019-01-07", periods=130, freq="W-MON")
+    y = pd.Series(rng.normal(3 * np.cos(weeks.day_of_year / 58)), weeks)
+    yield bs.StateSpace(bs.Level() + bs.Seasonal(52, harmonics=2)).mle(y)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bs.FitWarning)
+    table = SAVED / "format-3.csv"
     for kind, result in zip(KINDS, results(), strict=True):
-        if not (path := SAVED / f"format-2-{kind}.nc").exists():
+        if not (path := SAVED / f"format-3-{kind}.nc").exists():
             result.save(path)
             rows = pd.concat({kind: numbers(result)}, names=["kind", "number"]).rename("value")
-            rows.to_csv(NUMBERS, mode="a", header=not NUMBERS.exists(), float_format="%.10g")
+            rows.to_csv(table, mode="a", header=not table.exists(), float_format="%.10g")
