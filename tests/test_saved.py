@@ -1,6 +1,7 @@
 """Saved files open for ever, and give the numbers that they gave when they were written.
 
-To add a kind, name it in `KINDS`, yield it from `results` and run this file. No file is ever written again.
+To add a kind, name it in `KINDS`, yield it from `results` and run this file.
+No file is ever written again.
 """
 
 import warnings

@@ -62,7 +62,10 @@ class GaussianProblem(Problem):
         self.data, self.y, self.frame = data, data.y.reshape(-1, 1), sample_frame(data)
         self.components, self.family = components, family
         self.structure = Structure(components, units)
-        self._divide(self.structure.parameters + family.parameters(units), integrate)
+        self._assemble(self.structure.parameters + family.parameters(units), integrate)
+
+    def _assemble(self, parameters: list[Parameter], integrate: Integrate | None) -> None:
+        self._divide(parameters, integrate)
         self.recorder, self.placed, matrices = self.record(self.frame)
         self.template = matrices.template(self.recorder)
         self.n_diffuse = len(matrices.diffuse)
@@ -170,12 +173,14 @@ class GaussianProblem(Problem):
             _require(entries.forward_draws(packed, _NO_PAST, batch, states, y, rng))
             yield {"y": self._shaped(y)} | self.named(batch, frame, states)
 
-    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
-        def after_sample(batch: np.ndarray) -> np.ndarray:
-            states = np.zeros((len(batch), 1, self.template.layout.width))
-            _require(entries.forward_draws(self.packed, self.y, batch, states, states[:0], rng))
-            return states[:, 0]
+    def next_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draws of the state that follows the sample."""
+        states = np.zeros((len(thetas), 1, self.template.layout.width))
+        _require(entries.forward_draws(self.packed, self.y, thetas, states, states[:0], rng))
+        return states[:, 0]
 
+    def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        after_sample = functools.partial(self.next_states, rng=rng)
         return joined(self._run(self._ahead(frame), frame, thetas, after_sample, rng), len(thetas))
 
     def forecast_from(

@@ -8,13 +8,14 @@ import numpy as np
 
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Seed
-from bayes_ssm.inference import paths
+from bayes_ssm.inference import marginal, paths
 from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.laplace import approximate
 from bayes_ssm.inference.method import Method
 from bayes_ssm.inference.predictive import KalmanPredictive, Predictive, varying
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.augmented import check_form
+from bayes_ssm.linear_gaussian.crowded import crowded
 from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import sample_frame
@@ -71,9 +72,9 @@ class BoundMultivariate(MultivariateProblem, _BoundLinear):
 
 class BoundGaussian(_BoundLinear):
     def choose(self, method: Method) -> Method:
-        if method.parameterisation in ("auto", "marginal"):
-            return super().choose(method)
         check_sampler(method)
+        if method.parameterisation in ("auto", "marginal"):
+            return marginal.choose(crowded(self) or self, method)
         if method.is_hybrid and method.sampler == "nuts":
             raise ValueError(
                 f"{method.parameterisation!r} switches forms between Gibbs updates, so it has no "
@@ -83,10 +84,16 @@ class BoundGaussian(_BoundLinear):
         return method.settled("gibbs", method.parameterisation)
 
     def sample(self, method: Method, request: Request) -> Chains:
-        if method.parameterisation == "marginal":
+        if method.parameterisation != "marginal":
+            sample = paths.sample_nuts if method.sampler == "nuts" else paths.sample_gibbs
+            return sample(self, method, request)
+        if (fewer := crowded(self)) is None:
             return super().sample(method, request)
-        sample = paths.sample_nuts if method.sampler == "nuts" else paths.sample_gibbs
-        return sample(self, method, request)
+        run = Chains(np.zeros((request.chains, request.draws, 0)), {}, 0.0)
+        if fewer.space.size:
+            run = marginal.sample(fewer, method, request)
+        run.thetas = fewer.completed(run.thetas, np.random.default_rng([request.seed, 4]))
+        return run
 
     def predictive(self, thetas: np.ndarray) -> Predictive:
         layout = self.template.layout
