@@ -82,9 +82,11 @@ class Model(Specification, Generic[FitT, EstimateT]):
         problem = self._bind(self._prepare(y, X, absent))
         problem.space.check_own()
         problem.validate()
-        fit = sample_posterior(self, problem, problem.choose(method), request)
+        method = problem.choose(method)
+        warn_of(early := problem.doubts())  # such a model may take long to sample
+        fit = sample_posterior(self, problem, method, request)
         draws_of(fit).record["absent"] = absent
-        warn_of(fit.warnings)
+        warn_of(text for text in fit.warnings if text not in early)
         return cast(FitT, fit)
 
     def _update(

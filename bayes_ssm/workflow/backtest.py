@@ -174,7 +174,7 @@ def _period(data: Observations, models: Mapping[Hashable, Model]) -> int:
         return next((round(each) for each in periods if not isinstance(each, str)), 1)
     days = index.to_series().diff().median() / pd.Timedelta(days=1)
     period = next((p for step, p in _SEASONS.items() if abs(days / step - 1) < 0.03), 1)
-    return index.dayofweek.nunique() if period == 7 else period
+    return index.day_of_week.nunique() if period == 7 else period
 
 
 def _lengths(

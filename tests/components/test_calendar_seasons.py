@@ -1,5 +1,7 @@
 """A planted pattern comes back on the right weekday and hour, whichever rows are absent."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,7 +24,7 @@ def planted(index, season, seed=0):
 
 
 def weekday(dates):
-    return dates.dayofweek
+    return dates.day_of_week
 
 
 def hour(dates):
@@ -51,12 +53,12 @@ def test_a_weekly_pattern_keeps_its_weekdays(seed):
     zone = rng.choice([None, "America/New_York"])
     days = pd.date_range(f"2024-02-{1 + seed % 7}", periods=210, tz=zone)
     closed = rng.permutation(7)[: rng.integers(4)]
-    y, truth = planted(thinned(days[~days.dayofweek.isin(closed)], rng), weekday, seed)
+    y, truth = planted(thinned(days[~days.day_of_week.isin(closed)], rng), weekday, seed)
     period = ["week", 7, 7 - len(closed)][seed % 3]
     model = fixed(period, ["trig", "dummy", "balanced"][seed // 3 % 3])
     fit = model.mle(y, absent=rng.choice(["auto", "gaps", "skip"]))
     found = ahead(fit, 14)
-    found = found[~found.index.dayofweek.isin(closed)]
+    found = found[~found.index.day_of_week.isin(closed)]
     assert len(found) >= 8
     assert_allclose(found, truth(found.index), atol=1)
     assert "follows the week" in fit.calendar
@@ -68,7 +70,7 @@ def test_a_daily_pattern_keeps_its_hours_when_the_clocks_change(seed):
     end = rng.choice(["2024-03-29", "2024-04-05", "2024-10-25", "2024-11-01"])
     hours = pd.date_range(end=f"{end} 23:00", periods=24 * 28, freq="h", tz="Europe/Berlin")
     first, last = [(0, 24), (8, 18), (6, 23)][rng.integers(3)]
-    is_open = (hours.hour >= first) & (hours.hour < last) & (hours.dayofweek < rng.choice([5, 7]))
+    is_open = (hours.hour >= first) & (hours.hour < last) & (hours.day_of_week < rng.choice([5, 7]))
     y, truth = planted(thinned(hours[is_open], rng), hour, seed)
     period = ["day", 24, last - first][seed % 3]
     found = ahead(fixed(period, ["trig", "dummy", "balanced"][seed // 3 % 3]).mle(y), 72)
@@ -128,7 +130,7 @@ def test_the_day_and_the_week_go_together():
     hours = pd.date_range("2024-03-11", periods=24 * 35, freq="h", tz="Europe/Berlin")
 
     def truth(dates):
-        week = np.sin(2 * np.pi * (dates.dayofweek + dates.hour / 24) / 7)
+        week = np.sin(2 * np.pi * (dates.day_of_week + dates.hour / 24) / 7)
         return 50 * (dates.hour == 8) + 10 * np.asarray(week)
 
     y = pd.Series(truth(hours) + np.random.default_rng(0).normal(0, 0.5, len(hours)), hours)
@@ -163,7 +165,7 @@ def test_a_month_has_its_paydays(period):
 )
 def test_a_year_does_not_drift(dates, period, harmonics):
     def truth(dates):
-        return 10 * np.sin(2 * np.pi * np.asarray(dates.dayofyear) / 365.25)
+        return 10 * np.sin(2 * np.pi * np.asarray(dates.day_of_year) / 365.25)
 
     y = pd.Series(truth(dates) + np.random.default_rng(0).normal(0, 0.3, len(dates)), dates)
     found = ahead(fixed(period, harmonics=harmonics).mle(y, absent="skip"), 60)
@@ -181,7 +183,7 @@ def test_with_no_row_absent_or_with_another_number_rows_are_counted(form):
 
 def test_a_season_that_was_never_seen_is_named():
     y, truth = planted(pd.date_range("2024-01-01", periods=70), weekday)
-    fit = fixed(7).fit(y.mask(y.index.dayofweek == 6), **QUIET)
+    fit = fixed(7).fit(y.mask(y.index.day_of_week == 6), **QUIET)
     assert_allclose(found := ahead(fit, 6), truth(found.index), atol=1)
     with pytest.warns(bs.FitWarning, match="never observed .* 2024-03-17"):
         fit.forecast(7)
@@ -209,8 +211,11 @@ def test_a_period_longer_than_the_sample_is_named(kind):
     for series, period in ((y, "year"), (y, 365.25), (y.to_numpy(), 365.25)):
         model = kind(bs.Level() + bs.Seasonal(period, harmonics=1))
         assert any("33% of the period" in text for text in model.mle(series).warnings)
-    with pytest.raises(ValueError, match="33% of the period"):
-        kind(bs.Trend() + bs.Seasonal(365.25)).fit(y)
+    with (
+        warnings.catch_warnings(action="error", category=bs.FitWarning),
+        pytest.raises((ValueError, bs.FitWarning), match="33% of the period"),
+    ):
+        kind(bs.Trend() + bs.Seasonal(365.25)).fit(y)  # said before any sampling
 
 
 def test_a_name_that_the_calendar_lacks_is_refused():

@@ -110,7 +110,7 @@ def test_a_seed_repeats_the_fit(sampler):
 
 def test_a_short_run_says_that_it_is_doubtful():
     with pytest.warns(bs.FitWarning) as caught:
-        fit = LEVEL.fit(NILE, draws=25, **QUIET)
+        fit = LEVEL.fit(NILE, draws=25, parameterisation="centred", **QUIET)
     assert [str(each.message) for each in caught] == fit.warnings
     assert caught[0].filename == __file__
     assert "R-hat" in repr(fit).partition("Warning")[2]
