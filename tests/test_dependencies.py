@@ -26,7 +26,7 @@ def test_every_import_is_declared():
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.split(".")[0])
     owners, declared = metadata.packages_distributions(), set(map(canonical, DECLARED))
-    others = imported - sys.stdlib_module_names - {"bayes_ssm"}
+    others = imported - sys.stdlib_module_names - {"bayes_ssm", "_typeshed"}
     assert not [x for x in others if declared.isdisjoint(map(canonical, owners.get(x, [x])))]
 
 

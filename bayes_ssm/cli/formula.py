@@ -20,6 +20,7 @@ import bayes_ssm.families
 import bayes_ssm.priors
 from bayes_ssm.components.base import Component
 from bayes_ssm.data.quiet import quiet
+from bayes_ssm.parameters.plain import Ordered
 from bayes_ssm.parameters.stored import Stored
 
 MAX_LENGTH = 10_000
@@ -126,8 +127,9 @@ def _build(node: ast.expr, known: dict[str, type], what: str) -> Any:
     signature = inspect.signature(cls)
     fields = signature.parameters
     nodes = list(call.args)
-    first = next((typing.get_origin(field.annotation) for field in fields.values()), None)
-    if first in (tuple, Sequence) and nodes and not isinstance(nodes[0], ast.List | ast.Tuple):
+    first = next((field.annotation for field in fields.values()), None)
+    is_list = typing.get_origin(first) in (tuple, Sequence) or first == Ordered[int]
+    if is_list and nodes and not isinstance(nodes[0], ast.List | ast.Tuple):
         nodes = [ast.Tuple(nodes)]  # regression(a, b) and arima(0, 1, 1) spell out one argument
     wraps = int("part" in fields)  # as each(level) does, where a bare name is no column
     positional = [_build(x, _nested_classes(priors=False), "component") for x in nodes[:wraps]]

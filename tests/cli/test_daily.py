@@ -42,8 +42,9 @@ def test_backtest_compares_models(cli):
 
 def test_impact_finds_the_seat_belt_law(cli):
     model = ("--model", "level + seasonal(12, sigma=0)", "--at", "1983-02")
+    # All the draws, since the interval ends near zero and 200 would leave its sign to chance.
     printed = cli(
-        "impact", "seatbelts", "--column", "drivers", "--log", *model, *QUICK, "--out", "."
+        "impact", "seatbelts", "--column", "drivers", "--log", *model, "--seed", 1, "--out", "."
     )
     effect = pd.read_csv("effect.csv", index_col=0).loc["average"]
     assert effect.lower < -0.238 < effect.upper < 0  # Harvey and Durbin's estimate
