@@ -9,6 +9,7 @@ import difflib
 import inspect
 import itertools
 import math
+import types
 import typing
 from collections.abc import Iterable, Sequence
 from types import ModuleType
@@ -20,7 +21,6 @@ import bayes_ssm.families
 import bayes_ssm.priors
 from bayes_ssm.components.base import Component
 from bayes_ssm.data.quiet import quiet
-from bayes_ssm.parameters.plain import Ordered
 from bayes_ssm.parameters.stored import Stored
 
 MAX_LENGTH = 10_000
@@ -128,7 +128,9 @@ def _build(node: ast.expr, known: dict[str, type], what: str) -> Any:
     fields = signature.parameters
     nodes = list(call.args)
     first = next((field.annotation for field in fields.values()), None)
-    is_list = typing.get_origin(first) in (tuple, Sequence) or first == Ordered[int]
+    is_union = typing.get_origin(first) in (typing.Union, types.UnionType)
+    usual = typing.get_args(first)[0] if is_union else first
+    is_list = typing.get_origin(usual) in (tuple, Sequence)
     if is_list and nodes and not isinstance(nodes[0], ast.List | ast.Tuple):
         nodes = [ast.Tuple(nodes)]  # regression(a, b) and arima(0, 1, 1) spell out one argument
     wraps = int("part" in fields)  # as each(level) does, where a bare name is no column
