@@ -1,0 +1,1 @@
+"""The general additive model: terms with banded Gaussian priors, and any family."""
