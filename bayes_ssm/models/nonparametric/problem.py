@@ -25,6 +25,14 @@ from bayes_ssm.posterior.space import Space
 NO_FUTURE = "A regression has no next steps to forecast. Use predict(X), at any values of X."
 
 
+def not_conjugate(what: str) -> ValueError:
+    return ValueError(
+        f"{what} needs the curve integrated out, which takes one plain smooth column, "
+        "family=Normal() and numbers as any linear terms. For this model use `fit`, and its "
+        "`predict`."
+    )
+
+
 class Values(NamedTuple):
     """Every parameter, fixed ones too, with draws on the first axis."""
 
@@ -55,10 +63,7 @@ class CurveProblem(Design, Problem):
 
     def require_conjugate(self, what: str) -> None:
         if not self.is_conjugate:
-            raise ValueError(
-                f"{what} needs the curve integrated out, which takes one smooth column and "
-                "family=Normal(). For this model use `fit`, and its `predict`."
-            )
+            raise not_conjugate(what)
 
     @functools.cached_property
     def smoother(self) -> Smoother:

@@ -9,12 +9,10 @@ from scipy import sparse
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.autoregression import AR, coefficients
-from bayes_ssm.models.nonparametric.additive.categories import Columns, Levels
+from bayes_ssm.models.nonparametric.additive.categories import STEP, Columns, Levels
 from bayes_ssm.models.nonparametric.additive.splines import Rows, diagonal
 from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.parameters.polynomials import from_partials, to_partials
-
-STEP = "\0step"  # among the columns: each row's place in time
 
 
 class BlockPrior(NamedTuple):

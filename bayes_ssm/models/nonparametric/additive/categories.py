@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.data import inputs, labels
+from bayes_ssm.data.layout import lay_out
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import SeriesLike, TableLike
 from bayes_ssm.models.nonparametric import rows
@@ -15,6 +16,7 @@ from bayes_ssm.models.nonparametric.additive.specification import Specification
 
 Levels = dict[str, list[str]]  # by column. A code is a place in its list
 Columns = Mapping[str, np.ndarray]
+STEP = "(time step)"  # among the columns: each row's place in time
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,9 @@ def coded(X: TableLike | None, specification: Specification) -> tuple[TableLike 
     return (table if levels else X), levels  # type: ignore[return-value]
 
 
-def prepare_rows(y: SeriesLike, X: TableLike | None, specification: Specification) -> Observations:
+def prepare_rows(
+    y: SeriesLike, X: TableLike | None, specification: Specification, absent: str
+) -> Observations:
     """Categories that only rows with no y have come last, so that they take no coefficient."""
     table, levels = coded(X, specification)
     data = rows.prepare_rows(y, table, specification.columns)
@@ -101,7 +105,11 @@ def prepare_rows(y: SeriesLike, X: TableLike | None, specification: Specificatio
         places = np.zeros(len(every))
         places[order] = np.arange(len(order))
         columns[name], levels[name] = places[codes], [every[i] for i in order]
-    return CodedRows.of(dataclasses.replace(data, columns=columns), levels) if levels else data
+    index = inputs.read_series(y)[0].index if specification.errors else None
+    if index is not None and labels.is_dated(index):
+        columns[STEP] = 1.0 * lay_out(index, absent, "y")[1]
+    data = dataclasses.replace(data, columns=columns)
+    return CodedRows.of(data, levels) if levels else data
 
 
 def read_new(
@@ -126,9 +134,8 @@ def read_new(
 
 
 def decoded(columns: Columns, levels: Levels) -> pd.DataFrame:
+    """A group of -1, which has no effect, is "typical"."""
+    names = {name: np.array([*each, "typical"], dtype=object) for name, each in levels.items()}
     return pd.DataFrame(
-        {
-            name: np.array(levels[name], dtype=object)[x.astype(int)] if name in levels else x
-            for name, x in columns.items()
-        }
+        {name: names[name][x.astype(int)] if name in names else x for name, x in columns.items()}
     )

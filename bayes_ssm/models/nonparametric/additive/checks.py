@@ -61,7 +61,7 @@ def independent_lines(design: AdditiveDesign) -> dict[str, list[int]]:
         owner = kept[slot.label] if yields else None
         queue += [(f"the curve in {slot.label!r}", x, owner, k) for k, x in enumerate(lines.T)]
     queue += [(names[j], fixed[:, j], None, 0) for j in range(linear.size) if j not in carriers]
-    if n < len(queue) + 2:
+    if n < len(queue) + 2 and design.data.seen.any():
         raise ValueError(
             f"y is too short: it has {n} observations, and this model needs at least "
             f"{len(queue) + 2}. Use more rows, a lower order or fewer terms."
@@ -87,7 +87,8 @@ def independent_lines(design: AdditiveDesign) -> dict[str, list[int]]:
                 f"The model already spans {name}: it is collinear with {' and '.join(partners)}, "
                 "so the data cannot tell them apart. Drop the term."
             )
-    if design.specification.has_sigma and design.noise.parameters[0].given is None:
+    is_unknown = design.specification.has_sigma and design.noise.parameters[0].given is None
+    if is_unknown and design.data.seen.any():
         y = design.y - design.offset
         if np.abs(y - table @ np.linalg.lstsq(table, y)[0]).max() <= 1e-13 * np.abs(y).max():
             raise ValueError(

@@ -10,8 +10,8 @@ from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.families.probit import Probit
-from bayes_ssm.models.nonparametric.additive.blocks import STEP, Linear
-from bayes_ssm.models.nonparametric.additive.categories import levels_of
+from bayes_ssm.models.nonparametric.additive.blocks import Linear
+from bayes_ssm.models.nonparametric.additive.categories import STEP, levels_of
 from bayes_ssm.models.nonparametric.additive.smooths import OFF, UNIT, Slot
 from bayes_ssm.models.nonparametric.additive.specification import Specification, Term, by_of
 from bayes_ssm.models.nonparametric.axis import Axis
@@ -39,7 +39,8 @@ class AdditiveDesign:
         seen = seen if len(seen) else np.arange(len(data.y))  # as when simulating
         keys = [data.y, *(data.columns[name] for name in reversed(specification.columns))]
         self.rows = seen[np.lexsort([key[seen] for key in keys])]
-        self.every_row = data.columns | {STEP: np.arange(len(data.y))}
+        self.every_row = {STEP: np.arange(len(data.y))} | data.columns
+        self.steps = int(self.every_row[STEP].max()) + 1
         self.columns = {name: x[self.rows] for name, x in self.every_row.items()}
         self.y = data.y[self.rows]
         self.roles = {role: self.columns[x] for role, x in specification.roles.items()}
@@ -158,5 +159,12 @@ class AdditiveDesign:
     def is_location_scale(self) -> bool:
         return isinstance(self.specification.family, LocationScale)
 
-    def slots_of(self, term: Term) -> list[Slot]:
-        return [slot for slot in self.slots if slot.term is term]
+    @property
+    def has_one_curve(self) -> bool:
+        """Whether one term carries the level, so that there is no intercept to show."""
+        return len(self.slots) == 1 and not self.specification.by
+
+    @property
+    def in_time(self) -> np.ndarray:
+        """The observed rows, in the order of time."""
+        return self.rows[np.argsort(self.columns[STEP])]

@@ -27,12 +27,12 @@ class Layout:
         self.curves = [smoothed(s, columns, counts[s.term], lines.get(s.label)) for s in design.slots]
         pairs = zip(design.scale_slots, knots[len(counts) :], strict=True)
         self.scales = [smoothed(slot, columns, count) for slot, count in pairs]
-        self.effects: list[Block] = [
+        self.groups = [
             Group(name, i, int(columns[name].max()) + 1)
             for i, name in enumerate(specification.groups)
         ]
-        if specification.errors is not None:
-            self.effects.append(Errors(specification.errors, len(design.data.y)))
+        self.errors = specification.errors and Errors(specification.errors, design.steps)
+        self.effects: list[Block] = [*self.groups, *([self.errors] if self.errors else [])]
         self.blocks: list[Block] = [design.linear, *self.curves, *self.effects, *self.scales]
         ends = np.cumsum([block.size for block in self.blocks]).tolist()
         self.places = {b: slice(end - b.size, end) for b, end in zip(self.blocks, ends, strict=True)}

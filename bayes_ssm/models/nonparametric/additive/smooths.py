@@ -103,6 +103,12 @@ class Smoothed(Block):
         spread = Rows((carrier[rows], (rows, np.arange(len(rows)))), (len(carrier), len(rows)))
         return spread @ self.basis({x: columns[x][rows] for x in self.slot.term.axes}, derivative)
 
+    def nearest_lines(self, columns: Columns) -> np.ndarray:
+        """What makes, from coefficients, those of the lines that are nearest to their curve."""
+        basis = self.basis(columns)
+        lines = basis[:, : len(self.lines)].toarray()
+        return (np.linalg.pinv(lines - lines.mean(axis=0)) @ basis).T
+
     def heights(self, beta: np.ndarray) -> np.ndarray:
         """What multiplies the design."""
         return beta
