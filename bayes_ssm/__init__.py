@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from bayes_ssm.results.estimate import Estimate as Estimate
     from bayes_ssm.results.fit import Fit as Fit
     from bayes_ssm.results.forecast import Forecast as Forecast
+    from bayes_ssm.results.prior_predictive import PriorPredictive as PriorPredictive
     from bayes_ssm.results.responses import ImpulseResponse as ImpulseResponse
     from bayes_ssm.results.sequential.filtered import FilteredStates as FilteredStates
     from bayes_ssm.stats import kalman as kalman
@@ -61,6 +62,7 @@ _NAMES = {
     "Fit": "results.fit",
     "FitWarning": "results.diagnostics",
     "Forecast": "results.forecast",
+    "PriorPredictive": "results.prior_predictive",
     "GibbsStep": "pymc_graph.steps",
     "ImpulseResponse": "results.responses",
     "Partial": "linear_gaussian.forms",

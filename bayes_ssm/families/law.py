@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Expression, Scalar
-from bayes_ssm.autodiff.recursion import slope
+from bayes_ssm.autodiff.recursion import pointwise, slope
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.base import Family
 from bayes_ssm.parameters.parameter import Parameter, PriorLike, Values
@@ -165,3 +165,16 @@ def family_values(
 
 def rough_signal(family: DensityFamily, data: Observations) -> np.ndarray:
     return family.rough_signal(data.y, {role: data.columns[x] for role, x in family.roles.items()})
+
+
+def draw_observations(
+    family: DensityFamily, signal: np.ndarray, given: Known, rng: np.random.Generator
+) -> np.ndarray:
+    """A y for each signal. The values in `given` broadcast against it."""
+
+    def observe(signal: Expression, *rest: Expression) -> list[Scalar]:
+        known = dict(zip(given, rest, strict=False))
+        return [family.observe(list(rest[len(given) :]), signal, known)]
+
+    shocks = family.disturbances(rng, given, signal.shape)
+    return pointwise(observe, signal, *given.values(), *shocks)[0]

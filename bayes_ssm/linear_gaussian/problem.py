@@ -31,6 +31,7 @@ from bayes_ssm.linear_gaussian.structure import (
     units_for,
 )
 from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.posterior.conditional import Conditional, Pointwise, normal
 from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem, batches, joined
@@ -233,10 +234,24 @@ class GaussianProblem(Problem):
         error, variance = Passes(self.template, self.y, theta).innovations()
         return self._shaped(error / np.sqrt(variance))
 
-    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        pairs = (Passes(self.template, self.y, theta).innovations() for theta in thetas)
-        cells = (-0.5 * (np.log(2 * np.pi * f) + v * v / f) for v, f in pairs)
-        return np.array([np.where(np.isnan(x).all(1), np.nan, np.nansum(x, 1)) for x in cells])
+    def replicates(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        each = len(self.y) * self.template.layout.width
+        return np.concatenate([self.replicate(x, rng)[0] for x in batches(thetas, each)])
+
+    def conditionals(
+        self,
+        thetas: np.ndarray,
+        form: Pointwise,
+        rng: np.random.Generator,
+        states: np.ndarray | None = None,
+    ) -> Conditional:
+        def moments(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            if form == "one_step":
+                return Passes(self.template, self.y, theta).innovations()
+            return Passes(self.template, self.y, theta, times=("d", "h")).deletions()
+
+        error, variance = self._shaped(np.array([moments(x) for x in thetas])).swapaxes(0, 1)
+        return normal(self.data.y, error, variance, form)
 
     def _t_values(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For an outlier in each series (p, n), and for a jump in each state (m, n)."""

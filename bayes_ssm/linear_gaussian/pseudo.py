@@ -13,6 +13,7 @@ from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed, Structure, sample_frame
 from bayes_ssm.parameters.parameter import Values
+from bayes_ssm.posterior.problem import batches
 from bayes_ssm.posterior.space import Space
 
 
@@ -75,3 +76,20 @@ class Weighting:
         factors = np.concatenate([[1.0], z, *multipliers])
         self.template.base[self._cells] = self._base * factors[self._of_cells]
         self.template.weights[:] = self._weights * factors[self._of_links]
+
+
+def starts_given_data(
+    structure: Structure,
+    space: Space,
+    data: Observations,
+    thetas: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """First states (draws, W). Diffuse ones are drawn as if y were the signal in normal noise."""
+    noise = {"noise_sigma": lambda _: structure.units.step / 2}
+    model = Pseudo(structure, Space(space.parameters, space.derived | noise), data)
+    first, diffuse = model.draw_starts(thetas, rng), model.template.layout.diffuse
+    if len(diffuse):
+        parts = batches(thetas, len(data.y) * first.shape[1])
+        first[:, diffuse] = np.vstack([model.draw_states(x, rng)[:, 0, diffuse] for x in parts])
+    return first

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from typing_extensions import TypeVar
 
+from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.observations import Observations, prepare, regressors
 from bayes_ssm.data.types import Params, Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Groups, Request, concrete_seed
@@ -18,10 +19,12 @@ from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.models.rebinding import restored
 from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.posterior.problem import Integrate
+from bayes_ssm.results.arviz_groups import prior_groups
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.draws import Record
 from bayes_ssm.results.estimate import Estimate, estimate_draws
 from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.prior_predictive import PriorPredictive
 from bayes_ssm.results.result import Result, Specification, draws_of
 from bayes_ssm.results.sequential.filtered import FilteredStates
 
@@ -120,6 +123,52 @@ class Model(Specification, Generic[FitT, EstimateT]):
         with model_in_context() as model:
             problem.add_graph(method)
         return model
+
+    def prior_predictive(
+        self,
+        y: SeriesLike,
+        X: TableLike | None = None,
+        *,
+        draws: int = 500,
+        seed: Seed = None,
+        absent: str = "auto",
+    ) -> PriorPredictive:
+        """Draw series from the priors, to see whether data like y are what the model expects.
+
+        Parameters
+        ----------
+        y : Series, DataFrame or array
+            It gives the dates and the units of the default priors. Whatever has a flat prior,
+            such as the first value of a level, starts where y does.
+        X : DataFrame, optional
+            The regressors.
+        draws : int
+            The number of series.
+        seed : int, optional
+            Makes the draws repeatable.
+        absent : {"auto", "gaps", "skip"}
+            As in `fit`.
+
+        Returns
+        -------
+        PriorPredictive
+
+        Examples
+        --------
+        >>> StateSpace(Level() + Seasonal(12)).prior_predictive(y).plot()
+        """
+        problem = self._bind(data := self._prepare(y, X, absent))
+        problem.validate()
+        groups = prior_groups(problem, whole_number(draws, "draws", 1), np.random.default_rng(seed))
+        index, x = data.calendar.index, problem.plotted_against
+        return PriorPredictive(
+            groups["prior_predictive"]["y"],
+            groups["prior"],
+            pd.DataFrame(data.y, index, list(data.series))
+            if data.series
+            else pd.Series(data.y, index, name=data.name),
+            None if x is None else pd.Series(data.columns[x], index, name=x),
+        )
 
     def loglike(
         self,

@@ -31,6 +31,11 @@ class BoundModel(Problem):
     estimate_class: ClassVar[type[Estimate]] = Estimate
     no_path: ClassVar[str] = "This model has no path to sample."
 
+    @property
+    def plotted_against(self) -> str | None:
+        """The column of X that orders its rows, if time does not."""
+        return None
+
     def validate(self, *, with_priors: bool = True) -> None:
         """Raise if there is no answer. The error also gives any doubts, often its cause."""
         try:

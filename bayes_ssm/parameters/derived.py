@@ -48,6 +48,13 @@ class Derived(Prior):
         z, slope = self.inverse(x)
         return to_prior(self.prior).logpdf(z) + np.log(slope)
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return np.asarray(self.value(to_prior(self.prior).draw(rng, size)))
+
+    @property
+    def is_known(self) -> bool:
+        return to_prior(self.prior).is_known
+
     @property
     def is_nested(self) -> bool:
         return to_prior(self.prior).is_nested

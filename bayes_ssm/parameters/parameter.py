@@ -68,6 +68,10 @@ class Transform(ABC):
         """`values` holds the earlier parameters by name."""
 
     @abstractmethod
+    def inverse(self, cells: np.ndarray, values: Values) -> np.ndarray:
+        """What was stated, from the values. Both have the shape (elements, draws)."""
+
+    @abstractmethod
     def check(self, name: str, values: Sequence[float]) -> None:
         """Raise unless the transform can reach these values."""
 
@@ -91,6 +95,7 @@ class Details(TypedDict, total=False):
     integrable: bool
     factors: Mapping[str, Callable[[Values], Scalar]]
     through: Transform | None
+    region: Callable[[np.ndarray], np.ndarray] | None
     precision: Callable[[Values], Rows] | None
     table: Table | None
     cells: tuple[int, ...]
@@ -124,6 +129,8 @@ class Parameter:
     # of all the values by name.
     factors: Mapping[str, Callable[[Values], Scalar]] = field(default_factory=dict)
     through: Transform | None = None  # then `default` and `guess` are for what it transforms
+    # Which draws (draws, elements) are allowed, where a prior is cut to more than its bounds.
+    region: Callable[[np.ndarray], np.ndarray] | None = None
     # For a table of means: from all the values, a lower root of their rough conditional precision.
     precision: Callable[[Values], Rows] | None = None
     table: Table | None = None

@@ -26,10 +26,19 @@ class Prior(Stored, ABC):
     def logpdf(self, x: Scalar) -> Scalar:
         """The log density at x inside the support."""
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Independent draws, for prior predictive checks."""
+        raise ValueError(f"The prior {self} cannot be drawn. Give its class a `draw` method.")
+
     @property
     def is_nested(self) -> bool:
         """Whether an argument of it is random, so that only `build` can use it."""
         return False
+
+    @property
+    def is_known(self) -> bool:
+        """Whether its density can be taken outside a PyMC model."""
+        return not self.is_nested
 
     def refusal(self, name: str) -> ValueError:
         """For one that `is_nested`, as the prior of the parameter `name`."""
@@ -93,6 +102,9 @@ class Normal(Standard):
     def logpdf(self, x: Scalar) -> Scalar:
         return _normal(x, self.mu, self.sigma)
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.normal(self.mu, self.sigma, size)
+
 
 @dataclass(frozen=True, repr=False)
 class HalfNormal(Standard):
@@ -101,6 +113,9 @@ class HalfNormal(Standard):
 
     def logpdf(self, x: Scalar) -> Scalar:
         return _normal(x, 0.0, self.sigma) + math.log(2)
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return np.abs(rng.normal(0, self.sigma, size))
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,6 +132,12 @@ class TruncatedNormal(Standard):
         small, large = log_ndtr([-high, -low] if low > 0 else [low, high])
         return _normal(x, self.mu, self.sigma) - (large + math.log1p(-math.exp(small - large)))
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        from scipy.stats import truncnorm
+
+        low, high = ((bound - self.mu) / self.sigma for bound in self.support)
+        return truncnorm.rvs(low, high, self.mu, self.sigma, size, random_state=rng)
+
 
 @dataclass(frozen=True, repr=False)
 class LogNormal(Standard):
@@ -126,6 +147,9 @@ class LogNormal(Standard):
 
     def logpdf(self, x: Scalar) -> Scalar:
         return _normal(log := np.log(x), self.mu, self.sigma) - log
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.lognormal(self.mu, self.sigma, size)
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,6 +161,9 @@ class StudentT(Standard):
     def logpdf(self, x: Scalar) -> Scalar:
         return _student(x, self.nu, self.mu, self.sigma)
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return self.mu + self.sigma * rng.standard_t(self.nu, size)
+
 
 @dataclass(frozen=True, repr=False)
 class HalfStudentT(Standard):
@@ -146,6 +173,9 @@ class HalfStudentT(Standard):
 
     def logpdf(self, x: Scalar) -> Scalar:
         return _student(x, self.nu, 0.0, self.sigma) + math.log(2)
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return self.sigma * np.abs(rng.standard_t(self.nu, size))
 
 
 @dataclass(frozen=True, repr=False)
@@ -157,6 +187,9 @@ class Cauchy(Standard):
     def logpdf(self, x: Scalar) -> Scalar:
         return _student(x, 1.0, self.alpha, self.beta)
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return self.alpha + self.beta * rng.standard_cauchy(size)
+
 
 @dataclass(frozen=True, repr=False)
 class HalfCauchy(Standard):
@@ -165,6 +198,9 @@ class HalfCauchy(Standard):
 
     def logpdf(self, x: Scalar) -> Scalar:
         return _student(x, 1.0, 0.0, self.beta) + math.log(2)
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return self.beta * np.abs(rng.standard_cauchy(size))
 
 
 @dataclass(frozen=True, repr=False)
@@ -176,6 +212,9 @@ class Laplace(Standard):
         distance = cast(Scalar, abs(x - self.mu))  # mypy joins a union's `abs` to object
         return -distance / self.b - math.log(2 * self.b)
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.laplace(self.mu, self.b, size)
+
 
 @dataclass(frozen=True, repr=False)
 class Exponential(Standard):
@@ -184,6 +223,9 @@ class Exponential(Standard):
 
     def logpdf(self, x: Scalar) -> Scalar:
         return math.log(self.lam) - self.lam * x
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.exponential(1 / self.lam, size)
 
 
 @dataclass(frozen=True, repr=False)
@@ -198,6 +240,9 @@ class Gamma(Standard):
         constant = self.alpha * math.log(self.beta) - math.lgamma(self.alpha)
         return constant + _times_log(self.alpha - 1, x) - self.beta * x
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.gamma(self.alpha, 1 / self.beta, size)
+
 
 @dataclass(frozen=True, repr=False)
 class InverseGamma(Standard):
@@ -211,6 +256,9 @@ class InverseGamma(Standard):
         constant = self.alpha * math.log(self.beta) - math.lgamma(self.alpha)
         return constant - (self.alpha + 1) * np.log(x) - self.beta / x
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return self.beta / rng.gamma(self.alpha, 1, size)
+
 
 @dataclass(frozen=True, repr=False)
 class Beta(Standard):
@@ -223,6 +271,9 @@ class Beta(Standard):
         constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
         return constant + _times_log(a - 1, x) + _times_log(b - 1, 1 - x)
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.beta(self.alpha, self.beta, size)
+
 
 @dataclass(frozen=True, repr=False)
 class Uniform(Standard):
@@ -231,6 +282,9 @@ class Uniform(Standard):
 
     def logpdf(self, x: Scalar) -> Scalar:
         return -math.log(self.upper - self.lower)
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.uniform(self.lower, self.upper, size)
 
 
 @dataclass(frozen=True, repr=False)
@@ -244,6 +298,10 @@ class Described(Prior):
     @property
     def support(self) -> tuple[float, float]:
         return self.lower, self.upper
+
+    @property
+    def is_known(self) -> bool:
+        return False
 
     def logpdf(self, x: Scalar) -> Scalar:
         raise ValueError(

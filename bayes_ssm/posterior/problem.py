@@ -16,7 +16,8 @@ from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.piece import MovingVariance
 from bayes_ssm.parameters.table import Labels
-from bayes_ssm.posterior import constant, information, zeros
+from bayes_ssm.posterior import constant, information, priors, zeros
+from bayes_ssm.posterior.conditional import Conditional, Pointwise
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.space import Space
 
@@ -186,9 +187,26 @@ class Problem(ABC):
         """Whether a peak of the likelihood here would mean anything."""
         return True
 
-    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        """Each y's log density given those before it (draws, time), NaN where it has none."""
-        raise NotImplementedError("No exact filter gives its one-step densities. Use `backtest`.")
+    def conditionals(
+        self,
+        thetas: np.ndarray,
+        form: Pointwise,
+        rng: np.random.Generator,
+        states: np.ndarray | None = None,
+    ) -> Conditional:
+        """Each y's law given the others, or the past. `states` are a fit's, if it keeps any."""
+        raise NotImplementedError("It has no density for each observation. Use `backtest`.")
+
+    def affordable_conditionals(self, form: Pointwise) -> int:
+        """For how many draws `conditionals` takes only seconds, and some hundreds of MB."""
+        return max(500, 10_000_000 // self.data.y.size)
+
+    def prior_draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return priors.draw_prior(self.space, count, rng)
+
+    def replicates(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """New series over the sample. What has a flat prior starts where the data do."""
+        return self.simulate(thetas, {}, rng)["y"]
 
     def auxiliary_residuals(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         """For each time, the t-value of an outlier there ("noise"), and of a break in a state."""

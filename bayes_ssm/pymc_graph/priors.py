@@ -122,6 +122,12 @@ class General(Foreign):
             return x.recorder.apply(CALL, x, address=address)
         return np.vectorize(lambda point: float(self._density(point)[0]))(x)
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        try:
+            return np.ravel(pm.draw(self.distribution, size, random_seed=rng, mode="FAST_COMPILE"))
+        except NotImplementedError:
+            raise ValueError(f"PyMC cannot draw from the prior {self}. Give it `random`.") from None
+
 
 class Nested(Foreign):
     """A distribution with a random argument, or a function of several. Only `build` can use it."""

@@ -48,6 +48,12 @@ def stored_slots(stored: int, chains: int, draws: int | None) -> np.ndarray:
     return slots
 
 
+def stored_states(states: xr.DataArray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Of an array (chain, kept, ...), at most so many: their draws, and a row of states each."""
+    slots = spread_over(states.sizes["kept"], len(states), AtMost(most))
+    return states["kept"].values[slots], np.concatenate(states.values[:, slots])
+
+
 def draw_labels(kept: np.ndarray) -> np.ndarray:
     """Those of the parameters' draws, unless some repeat."""
     return kept if np.diff(kept).all() else np.arange(len(kept))

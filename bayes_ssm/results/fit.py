@@ -2,9 +2,8 @@
 
 import functools
 import textwrap
-from collections.abc import Mapping
-from importlib.metadata import version
-from typing import Any, Self, cast
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -12,31 +11,28 @@ import xarray as xr
 
 from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Groups
+from bayes_ssm.posterior.conditional import Pointwise
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.results import absurdities, diagnostics
+from bayes_ssm.results.arviz_groups import DRAWS, by_parameter, container, dated_data, every_group
 from bayes_ssm.results.draws import Draws, Record
 from bayes_ssm.results.intervals import describe
 from bayes_ssm.results.result import ModelT, Result
-from bayes_ssm.results.storage import data_groups
 from bayes_ssm.results.variation import Variation, variation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def draw_groups(
     space: Space, thetas: np.ndarray, stats: Mapping[str, np.ndarray]
 ) -> dict[str, xr.Dataset]:
     """ArviZ's groups for draws (chain, draw, parameter) and statistics (chain, draw)."""
-    dims = ("chain", "draw")
-    coords: dict[str, object] = dict(zip(dims, map(np.arange, thetas.shape), strict=False))
-    layouts = space.layouts
-    posterior = {
-        name: ((*dims, *layouts[name].coords), x) for name, x in space.split(thetas).items()
-    }
-    labels = {dim: list(each) for layout in layouts.values() for dim, each in layout.coords.items()}
-    return {
-        "posterior": xr.Dataset(posterior, coords | labels),
-        "sample_stats": xr.Dataset({name: (dims, each) for name, each in stats.items()}, coords),
-    }
+    posterior = by_parameter(space, thetas)
+    coords = {dim: posterior[dim].values for dim in DRAWS}
+    sample_stats = xr.Dataset({name: (DRAWS, each) for name, each in stats.items()}, coords)
+    return {"posterior": posterior, "sample_stats": sample_stats}
 
 
 def posterior_draws(problem: Problem, groups: Groups, record: Record) -> Draws:
@@ -51,20 +47,64 @@ class Fit(Result[ModelT]):
     @functools.cached_property
     def idata(self) -> "xr.DataTree":
         """ArviZ's own container: a DataTree from ArviZ 1 on, and an InferenceData before."""
-        data = self._problem.data
-        time = {"time": data.calendar.index.rename("time")}
-        observed = {name: each.assign_coords(time) for name, each in data_groups(data).items()}
-        groups = {
-            name: each.copy(deep=True)
-            for name, each in (self._draws.groups | observed).items()
-            if name != "states"
-        }
-        groups |= self._derived_groups()
-        if not version("arviz").startswith("0."):
-            return xr.DataTree.from_dict(groups)
-        import arviz as az
+        groups = self._draws.groups | dated_data(self._problem.data)
+        copies = {name: each.copy(deep=True) for name, each in groups.items() if name != "states"}
+        return container(copies | self._derived_groups())
 
-        return az.InferenceData(**groups)
+    def to_arviz(
+        self, *, pointwise: Pointwise = "loo", draws: int | None = None, seed: Seed = None
+    ) -> "xr.DataTree":
+        """`idata`, with every group that ArviZ's model checks read.
+
+        It adds `log_likelihood`, `posterior_predictive`, `log_prior`, `prior` and
+        `prior_predictive`. A value that has no density, as at a gap, is left out of them all.
+
+        Parameters
+        ----------
+        pointwise : {"loo", "one_step"}
+            Whether each value's density, and its predictive draw, is given all the other values
+            or the past. A filter that y drives has only the second. The attribute "method" of
+            `log_likelihood` says what was computed.
+        draws : int, optional
+            The most draws to use. By default all, unless the series is very long.
+        seed : int, optional
+            For the new draws. By default the fit's own.
+
+        Returns
+        -------
+        xarray.DataTree
+            Before ArviZ 1, an InferenceData.
+
+        Examples
+        --------
+        >>> az.loo(fit.to_arviz())
+        """
+        kept, law = self._conditionals(pointwise, draws, seed)
+        return container(every_group(self._draws, kept, law, self._draws.rng(seed, 7)))
+
+    def plot_priors(self, names: str | Sequence[str] | None = None) -> "Figure":
+        """Each parameter's prior, over its posterior. Where they agree, the data said little.
+
+        Parameters
+        ----------
+        names : str or list of str, optional
+            Parameters, or elements as `summary` names them. By default the first 24 elements.
+        """
+        from bayes_ssm.results.prior_plots import against_posterior
+
+        problem, wanted = self._problem, [names] if isinstance(names, str) else names
+        every = [(x, p.title) for p in problem.space.free for x in p.element_names]
+        if unknown := set(wanted or ()) - {name for pair in every for name in pair}:
+            raise ValueError(f"There is no parameter {unknown.pop()!r}. Choose from `summary`.")
+        shown = [i for i, pair in enumerate(every) if not wanted or set(pair) & set(wanted)]
+        if not (shown := shown if wanted else shown[:24]):
+            raise ValueError("Every parameter is fixed, so there is no prior to plot.")
+        count = max(2000, min(200_000, 2_000_000 // len(every)))
+        prior, posterior = (
+            problem.prior_draws(count, self._draws.rng(None, 7)),
+            self._draws.thinned(None)[1],
+        )
+        return against_posterior([every[i][0] for i in shown], posterior[:, shown], prior[:, shown])
 
     def _derived_groups(self) -> dict[str, xr.Dataset]:
         """What `idata` holds beside the draws and the data. It is not saved."""

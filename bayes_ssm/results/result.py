@@ -4,7 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING, Generic
+from typing import TYPE_CHECKING, Generic, cast
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,10 @@ from bayes_ssm.components.base import Frame, whole_number
 from bayes_ssm.data.observations import Observations, future_columns
 from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Groups
+from bayes_ssm.inference.method import choice
 from bayes_ssm.linear_gaussian.multivariate.responses import responses
 from bayes_ssm.parameters.stored import Stored
+from bayes_ssm.posterior.conditional import Conditional, Pointwise
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.results import absurdities, adjustment, beveridge_nelson, continuation, storage
 from bayes_ssm.results.diagnostics import ForecastWarning, warn_of
@@ -131,6 +133,28 @@ class Result(ABC, Generic[ModelT]):
         kept, thetas = self._draws.chosen(draws)
         paths = self._problem.paths(thetas, self._draws.rng(seed, 1))
         return self._draws.labelled(paths, kept)
+
+    def _stored_states(self, most: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """At most so many draws, and their states if those cannot be drawn again."""
+        return self._draws.distinct(AtMost(most))[0], None
+
+    def _conditionals(
+        self, form: str, draws: int | None, seed: Seed
+    ) -> tuple[np.ndarray, Conditional]:
+        """Each y's law in at most `draws`, and the draws of each chain that those are."""
+        chosen = cast(Pointwise, choice(form, ("loo", "one_step"), "pointwise"))
+        most = (
+            self._problem.affordable_conditionals(chosen)
+            if draws is None
+            else whole_number(draws, "draws", 1)
+        )
+        kept, states = self._stored_states(most)
+        try:
+            return kept, self._problem.conditionals(
+                self._draws.at(kept), chosen, self._draws.rng(seed, 6), states
+            )
+        except NotImplementedError as reason:
+            raise ValueError(str(reason)) from None
 
     def _future(
         self, source: Draws, draws: int | None, frame: Frame, seed: Seed
@@ -294,3 +318,7 @@ def draws_of(result: Result) -> Draws:
 def heading_of(result: Result) -> list[str]:
     """The lines with which it prints: the model, the data, and how it was made."""
     return result._heading()  # noqa: SLF001
+
+
+def conditionals_of(result: Result, form: str, draws: int | None) -> Conditional:
+    return result._conditionals(form, draws, None)[1]  # noqa: SLF001

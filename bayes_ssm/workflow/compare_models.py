@@ -1,18 +1,19 @@
-"""Fitted models side by side, on their one-step predictive densities."""
+"""Fitted models side by side, on their predictive densities."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
-from typing import overload
+from typing import cast, overload
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.inference.method import choice
 from bayes_ssm.models.bound import problem_of
+from bayes_ssm.posterior.conditional import Pointwise
 from bayes_ssm.results.diagnostics import warn_of
-from bayes_ssm.results.draws import AtMost
-from bayes_ssm.results.result import Result, draws_of
+from bayes_ssm.results.result import Result, conditionals_of, draws_of
 from bayes_ssm.workflow.types import NameT
 
 LARGEST_PENALTY = 2.0  # of one observation: beyond this, WAIC's expansion is poor
@@ -30,15 +31,20 @@ def _named(fits: Mapping[NameT, Result] | Iterable[Result]) -> dict[Hashable, Re
     return dict(zip(names, listed, strict=True))
 
 
-def _pointwise(name: Hashable, fit: Result, draws: int) -> pd.DataFrame:
-    most = AtMost(whole_number(draws, "draws", 1))
+def _pointwise(name: Hashable, fit: Result, form: str, draws: int) -> pd.DataFrame:
+    problem, most = problem_of(fit), whole_number(draws, "draws", 1)
     try:
-        values = problem_of(fit).pointwise(draws_of(fit).distinct(most)[1])
-    except NotImplementedError as reason:
+        law = conditionals_of(
+            fit, form, min(most, problem.affordable_conditionals(cast(Pointwise, form)))
+        )
+    except ValueError as reason:
         raise ValueError(f"{name} cannot be compared. {reason}") from None
-    # A time counts only if every value seen then was predicted.
-    if isinstance(y := fit.y, pd.DataFrame):
-        values[:, (y.notna() & fit.residuals().isna()).any(axis=1)] = np.nan
+    if law.form != form:
+        raise ValueError(f"{name} has only one-step densities. Use pointwise='one_step'.")
+    values = law.logpdf
+    if values.ndim > 2:  # a time counts only if every value seen then was predicted
+        values = np.where(np.isnan(problem.data.y), 0.0, values).sum(axis=2)
+        values[:, ~problem.data.seen] = np.nan
     density = logsumexp(values, axis=0) - math.log(len(values))
     penalty = values.var(axis=0, ddof=min(1, len(values) - 1))
     table = pd.DataFrame({"density": density, "penalty": penalty}, fit.y.index)
@@ -71,11 +77,15 @@ def _shared(fits: Mapping[Hashable, Result], tables: Mapping[Hashable, pd.DataFr
 
 # Under one union, mypy would read a dict display as an iterable of its keys.
 @overload
-def compare_models(fits: Mapping[NameT, Result], *, draws: int = 1000) -> pd.DataFrame: ...
-@overload
-def compare_models(fits: Iterable[Result], *, draws: int = 1000) -> pd.DataFrame: ...
 def compare_models(
-    fits: Mapping[NameT, Result] | Iterable[Result], *, draws: int = 1000
+    fits: Mapping[NameT, Result], *, draws: int = 1000, pointwise: str = "auto"
+) -> pd.DataFrame: ...
+@overload
+def compare_models(
+    fits: Iterable[Result], *, draws: int = 1000, pointwise: str = "auto"
+) -> pd.DataFrame: ...
+def compare_models(
+    fits: Mapping[NameT, Result] | Iterable[Result], *, draws: int = 1000, pointwise: str = "auto"
 ) -> pd.DataFrame:
     """A row for each fit or estimate, best first, over the observations that all of them predict.
 
@@ -83,7 +93,8 @@ def compare_models(
     parameters have seen those observations, so `elpd` takes off a `penalty`: WAIC's for a
     posterior, and the number of parameters for an estimate. `se` is that of the `difference` in
     `elpd` from the best. `aic` and `bic` are for estimates, over the same observations.
-    Of several series, an observation is all the values at one time.
+    Of several series, an observation is all the values at one time. With `pointwise="loo"`, which
+    is the default for smooths, each density is given all the other values, as in `to_arviz`.
 
     >>> compare_models({"normal": StateSpace(Level()).fit(y), "t": robust.fit(y)})
     """
@@ -94,7 +105,10 @@ def compare_models(
             "A count's probability cannot be compared with a density. Compare such models on "
             "their forecasts, with `backtest`."
         )
-    tables = {name: _pointwise(name, fit, draws) for name, fit in named.items()}
+    if choice(pointwise, ("auto", "loo", "one_step"), "pointwise") == "auto":
+        in_time = all(problem_of(fit).plotted_against is None for fit in named.values())
+        pointwise = "one_step" if in_time else "loo"
+    tables = {name: _pointwise(name, fit, pointwise, draws) for name, fit in named.items()}
     times = _shared(named, tables)
     n, rows, each, doubts = len(times), {}, {}, []
     for name, fit in named.items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.autodiff.matrices import Rows, identity
+from bayes_ssm.autodiff.matrices import Rows, cholesky, identity
 from bayes_ssm.components.base import Values
 from bayes_ssm.components.multivariate.base import Panel
 from bayes_ssm.parameters.derived import Stretched
@@ -46,6 +46,11 @@ class FromPartials(Transform):
                 found.append(sum(a * b for a, b in zip(row, root[j], strict=True)))
             root.append([*row, left])
         return found
+
+    def inverse(self, cells: np.ndarray, values: Values) -> np.ndarray:
+        root = cholesky(correlation_matrix(list(cells), self.size))
+        left = [[1 - sum(x * x for x in row[:j]) for j in range(self.size)] for row in root]
+        return np.array([root[i][j] / np.sqrt(left[i][j]) for i, j in pairs(self.size)])
 
     def check(self, name: str, values: Sequence[float]) -> None:
         if np.linalg.eigvalsh(np.array(correlation_matrix(values, self.size)))[0] < -1e-10:

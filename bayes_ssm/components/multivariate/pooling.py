@@ -44,6 +44,15 @@ def _shifted(centre: Scalar, by: Scalar, bounds: tuple[float, float]) -> Scalar:
     return low + (high - low) * above / (above + (high - centre))
 
 
+def _distance(centre: Scalar, x: Scalar, bounds: tuple[float, float]) -> Scalar:
+    """The inverse of `_shifted`."""
+    low, high = bounds
+    if bounds == REAL:
+        return x - centre
+    ratio = (x - low) / (centre - low)
+    return np.log(ratio if math.isinf(high) else ratio * (high - centre) / (high - x))
+
+
 @dataclass(frozen=True)
 class Scatter(Transform):
     """Noncentred: what is sampled is each series' distance from the centre, in spreads."""
@@ -60,6 +69,17 @@ class Scatter(Transform):
         partials = to_partials([p.sign * x for x in centres])
         moved = [_shifted(*pair, CORRELATION) for pair in zip(partials, steps, strict=True)]
         return [p.sign * x for x in from_partials(moved)]
+
+    def inverse(self, cells: np.ndarray, values: Values) -> np.ndarray:
+        p, own = self.centre, list(cells)
+        centres, spreads = (values[x.name] if p.dim else [values[x.name]] for x in (p, self.spread))
+        if p.is_polynomial:
+            centres, own = (to_partials([p.sign * x for x in each]) for each in (centres, own))
+        bounds, rows = (
+            CORRELATION if p.is_polynomial else p.bounds,
+            zip(centres, own, spreads, strict=True),
+        )
+        return np.array([_distance(centre, x, bounds) / spread for centre, x, spread in rows])
 
     def check(self, name: str, values: Sequence[float]) -> None:
         dataclasses.replace(self.centre, name=name).check(values)

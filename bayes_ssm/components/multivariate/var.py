@@ -4,14 +4,10 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from bayes_ssm.autodiff import matrices as mx
-from bayes_ssm.autodiff.expression import Scalar, ScalarT
 from bayes_ssm.components.base import Frame, State, Values, is_on, whole_number
 from bayes_ssm.components.multivariate.base import (
     Bound,
@@ -29,70 +25,15 @@ from bayes_ssm.components.multivariate.correlation import (
     correlation_matrix,
     pairs,
 )
-from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike, Transform
+from bayes_ssm.components.multivariate.stationary import (
+    Stationary,
+    are_stationary,
+    by_lag,
+    check_stationary,
+)
+from bayes_ssm.parameters.parameter import POSITIVE, Parameter, PriorLike
 from bayes_ssm.parameters.prior import HalfNormal, Normal
 from bayes_ssm.parameters.table import Table
-
-
-def _lags(cells: Sequence[ScalarT], k: int) -> list[list[list[ScalarT]]]:
-    rows = [list(cells[i : i + k]) for i in range(0, len(cells), k)]
-    return [rows[i : i + k] for i in range(0, len(rows), k)]
-
-
-def check_stationary(name: str, cells: Sequence[float], k: int) -> None:
-    companion = np.eye(len(cells) // k, k=-k)
-    companion[:k] = np.hstack(_lags(cells, k))
-    if np.abs(np.linalg.eigvals(companion)).max() >= 1:
-        raise ValueError(f"{name} is not stationary. Difference the series, or add a Level.")
-
-
-@dataclass(frozen=True)
-class Stationary(Transform):
-    """Any real matrices to a stationary VAR, by way of partial autocorrelation matrices.
-
-    The map is Ansley and Kohn's (1986), after a sinh. For one series it is tanh.
-    """
-
-    sigmas: tuple[str, ...]
-    correlation: str
-
-    def __call__(self, stated: Sequence[Scalar], values: Values) -> list[Scalar]:
-        k = len(self.sigmas)
-        one = mx.identity(k)
-        # Both directions in time: roots of the innovations' covariances, and the coefficients.
-        root, back_root = one, one
-        ahead: list[mx.Rows] = []
-        back: list[mx.Rows] = []
-        for A in _lags([(np.exp(x) - np.exp(-x)) / 2 for x in stated], k):
-            B, C = (
-                mx.cholesky(mx.added(one, mx.product(x, mx.transposed(x))))
-                for x in (A, mx.transposed(A))
-            )
-            # P = B^-1 A has singular values below one, and I - P'P is (I + A'A)^-1.
-            B, C = mx.inverse_of_lower(B), mx.inverse_of_lower(C)
-            P = mx.product(B, A)
-            last = mx.product(root, P, mx.inverse_of_lower(back_root))
-            first = mx.product(back_root, mx.transposed(P), mx.inverse_of_lower(root))
-            ahead, back = _extended(ahead, back, last), _extended(back, ahead, first)
-            root = mx.product(root, B)
-            back_root = mx.product(back_root, mx.cholesky(mx.product(mx.transposed(C), C)))
-        wanted = mx.cholesky(correlation_matrix(values.get(self.correlation, []), k))
-        wanted = [[values[s] * x for x in row] for s, row in zip(self.sigmas, wanted, strict=True)]
-        scale = mx.product(wanted, mx.inverse_of_lower(root))
-        undo = mx.inverse_of_lower(scale)
-        return [x for phi in ahead for row in mx.product(scale, phi, undo) for x in row]
-
-    def check(self, name: str, values: Sequence[float]) -> None:
-        check_stationary(name, values, len(self.sigmas))
-
-    def __str__(self) -> str:
-        return "stationary, by normal priors on partial autocorrelation matrices"
-
-
-def _extended(own: list[mx.Rows], other: list[mx.Rows], last: mx.Rows) -> list[mx.Rows]:
-    """Whittle's step from one order to the next."""
-    earlier = zip(own, other[::-1], strict=True)
-    return [*(mx.added(a, mx.product(last, b), -1.0) for a, b in earlier), last]
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,7 +100,7 @@ class VAR(Joint):
         """Near a unit root the data say little of the means, which would make a funnel."""
         k = len(means)
         pull = mx.identity(k)
-        for phi in _lags(values[self.full_name("phi")], k):
+        for phi in by_lag(values[self.full_name("phi")], k):
             pull = mx.added(pull, phi, -1.0)
         pull = [
             [
@@ -189,6 +130,7 @@ class VAR(Joint):
             dim=f"{name}_cell",
             labels=tuple(f"{lag}, {a}, {b}" for lag, a, b in cells),
             through=Stationary(sigmas, self.full_name("correlation")) if own else None,
+            region=None if own else functools.partial(are_stationary, len(sigmas)),
             table=Table(name, {f"{name}_lag": lags, **panel.coords, **others}),
             cells=tuple(range(len(cells))),
         )

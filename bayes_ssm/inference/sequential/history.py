@@ -32,6 +32,7 @@ class History:
         self.ess: np.ndarray | None = None
         self.resampled = 0
         self.loglike = 0.0
+        self.running = np.full(n, np.nan)  # a particle filter's log likelihood up to each time
         self.doubts: list[tuple[str, list[int]]] = []  # a text with {} in it, and its times
 
     def doubt(self, text: str, times: Sequence[int] | np.ndarray) -> None:

@@ -122,7 +122,7 @@ class Run:
         self._describing = options.generator(0)
 
     def describe(self, cloud: Cloud, weights: Weights, t: int) -> None:
-        self.ess[t] = weights.ess
+        self.ess[t], self.history.running[t] = weights.ess, weights.loglike
         if self.history.names and weights.ess:
             self.history.write_mixture(t, weights.shares, cloud.moments(t), self._describing)
 

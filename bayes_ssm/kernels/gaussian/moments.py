@@ -70,6 +70,15 @@ class Passes:
         weight = np.where(cells[..., FULL_WEIGHT] > 0, cells[..., FULL_WEIGHT], np.nan)
         return np.where(np.isnan(weight), np.nan, cells[..., FULL_ERROR]), 1 / weight
 
+    def deletions(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same given all other cells (de Jong 1989). It needs the times of d and h."""
+        u = self.gradient["d"][:, 0]
+        precision = u * u - 2 * self.gradient["h"][:, 0]
+        # Zero, but for rounding, where a cell alone settles some diffuse state.
+        floor = 1e-10 * self._trace.cells.reshape(self.n, self.p, 4)[..., WEIGHT]
+        precision = np.where(precision > floor, precision, np.nan)
+        return u / precision, 1 / precision
+
     def last(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and covariance of the state after the sample, if the smoother has not run."""
         return self._trace.a[self.k, : self.m], self._trace.P[:, : self.m]

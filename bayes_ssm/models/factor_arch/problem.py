@@ -16,6 +16,7 @@ from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families import Normal, StudentT
+from bayes_ssm.families.student_t import t_logpdf
 from bayes_ssm.kernels.traced.machine import Program
 from bayes_ssm.linear_gaussian.garch import check_persistence, memory_size, unconditional_sd
 from bayes_ssm.linear_gaussian.multivariate.binding import Noise, bind
@@ -25,6 +26,7 @@ from bayes_ssm.models.factor_arch.filter import KEPT, Parts, draw_step, filter_s
 from bayes_ssm.parameters.derived import OnLog
 from bayes_ssm.parameters.parameter import Details, PriorLike, Values
 from bayes_ssm.parameters.prior import TruncatedNormal
+from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data, normal
 from bayes_ssm.posterior.problem import Paths, joined, runs
 from bayes_ssm.posterior.space import Space
 
@@ -88,11 +90,8 @@ class FactorARCHProblem(BoundTraced):
         check_persistence(self.prefix, self.space.values(theta))
         return super().loglike(theta)
 
-    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        densities = [self._kept(theta)["logpdf"] for theta in thetas]
-        return np.where(np.isfinite(self.data.y).any(axis=1), densities, np.nan)
-
-    def residuals(self, theta: np.ndarray) -> np.ndarray:
+    def _cells(self, theta: np.ndarray) -> np.ndarray:
+        """Each value's error, scale and degrees of freedom, given the past and earlier series."""
         means, loadings, variances, nu = map(np.asarray, self._arrays(theta))
         seen, error = np.isfinite(self.data.y), self.data.y - means
 
@@ -102,12 +101,33 @@ class FactorARCHProblem(BoundTraced):
         prior = self._kept(theta)["variance"][:, None]
         spread = 1 / (1 / prior + before(loadings**2 / variances))
         error = error - loadings * spread * before(error * loadings / variances)
-        z = error / np.sqrt(loadings**2 * spread + variances)
+        sd = np.sqrt(loadings**2 * spread + variances)
         if nu.item() is None:
-            return z
+            return np.array([error, sd, np.full(sd.shape, np.inf)])
         df = nu + before(1.0 * seen)
-        size = np.abs(z) * np.sqrt(df / (nu - 2 + before(z * z)))
-        return -np.sign(z) * special.ndtri(special.stdtr(df, -size))
+        return np.array([error, sd * np.sqrt((nu - 2 + before((error / sd) ** 2)) / df), df])
+
+    def conditionals(
+        self,
+        thetas: np.ndarray,
+        form: Pointwise,
+        rng: np.random.Generator,
+        states: np.ndarray | None = None,
+    ) -> Conditional:
+        error, scale, df = np.array([self._cells(theta) for theta in thetas]).swapaxes(0, 1)
+        if np.isinf(df).all():
+            return driven_by_data(normal(self.data.y, error, scale * scale, "one_step"))
+
+        def draw(rng: np.random.Generator) -> np.ndarray:
+            return self.data.y - error + scale * rng.standard_t(df)
+
+        logpdf = np.asarray(t_logpdf(error / scale, df)) - np.log(scale)
+        return driven_by_data(Conditional(logpdf, draw, "one_step"))
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray:
+        error, scale, df = self._cells(theta)
+        z = error / scale
+        return z if np.isinf(df).all() else -np.sign(z) * special.ndtri(special.stdtr(df, -abs(z)))
 
     def path_coords(self, name: str) -> Coords:
         return {} if name in ("factor", "factor_variance") else super().path_coords(name)

@@ -9,17 +9,18 @@ from typing import cast
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import Expression, Scalar
+from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.matrices import long_run
-from bayes_ssm.autodiff.recursion import Recursion, Step, pointwise, sign
+from bayes_ssm.autodiff.recursion import Recursion, Step, sign
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
-from bayes_ssm.families.law import DensityFamily, Known
+from bayes_ssm.families.law import DensityFamily, Known, draw_observations
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.markov.walk import walk
 from bayes_ssm.kernels.traced import entries
 from bayes_ssm.models.hidden_markov.regimes import Regimes
+from bayes_ssm.posterior.conditional import Conditional, Pointwise
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Paths, batches, joined, runs
 from bayes_ssm.posterior.traced import Compiled, TracedProblem
@@ -139,6 +140,12 @@ class MarkovProblem(TracedProblem):
         each = (run for batch in batches(thetas, len(self.data.y) * self.k) for run in runs(batch))
         return np.concatenate([self.passes(x).paths(count, rng)[:, -1].copy() for x, count in each])
 
+    def _observations(
+        self, thetas: np.ndarray, regime: np.ndarray, columns: Known, rng: np.random.Generator
+    ) -> np.ndarray:
+        signal, given = self._laws(thetas, regime, columns)
+        return draw_observations(self.family, signal + np.zeros(regime.shape), given, rng)
+
     def _draw(
         self,
         thetas: np.ndarray,
@@ -153,14 +160,7 @@ class MarkovProblem(TracedProblem):
         nodes = (rng.random((len(thetas), 1)) > first.cumsum(axis=1)[:, :-1]).sum(axis=1)
         for matrix, node, path in zip(self.regimes.matrices(thetas)[0], nodes, regime, strict=True):
             walk(starts, targets, matrix.ravel(), node, rng.random(steps), path)
-        signal, given = self._laws(thetas, regime, columns)
-        shocks = self.family.disturbances(rng, given, regime.shape)
-
-        def observe(signal: Scalar, *rest: Expression) -> list[Scalar]:
-            known = dict(zip(given, rest, strict=False))
-            return [self.family.observe(list(rest[len(given) :]), signal, known)]
-
-        y = pointwise(observe, signal, *given.values(), *shocks)[0]
+        y = self._observations(thetas, regime, columns, rng)
         return {"y": y} | self._named(thetas, regime, columns)
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
@@ -198,12 +198,32 @@ class MarkovProblem(TracedProblem):
         later = passes.filter()[:-1] @ passes.edges.weights.reshape(self.k, self.k).T
         return np.vstack([np.exp(passes.start), later]), passes.evidence.table
 
-    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        found = []
-        for theta, count in runs(thetas):
-            predicted, table = self._predicted(theta)
-            found += [np.logaddexp.reduce(log(predicted) + table, axis=1)] * count
-        return np.where(np.isfinite(self.data.y), found, np.nan)
+    def _given_others(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As `_predicted`, given the future too. A filter run backwards gives its likelihood."""
+        predicted, table = self._predicted(theta)
+        matrix = self.regimes.matrices(theta[None])[0][0]
+        back = Passes(dense_edges(matrix.T), np.zeros(self.k), Evidence(table[::-1].copy()))
+        predicted[:-1] *= back.filter()[-2::-1] @ matrix.T
+        return predicted / predicted.sum(axis=1, keepdims=True), table
+
+    def conditionals(
+        self,
+        thetas: np.ndarray,
+        form: Pointwise,
+        rng: np.random.Generator,
+        states: np.ndarray | None = None,
+    ) -> Conditional:
+        logpdf, regime = np.empty((len(thetas), len(self.data.y))), []
+        for row, theta in zip(logpdf, thetas, strict=True):
+            law, table = (self._given_others if form == "loo" else self._predicted)(theta)
+            row[:] = np.logaddexp.reduce(log(law) + table, axis=1)
+            regime.append((rng.random((len(law), 1)) > law.cumsum(axis=1)[:, :-1]).sum(axis=1))
+        columns = {name: np.nan_to_num(x, nan=1.0) for name, x in self.data.columns.items()}
+        draw = functools.partial(self._observations, thetas, np.array(regime), columns)
+        return Conditional(np.where(np.isfinite(self.data.y), logpdf, np.nan), draw, form)
+
+    def prior_draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.regimes.relabelled(super().prior_draws(count, rng))
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         """The normal score of each y's place in its one-step law, drawn within a count's step."""

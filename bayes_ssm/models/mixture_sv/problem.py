@@ -13,6 +13,7 @@ from bayes_ssm.data.types import Params
 from bayes_ssm.models.bound import BoundTraced
 from bayes_ssm.models.mixture_sv.filter import Mixture
 from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data
 from bayes_ssm.posterior.problem import Paths, batches, joined
 from bayes_ssm.posterior.space import Space
 
@@ -40,10 +41,20 @@ class MixtureProblem(BoundTraced):
         logpdf -= 0.5 * seen * x
         return mixture.start(), Step(mixture.predict(h, P), logpdf, [*state, h, P, logpdf])
 
-    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        return np.array(
-            [np.where(self.seen, self.run(theta)[1][LOGPDF], np.nan) for theta in thetas]
-        )
+    def conditionals(
+        self,
+        thetas: np.ndarray,
+        form: Pointwise,
+        rng: np.random.Generator,
+        states: np.ndarray | None = None,
+    ) -> Conditional:
+        h, P, logpdf = np.array([self.run(x)[1][[0, 1, LOGPDF]] for x in thetas]).swapaxes(0, 1)
+
+        def draw(rng: np.random.Generator) -> np.ndarray:
+            logs = rng.normal(h, np.sqrt(P)) + self._at(thetas.T[:, :, None]).noise(h.shape, rng)
+            return rng.choice([-1, 1], h.shape) * np.exp(logs / 2)
+
+        return driven_by_data(Conditional(np.where(self.seen, logpdf, np.nan), draw, "one_step"))
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         """The normal quantile of each log square's place in its predicted law."""

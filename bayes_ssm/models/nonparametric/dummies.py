@@ -25,6 +25,9 @@ class InDummies(Prior):
     def logpdf(self, x: Scalar) -> Scalar:
         return 0.0
 
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return np.full(size, np.nan)
+
     def __repr__(self) -> str:
         return self.words
 

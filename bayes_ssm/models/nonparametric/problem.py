@@ -101,11 +101,6 @@ class CurveProblem(Design, Problem):
             beta = self.smoother.draw_beta(eta[:, 0], sigma[:, 0], rng)
         return Values(eta, sigma[:, 0], nu[:, 0], beta)
 
-    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        raise NotImplementedError(
-            "A regression has no one-step densities. Use the model's bayes_factor(y, X)."
-        )
-
     def loglike(self, theta: np.ndarray) -> float:
         self.require_conjugate("The likelihood")
         self.check()

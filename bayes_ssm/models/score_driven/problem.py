@@ -1,5 +1,6 @@
 """A score-driven model bound to its data."""
 
+import functools
 from collections.abc import Sequence
 from typing import Self, cast
 
@@ -11,13 +12,14 @@ from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families.ged import GED
-from bayes_ssm.families.law import DensityFamily, family_values, rough_signal
+from bayes_ssm.families.law import DensityFamily, draw_observations, family_values, rough_signal
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.structure import Structure, sample_frame
 from bayes_ssm.models.score_driven.dynamics import Dynamics
 from bayes_ssm.models.score_driven.starts import find_starts, interpolate, known_part
 from bayes_ssm.models.score_driven.units import location_units, scale_units
 from bayes_ssm.parameters.parameter import Values
+from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data
 from bayes_ssm.posterior.information import Effect, check_settled, left_to_priors
 from bayes_ssm.posterior.problem import Paths, batches, joined
 from bayes_ssm.posterior.space import Space
@@ -237,10 +239,19 @@ class ScoreProblem(TracedProblem):
         """The starts are among the parameters here."""
         return self._draw(thetas, self.frame, rng, after=False)
 
-    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        found = self.filtered(thetas, ["logpdf"])["logpdf"]
-        found[:, ~self.counts] = np.nan
-        return found
+    def conditionals(
+        self,
+        thetas: np.ndarray,
+        form: Pointwise,
+        rng: np.random.Generator,
+        states: np.ndarray | None = None,
+    ) -> Conditional:
+        found = self.filtered(thetas, FILTERED[:3])
+        found["logpdf"][:, ~self.counts] = np.nan
+        given = {k: np.nan_to_num(x, nan=1.0) for k, x in self.given(thetas).items()}
+        given["log_scale"] = found["log_scale"]
+        draw = functools.partial(draw_observations, self.family, found["signal"], given)
+        return driven_by_data(Conditional(found["logpdf"], draw, "one_step"))
 
     def pit(self, thetas: np.ndarray) -> np.ndarray:
         """Each y's place in its one-step law (draws, time), drawn within the step for a count."""

@@ -50,7 +50,8 @@ class ScoreResult(Result[ModelT]):
     def log_likelihood(self, *, draws: int | None = None) -> xr.DataArray:
         """Each observation's one-step log density, (chain, draw, time). Gaps are left out."""
         kept, thetas = self._draws.distinct(draws)
-        found = self._over_time("y", self._problem.pointwise(thetas), kept)
+        law = self._problem.conditionals(thetas, "one_step", self._draws.rng(None, 6))
+        found = self._over_time("y", law.logpdf, kept)
         return found if self._problem.counts.all() else found.isel(time=self._problem.counts)
 
     def _deviation(self, thetas: np.ndarray, scale: np.ndarray | None) -> np.ndarray:

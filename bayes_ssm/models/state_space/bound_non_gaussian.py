@@ -7,17 +7,26 @@ import numpy as np
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.inference.chains import Chains, Groups, Request, concrete_seed
 from bayes_ssm.inference.method import Method
+from bayes_ssm.inference.sequential.particles import Options
 from bayes_ssm.linear_gaussian.augmented import check_form
 from bayes_ssm.models.bound import check_sampler
 from bayes_ssm.models.state_space.bound import BoundStateSpace, Simulation
 from bayes_ssm.models.state_space.filtering import structural
 from bayes_ssm.models.state_space.filtering.mixture import Parts
-from bayes_ssm.models.state_space.non_gaussian import gibbs, importance, likelihood, nuts
-from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation
+from bayes_ssm.models.state_space.non_gaussian import (
+    deletion,
+    gibbs,
+    importance,
+    likelihood,
+    nuts,
+    one_step,
+)
+from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation, obstacle
 from bayes_ssm.models.state_space.non_gaussian.independence import HEAVY_TAIL
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.non_gaussian.results import LatentEstimate, LatentFit
 from bayes_ssm.models.state_space.non_gaussian.setup import Setup
+from bayes_ssm.posterior.conditional import Conditional, Pointwise
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.draws import Draws, Record
 from bayes_ssm.results.estimate import estimate_groups, estimate_record
@@ -98,6 +107,32 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
 
     def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
         return structural.non_gaussian_parts(self, theta, described)
+
+    def conditionals(
+        self,
+        thetas: np.ndarray,
+        form: Pointwise,
+        rng: np.random.Generator,
+        states: np.ndarray | None = None,
+    ) -> Conditional:
+        if form == "loo":
+            assert states is not None
+            return deletion.given_others(self, thetas, states, rng)
+        if obstacle(self) is None:
+            return one_step.given_past(self, thetas, rng)
+        with np.errstate(all="ignore"):
+            # One seed, so that the draws differ by their parameters and little by the particles.
+            options = Options.of(1000, "systematic", 0.5, int(rng.integers(2**31)))
+            runs = (
+                structural.filter_particles(self.filter_parts(x, False), options) for x in thetas
+            )
+            logpdf = np.diff([run.running for run in runs], prepend=0.0)
+        logpdf = np.where(one_step.predicted_times(self), logpdf, np.nan)
+        return Conditional(logpdf, None, form, "each value given the past, by a particle filter")
+
+    def affordable_conditionals(self, form: Pointwise) -> int:
+        by_particles = form == "one_step" and obstacle(self) is not None
+        return 200 if by_particles else super().affordable_conditionals(form) // 5
 
     def loglike_by(self, theta: np.ndarray, simulation: Simulation) -> float:
         approximation, (quasi, draws, seed) = Approximation(self), _checked(simulation)

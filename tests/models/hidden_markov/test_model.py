@@ -52,7 +52,9 @@ def test_each_family_has_its_own_density_and_an_exact_gradient(name):
 
     problem = model._bind(model._prepare(y, X, "auto"))
     theta = problem.space.theta(model._with_transition(params))
-    assert np.nansum(problem.pointwise(theta[None])) == pytest.approx(expected, rel=1e-11)
+    assert np.nansum(
+        problem.conditionals(theta[None], "one_step", np.random.default_rng(0)).logpdf
+    ) == pytest.approx(expected, rel=1e-11)
     residuals = problem.residuals(theta)  # normal only if `simulate` and the filter agree
     assert stats.kstest(residuals[np.isfinite(y)], "norm").pvalue > 1e-4
 

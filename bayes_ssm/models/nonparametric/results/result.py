@@ -20,7 +20,7 @@ from bayes_ssm.models.nonparametric.results.sensitivity import sensitivity, with
 from bayes_ssm.models.nonparametric.rows import read_columns
 from bayes_ssm.models.nonparametric.samplers.conjugate import Conjugate
 from bayes_ssm.posterior.problem import Paths, batches, joined
-from bayes_ssm.results.draws import AtMost, stored_slots
+from bayes_ssm.results.draws import AtMost, stored_slots, stored_states
 from bayes_ssm.results.result import PATH_NUMBERS, ModelT, Result
 
 if TYPE_CHECKING:
@@ -94,6 +94,11 @@ class CurveResult(Result[ModelT]):
 
     def _paths(self, draws: int | None, seed: Seed, *, quietly: bool = False) -> xr.Dataset:
         return self._draw(self._problem.data.columns, "curve", draws, seed, quietly)
+
+    def _stored_states(self, most: int) -> tuple[np.ndarray, np.ndarray | None]:
+        if self._curves is None:
+            return super()._stored_states(most)
+        return stored_states(self._curves, most)
 
     def _exact(self, columns: Mapping[str, np.ndarray], of: str) -> Exact | None:
         """The law at each point, where it has a closed form."""

@@ -16,7 +16,7 @@ from bayes_ssm.data.types import Params
 from bayes_ssm.families.law import DensityFamily, LocationScale, family_values, rough_signal
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.linear_gaussian import checks
-from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one
+from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one, starts_given_data
 from bayes_ssm.linear_gaussian.sources import find_sources
 from bayes_ssm.linear_gaussian.structure import (
     Structure,
@@ -179,6 +179,14 @@ class NonGaussianProblem(Problem):
         first = self.reference.draw_starts(thetas, rng)
         first += starting_states(self.reference.placed, start, first.shape[1])
         return self._forward(self.frame).paths(thetas, first, rng)
+
+    def starts(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """First states from their prior, and where that is flat, from about where y puts them."""
+        rough = dataclasses.replace(self.data, y=self.rough)
+        return starts_given_data(self.structure, self.space, rough, thetas, rng)
+
+    def replicates(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self._forward(self.frame).paths(thetas, self.starts(thetas, rng), rng)["y"]
 
     def prior_states(
         self, thetas: np.ndarray, first: np.ndarray, rng: np.random.Generator

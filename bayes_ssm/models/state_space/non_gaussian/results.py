@@ -8,7 +8,14 @@ from bayes_ssm.components.base import Frame
 from bayes_ssm.data.types import Seed
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.posterior.problem import Paths
-from bayes_ssm.results.draws import CONTINUES, AtMost, Draws, spread_over, stored_slots
+from bayes_ssm.results.draws import (
+    CONTINUES,
+    AtMost,
+    Draws,
+    spread_over,
+    stored_slots,
+    stored_states,
+)
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.result import ModelT, Result
@@ -32,6 +39,9 @@ class KeptStates(Result[ModelT]):
         states = np.concatenate(self._states["path"].values[:, slots])
         paths = self._problem.named(self._draws.at(stored[slots]), states)
         return self._draws.labelled(paths, stored[slots])
+
+    def _stored_states(self, most: int) -> tuple[np.ndarray, np.ndarray | None]:
+        return stored_states(self._states["path"], most)
 
     def _future(
         self, source: Draws, draws: int | None, frame: Frame, seed: Seed

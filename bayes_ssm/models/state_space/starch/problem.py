@@ -17,12 +17,13 @@ from bayes_ssm.kernels.native import pack
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.garch import check_persistence, memory_size, unconditional_sd
 from bayes_ssm.linear_gaussian.matrices import Matrices
-from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one
+from bayes_ssm.linear_gaussian.pseudo import Pseudo, at_one, starts_given_data
 from bayes_ssm.linear_gaussian.sources import find_sources
 from bayes_ssm.linear_gaussian.structure import Structure, starting_states, units_for
 from bayes_ssm.models.state_space.forward import IN_MEAN, Forward
 from bayes_ssm.models.state_space.starch.filter import KEPT, trace
 from bayes_ssm.parameters.parameter import Values
+from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data, normal
 from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.problem import Integrate, Paths, batches, joined, runs
 from bayes_ssm.posterior.space import Space
@@ -115,9 +116,16 @@ class StarchProblem(TracedProblem):
         for source in self.garch:
             check_persistence(source.variance.prefix(source.owner), values)
 
-    def pointwise(self, thetas: np.ndarray) -> np.ndarray:
-        densities = [self.run(theta)[1][KEPT.index("logpdf")].copy() for theta in thetas]
-        return np.where(self.regular, densities, np.nan)
+    def conditionals(
+        self,
+        thetas: np.ndarray,
+        form: Pointwise,
+        rng: np.random.Generator,
+        states: np.ndarray | None = None,
+    ) -> Conditional:
+        kept = np.array([self.run(theta)[1][:2].copy() for theta in thetas])
+        error, variance = np.where(self.regular, kept, np.nan).swapaxes(0, 1)
+        return driven_by_data(normal(self.data.y, error, variance, "one_step"))
 
     def loglike(self, theta: np.ndarray) -> float:
         self.check_persistence(theta)
@@ -218,10 +226,20 @@ class StarchProblem(TracedProblem):
 
     def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         self.check_persistence(thetas)
-        data = dataclasses.replace(self.data, columns=dict(self.frame.columns))
-        usual = Pseudo(self.structure, self.space, data)
+        usual = Pseudo(self.structure, self.space, self._with_stand_in)
         first = usual.draw_starts(thetas, rng)
         first += starting_states(usual.placed, start, first.shape[1])
+        return self._from(first, thetas, rng)
+
+    def replicates(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        first = starts_given_data(self.structure, self.space, self._with_stand_in, thetas, rng)
+        return self._from(first, thetas, rng)["y"]
+
+    @property
+    def _with_stand_in(self) -> Observations:
+        return dataclasses.replace(self.data, columns=dict(self.frame.columns))
+
+    def _from(self, first: np.ndarray, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
         values = self.space.values(thetas.T[:, :, None])
         ones = np.ones((len(thetas), 1))
         sizes = {s: ones * unconditional_sd(s.variance.prefix(s.owner), values) for s in self.garch}

@@ -131,7 +131,13 @@ def test_without_arch_it_is_the_gaussian_model(make):
     found = bs.StateSpace(parts, noise).mle(GAPPED, past)
     assert found.loglike == pytest.approx(usual.loglike, abs=1e-7)
     assert_allclose(found.residuals(), usual.residuals(), atol=1e-7)
-    assert_allclose(*(x._problem.pointwise(np.zeros((1, 0))) for x in (found, usual)), atol=1e-7)
+    assert_allclose(
+        *(
+            x._problem.conditionals(np.zeros((1, 0)), "one_step", None).logpdf
+            for x in (found, usual)
+        ),
+        atol=1e-7,
+    )
     for draw in (lambda x: x.signal(), lambda x: x.forecast(5, future).draws):
         first, second = draw(found).values[0], draw(usual).values[0]
         error = second.std(axis=0) * np.sqrt(2 / len(second))
