@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from bayes_ssm.linear_gaussian.forms import Partial as Partial
     from bayes_ssm.models import *  # noqa: F403
     from bayes_ssm.models.loading import load as load
+    from bayes_ssm.models.nonparametric.terms import Smooth as Smooth
+    from bayes_ssm.models.nonparametric.terms import Surface as Surface
     from bayes_ssm.models.state_space.starch.lm import arch_tests as arch_tests
     from bayes_ssm.pymc_graph.distribution import LinearGaussian as LinearGaussian
     from bayes_ssm.pymc_graph.egb2 import EGB2Distribution as EGB2Distribution
@@ -68,6 +70,8 @@ _NAMES = {
     "Partial": "linear_gaussian.forms",
     "SimulationSmootherStep": "pymc_graph.steps",
     "LinearGaussian": "pymc_graph.distribution",
+    "Smooth": "models.nonparametric.terms",
+    "Surface": "models.nonparametric.terms",
     "arch_tests": "models.state_space.starch.lm",
     "load": "models.loading",
     "markov_loglike": "pymc_graph.markov",

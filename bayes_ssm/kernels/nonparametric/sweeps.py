@@ -84,7 +84,7 @@ def _switch(switch: Ints, u: Vector, rng: np.random.Generator) -> None:
     at = switch[0]
     state = int(u[at] + u[at + 1])
     state = (state + 1 + int(2 * rng.random())) % 3 if switch[1] else 2 - state
-    u[at], u[at + 1] = float(state > 0), float(state > 1)
+    u[at], u[at + 1] = min(state, 1), state // 2
 
 
 @kernel

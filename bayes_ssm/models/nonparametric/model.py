@@ -2,29 +2,36 @@
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TypeAlias, cast, overload
+from typing import cast, overload
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ssm.data.observations import Observations
+from bayes_ssm.components.autoregression import AR
+from bayes_ssm.data.observations import Observations, regressors
 from bayes_ssm.data.types import Numeric, Params, Seed, SeriesLike, SupportsArray, TableLike
-from bayes_ssm.families.normal import Normal
+from bayes_ssm.families.base import Family
 from bayes_ssm.families.probit import Probit
-from bayes_ssm.families.student_t import StudentT
-from bayes_ssm.families.tobit import Tobit
-from bayes_ssm.inference.method import choice
+from bayes_ssm.inference.chains import Groups, Request, concrete_seed
+from bayes_ssm.inference.method import Method, choice
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.models.base import Model
-from bayes_ssm.models.nonparametric import rows
+from bayes_ssm.models.loading import restore
+from bayes_ssm.models.nonparametric import arguments
+from bayes_ssm.models.nonparametric.additive import categories
+from bayes_ssm.models.nonparametric.additive.bound import JOINT, BoundAdditive
+from bayes_ssm.models.nonparametric.additive.fit import LEVELS
+from bayes_ssm.models.nonparametric.additive.specification import Specification
+from bayes_ssm.models.nonparametric.arguments import Names, Smooths
 from bayes_ssm.models.nonparametric.bound import BoundCurves
 from bayes_ssm.models.nonparametric.design import Terms
-from bayes_ssm.models.nonparametric.noise import FAMILIES
+from bayes_ssm.models.nonparametric.problem import not_conjugate
 from bayes_ssm.models.nonparametric.results.estimate import CurveEstimate
 from bayes_ssm.models.nonparametric.results.fit import CurveFit
+from bayes_ssm.models.nonparametric.rows import read_columns
 from bayes_ssm.models.nonparametric.samplers import conjugate
 from bayes_ssm.models.nonparametric.samplers.choice import (
     CRITERIA,
@@ -32,106 +39,155 @@ from bayes_ssm.models.nonparametric.samplers.choice import (
     LIKELIHOOD,
     estimate,
 )
-from bayes_ssm.parameters.parameter import ElementLike, PriorLike, normalise
-from bayes_ssm.parameters.plain import by_name, make_plain
+from bayes_ssm.models.sampling import sample_posterior
+from bayes_ssm.parameters.parameter import ElementLike, PriorLike
+from bayes_ssm.parameters.plain import make_plain
 from bayes_ssm.posterior.problem import Integrate
+from bayes_ssm.results.diagnostics import warn_of
+from bayes_ssm.results.draws import Record
 from bayes_ssm.results.estimate import reported
-from bayes_ssm.results.fit import Fit
-from bayes_ssm.results.result import Result
+from bayes_ssm.results.fit import Fit, posterior_draws
+from bayes_ssm.results.result import Result, draws_of
+from bayes_ssm.results.storage import Saved
 
-Names: TypeAlias = str | Sequence[str] | pd.Index | np.ndarray
-
-
-def _names(given: Names | None, what: str) -> tuple[str, ...]:
-    given = () if given is None else given
-    names = tuple(given) if isinstance(given, list | tuple | pd.Index | np.ndarray) else (given,)
-    if not all(isinstance(name, str) for name in names):
-        raise TypeError(f"{what} takes names of columns of X, such as 'age' or ['age', 'income'].")
-    if len(set(names)) < len(names):
-        raise ValueError(f"{what} names a column twice: {list(names)}.")
-    return names
+_OPEN = "auto", "auto", None  # no choice of how to sample
 
 
 @dataclass(frozen=True, repr=False)
 class NonparametricRegression(
     Model[CurveFit["NonparametricRegression"], CurveEstimate["NonparametricRegression"]]
 ):
-    """y as a smooth curve in each `smooth` column of X, plus `linear` terms and noise.
+    """An additive model: smooth curves and surfaces in columns of X, plus other terms.
 
-    A curve's differences of this `order` (1 to 4) have `eta` times the noise's variance, at the
-    mean spacing of its column; `order="cubic"` is the cubic spline. `first=(mean, ratio)` is a
-    normal prior on the curve at the least x, with `ratio` times the noise's variance.
+    Parameters
+    ----------
+    smooth : str, Smooth or Surface, or a list of them
+        A string is a `Smooth` of that column.
+    order : {1, 2, 3, 4, "cubic"}, default 2
+        The differences that the prior keeps small. "cubic" is the cubic smoothing spline.
+    linear : str or list of str, optional
+        Columns that enter linearly. Text and categoricals get a coefficient for each category
+        but the first.
+    family : Family, optional
+        The law of y, by default `Normal()`.
+    eta : float, prior or dict, optional
+        The variance of a curve's differences over the noise's, at the mean spacing of its column.
+    first : (float, float), optional
+        The mean of one plain curve at the least x, and its variance over the noise's.
+    groups : str or list of str, optional
+        Columns whose categories each get a random intercept.
+    offset : str, optional
+        A column that is added to the signal, such as the log of an exposure.
+    scale : str, Smooth or Surface, or a list of them, optional
+        Terms of the log of the noise's scale.
+    errors : AR, optional
+        An autoregression that is added to the signal. It follows y's dates, or else its rows.
+    select : bool, default False
+        Lets each smooth term be absent or linear, and averages over those models.
 
-    >>> fit = NonparametricRegression("times").fit(data.accel, data)
+    Examples
+    --------
+    >>> fit = NonparametricRegression("times", scale="times").fit(data.accel, data)
     """
 
-    smooth: Names
+    smooth: Smooths
     order: int | str = 2
     linear: Names | None = ()
-    family: Normal | StudentT | Probit | Tobit | None = None
+    family: Family | None = None
     _: KW_ONLY
     eta: PriorLike | Mapping[str, ElementLike] = None
     first: Sequence[float] | np.ndarray | None = None
+    groups: Names | None = ()
+    offset: str | None = None
+    scale: Smooths | None = ()
+    errors: AR | None = None
+    select: bool = False
 
     _instead_of_filter = "its rows have no order in time, so use `predict` of its fit"
     _has_future = False
 
     def __post_init__(self) -> None:
         make_plain(self, besides=["eta"])
-        smooth, linear = _names(self.smooth, "smooth"), _names(self.linear, "linear")
-        if not smooth:
-            raise ValueError("smooth should name at least one column of X.")
-        if isinstance(self.order, bool) or self.order not in (1, 2, 3, 4, "cubic"):
-            raise ValueError(f"order should be 1, 2, 3, 4 or 'cubic', not {self.order!r}.")
-        if not isinstance(family := self.family or Normal(), FAMILIES):
-            raise TypeError(
-                "family should be bs.Normal(), bs.StudentT(), bs.Probit() or bs.Tobit(), not "
-                f"{family!r}."
-            )
-        if getattr(family, "variance", None) is not None:
-            raise ValueError("The noise of a regression has one variance. Leave out variance=.")
-        eta = by_name(self.eta)
-        if isinstance(eta, Mapping):
-            if unknown := set(eta) - set(smooth):
-                raise ValueError(f"eta names {unknown}, which is not in {list(smooth)}.")
-            eta = [eta.get(name) for name in smooth]
-        eta = normalise(eta, "eta")
-        settled = {
-            "smooth": smooth,
-            "order": self.order if self.order == "cubic" else int(self.order),
-            "linear": linear,
-            "family": family,
-            "eta": eta[0] if isinstance(eta, tuple) and len(eta) == len(smooth) == 1 else eta,
-            "first": None if self.first is None else self._checked_first(len(smooth)),
-        }
-        for name, value in settled.items():
+        for name, value in arguments.settled(vars(self)).items():
             object.__setattr__(self, name, value)
-
-    def _checked_first(self, curves: int) -> tuple[float, ...]:
-        pair = self.first if isinstance(self.first, tuple | list) else ()
-        finite = all(isinstance(x, numbers.Real) and math.isfinite(x) for x in pair)
-        if not (len(pair) == 2 and finite and pair[1] > 0):
-            raise ValueError(
-                "first should be (mean, ratio): the prior mean of the curve's first value, and its "
-                f"positive variance over the noise's, such as (0, 10). It is {self.first!r}."
-            )
-        if curves > 1:
-            raise ValueError("Several curves share one level, so none has a `first` of its own.")
-        return tuple(map(float, pair))
+        self._specification.check()
 
     @property
     def _terms(self) -> Terms:
         return cast(Terms, self)
 
     @property
+    def _specification(self) -> Specification:
+        return arguments.specification(vars(self))
+
+    @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self._terms.smooth, *self._terms.linear]))
+        return self._specification.columns
 
     def _prepare(self, y: SeriesLike, X: TableLike | None, absent: str = "auto") -> Observations:
-        return rows.prepare_rows(y, X, self.columns)
+        return categories.prepare_rows(y, X, self._specification, absent)
 
-    def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundCurves:
-        return BoundCurves(self._terms, data, integrate)
+    def _bind(
+        self, data: Observations, integrate: Integrate | None = None
+    ) -> BoundCurves | BoundAdditive:
+        if arguments.is_plain(vars(self)) and not categories.levels_of(data):
+            return BoundCurves(self._terms, data, integrate)
+        if self.first is not None:
+            raise ValueError("With categories there is no one first value. Leave out first=.")
+        return BoundAdditive(self._specification, data)
+
+    def _restore(self, data: Observations, record: Record, groups: Groups) -> Result:
+        if LEVELS not in record:
+            return super()._restore(data, record, groups)
+        problem = BoundAdditive(self._specification, categories.CodedRows.of(data, record[LEVELS]))
+        return problem.fit_class(self, posterior_draws(problem, groups, record))
+
+    def _bind_to_sample(self, data: Observations, method: Method) -> BoundCurves | BoundAdditive:
+        """Backfitting stalls on correlated columns, and a probit's augmentation on rare events."""
+        problem = self._bind(data)
+        problem.space.check_own()
+        problem.validate()
+        if isinstance(problem, BoundAdditive) or self.first is not None:
+            return problem
+        may_stall = len(problem.axes) > 1 or isinstance(self.family, Probit)
+        is_open = (method.sampler, method.parameterisation, method.target_accept) == _OPEN
+        if method.parameterisation == JOINT or (may_stall and is_open):
+            return BoundAdditive(self._specification, data)
+        return problem
+
+    def fit(
+        self,
+        y: SeriesLike,
+        X: TableLike | None = None,
+        *,
+        sampler: str = "auto",
+        parameterisation: Parameterisation = "auto",
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        seed: Seed = None,
+        progress: bool = True,
+        coordinates: str = "auto",
+        target_accept: float | None = None,
+        absent: str = "auto",
+    ) -> CurveFit["NonparametricRegression"]:
+        """Sample the posterior. A doubtful fit raises a `FitWarning`, and says why when printed.
+
+        Beside the usual parameterisations there is "joint", which draws every term at once. It
+        is the default for all but one plain curve. Interrupting keeps the draws made so far.
+        """
+        request = Request(draws, tune, chains, concrete_seed(seed), progress)
+        is_joint = isinstance(parameterisation, str) and parameterisation == JOINT
+        form = "auto" if is_joint else parameterisation
+        method = Method.of(sampler, form, coordinates, target_accept)
+        method = dataclasses.replace(method, parameterisation=JOINT) if is_joint else method
+        problem = self._bind_to_sample(self._prepare(y, X, absent), method)
+        method = problem.choose(method)
+        warn_of(early := problem.doubts())
+        fit = sample_posterior(self, problem, method, request)
+        draws_of(fit).record["absent"] = absent
+        warn_of(text for text in fit.warnings if text not in early)
+        return cast("CurveFit[NonparametricRegression]", fit)
 
     def _update(
         self, fit: Result, new_y: SeriesLike, X: TableLike | None, seed: Seed, progress: bool
@@ -140,6 +196,8 @@ class NonparametricRegression(
 
     def _conjugate(self, y: SeriesLike, X: TableLike | None, what: str) -> BoundCurves:
         problem = self._bind(self._prepare(y, X), lambda name: True)
+        if isinstance(problem, BoundAdditive):
+            raise not_conjugate(what)
         problem.require_conjugate(what)
         problem.space.check_own()
         problem.check()
@@ -206,7 +264,8 @@ class NonparametricRegression(
         if not 0 < width < math.inf:
             raise ValueError(f"width should be a positive number, not {width}.")
         curve = self._conjugate(y, X, "The Bayes factor")
-        line = dataclasses.replace(self, order=2)._bind(curve.data, lambda name: True)  # noqa: SLF001
+        straight = cast(Terms, dataclasses.replace(self, order=2))
+        line = BoundCurves(straight, curve.data, lambda name: True)
         line.check()
         return conjugate.bayes_factor(curve, line, width)
 
@@ -221,18 +280,23 @@ class NonparametricRegression(
     ) -> pd.DataFrame:
         """New `y` and its true terms at the rows of X, with each curve drawn from its prior.
 
-        At its least x a curve is zero and flat, unless `start={"smooth": [value, slope]}`.
+        At its least x a plain curve is zero and flat, unless `start={"smooth": [value, slope]}`.
+        In any other model the curves are centred, about `start={"intercept": value}`.
         """
-        table = super().simulate(
-            n, params, rows.read_columns(X, self.columns), seed=seed, start=start
-        )
-        return table.set_axis(X.index) if isinstance(X, pd.DataFrame | pd.Series) else table
+        coded, levels = categories.coded(X, self._specification)
+        columns = read_columns(coded, self.columns)
+        calendar, columns = regressors(n, columns, self.columns)
+        data = categories.CodedRows(np.full(n, np.nan), columns, calendar, levels=levels)
+        problem = self._bind(data)
+        theta = problem.space.theta(params)
+        paths = problem.simulate(theta[None], start or {}, np.random.default_rng(seed))
+        index = X.index if isinstance(X, pd.DataFrame | pd.Series) else calendar.index
+        return pd.DataFrame({name: x[0] for name, x in paths.items() if name != "signal"}, index)
 
     def __repr__(self) -> str:
-        smooth, linear = self._terms.smooth, self._terms.linear
-        shown = [repr(smooth[0] if len(smooth) == 1 else list(smooth))]
-        given: dict[str, object] = {"order": self.order, "linear": list(linear) or None}
-        given |= {"family": None if self.family == Normal() else self.family}
-        given |= {"eta": self.eta, "first": self.first}
-        shown += [f"{name}={value!r}" for name, value in given.items() if value is not None]
-        return f"NonparametricRegression({', '.join(shown)})"
+        return f"NonparametricRegression({arguments.in_words(vars(self))})"
+
+
+@restore.register
+def _restore(model: NonparametricRegression, saved: Saved) -> Result:
+    return model._restore(saved.data, saved.record, saved.groups)  # noqa: SLF001

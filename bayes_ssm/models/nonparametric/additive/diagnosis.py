@@ -20,7 +20,7 @@ from bayes_ssm.models.nonparametric.additive.pilot import most_knots
 from bayes_ssm.models.nonparametric.additive.problem import AdditiveProblem
 from bayes_ssm.models.nonparametric.additive.sample import Sample
 from bayes_ssm.models.nonparametric.additive.system import System, Workspace
-from bayes_ssm.models.nonparametric.results.result import Fitted
+from bayes_ssm.models.nonparametric.results.regression import Fitted
 
 Freedom = Mapping[Block, np.ndarray]
 

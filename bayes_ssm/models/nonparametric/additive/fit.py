@@ -1,9 +1,8 @@
 """The posterior of an additive model."""
 
-import dataclasses
 import functools
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,14 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ssm.data.types import Seed, TableLike
-from bayes_ssm.models.nonparametric import noise
 from bayes_ssm.models.nonparametric.additive import categories, diagnosis, questions
 from bayes_ssm.models.nonparametric.additive.blocks import Block
 from bayes_ssm.models.nonparametric.additive.layout import Layout
 from bayes_ssm.models.nonparametric.additive.problem import AdditiveProblem
 from bayes_ssm.models.nonparametric.additive.sample import Sample
 from bayes_ssm.models.nonparametric.results.fit import CurveFit
-from bayes_ssm.models.nonparametric.results.result import Fitted
+from bayes_ssm.models.nonparametric.results.regression import Fitted
 from bayes_ssm.posterior.problem import batches, joined
 from bayes_ssm.results.draws import AtMost, Draws, stored_slots
 from bayes_ssm.results.result import PATH_NUMBERS, ModelT
@@ -95,10 +93,20 @@ class AdditiveFit(CurveFit[ModelT]):
     def _wanted(self, of: str, term: str | None) -> tuple[str, ...]:
         return questions.columns_for(self._layout, of, term)
 
-    def _axes(self, names: Sequence[str], term: str | None) -> list[str]:
-        return questions.axes_for(self._problem, names, term)
+    def _stored_states(self, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each row has the coefficients, and first the knots that they are for."""
+        kept, sample = self._sample(AtMost(most))
+        return kept, np.c_[np.tile(self._layout.knots, (len(sample.beta), 1)), sample.beta]
 
-    def _grid(self, names: tuple[str, ...], along: Sequence[str]) -> dict[str, np.ndarray]:
+    def _along(self, names: Sequence[str], prefer: Collection[str] = ()) -> list[str]:
+        return questions.axes_for(self._problem, names, prefer)
+
+    def _labels(self, names: Sequence[str]) -> list[str]:
+        specification = self._problem.specification
+        smooth = {x for t in (*specification.terms, *specification.scale) for x in t.axes}
+        return [x for x in names if x in smooth or x in specification.by] or list(names)
+
+    def _grid(self, names: Sequence[str], along: Sequence[str]) -> dict[str, np.ndarray]:
         return questions.grid(self._problem, names, along)
 
     def _read(self, X: TableLike, names: Sequence[str]) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
@@ -121,7 +129,7 @@ class AdditiveFit(CurveFit[ModelT]):
         """
         problem = self._problem
         if problem.specification.errors is None:
-            return super().residuals()
+            return self._quantile_residuals()
         found = diagnosis.innovations(problem, self._fitted, self._draws.point, self._draws.rng(None, 2))
         return self._draws.series(found, "residual").iloc[problem.in_time]
 
@@ -132,8 +140,8 @@ class AdditiveFit(CurveFit[ModelT]):
         local = self._array("local", self._slots(few))
         return diagnosis.freedom(self._problem, self._sample(few)[1], local)
 
-    @property
-    def _term_freedom(self) -> dict[str, float]:
+    @functools.cached_property
+    def _term_freedom(self) -> dict[str, float]:  # type: ignore[override]
         return diagnosis.by_term(self._layout, self._freedom)
 
     @functools.cached_property
@@ -143,10 +151,14 @@ class AdditiveFit(CurveFit[ModelT]):
         blocks = [layout.blocks[0], *layout.curves, *layout.groups]
         return float(sum(self._freedom[block].mean() for block in blocks))
 
-    def _switches(self) -> pd.DataFrame | None:
+    def selection(self, *, seed: Seed = None) -> pd.DataFrame:
         if not self._problem.specification.select:
-            return None
+            return super().selection(seed=seed)
         return diagnosis.selection(self._layout, self._array("off", self._slots(None)))
+
+    def term_summary(self) -> pd.DataFrame:
+        table = super().term_summary()
+        return table.join(self.selection()) if self._problem.specification.select else table
 
     @functools.cached_property
     def _model_doubts(self) -> list[str]:
@@ -160,7 +172,8 @@ class AdditiveFit(CurveFit[ModelT]):
 
         return panels.draw(self._sample(AtMost(1000))[1], self._fitted, self._term_freedom)
 
-    def _etas(self) -> dict[str, np.ndarray]:
-        names, thetas = self._problem.space.names, np.concatenate(self._draws.thetas)
-        etas = [p for p in self._problem.space.free if p.keyword == "eta"]
-        return {x: thetas[:, names.index(x)] for p in etas for x in p.element_names}
+    def _heading(self) -> list[str]:
+        table = self.term_summary().rename_axis(None)
+        formats = {"edf": "{:.1f}".format}
+        text = table.to_string(float_format="{:.2f}".format, formatters=formats, na_rep="")
+        return [*super()._heading(), "", text, ""]

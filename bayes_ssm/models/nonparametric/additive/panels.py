@@ -14,7 +14,7 @@ from bayes_ssm.models.nonparametric.additive.sample import Sample
 from bayes_ssm.models.nonparametric.additive.smooths import Smoothed
 from bayes_ssm.models.nonparametric.additive.specification import by_of
 from bayes_ssm.models.nonparametric.results import plots
-from bayes_ssm.models.nonparametric.results.result import Fitted
+from bayes_ssm.models.nonparametric.results.regression import Fitted
 from bayes_ssm.results.intervals import describe
 
 _MOST_PANELS, _MOST_ROWS = 24, 5000

@@ -14,15 +14,17 @@ from bayes_ssm.models.nonparametric.additive import checks, pilot
 from bayes_ssm.models.nonparametric.additive.design import AdditiveDesign
 from bayes_ssm.models.nonparametric.additive.layout import Layout
 from bayes_ssm.models.nonparametric.additive.likelihood import Likelihood
+from bayes_ssm.models.nonparametric.additive.pointwise import given_others
 from bayes_ssm.models.nonparametric.additive.sample import Sample, from_prior
 from bayes_ssm.models.nonparametric.additive.specification import Specification
 from bayes_ssm.models.nonparametric.additive.system import System
 from bayes_ssm.models.nonparametric.problem import NO_FUTURE, not_conjugate
+from bayes_ssm.posterior.conditional import Conditional, Pointwise
 from bayes_ssm.posterior.problem import Paths, Problem
 
 
 class AdditiveProblem(AdditiveDesign, Problem):
-    has_likelihood = False
+    has_likelihood = is_conjugate = False
 
     def __init__(self, specification: Specification, data: Observations) -> None:
         super().__init__(specification, data)
@@ -79,6 +81,25 @@ class AdditiveProblem(AdditiveDesign, Problem):
         """Lines and linear terms, whose priors are all but flat, are left out."""
         sample = self._from_prior(np.nan_to_num(thetas), rng, level=True)
         return sample.observe(sample.signal(self.every_row, rng), self.every_row, rng)
+
+    def conditionals(
+        self,
+        thetas: np.ndarray,
+        form: Pointwise,
+        rng: np.random.Generator,
+        states: np.ndarray | None = None,
+    ) -> Conditional:
+        """Each row of `states` has the knots, and then the coefficients."""
+        if form == "one_step":
+            raise NotImplementedError("A regression's rows have no past. Use pointwise='loo'.")
+        assert states is not None
+        terms = len(self.specification.terms) + len(self.specification.scale)
+        layout = self.layout(states[0, :terms].astype(int).tolist())
+        sample = Sample(layout, thetas, states[:, terms:], np.zeros((len(thetas), self.switches)))
+        return given_others(sample, rng)
+
+    def affordable_conditionals(self, form: Pointwise) -> int:
+        return max(100, 10_000_000 // self.data.y.size)
 
     def require_conjugate(self, what: str) -> NoReturn:
         raise not_conjugate(what)

@@ -1,6 +1,6 @@
 """What `predict` can be asked of an additive model: the columns that each needs, and its draws."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from bayes_ssm.models.nonparametric.additive.layout import Layout
 from bayes_ssm.models.nonparametric.additive.sample import Sample
 from bayes_ssm.models.nonparametric.additive.smooths import Smoothed
 from bayes_ssm.models.nonparametric.additive.specification import by_of, columns_of
-from bayes_ssm.models.nonparametric.results.result import GRID
+from bayes_ssm.models.nonparametric.results.regression import GRID
 from bayes_ssm.posterior.problem import Paths
 
 SIDE = 40  # of a surface's grid
@@ -56,13 +56,13 @@ def columns_for(layout: Layout, of: str, term: str | None) -> tuple[str, ...]:
     return specification.columns
 
 
-def axes_for(design: AdditiveDesign, names: Sequence[str], term: str | None) -> list[str]:
-    """The columns that a grid runs along: those of the first term that `names` covers."""
+def axes_for(design: AdditiveDesign, names: Sequence[str], prefer: Collection[str]) -> list[str]:
+    """The columns that a grid runs along: a term's, and if possible one `by` any of `prefer`."""
     specification = design.specification
-    for each in (*specification.terms, *specification.scale):
-        if each.axes == tuple(names[: len(each.axes)]):
-            by = by_of(each)
-            return [*each.axes, *([by] if by in design.levels and by in names else [])]
+    terms = [t for t in (*specification.terms, *specification.scale) if set(t.axes) <= set(names)]
+    for term in sorted(terms, key=lambda term: by_of(term) not in prefer)[:1]:
+        by = by_of(term)
+        return [*term.axes, *([by] if by in design.levels and by in names else [])]
     return [names[0]]
 
 

@@ -42,7 +42,7 @@ class System:
         is_normal = type(design.specification.family) is Normal
         self.is_exact = is_normal and not (layout.scales or layout.monotone)
         labels = tuple(range(design.switches))
-        off = [Parameter(OFF, OFF, None, Uniform(0, 1), 0.0, dim=OFF, labels=labels)] * bool(labels)
+        off = [Parameter(OFF, OFF, None, Uniform(0, 1), 0.0, dim=OFF, labels=labels)] if labels else []
         self.transform = ParameterTransform(Space([*design.hyper.parameters, *off]), held={OFF})
         self.size = self.transform.space.size
         recorder, (*theta, constant) = Recorder.after(self.transform.tape)

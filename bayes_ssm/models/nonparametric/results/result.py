@@ -1,37 +1,33 @@
-"""The verbs that every fitted regression has."""
+"""A fitted regression whose curves have a state at every row."""
 
+import functools
 import math
 import warnings
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, NoReturn
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtr
 
-from bayes_ssm.data.types import Seed, TableLike
+from bayes_ssm.data.types import Seed
 from bayes_ssm.families.probit import Probit
-from bayes_ssm.inference.method import choice
-from bayes_ssm.models.nonparametric.noise import censoring, observe
-from bayes_ssm.models.nonparametric.problem import NO_FUTURE, CurveProblem, Values
-from bayes_ssm.models.nonparametric.results.prediction import Exact, Prediction
+from bayes_ssm.models.nonparametric import noise
+from bayes_ssm.models.nonparametric.problem import CurveProblem, Values
+from bayes_ssm.models.nonparametric.results.regression import GRID, Fitted, RegressionResult
 from bayes_ssm.models.nonparametric.results.sensitivity import sensitivity, with_first
-from bayes_ssm.models.nonparametric.rows import read_columns
 from bayes_ssm.models.nonparametric.samplers.conjugate import Conjugate
 from bayes_ssm.posterior.problem import Paths, batches, joined
 from bayes_ssm.results.draws import AtMost, stored_slots, stored_states
-from bayes_ssm.results.result import PATH_NUMBERS, ModelT, Result
+from bayes_ssm.results.result import PATH_NUMBERS, ModelT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = ("curve", "observation", "derivative", "probability")
-GRID = 200
 WORK = 100_000_000  # rows times draws: some seconds of smoothing
 
 
-class CurveResult(Result[ModelT]):
+class CurveResult(RegressionResult[ModelT]):
     """`_curves` holds stored states, where the parameters alone do not let them be drawn."""
 
     _problem: CurveProblem
@@ -48,6 +44,7 @@ class CurveResult(Result[ModelT]):
         draws: int | None,
         seed: Seed,
         quietly: bool = False,
+        term: str | None = None,
     ) -> xr.Dataset:
         problem, rng, (chains, length, _) = (
             self._problem,
@@ -84,12 +81,8 @@ class CurveResult(Result[ModelT]):
                 yield problem.evaluate(some, known, columns, rng, int(of == "derivative"))
 
         paths = joined(parts(), len(thetas))
-        if of == "observation":
-            paths["signal"] = observe(
-                self._problem.model.family, paths["signal"], values.sigma, values.nu, rng
-            )
-        elif of == "probability":
-            paths["signal"] = ndtr(paths["signal"])
+        given = noise.known(values.sigma[:, None], values.nu[:, None])
+        paths["signal"] = noise.answer(problem.model.family, of, paths["signal"], given, rng)
         return self._draws.labelled(paths, kept, pd.RangeIndex(points))
 
     def _paths(self, draws: int | None, seed: Seed, *, quietly: bool = False) -> xr.Dataset:
@@ -100,17 +93,12 @@ class CurveResult(Result[ModelT]):
             return super()._stored_states(most)
         return stored_states(self._curves, most)
 
-    def _exact(self, columns: Mapping[str, np.ndarray], of: str) -> Exact | None:
-        """The law at each point, where it has a closed form."""
-        return None
-
     def _wanted(self, of: str, term: str | None) -> tuple[str, ...]:
         """The columns that this prediction reads."""
         model = self._problem.model
         if term is not None and term not in model.smooth:
             raise ValueError(f"term should be one of {list(model.smooth)}, not {term!r}.")
-        if of == "probability" and not isinstance(model.family, Probit):
-            raise ValueError("Only family=Probit() has a probability. Use of='curve'.")
+        noise.check_question(model.family, of)
         if of == "derivative":
             if model.order == 1:
                 raise ValueError("A curve of order 1 has no derivative. Use order=2 or 'cubic'.")
@@ -121,66 +109,33 @@ class CurveResult(Result[ModelT]):
             raise ValueError(f"One term alone has no {of}. Leave out term=.")
         return model.columns if term is None else (term,)
 
-    def _grid(self, names: tuple[str, ...]) -> dict[str, np.ndarray]:
-        """Along the first column, with any others at their means."""
-        first, *others = (self._problem.data.columns[name][self._problem.rows] for name in names)
-        held = [np.full(GRID, column.mean()) for column in others]
-        return dict(zip(names, [np.linspace(first.min(), first.max(), GRID), *held], strict=True))
+    def _grid(self, names: Sequence[str], along: Sequence[str]) -> dict[str, np.ndarray]:
+        columns = {name: self._problem.data.columns[name][self._problem.rows] for name in names}
+        return {
+            name: np.linspace(x.min(), x.max(), GRID) if name in along else np.full(GRID, x.mean())
+            for name, x in columns.items()
+        }
 
-    def predict(
-        self,
-        X: TableLike | None = None,
-        *,
-        of: str = "curve",
-        term: str | None = None,
-        draws: int | None = None,
-        seed: Seed = None,
-    ) -> Prediction:
-        """The regression at the rows of X, between or beyond the data.
-
-        `of` is "curve", "observation" (with noise), "derivative" or, for a probit, "probability".
-        `term` names one smooth column to have its curve alone. With no X, the points are a grid
-        across the first smooth column, and the other columns are at their means.
-        """
-        of, data = choice(of, KINDS, "of"), self._problem.data
-        names = self._wanted(of, term)
-        columns = self._grid(names) if X is None else read_columns(X, names)
-        table = pd.DataFrame(columns)
-        index = table.set_index(
-            [name for name in names if name in self._problem.model.smooth]
-        ).index
-        whole = f"Regression of {data.name}" if term is None else f"Curve in {term}"
-        name = {
-            "curve": whole,
-            "observation": f"New observations of {data.name}",
-            "derivative": f"Derivative of {data.name} in {names[0]}",
-            "probability": f"Probability that {data.name} is 1",
-        }[of]
-
-        def draw() -> xr.DataArray:
-            found = self._draw(columns, of, draws, seed)["signal"].rename(time="point").rename(of)
-            labels = {k: ("point", x) for k, x in columns.items() if k not in found.dims}
-            return found.assign_coords(labels)
-
-        is_latent = of == "derivative" or (
-            of == "curve" and isinstance(self._problem.model.family, Probit)
-        )
-        seen = (
-            None
-            if is_latent or len(self._problem.model.columns) > 1
-            else (data.columns[names[0]], data.y)
-        )
-        return Prediction(name, table, index, draw, self._exact(columns, of), seen)
-
-    def forecast(self, *args: object, **options: object) -> NoReturn:
-        """Refused: see `predict`."""
-        raise TypeError(NO_FUTURE)
+    @functools.cached_property
+    def _fitted(self) -> Fitted:
+        problem, values = self._problem, self._problem.values(self._draws.point[None])
+        signal = self._paths(200, None, quietly=True)["signal"].mean(["chain", "draw"]).values
+        return Fitted(signal[problem.rows], noise.known(values.sigma, values.nu), 0.0)
 
     def residuals(self) -> pd.Series:
-        """Standardised errors in predicting each row from those of smaller x, in order of x."""
-        return self._draws.series(self._problem.residuals(self._draws.point), "residual").iloc[
-            self._problem.rows
-        ]
+        """Residuals that are about standard normal if the model is right, in order of x.
+
+        For one curve in normal noise they are the errors in predicting each row from those of
+        smaller x. Otherwise they are quantile residuals, randomised where y is discrete.
+        """
+        if not self._problem.is_conjugate:
+            return self._quantile_residuals()
+        found = self._problem.residuals(self._draws.point)
+        return self._draws.series(found, "residual").iloc[self._problem.rows]
+
+    def plot_residuals(self) -> "Figure":
+        """The residuals along x, their correlogram and their normal plot."""
+        return super().plot_residuals() if self._problem.is_conjugate else self._plot_residuals()
 
     def _typical(self) -> tuple[float, float]:
         """Eta and sigma."""
@@ -212,7 +167,7 @@ class CurveResult(Result[ModelT]):
                 ax=axes[0]
             )
         means = self._paths(min(few, 200), None, quietly=True).mean(["chain", "draw"])
-        exact = censoring(self._problem.model.family, problem.data.y)[1] == 0
+        exact = noise.censoring(self._problem.model.family, problem.data.y)[1] == 0
         for ax, column, name in zip(axes, smooth, problem.term_names(), strict=True):
             curve = self.predict(term=column, draws=few)
             partial = problem.data.y - (means["signal"] - means[name]).values
@@ -229,11 +184,11 @@ class CurveResult(Result[ModelT]):
         from bayes_ssm.models.nonparametric.results import plots
 
         problem = self._problem
-        if problem.eta.is_fixed:
+        if not (free := [p for p in problem.space.free if p.keyword == "eta"]):
             raise ValueError("eta is fixed in this model, so there is nothing to plot.")
         if not problem.is_conjugate:
-            etas = problem.values(np.concatenate(self._draws.thetas)).eta.T
-            return plots.histograms(dict(zip(problem.eta.element_names, etas, strict=True)))
+            draws = dict(zip(problem.space.names, np.concatenate(self._draws.thetas).T, strict=True))
+            return plots.histograms({name: draws[name] for p in free for name in p.element_names})
         eta, highest = self._typical()[0], problem.axes[0].limits()[1] - 5
         logs = np.union1d(np.linspace(math.log(eta) - 5 * problem.m, highest, 150), math.log(eta))
         label, values = self._profile(logs)
@@ -250,17 +205,6 @@ class CurveResult(Result[ModelT]):
         return plots.sensitivity(self.sensitivity(), self._typical()[0])
 
     @property
-    def edf(self) -> float:
-        """The effective degrees of freedom: the trace of the hat matrix."""
-        raise NotImplementedError
-
-    @property
-    def calendar(self) -> str:
-        return "The rows are not times, and may come in any order."
-
-    def _heading(self) -> list[str]:
-        model, counts = super()._heading()[:2]
-        return [
-            model,
-            counts.replace(self.calendar, f"Effective degrees of freedom {self.edf:.1f}."),
-        ]
+    def _term_freedom(self) -> dict[str, float]:
+        model = self._problem.model
+        return {model.smooth[0]: self.edf - 1 - len(model.linear)} | dict.fromkeys(model.linear, 1.0)
