@@ -28,7 +28,7 @@ from bayes_ssm.kernels.nonparametric.joint import (
 )
 
 SCORES = np.linspace(-2.0, 2.0, 9)  # the normal scores at which quantiles are tabled
-SHARPEST = 1e3  # the most that a local factor may be, which keeps the precision well conditioned
+SHARPEST = 10.0  # the most that a local factor may be, which keeps the precision well conditioned
 _BLOCK, _NU, _MOST_STEPS = 4, 6.0, 40
 
 

@@ -20,8 +20,8 @@ _MOST_SWEEPS, _EFFICIENCY = 8, 0.25  # sweeps are added until draws are worth th
 
 def adaptive_rows(system: System) -> np.ndarray:
     """The rows of D that have a local scale."""
-    each = [system.shock_rows[b][: b.shocks[0].shape[0]] for b in system.layout.adaptive]
-    return np.array([row for rows in each for row in rows], dtype=np.int64)
+    starts = system.shock_rows
+    return np.concatenate([starts[b][0] + np.flatnonzero(b.local) for b in system.layout.curves])
 
 
 class AdditiveChain:
@@ -44,7 +44,7 @@ class AdditiveChain:
         ]
         local = adaptive_rows(system)
         moves = sweeps.Moves(
-            np.array([1, size, 0, 3 if len(local) else 1]),
+            np.array([1, size, 0, 3 if system.layout.adaptive else 1]),
             np.r_[1.5 * peak.widths, 0.5],
             np.zeros((size, len(sweeps.SCORES))),
             np.eye(size),

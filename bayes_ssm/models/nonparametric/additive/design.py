@@ -92,6 +92,8 @@ class AdditiveDesign:
                     self.switches += 2
                 elif isinstance(specification.family, Probit) and not specification.by:
                     slot = dataclasses.replace(slot, from_start=True)
+                elif not (specification.has_sigma or of_scale or getattr(term, "shape", None)):
+                    slot = dataclasses.replace(slot, shrunk=True, width=self.unit / 2)
                 found.append(slot)
                 etas += len(term.axes)
         return found
@@ -103,6 +105,8 @@ class AdditiveDesign:
         usual = Axis(column, np.arange(len(x)) if cyclic else x, slot.m).default_prior()
         information = 2.0 if slot.eta[0] == "scale_eta" else self.information
         information *= np.mean(slot.carrier(self.columns) ** 2) or 1.0
+        if getattr(term, "adaptive", False):  # Cauchy shocks add up faster than normal ones
+            information *= len(x)
         # A curve that may be switched off must not be all but straight when it is on.
         firm = slot.switch is not None or getattr(term, "shape", None)
         return LogNormal(usual.mu - math.log(information), usual.sigma * (0.4 if firm else 1.0))

@@ -109,8 +109,7 @@ def _block_from_prior(sample: Sample, block: Block, rng: np.random.Generator) ->
         lines = len(block.lines)
         if block.slot.switch is None:
             normals[:, :lines] = 0.0
-        if block in sample.layout.adaptive:
-            normals[:, lines:] *= local_scales(rng, normals[:, lines:].shape)
+        normals[:, block.local] *= local_scales(rng, (len(normals), block.local.sum()))
     beta = normals if whitened.basis is None else normals @ whitened.basis.T
     if isinstance(block, Smoothed) and block.slot.switch is None and block not in sample.layout.monotone:
         beta[:, :lines] -= beta @ block.nearest_lines(sample.design.columns)

@@ -19,6 +19,7 @@ from bayes_ssm.parameters.parameter import Values
 
 OFF, UNIT = "\0off", "\0unit"  # among the values: the switches, and the sd that eta is relative to
 _SHRUNK = 25.0  # the log of the factor by which a part that is switched off shrinks
+_STIFFEST = 1e-11  # the least variance of an adaptive curve's shock, over that of a knot's data
 KNEE = 0.25  # the slope, in the signal's units over the range, below which a monotone curve levels
 
 
@@ -35,6 +36,7 @@ class Slot:
     width: float  # how far a line may move the signal
     unit: float  # the signal's spread
     switch: int | None = None  # among OFF: whether the bends are off, and then the lines
+    shrunk: bool = False  # whether the lines have a horseshoe prior, with `width` as its scale
     from_start: bool = False  # whether the lines' prior is on the derivatives at the least x
 
     @property
@@ -47,18 +49,20 @@ class Slot:
             return np.ones(len(columns[self.term.axes[0]]))
         return columns[by] if self.level is None else 1.0 * (columns[by] == self.level)
 
-    def scale(self, values: Values, axis: int = 0) -> Scalar:
+    def scale(self, values: Values, axis: int = 0, least: float = 1e-100) -> Scalar:
         """The sd of the shocks, with the range as the unit of distance."""
         name, first = self.eta
         eta = values[name][first + axis] if isinstance(values[name], list) else values[name]
         noise = values[UNIT] if name == "eta" else 1.0
-        return np.sqrt(eta * float(self.span) ** (2 * self.m - 1) + 1e-100) * noise
+        return np.sqrt(eta * float(self.span) ** (2 * self.m - 1) + least) * noise
 
 
 class Smoothed(Block):
     """`lines` lists the polynomials that it keeps. `mean` gives its mean over the rows."""
 
     shocks: list[Rows]  # one for each axis, over the bends
+    is_adaptive = False
+    _least = 1e-100  # variance of the shocks
 
     def __init__(self, slot: Slot, columns: Columns, knots: int, lines: list[int] | None) -> None:
         self.slot, self.name, self.knots = slot, slot.name, knots
@@ -86,6 +90,12 @@ class Smoothed(Block):
     @property
     def banded(self) -> np.ndarray:
         return np.arange(len(self.lines), self.size)
+
+    @property
+    def local(self) -> np.ndarray:
+        """Whether each line, and then each bend's shock, has a half-Cauchy scale of its own."""
+        count = len(self.lines)
+        return np.repeat([self.slot.shrunk, self.is_adaptive], [count, self.size - count])
 
     def positions(self, columns: Columns) -> list[np.ndarray]:
         ends = zip(self.slot.term.axes, self.lows, self.ranges, strict=True)
@@ -118,7 +128,7 @@ class Smoothed(Block):
         at = self.slot.switch
         bends, lines = (0.0, 0.0) if at is None else (_SHRUNK * x for x in values[OFF][at : at + 2])
         axes = range(len(self.shocks))
-        return [*(bends - np.log(self.slot.scale(values, axis)) for axis in axes), lines]
+        return [*(bends - np.log(self.slot.scale(values, axis, self._least)) for axis in axes), lines]
 
     def _line_rows(self) -> Rows:
         return Rows(sparse.eye_array(len(self.lines), self.size) / self._line_sds[:, None])
@@ -131,7 +141,7 @@ class Smoothed(Block):
         each = [sparse.hstack([Rows((rows.shape[0], count)), rows]) for rows in self.shocks]
         each.append(self._line_rows())
         parts = [
-            (Rows(sparse.vstack([x if x is own else Rows(x.shape) for x in each])), np.exp(log))
+            (Rows(sparse.vstack([x if x is own else Rows(x.shape) for x in (each[-1], *each[:-1])])), np.exp(log))
             for own, log in zip(each, logs, strict=True)
         ]
         return BlockPrior(parts, self._log_volume(logs) + count * logs[-1])
@@ -175,11 +185,13 @@ class Curve(Smoothed):
             self.spline = Spline(np.linspace(0, 1, self.knots + 1), m, m, cyclic=True)
         else:
             (u,) = self.positions(columns)
-            breaks = breaks_for(u, self.knots)
+            breaks = breaks_for(u, self.knots, 0.4 if term.adaptive else 0.01)
             at_every_row = term.order == 2 and len(np.unique(u)) <= self.knots + 1
             at_knots = (term.adaptive or at_every_row) and m > 1 and not term.shape
             self.spline = Spline(breaks, m, m - 1 if at_knots and len(breaks) > 2 else m)
         self.shocks = [self.spline.shocks[:, self.spline.free]]
+        if self.is_adaptive:  # else rounding in its stiffest stretches would swamp the data
+            self._least = _STIFFEST * float(self.knots) ** (2 * m) / self.slot.span
 
     def polynomials(self, u: list[np.ndarray], derivative: int = 0) -> np.ndarray:
         """Each is zero at the least x, as the bends are."""

@@ -94,6 +94,8 @@ class Specification:
         for term in self.terms:
             if isinstance(term, Smooth) and term.shape and term.order not in (2, "cubic"):
                 raise ValueError(f"A monotone curve has order 2. Leave order out of {term}.")
+            if isinstance(term, Smooth) and term.adaptive and term.order not in (1, 2, "cubic"):
+                raise ValueError(f"An adaptive curve has order 1 or 2. Give one to {term}.")
         if self.scale and not self.has_sigma:
             raise ValueError(
                 f"scale= needs a family with a sigma, such as Normal() or StudentT(), but in "

@@ -20,16 +20,22 @@ def diagonal(values: np.ndarray) -> Rows:
     return Rows(sparse.diags_array(np.asarray(values, dtype=float)))
 
 
-def breaks_for(u: np.ndarray, intervals: int) -> np.ndarray:
-    """Knots among the values u, half by their ranks and half by their distances."""
+def breaks_for(u: np.ndarray, intervals: int, closest: float = 0.01) -> np.ndarray:
+    """Knots among the values u, half by their ranks and half by their distances.
+
+    Those nearer than `closest` usual gaps are merged, to keep the prior well conditioned.
+    """
     breaks = np.unique(u)
     if len(breaks) > intervals + 1:
         blend = (breaks + np.linspace(0, 1, len(breaks))) / 2
         places = np.interp(np.linspace(0, 1, intervals + 1), blend, np.arange(len(breaks)))
         breaks = breaks[np.unique(places.round().astype(int))]
-    gaps = np.diff(breaks)  # values a hair apart share a knot
-    inner = breaks[1:][gaps > 1e-2 * min(np.quantile(gaps, 0.75), 1 / len(gaps))]
-    return np.r_[0.0, inner[:-1], 1.0]
+    gaps, kept = np.diff(breaks), [0.0]
+    least = closest * min(np.quantile(gaps, 0.75), 1 / len(gaps))
+    for each in breaks[1:-1]:
+        if min(each - kept[-1], 1 - each) > least:
+            kept.append(each)
+    return np.r_[kept, 1.0]
 
 
 class Spline:
