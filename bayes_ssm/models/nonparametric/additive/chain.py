@@ -57,9 +57,23 @@ class AdditiveChain:
         self.locals = np.zeros((len(kept), len(local)))
         self._recent: list[tuple[np.ndarray, np.ndarray]] = []
         self._tuned = self._drawn = self._lessons = 0
+        names = system.design.hyper.names
+        two = [f"eta[{b.slot.label}]" for b in system.layout.adaptive if len(b.slot.parts) > 1]
+        self._stiff = [names.index(name) for name in two if name in names]
+
+    def _find_jumps(self) -> None:
+        """With the slope held stiff, since shocks to it that mimic a jump are slow to go."""
+        held, self._stiff, point = self._stiff, [], self.work.point
+        u, widths = point.u.copy(), self.moves.widths[held]
+        u[held], self.moves.widths[held] = np.minimum(u[held], -10.0), 0.0
+        self.work.move(u)
+        self.advance(np.zeros((100, self.system.size + self.system.design.linear.size + 1)), True)
+        self.moves.widths[held] = widths
 
     def advance(self, out: np.ndarray, tuning: bool) -> bool:
         system = self.system
+        if self._stiff and len(out):
+            self._find_jumps()
         batch = 10 if tuning else max(1, min(200, 500_000 // system.layout.size))
         for start in range(0, max(len(out), 1), batch):
             rows = out[start : start + batch]

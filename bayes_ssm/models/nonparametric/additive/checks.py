@@ -5,7 +5,7 @@ import numpy as np
 from bayes_ssm.families.law import DensityFamily
 from bayes_ssm.families.probit import Probit
 from bayes_ssm.models.nonparametric.additive.design import AdditiveDesign
-from bayes_ssm.models.nonparametric.additive.smooths import smoothed
+from bayes_ssm.models.nonparametric.additive.shapes import smoothed
 from bayes_ssm.models.nonparametric.terms import Smooth
 
 _MOST_CATEGORIES, _MOST_CURVES = 500, 50

@@ -95,14 +95,14 @@ class AdditiveDesign:
                 elif not (specification.has_sigma or of_scale or getattr(term, "shape", None)):
                     slot = dataclasses.replace(slot, shrunk=True, width=self.unit / 2)
                 found.append(slot)
-                etas += len(term.axes)
+                etas += len(slot.parts)
         return found
 
-    def _eta_prior(self, slot: Slot, column: str) -> LogNormal:
+    def _eta_prior(self, slot: Slot, column: str, m: int) -> LogNormal:
         """That of one curve in normal noise, moved by how much a row says of this one."""
         x, term = self.columns[column], slot.term
         cyclic = isinstance(term, Smooth) and term.period is not None
-        usual = Axis(column, np.arange(len(x)) if cyclic else x, slot.m).default_prior()
+        usual = Axis(column, np.arange(len(x)) if cyclic else x, m).default_prior()
         information = 2.0 if slot.eta[0] == "scale_eta" else self.information
         information *= np.mean(slot.carrier(self.columns) ** 2) or 1.0
         if getattr(term, "adaptive", False):  # Cauchy shocks add up faster than normal ones
@@ -114,8 +114,8 @@ class AdditiveDesign:
     def _eta(self, slots: Sequence[Slot]) -> list[Parameter]:
         if not slots:
             return []
-        name, pairs = slots[0].eta[0], [(slot, x) for slot in slots for x in slot.term.axes]
-        priors = tuple(self._eta_prior(*pair) for pair in pairs)
+        name, pairs = slots[0].eta[0], [(slot, part) for slot in slots for part in slot.parts]
+        priors = tuple(self._eta_prior(slot, x, m) for slot, (_, x, m) in pairs)
         guesses = tuple(math.exp(prior.mu) for prior in priors)
         given = self.specification.eta if name == "eta" else None
         if isinstance(given, tuple):
@@ -124,7 +124,7 @@ class AdditiveDesign:
             given = tuple(given[terms.index(slot.term)] for slot, _ in pairs)
         if len(pairs) == 1:
             return [Parameter(name, "eta", given, priors[0], guesses[0], POSITIVE)]
-        labels = tuple(s.label if len(s.term.axes) == 1 else f"{s.label}:{x}" for s, x in pairs)
+        labels = tuple(label for _, (label, _, _) in pairs)
         dim = "curve" if name == "eta" else "scale_curve"
         return [Parameter(name, "eta", given, priors, guesses, POSITIVE, dim=dim, labels=labels)]
 

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from bayes_ssm.models.nonparametric.additive.blocks import Block, Errors, Group
 from bayes_ssm.models.nonparametric.additive.design import AdditiveDesign
-from bayes_ssm.models.nonparametric.additive.smooths import Monotone, Smoothed, smoothed
+from bayes_ssm.models.nonparametric.additive.shapes import Monotone, smoothed
+from bayes_ssm.models.nonparametric.additive.smooths import Smoothed
 from bayes_ssm.models.nonparametric.additive.splines import Rows
 
 
@@ -39,7 +40,7 @@ class Layout:
         self.size: int = ends[-1]
         self.split = self.size - sum(block.size for block in self.scales)
         self.monotone = [block for block in self.curves if isinstance(block, Monotone)]
-        self.adaptive = [b for b in self.curves if b.is_adaptive]
+        self.adaptive = [b for b in self.curves if b.slot.is_adaptive]
 
     @functools.cached_property
     def matrices(self) -> list[Rows]:

@@ -86,7 +86,7 @@ def most_knots(design: AdditiveDesign, term: Term) -> int:
 
 def knots_needed(term: Term, freedom: float) -> int:
     if not isinstance(term, Smooth):
-        return max(math.ceil(math.sqrt(_FOR_EACH * freedom)) - 2, 8)
+        return max(math.ceil(math.sqrt(_FOR_EACH * freedom)) - 1, 8)
     return max(math.ceil(_FOR_EACH * freedom * (2 if term.order == 1 else 1)) + 2, 16)
 
 

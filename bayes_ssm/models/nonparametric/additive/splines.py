@@ -72,6 +72,11 @@ class Spline:
         masses = gaps if self.degree == self.m else (gaps[1:] + gaps[:-1]) / 2
         return diagonal(masses**-0.5) @ (top[1:] - top[:-1])
 
+    @property
+    def slopes(self) -> Rows:
+        """Rows whose squares add up to about the integral of the squared slope."""
+        return diagonal(np.sqrt(self.widths(1))) @ self._derivatives[1]
+
     def _inside(self, u: np.ndarray, k: int) -> Rows:
         knots = self._knots[k : len(self._knots) - k]
         basis = BSpline.design_matrix(u, knots, self.degree - k)
