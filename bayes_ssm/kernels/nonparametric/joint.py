@@ -65,7 +65,7 @@ class Point(NamedTuple):
     root: Vector
     w: Vector
     beta: Vector
-    fixed: Vector  # one number: the part of the log density that z does not move
+    fixed: Vector  # the part of the log density that z does not move, and log |U|
 
 
 class Room(NamedTuple):
@@ -99,7 +99,8 @@ def prepare(model: Additive, quadratic: Quadratic, room: Room, point: Point) -> 
         for a in range(starts[r], starts[r + 1]):
             point.entries[a] = values[a] * point.outputs[model.factors[a]] * room.local[r]
     add_squares(shape, Sparse(starts, columns, point.entries), root)
-    point.fixed[0] = constant - factorise(shape, root)
+    point.fixed[1] = factorise(shape, root)
+    point.fixed[0] = constant - point.fixed[1]
     for i in range(size):
         w[i] = quadratic.pull[i]
         for k in range(len(quadratic.origin)):

@@ -16,6 +16,7 @@ from bayes_ssm.kernels.nonparametric.bordered import add, dot
 from bayes_ssm.kernels.nonparametric.joint import (
     Additive,
     Point,
+    Quadratic,
     Room,
     density,
     force,
@@ -33,8 +34,8 @@ _BLOCK, _NU, _MOST_STEPS = 4, 6.0, 40
 
 
 class Moves(NamedTuple):
-    counts: Ints  # sweeps for a draw; and in a sweep, walks, leaps and rounds of z
-    widths: Vector  # of each parameter's walk, and last of a Hamiltonian step
+    counts: Ints  # sweeps for a draw; and in a sweep, walks, leaps, rounds of z, and held walks
+    widths: Vector  # of each parameter's walk, of a Hamiltonian step, and of each held walk
     quantiles: Matrix  # of each parameter, at SCORES
     copula: Matrix  # a lower root of the scores' correlation
     switches: IntMatrix  # for a curve that may be left out: its place in u, and if it can be linear
@@ -87,15 +88,35 @@ def _switch(switch: Ints, u: Vector, rng: np.random.Generator) -> None:
     u[at], u[at + 1] = min(state, 1), state // 2
 
 
+@loop
+def _copy(source: Vector, target: Vector) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
 @kernel
-def _shrink(moves: Moves, room: Room, rng: np.random.Generator) -> None:
+def _shrink(
+    model: Additive,
+    quadratic: Quadratic,
+    room: Room,
+    point: Point,
+    rows: Ints,
+    rng: np.random.Generator,
+) -> None:
     """The horseshoe's local scales given the shocks, by the slice of Polson, Scott and Windle."""
-    for r in moves.adaptive:
-        precision = room.local[r] ** 2
-        rate = max(room.shocks[r] ** 2 / precision / 2, 1e-200)
+    before = room.local.copy()
+    for r in rows:
+        precision, shock = room.local[r] ** 2, 0.0
+        for a in range(model.shocks.starts[r], model.shocks.starts[r + 1]):
+            shock += point.entries[a] * point.beta[model.shocks.columns[a]]
+        rate = max(shock**2 / precision / 2, 1e-200)
         most = min((1 + precision) / (1 - rng.random()) - 1, SHARPEST**2)
         drawn = -math.log1p(rng.random() * math.expm1(-rate * most)) / rate
         room.local[r] = math.sqrt(max(drawn, 1e-200))
+    if not prepare(model, quadratic, room, point):  # rounding rules these scales out
+        _copy(before, room.local)
+        prepare(model, quadratic, room, point)
+    whiten(model.shape, point, room.z)
 
 
 @kernel
@@ -117,12 +138,6 @@ def _trajectory(
         for i in range(len(z) if done < steps else 0):
             z[i], velocity[i] = cosine * z[i] + sine * velocity[i], cosine * velocity[i] - sine * z[i]
     return energy - dot(velocity, velocity) / 2
-
-
-@loop
-def _copy(source: Vector, target: Vector) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
 
 
 @entry
@@ -166,18 +181,29 @@ def advance(
                     here, there, value = there, here, found
                 if move < walks:
                     moves.widths[k] *= math.exp(rate * (accepted - 0.4))
+            for k in range(moves.counts[4]):  # with beta held, for when the quadratic fits badly
+                _copy(here.u, there.u)
+                there.u[k] += moves.widths[size + 1 + k] * rng.standard_normal()
+                found = -math.inf
+                if prepare(model, quadratic, room, there):
+                    _copy(here.beta, there.beta)
+                    whiten(model.shape, there, trial)
+                    found = density(model, quadratic, room, there, trial)
+                ratio = there.fixed[1] - here.fixed[1]
+                accepted = math.log(1 - rng.random()) < found - value + ratio
+                if accepted:
+                    here, there, value = there, here, found
+                    _copy(trial, z)
+                moves.widths[size + 1 + k] *= math.exp(rate * (accepted - 0.4))
             for _ in range(rounds):
                 if len(moves.adaptive):
-                    density(model, quadratic, room, here, z)
-                    _shrink(moves, room, rng)
-                    if not prepare(model, quadratic, room, here):
-                        return False
-                    whiten(model.shape, here, z)
+                    _shrink(model, quadratic, room, here, moves.adaptive, rng)
                     if model.value:
                         value = density(model, quadratic, room, here, z)
                 if not model.value:
                     for i in range(len(z)):
                         z[i] = rng.standard_normal()
+                    value = density(model, quadratic, room, here, z)
                     continue
                 _copy(z, trial)
                 _copy(here.beta, there.beta)
@@ -191,8 +217,6 @@ def advance(
                     _copy(there.beta, here.beta)
                 chance = math.exp(min(change, 0.0)) if change == change else 0.0
                 moves.widths[size] = min(moves.widths[size] * math.exp(rate * (chance - 0.85)), 2.0)
-            if not model.value:
-                value = density(model, quadratic, room, here, z)
         _copy(here.u, parameters[draw])
         _copy(here.beta, coefficients[draw])
         for j in range(len(moves.adaptive)):

@@ -14,6 +14,7 @@ from bayes_ssm.models.nonparametric.additive.pilot import Peak
 from bayes_ssm.models.nonparametric.additive.system import System, Workspace
 from bayes_ssm.stats.convergence import measures
 
+_HARD = 0.08  # the worth of a draw, below which parameters move one by one
 STORED_NUMBERS = 4_000_000  # 32 MB
 _MOST_SWEEPS, _EFFICIENCY = 8, 0.25  # sweeps are added until draws are worth this much each
 
@@ -44,8 +45,8 @@ class AdditiveChain:
         ]
         local = adaptive_rows(system)
         moves = sweeps.Moves(
-            np.array([1, size, 0, 3 if system.layout.adaptive else 1]),
-            np.r_[1.5 * peak.widths, 0.5],
+            np.array([1, size, 0, 3 if system.layout.adaptive else 1, size * (not system.is_exact)]),
+            np.r_[1.5 * peak.widths, 0.5, np.minimum(peak.widths, 0.5)],
             np.zeros((size, len(sweeps.SCORES))),
             np.eye(size),
             np.reshape(switches, (-1, 2)),
@@ -57,6 +58,7 @@ class AdditiveChain:
         self.locals = np.zeros((len(kept), len(local)))
         self._recent: list[tuple[np.ndarray, np.ndarray]] = []
         self._tuned = self._drawn = self._lessons = 0
+        self._is_hard = False
         names = system.design.hyper.names
         two = [f"eta[{b.slot.label}]" for b in system.layout.adaptive if len(b.slot.parts) > 1]
         self._stiff = [names.index(name) for name in two if name in names]
@@ -120,13 +122,16 @@ class AdditiveChain:
         correlation *= correlation**2 / (correlation**2 + 10 * (1 - correlation**2) / len(u))
         values, vectors = np.linalg.eigh(correlation)
         moves.copula[:] = np.linalg.cholesky(vectors * np.maximum(values, 0.02) @ vectors.T)
-        moves.counts[1:3] = max(1, size // 4), 1 + math.ceil(size / 4)
+        late = draws[len(draws) // 3 :, :-1]
+        late = late[:, np.r_[np.arange(size), self.system.size : late.shape[1]]]
+        ess = measures(np.ascontiguousarray(late.T[:, None]))["ess_bulk"]
+        efficiency = max(np.nanmin(ess), 1.0) / len(late)
+        moves.counts[[1, 2, 4]] = max(1, size // 4), 1 + math.ceil(size / 4), 0
+        if self._lessons > 1 and (efficiency < _HARD or self._is_hard):
+            self._is_hard = True  # one parameter may be holding back every leap
+            moves.counts[[1, 2, 4]] = size, 1, size * (not self.system.is_exact)
         if self._lessons == 3:
-            late = draws[len(draws) // 3 :, :-1]
-            late = late[:, np.r_[np.arange(size), self.system.size : late.shape[1]]]
-            ess = measures(np.ascontiguousarray(late.T[:, None]))["ess_bulk"]
-            wanted = _EFFICIENCY * len(late) / max(np.nanmin(ess), 1.0)
-            moves.counts[0] = min(max(round(wanted), 1), _MOST_SWEEPS)
+            moves.counts[0] = min(max(round(_EFFICIENCY / efficiency), 1), _MOST_SWEEPS)
 
 
 def coefficient_group(

@@ -16,7 +16,7 @@ from bayes_ssm.parameters.parameter import Values
 _STIFFEST = 1e-11  # the least variance of an adaptive curve's shock, over that of a knot's data
 _MARGIN = 0.4  # of a surface's range, on each side
 _WHOLE = 1 + 2 * _MARGIN
-KNEE = 0.25  # the slope, in the signal's units over the range, below which a monotone curve levels
+KNEE = 1.0  # the slope, in the signal's units over the range, below which a monotone curve levels
 
 
 class Curve(Smoothed):

@@ -192,7 +192,7 @@ class Workspace:
         by_row, z = np.zeros(len(model.design.starts) - 1), np.zeros(size)
         room = Room(np.ones(shocks), z, registers, series, by_row, np.zeros(shocks), [z, z])
         cells = len(opened(quadratic, Quadratic).curvature)
-        sizes = system.size, len(model.tape.outputs) - 1, len(model.factors), cells, size, size, 1
+        sizes = system.size, len(model.tape.outputs) - 1, len(model.factors), cells, size, size, 2
         self.own = pack(room), pack(Point(*map(np.zeros, sizes)))
         self.room, self.point = opened(self.own[0], Room), opened(self.own[1], Point)
 
