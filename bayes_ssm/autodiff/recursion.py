@@ -150,10 +150,12 @@ class Recursion:
         """The series that were handed out, as the program takes them."""
         return np.column_stack(self._columns).astype(float, order="C")
 
-    def _adjoint(self, first: Sequence[Scalar], step: Step, series: int) -> program.Adjoint:
-        tracer, nodes = self.tracer, self.tracer.nodes
+    def _adjoint(
+        self, first: Sequence[Scalar], step: Step, series: Sequence[int]
+    ) -> program.Adjoint:
+        tracer, nodes, live = self.tracer, self.tracer.nodes, [self._row[j] for j in series]
         after = tracer.new(len(self._state), ADJOINTS)
-        inputs = {x.register for x in (*self._state, *self._row[:series])}
+        inputs = {x.register for x in (*self._state, *live)}
         slopes = tracer.pull_back(
             [(step.value, 1.0), *zip(step.following, after, strict=True)],
             lambda i: i in inputs or nodes[i].depends == PARAMETERS,
@@ -183,15 +185,20 @@ class Recursion:
             [x.register for x in after],
             of(slopes, self._state),
             [tracer.register(slopes[i]) for i in fixed],
-            of(slopes, self._row[:series]),
+            of(slopes, live),
             [x.register for x in totals],
             of(theta, self.theta),
         )
 
     def compile(
-        self, first: Sequence[Scalar], step: Step, *, gradient: bool = False, series: int = 0
+        self,
+        first: Sequence[Scalar],
+        step: Step,
+        *,
+        gradient: bool = False,
+        series: Sequence[int] = (),
     ) -> Program:
-        """With `gradient`, the program has that for theta and for the first `series` series."""
+        """With `gradient`, the program has that for theta and for the columns `series`."""
         back = self._adjoint(first, step, series) if gradient else None
         lists = (
             self.theta,

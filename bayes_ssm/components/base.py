@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple, TypeAlias, Unpack
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.components.latent import Latent
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.parameters.parameter import (
@@ -65,7 +66,7 @@ class Block:
 
 
 @dataclass(frozen=True, repr=False)
-class Component(Piece, ABC):
+class Component(Piece, Latent, ABC):
     """One additive part of a series. `name` renames it, with its parameters and its path."""
 
     default_name: ClassVar[str]
@@ -232,7 +233,7 @@ def whole_number(value: object, what: str, least: int) -> int:
 
 
 @dataclass(frozen=True)
-class Sum:
+class Sum(Latent):
     """Components joined by `+`."""
 
     parts: tuple[Component, ...]

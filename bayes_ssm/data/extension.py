@@ -21,6 +21,14 @@ def head(data: Observations, n: int) -> Observations:
     return dataclasses.replace(data, y=data.y[:n].copy(), columns=columns, calendar=calendar)
 
 
+def with_values(data: Observations, y: np.ndarray, columns: dict[str, np.ndarray]) -> Observations:
+    """Other data from the same first date, of any length."""
+    calendar = data.calendar
+    if len(y) != len(calendar):
+        calendar = dataclasses.replace(calendar, index=calendar.at(np.arange(len(y))))
+    return dataclasses.replace(data, y=y, columns=columns, calendar=calendar)
+
+
 def extend(data: Observations, new_y: object, X: object, absent: str) -> Observations:
     """`data`, then `new_y`. Rows that `data` already has may be repeated, but not changed."""
     if data.series:

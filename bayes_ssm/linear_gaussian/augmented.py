@@ -1,6 +1,7 @@
 """A Gaussian model together with the missing data of one parameterisation."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -116,7 +117,7 @@ def _expected_part(problem: GaussianProblem, form: Form, theta: np.ndarray) -> n
     for x, weights in zip(parts, (form.weights, np.ones_like(form.weights)), strict=True):
         unscaled = form._replace(weights=weights, power=0 * form.power)
         packed = pack(entries.Walker(len(states), problem.template, unscaled))
-        entries.transform(packed, theta, x, states.copy(), _NOTHING, _NOTHING, _NOTHING)
+        entries.missing_data(packed, theta, x, states)
     return parts[0] - parts[1]
 
 
@@ -153,9 +154,36 @@ class Augmented:
     def missing_data(self, theta: np.ndarray, states: np.ndarray) -> np.ndarray:
         """The x that stands for these states (n, W)."""
         x = np.zeros(self.form.size)
-        entries.transform(self.packed, np.array(theta), x, states, _NOTHING, _NOTHING, _NOTHING)
+        entries.missing_data(self.packed, np.array(theta), x, states)
         return x
 
     def draw(self, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A draw of x given theta and the data."""
         return self.missing_data(theta, self.problem.draw_states(np.array(theta, ndmin=2), rng)[0])
+
+    def states(self, thetas: np.ndarray, xs: np.ndarray, m: int) -> np.ndarray:
+        """(draws, n, m): those that each row of missing data stands for."""
+        out = np.zeros((len(thetas), self.walker.n, m))
+        entries.states_of(self.packed, np.array(thetas, order="C"), np.array(xs, order="C"), out)
+        return out
+
+    @functools.cached_property
+    def _by_shocks(self) -> "Augmented":
+        return Augmented(self.problem, "disturbance", self.problem.space.guess)
+
+    def draw_prior(
+        self,
+        thetas: np.ndarray,
+        first: np.ndarray,
+        sizes: Mapping[int, np.ndarray],
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """Rows of x that start at the states `first`. `sizes` multiply some states' shocks."""
+        plain, n, m = self._by_shocks, self.walker.n, self.problem.template.layout.m
+        pairs = zip(thetas, first, strict=True)
+        xs = np.array([plain.missing_data(theta, np.tile(a, (n, 1))) for theta, a in pairs])
+        for j in plain.form.driven.tolist():
+            places = plain.form.states[j, FIRST] + plain.form.states[j, STRIDE] * np.arange(n - 1)
+            xs[:, places] = sizes.get(j, 1.0) * rng.standard_normal((len(xs), n - 1))
+        pairs = zip(thetas, plain.states(thetas, xs, m), strict=True)
+        return np.array([self.missing_data(*pair) for pair in pairs])

@@ -65,3 +65,14 @@ def choice_for(parameterisation: Parameterisation, component: str) -> Choice:
         weights = cast("float | tuple[float, ...] | None", parameterisation.weights)  # normalised
         return Choice(weights, parameterisation.power, is_path=True)
     return FORMS[cast(str, parameterisation)]
+
+
+def form_name(parameterisation: Parameterisation, component: str) -> str:
+    """That of one component's form. A `Partial` with settings of its own is "custom"."""
+    choice = choice_for(parameterisation, component)
+    return next((name for name, form in FORMS.items() if form == choice), "custom")
+
+
+def path_name(parameterisation: Parameterisation, component: str) -> str:
+    """That of its missing data, in a graph."""
+    return f"{component}_{'path' if choice_for(parameterisation, component).is_path else 'shocks'}"

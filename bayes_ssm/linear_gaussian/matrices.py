@@ -84,14 +84,17 @@ class Matrices:
             for name, shape in shapes.items()
         }
         for matrix, row, column, value, series in self.cells:
-            if not isinstance(value, Expression):
+            if not isinstance(value, Expression) and series.dtype != object:
                 known[matrix][:, row, column] += value * series
         return known
 
     def template(self, recorder: Recorder, more: Sequence[Link] = ()) -> Template:
         known, links = self.known(), list(more)
         for matrix, row, column, value, series in self.cells:
-            if isinstance(value, Expression):
-                times = np.arange(len(known[matrix]))
+            times = np.arange(len(known[matrix]))
+            if series.dtype == object:  # expressions too
+                registers = np.array([recorder.register(x * value) for x in series])
+                links.append(Link(matrix, times, row, column, registers, 1.0))
+            elif isinstance(value, Expression):
                 links.append(Link(matrix, times, row, column, value.register, series))
         return assemble(known, self.diffuse, self.stationary, recorder.tape(), links)

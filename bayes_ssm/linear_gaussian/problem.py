@@ -3,6 +3,7 @@
 import copy
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -45,11 +46,19 @@ def _require(succeeded: bool) -> None:
         raise ValueError("The filter failed: the data are impossible at these parameter values.")
 
 
+class Traced(NamedTuple):
+    recorder: Recorder
+    placed: list[Placed]
+    template: Template
+    packed: np.ndarray
+
+
 class GaussianProblem(Problem):
     """`integrate` picks, by name, the regression coefficients that become diffuse states."""
 
     family: Family | Each
     is_plain = True  # one series, whose components and normal noise say all
+    drawn: tuple[str, ...] = ()  # columns whose values a row of `thetas` may hold, after theta
 
     def __init__(
         self,
@@ -82,7 +91,7 @@ class GaussianProblem(Problem):
 
     def record(self, frame: Frame) -> tuple[Recorder, list[Placed], Matrices]:
         """The system over `frame`, as expressions in theta."""
-        recorder = Recorder(self.space.size)
+        recorder = self._recorder(frame)
         values = self.space.values(recorder.inputs)
         placed = list(self.structure.place(values, frame))
         matrices = Matrices(placed, len(frame.steps))
@@ -92,6 +101,35 @@ class GaussianProblem(Problem):
                 for matrix, i, j, coefficient, series in each.block.cells:
                     matrices.put(matrix, each.states[i], each.states[j], coefficient, series)
         return recorder, placed, matrices
+
+    def _recorder(self, frame: Frame) -> Recorder:
+        traced = [x[0].recorder for x in frame.columns.values() if x.dtype == object]
+        return traced[0] if traced else Recorder(self.space.size)
+
+    def with_drawn(self, names: Sequence[str]) -> Self:
+        twin = copy.copy(self)
+        twin.drawn = tuple(names)
+        vars(twin).pop("traced", None)
+        return twin
+
+    def _frame_at(self, thetas: np.ndarray) -> Frame:
+        """The sample's, with any columns that `thetas` hold."""
+        if thetas.shape[-1] == self.space.size:
+            return self.frame
+        values = np.split(thetas[..., self.space.size :], len(self.drawn), axis=-1)
+        columns = {**self.frame.columns, **dict(zip(self.drawn, values, strict=True))}
+        return self.frame._replace(columns=columns)
+
+    @functools.cached_property
+    def traced(self) -> Traced:
+        """The system as a function of theta and of the `drawn` columns."""
+        inputs = Recorder(self.space.size + len(self.drawn) * len(self.y)).inputs
+        recorder, placed, matrices = self.record(self._frame_at(np.array(inputs, object)))
+        template = matrices.template(recorder)
+        return Traced(recorder, placed, template, pack(template))
+
+    def _packed_for(self, thetas: np.ndarray) -> np.ndarray:
+        return self.packed if thetas.shape[-1] == self.space.size else self.traced.packed
 
     @functools.cached_property
     def packed(self) -> np.ndarray:
@@ -146,12 +184,13 @@ class GaussianProblem(Problem):
 
     def draw_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         states = np.zeros((len(thetas), len(self.y), self.template.layout.width))
-        _require(entries.smoothed_draws(self.packed, self.y, thetas, states, rng))
+        _require(entries.smoothed_draws(self._packed_for(thetas), self.y, thetas, states, rng))
         return states
 
     def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
         each = len(self.y) * (self.template.layout.width + self.y.shape[1] - 1)
-        parts = (self.named(b, self.frame, self.draw_states(b, rng)) for b in batches(thetas, each))
+        rows = batches(thetas, each)
+        parts = (self.named(b, self._frame_at(b), self.draw_states(b, rng)) for b in rows)
         return joined(parts, len(thetas))
 
     def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -177,7 +216,9 @@ class GaussianProblem(Problem):
     def next_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draws of the state that follows the sample."""
         states = np.zeros((len(thetas), 1, self.template.layout.width))
-        _require(entries.forward_draws(self.packed, self.y, thetas, states, states[:0], rng))
+        _require(
+            entries.forward_draws(self._packed_for(thetas), self.y, thetas, states, states[:0], rng)
+        )
         return states[:, 0]
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
@@ -227,7 +268,7 @@ class GaussianProblem(Problem):
         """New series and their states. Diffuse states have no prior, and start as the data's do."""
         states, y = self.draw_states(thetas, rng), self._room(len(thetas), len(self.y))
         states[:, 0, self.template.layout.stationary] = 0
-        _require(entries.forward_draws(self.packed, _NO_PAST, thetas, states, y, rng))
+        _require(entries.forward_draws(self._packed_for(thetas), _NO_PAST, thetas, states, y, rng))
         return self._shaped(y), states
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
@@ -245,10 +286,12 @@ class GaussianProblem(Problem):
         rng: np.random.Generator,
         states: np.ndarray | None = None,
     ) -> Conditional:
+        template = self.template if thetas.shape[1] == self.space.size else self.traced.template
+
         def moments(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             if form == "one_step":
-                return Passes(self.template, self.y, theta).innovations()
-            return Passes(self.template, self.y, theta, times=("d", "h")).deletions()
+                return Passes(template, self.y, theta).innovations()
+            return Passes(template, self.y, theta, times=("d", "h")).deletions()
 
         error, variance = self._shaped(np.array([moments(x) for x in thetas])).swapaxes(0, 1)
         return normal(self.data.y, error, variance, form)

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.components.base import Block, Component, Dynamic, Frame, KnownSeries
+from bayes_ssm.components.offset import OFFSET, Offset
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families.law import DensityFamily
@@ -38,6 +39,7 @@ def from_last_time(frame: Frame, data: Observations) -> Frame:
 def units_for(
     components: Sequence[Component], y: np.ndarray, columns: Mapping[str, np.ndarray]
 ) -> Units:
+    y = y - sum(columns[OFFSET] for part in components if isinstance(part, Offset))
     centred = any(part.has_level and part.multiplier is None for part in components)
     units = dataclasses.replace(Units.of(y, columns), centred=centred)
     return dataclasses.replace(units, slack=sum(part.slack(units) for part in components))

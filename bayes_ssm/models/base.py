@@ -1,6 +1,6 @@
 """The verbs that every model has."""
 
-from abc import abstractmethod
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Generic, cast
 
 import numpy as np
@@ -9,23 +9,26 @@ from typing_extensions import TypeVar
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.observations import Observations, prepare, regressors
-from bayes_ssm.data.types import Params, Seed, SeriesLike, TableLike
+from bayes_ssm.data.types import ColumnLike, Params, Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Groups, Request, concrete_seed
 from bayes_ssm.inference.interrupts import interruptible
 from bayes_ssm.inference.method import Method
 from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.models import updating
 from bayes_ssm.models.bound import BoundModel
+from bayes_ssm.models.graphs import GraphModel
 from bayes_ssm.models.rebinding import restored
 from bayes_ssm.models.sampling import sample_posterior
+from bayes_ssm.parameters.foreign import Symbolic
 from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.arviz_groups import prior_groups
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.draws import Record
 from bayes_ssm.results.estimate import Estimate, estimate_draws
 from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.foreign_draws import ForeignDraws
 from bayes_ssm.results.prior_predictive import PriorPredictive
-from bayes_ssm.results.result import Result, Specification, draws_of
+from bayes_ssm.results.result import Result, draws_of
 from bayes_ssm.results.sequential.filtered import FilteredStates
 
 if TYPE_CHECKING:
@@ -36,7 +39,7 @@ FitT = TypeVar("FitT", bound=Fit, default="Fit[Model]", covariant=True)
 EstimateT = TypeVar("EstimateT", bound=Estimate, default="Estimate[Model]", covariant=True)
 
 
-class Model(Specification, Generic[FitT, EstimateT]):
+class Model(GraphModel, Generic[FitT, EstimateT]):
     """An immutable specification with no data in it.
 
     `y` is a Series, a one-column DataFrame or an array, with NaN for gaps. `X` is a DataFrame
@@ -45,16 +48,11 @@ class Model(Specification, Generic[FitT, EstimateT]):
     """
 
     _instead_of_filter = "use a StateSpace"
-    _has_future = True  # whether its rows are times, with more to come
 
     @property
     def _is_joint(self) -> bool:
         """Whether it treats even one series as a panel."""
         return False
-
-    @abstractmethod
-    def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundModel:
-        """The model on these data. `integrate` picks coefficients to integrate out, if it can."""
 
     def _prepare(self, y: SeriesLike, X: TableLike | None, absent: str) -> Observations:
         return prepare(y, X, self.columns, absent=absent, allow_constant=True)
@@ -102,27 +100,82 @@ class Model(Specification, Generic[FitT, EstimateT]):
 
     def build(
         self,
-        y: SeriesLike,
-        X: TableLike | None = None,
+        y: SeriesLike | Symbolic,
+        X: TableLike | Symbolic | Mapping[str, ColumnLike | Symbolic] | None = None,
         *,
         parameterisation: Parameterisation = "auto",
         coordinates: str = "auto",
         absent: str = "auto",
+        offset: SeriesLike | Symbolic | float | None = None,
     ) -> "PyMCModel":
         """The model as a plain PyMC model, or added to the one in context.
 
         There, any parameter may be one of your own variables. To add two models, build each
         inside a named `pm.Model("name")`.
-        """
-        from bayes_ssm.pymc_graph.variables import model_in_context
 
-        method = Method.of("nuts", parameterisation, coordinates)
-        problem = self._bind(self._prepare(y, X, absent))
-        problem.validate()
-        method = problem.choose(method)
-        with model_in_context() as model:
-            problem.add_graph(method)
-        return model
+        Parameters
+        ----------
+        y : Series, DataFrame, array or tensor
+            A `pm.Data` takes its dates from its dims, and `pm.set_data` can swap it.
+        X : DataFrame, dict or tensor, optional
+            A dict may hold tensors. One tensor has the model's `columns`, in order.
+        parameterisation, coordinates, absent
+            As in `fit`. By default, states are integrated out where they can be.
+        offset : array or tensor, optional
+            Added to the signal, with one value a row of y.
+
+        Returns
+        -------
+        pymc.Model
+
+        Examples
+        --------
+        >>> with pm.Model():
+        ...     effect = pm.HalfNormal("size") * pm.math.tanh(spend)
+        ...     StateSpace(Level()).build(sales, offset=effect)
+        """
+        return self._build(y, X, offset, Method.of("nuts", parameterisation, coordinates), absent)
+
+    def from_idata(
+        self,
+        idata: object,
+        y: SeriesLike | Symbolic,
+        X: TableLike | Symbolic | Mapping[str, ColumnLike | Symbolic] | None = None,
+        *,
+        name: str | None = None,
+        parameterisation: Parameterisation = "auto",
+        absent: str = "auto",
+        seed: Seed = 0,
+    ) -> FitT:
+        """A fit from any draws of the graph that `build` made, whichever sampler made them.
+
+        Parameters
+        ----------
+        idata : DataTree, InferenceData or Dataset
+            What `pm.sample`, `pm.sample_smc` or an approximation's `sample` returned.
+        y, X, absent
+            As they were given to `build`. An offset is read from the draws.
+        name : str, optional
+            That of the `pm.Model` inside which the graph was built.
+        parameterisation : str, Partial or dict, optional
+            Needed only for a non-Gaussian model built with a `Partial` of your own.
+        seed : int
+            For the paths and forecasts that the fit draws on demand.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> with model.build(y):
+        ...     idata = pm.sample()
+        >>> model.from_idata(idata, y).forecast(12)
+        """
+        found, method = ForeignDraws(idata, name), Method.of("auto", parameterisation, "auto")
+        fit = self._from_draws(found, y, X, method, absent, concrete_seed(seed))
+        warn_of(fit.warnings)
+        return cast(FitT, fit)
 
     def prior_predictive(
         self,

@@ -4,21 +4,27 @@ import dataclasses
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.inference import likelihood, marginal
 from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.method import Method
 from bayes_ssm.inference.predictive import Predictive
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.traced import TracedProblem
 from bayes_ssm.results.draws import Draws, Record
 from bayes_ssm.results.estimate import Estimate, estimate_groups, estimate_record
 from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.foreign_draws import ForeignDraws
 from bayes_ssm.results.result import Result, draws_of
+
+if TYPE_CHECKING:
+    from bayes_ssm.pymc_graph.data import GraphData
 
 
 class BoundModel(Problem):
@@ -35,6 +41,11 @@ class BoundModel(Problem):
     def plotted_against(self) -> str | None:
         """The column of X that orders its rows, if time does not."""
         return None
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether adding to its mean is the same as taking from y."""
+        return isinstance(self.family, LocationScale) or not isinstance(self.family, DensityFamily)
 
     def validate(self, *, with_priors: bool = True) -> None:
         """Raise if there is no answer. The error also gives any doubts, often its cause."""
@@ -68,8 +79,14 @@ class BoundModel(Problem):
         )
 
     @abstractmethod
-    def add_graph(self, method: Method) -> None:
+    def add_graph(self, method: Method, data: "GraphData") -> None:
         """Add the model to the PyMC model in context."""
+
+    def groups_from(
+        self, found: ForeignDraws, thetas: np.ndarray, parameterisation: Parameterisation
+    ) -> Groups:
+        """What a fit keeps beside its parameters, from draws of the graph."""
+        return {}
 
     def maximise(self) -> tuple[Groups, Record]:
         """What an `Estimate` is made from."""
@@ -88,10 +105,10 @@ class BoundModel(Problem):
 class BoundTraced(TracedProblem, BoundModel):
     """For a likelihood that is one traced step, whose graph comes with it."""
 
-    def add_graph(self, method: Method) -> None:
+    def add_graph(self, method: Method, data: "GraphData") -> None:
         from bayes_ssm.pymc_graph.traced import add_model
 
-        add_model(self, method.coordinates)
+        add_model(data, method.coordinates)
 
 
 def check_sampler(method: Method, served: Sequence[str] = ("auto", "nuts", "gibbs")) -> None:

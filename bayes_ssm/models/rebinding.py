@@ -5,9 +5,11 @@ import dataclasses
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 
+import numpy as np
+
 from bayes_ssm.components.dating import check_seasons
 from bayes_ssm.components.trend import former_slope_prior
-from bayes_ssm.data.extension import head
+from bayes_ssm.data.extension import head, with_values
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.inference.chains import Groups
 from bayes_ssm.models.bound import BoundModel
@@ -21,6 +23,7 @@ from bayes_ssm.results.result import Result, Specification
 Bind = Callable[[Observations], BoundModel]
 BindAny = Callable[[Observations, Integrate | None], BoundModel]
 _FROM_THE_DATA = "default", "guess", "scale", "starts"
+DEFAULTS = "defaults"  # in a record: the data that scaled a graph's priors, before any swap
 
 
 def _with_defaults(
@@ -50,7 +53,12 @@ def bind_with_first_priors(
 ) -> BoundModel:
     """The problem of a saved fit, whose default priors were scaled from its first data alone."""
     first = problem = bind(data)
-    if "update" in record:
+    if DEFAULTS in record:
+        y, columns = record[DEFAULTS]["y"], record[DEFAULTS]["columns"]
+        first = bind(
+            with_values(data, np.array(y), {k: np.array(columns[k]) for k in data.columns})
+        )
+    elif "update" in record:
         seen = head(data, record["update"]["first_length"])
         seen.y.flat[record["update"].get("filled", [])] = float("nan")
         first = bind(seen)

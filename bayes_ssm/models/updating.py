@@ -15,7 +15,7 @@ from bayes_ssm.models.rebinding import Bind, lengthened
 from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.results.diagnostics import ESS_PER_CHAIN, warn_of
-from bayes_ssm.results.draws import CONTINUES, Draws, Particles, Record
+from bayes_ssm.results.draws import CONTINUES, FOREIGN, Draws, Particles, Record
 from bayes_ssm.results.fit import Fit, draw_groups, sampling_doubts
 from bayes_ssm.results.result import Result, Specification, draws_of
 
@@ -27,6 +27,7 @@ def update(
 ) -> Fit:
     """See `Fit.update`."""
     fit, model = draws_of(result), result.model
+    fit.require_one_dataset("An update")
     old = fit.problem.data
     data = extend(old, new_y, X, fit.record.get("absent", "auto"))
     seed = result.seed if seed is None else concrete_seed(seed)
@@ -127,7 +128,8 @@ def _refitted(
 ) -> Fit:
     request = Request(shape[1], record["tune"], shape[0], record["seed"], progress)
     keys = ("sampler", "parameterisation", "coordinates", "target_accept")
-    method = problem.choose(Method.of(*(record[key] for key in keys)))
+    words = ("auto",) * 3 if record["sampler"] == FOREIGN else (record[key] for key in keys)
+    method = problem.choose(Method.of(*words))
     updated = sample_posterior(model, problem, method, request)
     own = draws_of(updated).record
     own |= record | own

@@ -36,9 +36,12 @@ class TracedProblem(Problem):
     def _over_sample(self, recursion: Recursion) -> tuple[Sequence[Scalar], Step]:
         """The first state and the step. Its first series are y and where y counts."""
 
-    def _compile(self, keeping: bool) -> Compiled:
+    def trace_sample(self) -> tuple[Recursion, Sequence[Scalar], Step]:
         recursion = Recursion(self.space.size)
-        first, step = self._over_sample(recursion)
+        return recursion, *self._over_sample(recursion)
+
+    def _compile(self, keeping: bool) -> Compiled:
+        recursion, first, step = self.trace_sample()
         step = step if keeping else step._replace(outputs=())
         program = recursion.compile(first, step, gradient=not keeping)
         return Compiled(program, recursion.table(), len(first))

@@ -10,10 +10,12 @@ from pytensor.tensor import TensorVariable
 from bayes_ssm.autodiff.expression import Recorder
 from bayes_ssm.kernels.gaussian import entries
 from bayes_ssm.kernels.gaussian.assemble import Link, assemble
+from bayes_ssm.kernels.gaussian.terms import terms
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.parameters.foreign import is_symbolic
-from bayes_ssm.pymc_graph.ops import Likelihood, shared_record
-from bayes_ssm.pymc_graph.variables import add_series
+from bayes_ssm.pymc_graph.data import spread
+from bayes_ssm.pymc_graph.ops import Terms, shared_record
+from bayes_ssm.pymc_graph.series import add_series
 from bayes_ssm.stats.system import RANKS, System, is_correlated, kernel_form, stack, starts
 
 
@@ -83,7 +85,7 @@ def LinearGaussian(
     template = assemble(known, diffuse, stationary, Recorder(count).tape(), links)
     packed, shared = pack(template), shared_record(template, f"{name}_template")
 
-    def draw(thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw(thetas: np.ndarray, _: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         states, series = (
             np.zeros((len(thetas), n, template.layout.width)),
             np.zeros((len(thetas), n, p)),
@@ -93,6 +95,9 @@ def LinearGaussian(
         return series
 
     def logp(value: TensorVariable, theta: TensorVariable) -> TensorVariable:
-        return Likelihood(entries.likelihood)(shared, value.reshape((n, p)), theta)[0]
+        return Terms(terms)(shared, sizes, theta, value.reshape((n, p)))[0]
 
-    return add_series(name, pt.concatenate(pieces), shape, logp, draw, y, **options)
+    sizes = [1e-3] * count + [1.0 if y is None else spread(y)] * p
+    # A constant, because PyMC would make each NaN in an array a parameter.
+    options["observed"] = None if y is None else pt.constant(y)
+    return add_series(name, pt.concatenate(pieces), pt.zeros(shape), logp, draw, **options)

@@ -106,10 +106,7 @@ def register(prior: General | Nested, name: str) -> TensorVariable:
         return model.register_rv(distribution, name)
     transform = _onto(*prior.support)
     known = prior.given_a_draw(0) if isinstance(prior, Nested) else prior
-    if not is_random(variable) or definition(variable) is not None:
-        start = pt.constant(known.likely, dtype="float64")
-        return custom(
-            name, distribution, default_transform=transform, support_point=lambda *_: start
-        )
-    initval = None if _starts_inside(known) else known.likely
-    return model.register_rv(distribution, name, default_transform=transform, initval=initval)
+    if is_random(variable) and definition(variable) is None and _starts_inside(known):
+        return model.register_rv(distribution, name, default_transform=transform)
+    start = pt.constant(known.likely, dtype="float64")  # an `initval` would break `pm.do`
+    return custom(name, distribution, default_transform=transform, support_point=lambda *_: start)

@@ -1,6 +1,6 @@
 """A Gaussian model as a PyMC graph, in any parameterisation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +8,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from bayes_ssm.kernels.gaussian.entries import likelihood
-from bayes_ssm.kernels.paths.entries import Walker, transform
-from bayes_ssm.linear_gaussian.augmented import Augmented, lay_out
-from bayes_ssm.linear_gaussian.forms import Parameterisation, choice_for
-from bayes_ssm.linear_gaussian.matrices import Matrices
+from bayes_ssm.kernels.gaussian.terms import terms
+from bayes_ssm.linear_gaussian.augmented import Augmented
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
-from bayes_ssm.linear_gaussian.structure import Placed
-from bayes_ssm.pymc_graph.ops import Likelihood, shared_record
-from bayes_ssm.pymc_graph.path_ops import Walk
-from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series, data_dims
+from bayes_ssm.pymc_graph.data import GraphData, spread
+from bayes_ssm.pymc_graph.ops import Terms, shared_record
+from bayes_ssm.pymc_graph.paths import Path
+from bayes_ssm.pymc_graph.variables import add_dim, add_parameters
 
 
 class Built(NamedTuple):
@@ -29,82 +27,68 @@ class Built(NamedTuple):
     theta: TensorVariable
     paths: dict[str, TensorVariable]  # the missing data, by component
     y: TensorVariable
+    is_fixed: bool  # whether its data are numbers
 
 
 def built_in(model: pm.Model) -> list[Built]:
     return vars(model.root).setdefault("_bayes_ssm", [])
 
 
-def add_component(
-    augmented: Augmented,
-    placed: Placed,
-    theta: TensorVariable,
-    start: np.ndarray,
-    replicate: Callable[[np.ndarray, np.random.Generator], tuple[object, np.ndarray]],
-) -> tuple[TensorVariable | None, TensorVariable]:
-    """A component's missing data, if it has states, and what it adds to the signal."""
-    problem, label = augmented.problem, placed.component.label
-    n, alone = len(problem.y), [placed._replace(states=range(len(placed.states)))]
-    template = Matrices(alone, n).template(problem.recorder)
-    form, _ = lay_out(alone, template, n, augmented.parameterisation, augmented.ratios)
-    form.origin[:] = augmented.form.origin[augmented.places.get(label, slice(0))]
-    packed, walk = shared_record(Walker(n, template, form), f"{label}_template"), Walk(transform)
-    if not placed.states:
-        return None, walk(packed, theta, pt.zeros(0))[:-1]
-    place = augmented.places[label]
+def _add_marginal(
+    problem: GaussianProblem, data: GraphData, theta: TensorVariable
+) -> TensorVariable:
+    names, p = list(data.columns), problem.y.shape[1]
+    system = problem.with_drawn(names).traced if names else problem
+    packed = shared_record(system.template, "template")
+    sizes = [*data.floors(names), *map(spread, problem.y.T)]
+    unused = np.isnan(problem.y) & np.isfinite(problem.data.y.reshape(-1, p))
 
-    def draw(thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        pairs = zip(thetas, replicate(thetas, rng)[1], strict=True)
-        return np.array([augmented.missing_data(*pair)[place] for pair in pairs])
+    def logp(value: TensorVariable, point: TensorVariable) -> TensorVariable:
+        cells = value.reshape((-1, p))
+        cells = pt.set_subtensor(cells[np.nonzero(unused)], np.nan) if unused.any() else cells
+        return Terms(terms)(packed, sizes, point, cells)[0]
 
-    x = add_series(
-        f"{label}_{'path' if choice_for(augmented.parameterisation, label).is_path else 'shocks'}",
-        theta,
-        (form.size,),
-        lambda value, theta: walk(packed, theta, value)[-1],
-        draw,
-        None,
-        support_point=lambda *_: pt.constant(start[place]),
-    )
-    return x, walk(packed, theta, x)[:-1]
+    return data.observe(data.point(theta), logp)
+
+
+def _add_with_paths(
+    augmented: Augmented, data: GraphData, theta: TensorVariable
+) -> tuple[dict[str, TensorVariable], TensorVariable]:
+    problem, index = augmented.problem, augmented.problem.data.calendar.index
+    start = augmented.draw(problem.space.guess(), np.random.default_rng(0))
+    paths = [Path(augmented, place, data) for place in range(len(problem.placed))]
+
+    def source(
+        thetas: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Mapping[int, np.ndarray]]:
+        return problem.replicate(thetas, rng)[1][:, 0], {}
+
+    for path in paths:
+        path.register(theta, start, source)
+    signal = sum((path.effect(theta) for path in paths), pt.zeros(len(index)))
+    signal = pm.Deterministic("signal", signal, dims=data.time())
+    sigma = problem.space.values([theta[i] for i in range(problem.space.size)])["noise_sigma"]
+    seen = np.flatnonzero(problem.data.seen)
+    is_whole = len(seen) == len(index)
+    law = pm.Normal.dist(signal if is_whole else signal[seen], sigma)
+    dim = data.time() if is_whole else add_dim("observed_time", index[seen])
+    return {path.label: path.x for path in paths if path.states}, data.observe_each(law, seen, dim)
 
 
 def add_model(
-    problem: GaussianProblem,
+    data: GraphData,
     parameterisation: Parameterisation,
     coordinates: str,
     typical: Callable[[], np.ndarray],
 ) -> None:
     """Add the parameters, each component's missing data, and `y` to the model in context."""
-    model, index, data = pm.modelcontext(None), problem.data.calendar.index, problem.data.y
-    theta, time = add_parameters(problem.space, coordinates), add_dim("time", index)
-    augmented = None
-    paths: dict[str, TensorVariable] = {}
+    model, problem = pm.modelcontext(None), data.problem
+    assert isinstance(problem, GaussianProblem)
+    theta, augmented = add_parameters(problem.space, coordinates), None
     if parameterisation == "marginal":
-        template = shared_record(problem.template, "template")
-        y = add_series(
-            "y",
-            theta,
-            data.shape,
-            lambda value, theta: Likelihood(likelihood)(
-                template, value.reshape(problem.y.shape), theta
-            )[0],
-            lambda thetas, rng: problem.replicate(thetas, rng)[0],
-            problem.y.reshape(data.shape),
-            dims=data_dims(problem.data),
-        )
+        paths, y = dict[str, TensorVariable](), _add_marginal(problem, data, theta)
     else:
         augmented = Augmented(problem, parameterisation, typical)
-        start = augmented.draw(problem.space.guess(), np.random.default_rng(0))
-        signal, seen = pt.zeros(len(data)), np.isfinite(data)
-        for placed in problem.placed:
-            x, effect = add_component(augmented, placed, theta, start, problem.replicate)
-            signal += pt.specify_shape(effect, data.shape)
-            paths |= {} if x is None else {placed.component.label: x}
-        signal = pm.Deterministic("signal", signal, dims=time)
-        sigma = problem.space.values([theta[i] for i in range(problem.space.size)])["noise_sigma"]
-        dims = time if seen.all() else add_dim("observed_time", index[seen])
-        y = pm.Normal(
-            "y", signal if seen.all() else signal[seen], sigma, observed=data[seen], dims=dims
-        )
-    built_in(model).append(Built(problem, augmented, model.name_for("y")[:-1], theta, paths, y))
+        paths, y = _add_with_paths(augmented, data, theta)
+    prefix = model.name_for("y")[:-1]
+    built_in(model).append(Built(problem, augmented, prefix, theta, paths, y, data.is_fixed))

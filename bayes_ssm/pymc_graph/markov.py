@@ -1,21 +1,20 @@
 """A hidden chain's likelihood for the user's own PyMC model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.basic import Apply, Constant
 from pytensor.tensor import TensorLike, TensorVariable
 
 from bayes_ssm.autodiff.matrices import long_run
 from bayes_ssm.kernels.markov.likelihood import likelihood
 from bayes_ssm.pymc_graph.compat import Variables
-from bayes_ssm.pymc_graph.ops import KernelOp, as_doubles
+from bayes_ssm.pymc_graph.ops import Density, Shape, as_doubles
 from bayes_ssm.stats.markov.moves import probabilities, stationary, transition_matrix
 
 
-class MarkovLikelihood(KernelOp):
+class MarkovLikelihood(Density):
     """(log emissions, transition, start) to the log likelihood and its three gradients."""
 
     def make_node(self, *inputs: TensorVariable) -> Apply:
@@ -37,13 +36,11 @@ class MarkovLikelihood(KernelOp):
 
         return run
 
-    def adjoint(
-        self, inputs: Variables, outputs: Variables, cotangents: Variables
-    ) -> list[Variable]:
-        if all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):
-            return [cotangents[0] * slope for slope in outputs[1:]]
-        why = "There is no second derivative."
-        return [grad_not_implemented(self, i, x, why) for i, x in enumerate(inputs)]
+    def shapes(self, given: Sequence[Shape]) -> list[Shape]:
+        return [(), *given]
+
+    def sizes(self, inputs: Variables) -> Variables:
+        return pt.ones(()), inputs[1] + 1e-6, inputs[2] + 1e-6
 
 
 def markov_loglike(

@@ -37,6 +37,11 @@ class _Update:
         self, model: pm.Model, built: Built, with_parameters: bool, form: Parameterisation
     ) -> None:
         self.problem, self.augmented, self.form = built.problem, built.augmented, form
+        if not built.is_fixed:
+            raise ValueError(
+                "These steps hold a copy of the data, so y, X and offset cannot be tensors. Build "
+                "on numbers, or leave the variables to NUTS."
+            )
         shared = _used_elsewhere(model, built)
         if used := [x.name for x in built.paths.values() if x in shared]:
             raise ValueError(

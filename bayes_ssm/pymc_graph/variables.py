@@ -1,25 +1,21 @@
-"""Parameters and series as PyMC variables."""
+"""Parameters as PyMC variables."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions import transforms
 from pymc.logprob.transforms import Transform
-from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor import TensorVariable
 
-from bayes_ssm.data.observations import Observations
 from bayes_ssm.parameters.derived import Derived
 from bayes_ssm.parameters.foreign import to_prior
-from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.parameter import REAL, Parameter
 from bayes_ssm.parameters.polynomials import from_partials, partials_jacobian, to_partials
-from bayes_ssm.parameters.prior import Prior, Standard
+from bayes_ssm.parameters.prior import LogNormal, Prior, Standard
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.transform import rescaling_centre
 from bayes_ssm.pymc_graph import foreign_variables
@@ -53,14 +49,11 @@ class StableRoots(Transform):
 def add_dim(name: str, labels: Sequence[Hashable] | pd.Index) -> str:
     """A dimension of the model in context. Those of a named model carry its name."""
     model = pm.modelcontext(None)
-    name = model.name_for(name)
+    name, own = model.name_for(name), tuple(labels)
+    while name in model.named_vars or model.coords.get(name, own) != own:
+        name += "_"  # the user has taken it for something else
     model.add_coord(name, labels)
     return name
-
-
-def data_dims(data: Observations) -> tuple[str, ...]:
-    time = add_dim("time", data.calendar.index)
-    return (time, add_dim("series", data.series)) if data.series else (time,)
 
 
 def distribution_of(prior: Prior, name: str) -> TensorVariable:
@@ -80,16 +73,17 @@ def _arguments(priors: Sequence[Standard], vector: bool) -> dict[str, np.ndarray
     return {key: x if vector else x[0] for key, x in columns.items() if np.isfinite(x).any()}
 
 
-def register_prior(
-    name: str, priors: Sequence[Prior], dim: str | None, **options: object
-) -> TensorVariable:
+def register_prior(name: str, priors: Sequence[Prior], dim: str | None) -> TensorVariable:
     first, alike = priors[0], len({(type(p), p.support) for p in priors}) == 1
     if alike and isinstance(first, Standard):
         arguments = _arguments(
             [p for p in priors if isinstance(p, Standard)], vector=dim is not None
         )
-        return getattr(pm, type(first).__name__)(name, **arguments, dims=dim, **options)
-    if alike and isinstance(first, Derived) and not options:
+        if isinstance(first, LogNormal) and np.max(arguments["sigma"]) > 2:
+            # PyMC starts at the mean, which is then far out in the tail.
+            return started_at(np.exp(arguments["mu"]), name, priors, dim, transforms.log)
+        return getattr(pm, type(first).__name__)(name, **arguments, dims=dim)
+    if alike and isinstance(first, Derived):
         inner = [to_prior(prior.prior) for prior in priors if isinstance(prior, Derived)]
         raw = register_prior(f"{name}_raw", inner, dim)
         return pm.Deterministic(name, first.value(raw), dims=dim)
@@ -97,11 +91,22 @@ def register_prior(
         return foreign_variables.register(first, name)
     if dim is None:
         return pm.modelcontext(None).register_rv(distribution_of(first, name), name)
-    if options:
-        stacked = pt.stack([distribution_of(p, name) for p in priors])
-        return custom(name, stacked, (), dims=dim, **options)
     elements = [register_prior(f"{name}_{i}", [prior], None) for i, prior in enumerate(priors)]
     return pm.Deterministic(name, pt.stack(elements), dims=dim)
+
+
+def started_at(
+    start: np.ndarray, name: str, priors: Sequence[Prior], dim: str | None, transform: Transform
+) -> TensorVariable:
+    """For where PyMC's usual start will not do. An `initval` would break `pm.do`."""
+    elements = [distribution_of(prior, name) for prior in priors]
+    return custom(
+        name,
+        pt.stack(elements) if dim else elements[0],
+        dims=dim,
+        default_transform=transform,
+        support_point=lambda *_: pt.constant(start, dtype="float64"),
+    )
 
 
 def _variable(parameter: Parameter) -> TensorVariable:
@@ -121,9 +126,7 @@ def _variable(parameter: Parameter) -> TensorVariable:
         return pm.Deterministic(name, parameter.sign * phi, dims=dim)
     if parameter.is_polynomial:
         transform = StableRoots(size, parameter.sign)
-        return register_prior(
-            name, parameter.priors, dim, transform=transform, initval=np.zeros(size)
-        )
+        return started_at(np.zeros(size), name, parameter.priors, dim, transform)
     return register_prior(name, parameter.priors, dim)
 
 
@@ -136,7 +139,7 @@ def _rescaled(parameter: Parameter, coordinates: str, factor: TensorVariable) ->
         (distribution_of(prior, parameter.name) - centre) / factor,
         [factor],
         support_point=lambda *_: pt.constant(parameter.guess if positive else 0.0, dtype="float64"),
-        default_transform=pm.distributions.transforms.log if positive else None,
+        default_transform=transforms.log if positive else None,
     )
     return pm.Deterministic(parameter.name, centre + factor * raw)
 
@@ -171,69 +174,21 @@ def add_parameters(space: Space, coordinates: str) -> TensorVariable:
             theta[place] = [_rescaled(parameter, coordinates, factor)]
     space.apply_transforms(theta)
     stacked = pt.stack(theta).astype("float64") if theta else pt.zeros(0, "float64")
-    for name in dict.fromkeys(p.title for p in space.free if p.table and p.title not in whole):
+    for name in dict.fromkeys(p.title for p in space.free if p.table or p.through):
         coords, places, known = space.layouts[name]
-        if coords:
+        if pm.modelcontext(None).name_for(name) not in pm.modelcontext(None).named_vars:
             dims = [add_dim(dim, labels) for dim, labels in coords.items()]
             pm.Deterministic(name, pt.where(places >= 0, stacked[places], known), dims=dims)
     return stacked
 
 
-def draw_from_numba(rv_type: type, random: Callable[..., np.ndarray], ndim: int) -> None:
-    """Tell PyTensor's Numba backend how to draw a series, which it would else guess with a warning.
-
-    `random` is a few lines of Python around kernels that are compiled already, so stepping out to
-    it costs microseconds a series, where linking those kernels in would cost seconds of compiling.
-    """
-    array = numba.types.Array(numba.float64, ndim, "C")
-
-    def core(op: Op, node: Apply) -> tuple[Callable[..., np.ndarray], None]:
-        def in_python(theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-            return np.ascontiguousarray(random(theta, rng))
-
-        @numba.njit
-        def draw(rng: np.random.Generator, theta: np.ndarray, _: np.ndarray) -> np.ndarray:
-            with numba.objmode(series=array):
-                series = in_python(theta, rng)
-            return series
-
-        return draw, None  # no cache key: the function is this model's own
-
-    numba_core_rv_funcify.register(rv_type)(core)
-
-
-def add_series(
-    name: str,
-    theta: TensorVariable,
-    shape: tuple[int, ...],
-    logp: Callable[[TensorVariable, TensorVariable], TensorVariable],
-    draw: Callable[[np.ndarray, np.random.Generator], np.ndarray],
-    observed: np.ndarray | None,
-    **options: object,
-) -> TensorVariable:
-    """Register a whole series. `draw` maps rows of theta to rows of series."""
-
-    def random(
-        theta: np.ndarray, rng: np.random.Generator, size: Sequence[int] | None = None
-    ) -> np.ndarray:
-        batch = theta.shape[:-1] if size is None else tuple(size)
-        rows = np.broadcast_to(theta, (*batch, theta.shape[-1]))
-        rows = np.array(rows, order="C").reshape(int(np.prod(batch)), theta.shape[-1])
-        return draw(rows, rng).reshape(*batch, *shape)
-
-    series = pm.CustomDist(
-        name,
-        theta,
-        pt.zeros(shape),  # PyMC reads the shape of a series from its parameters
-        logp=lambda value, theta, _: logp(value, theta),
-        random=lambda theta, _, rng, size: random(theta, rng, size),
-        signature="(k),({0})->({0})".format(",".join("np"[: len(shape)])),
-        # A constant, because PyMC would make each NaN in an array a parameter.
-        observed=None if observed is None else pt.constant(observed),
-        **options,
-    )
-    draw_from_numba(type(series.owner.op), random, len(shape))
-    return series
+def floors(space: Space) -> list[float]:
+    """For each element of theta, a size that still means something where its value is near zero."""
+    return [
+        scale if p.bounds == REAL and not p.is_polynomial else 1e-3 * (abs(guess) or 1.0)
+        for p in space.free
+        for scale, guess in zip(p.each(p.scale), p.each(p.guess), strict=True)
+    ]
 
 
 PyMCModel = pm.Model

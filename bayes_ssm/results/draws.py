@@ -20,6 +20,8 @@ from bayes_ssm.results import diagnostics
 Record = dict[str, Any]  # what is saved beside the draws and the data: plain JSON
 # Whether forecasts continue the components' draws. A file without it keeps the forecasts it had.
 CONTINUES = "continues_paths"
+FOREIGN = "pymc"  # the sampler of a fit that `from_idata` made
+DRAWN = "columns"  # the group of those columns of X that differ from draw to draw
 
 
 class AtMost(int):
@@ -85,6 +87,7 @@ class Draws:
     ) -> None:
         self.problem, self.thetas, self._groups, self.estimate = problem, thetas, groups, estimate
         self.record: Record = dict(record)
+        self.columns: np.ndarray | None = None  # (chain, draw, value), for a problem's `drawn`
         self.particles: Particles | None = None  # where `update` left each weight and filter
 
     @functools.cached_property
@@ -99,9 +102,18 @@ class Draws:
         return np.random.default_rng([self.record["seed"], stream] if seed is None else seed)
 
     def at(self, kept: np.ndarray) -> np.ndarray:
-        """The parameters of these draws of each chain, a row a draw."""
-        chains, _, size = self.thetas.shape
-        return self.thetas[:, kept].reshape(chains * len(kept), size)
+        """The parameters of these draws of each chain, a row a draw, and then their `columns`."""
+        rows = self.thetas[:, kept]
+        if self.columns is not None:
+            rows = np.concatenate([rows, self.columns[:, kept]], axis=2)
+        return rows.reshape(len(rows) * len(kept), rows.shape[2])
+
+    def require_one_dataset(self, what: str) -> None:
+        if self.columns is not None:
+            raise ValueError(
+                f"{what} needs the whole posterior, and part of this one is in your PyMC model, "
+                "which gave X or the offset. Do it in that model."
+            )
 
     def chosen(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
         """`draws` in all, rounded up to as many from each chain, and their parameters."""
@@ -122,7 +134,7 @@ class Draws:
         """The parameters at which residuals are taken."""
         if self.estimate is not None:
             return self.estimate
-        _, thetas = self.thinned(None)
+        thetas = np.concatenate(self.thetas)
         median = np.median(thetas, axis=0)
         if all(p.size < 3 for p in self.problem.space.free if p.is_polynomial):
             return median

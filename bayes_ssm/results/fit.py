@@ -11,12 +11,13 @@ import xarray as xr
 
 from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Groups
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.posterior.conditional import Pointwise
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.results import absurdities, diagnostics
 from bayes_ssm.results.arviz_groups import DRAWS, by_parameter, container, dated_data, every_group
-from bayes_ssm.results.draws import Draws, Record
+from bayes_ssm.results.draws import DRAWN, Draws, Record
 from bayes_ssm.results.intervals import describe
 from bayes_ssm.results.result import ModelT, Result
 from bayes_ssm.results.variation import Variation, variation
@@ -38,7 +39,13 @@ def draw_groups(
 def posterior_draws(problem: Problem, groups: Groups, record: Record) -> Draws:
     posterior = groups["posterior"]
     thetas = problem.space.join(posterior, (posterior.sizes["chain"], posterior.sizes["draw"]))
-    return Draws(problem, thetas, groups.copy, record)
+    if DRAWN not in groups:
+        return Draws(problem, thetas, groups.copy, record)
+    assert isinstance(problem, GaussianProblem)
+    X = groups[DRAWN]["X"]
+    draws = Draws(problem.with_drawn(X["column"].values.tolist()), thetas, groups.copy, record)
+    draws.columns = X.values.reshape(*thetas.shape[:2], -1)
+    return draws
 
 
 class Fit(Result[ModelT]):

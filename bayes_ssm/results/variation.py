@@ -233,6 +233,7 @@ def _at_zero(
 
 
 def variation(fit: Draws, doubts: list[str], name: str | None, draws: int, seed: Seed) -> Variation:
+    fit.require_one_dataset("A Bayes factor")
     problem, rng = fit.problem, fit.rng(seed, 7)
     name, prior = _find(problem.space, name)
     i, count = problem.space.names.index(name), whole_number(draws, "draws", 200)

@@ -9,8 +9,9 @@ import numpy as np
 from bayes_ssm.kernels.jit import Ints, Matrix, Pointer, Vector, entry, kernel
 from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import is_null, unpacker
-from bayes_ssm.kernels.nonparametric.filter import Curve, new_trace
+from bayes_ssm.kernels.nonparametric.filter import Curve, Trace, absorb, new_trace
 from bayes_ssm.kernels.nonparametric.regression import explain, regress, smooth
+from bayes_ssm.kernels.terms import MISFIT, share_rest
 
 
 class Template(NamedTuple):
@@ -35,7 +36,24 @@ _unpack_template, _unpack = unpacker(Template), unpacker(Marginal)
 
 
 @kernel
-def _log_likelihood(template: Template, y: Vector, theta: Vector, gradient: Vector) -> float:
+def _one_by_one(prior: Matrix, trace: Trace, variance: float, out: Vector) -> None:
+    """Each row's log density given those before it. NaN where it settles a coefficient."""
+    size = prior.shape[1]
+    U, row = np.zeros((size, size)), np.zeros(size)
+    for t in range(-len(prior), len(out)):
+        for j in range(size):
+            row[j] = prior[t, j] if t < 0 else trace.u[t, j] / trace.D[t]
+        left = absorb(U, row, 1.0 if t < 0 else trace.D[t]) / variance
+        if t >= 0:
+            square = left * row[size - 1] * row[size - 1]
+            out[t] = 0.5 * (math.log(left / (2.0 * math.pi)) - square) if left > 0.0 else math.nan
+
+
+@kernel
+def _log_likelihood(
+    template: Template, y: Vector, theta: Vector, gradient: Vector, out: Vector, dy: Matrix
+) -> float:
+    """`gradient` is zero on entry, or empty. So are `out`, for each row's term, and `dy`."""
     (n, p), m = template.integrated.shape, len(template.curve.root)
     first, last = len(theta) - template.given.shape[1], m + p
     eta = theta[0] if math.isnan(template.eta) else template.eta
@@ -47,10 +65,11 @@ def _log_likelihood(template: Template, y: Vector, theta: Vector, gradient: Vect
             data[t, k] = template.integrated[t, k]
         for k in range(first, len(theta)):
             data[t, p] -= template.given[t, k - first] * theta[k]
-    trace = new_trace(n if len(gradient) else 0, last + 1, m)
+    trace = new_trace(n if len(gradient) + len(out) else 0, last + 1, m)
     logs = regress(template.curve, eta, data, weights, template.prior, U, trace)
     count, squares, variance = n + len(template.prior) - last, U[last, last], sigma * sigma
-    if len(gradient):
+    _one_by_one(template.prior, trace, variance, out)
+    if len(gradient) + len(out):
         # In log eta, the determinant's slope is the degrees of freedom that the shocks take, and
         # that of the sum of squares is minus its part that is the roughness penalty.
         smooth(template.curve, eta, U, trace)
@@ -60,6 +79,8 @@ def _log_likelihood(template: Template, y: Vector, theta: Vector, gradient: Vect
             penalty -= trace.u[t, last] * trace.u[t, last]
             for k in range(first, len(theta)):
                 gradient[k] += template.given[t, k - first] * trace.u[t, last] / variance
+        for t in range(len(dy)):
+            dy[t, 0] = -trace.u[t, last] / variance
         for i in range(len(template.prior)):
             for j in range(last + 1):
                 row[j] = template.prior[i, j]
@@ -74,9 +95,14 @@ def _log_likelihood(template: Template, y: Vector, theta: Vector, gradient: Vect
 
 
 @entry
-def likelihood(packed: Ints, y: Vector, theta: Vector, gradient: Vector) -> float:
-    """The log likelihood. `gradient` is zero on entry, or empty if it is not wanted."""
-    return _log_likelihood(_unpack_template(packed), y, theta, gradient)
+def terms(packed: Ints, theta: Vector, y: Matrix, out: Vector, dtheta: Vector, dy: Matrix) -> float:
+    """See `kernels.terms`. The rows are in the order of x."""
+    template = _unpack_template(packed)
+    if len(y) != len(template.given):
+        return MISFIT
+    value = _log_likelihood(template, y.ravel(), theta, dtheta, out, dy)
+    share_rest(out, value)
+    return value if math.isfinite(value) else -math.inf
 
 
 def density(size: int, x: Pointer, gradient: Pointer, out: Pointer, data: Pointer) -> int:
@@ -85,9 +111,8 @@ def density(size: int, x: Pointer, gradient: Pointer, out: Pointer, data: Pointe
     registers, theta, dtheta = room_for(coordinates)
     value = enter(coordinates, numba.carray(x, size), registers, theta)
     if value > -math.inf:
-        value += _log_likelihood(
-            template, y, theta, dtheta[: 0 if is_null(gradient) else len(dtheta)]
-        )
+        wanted = dtheta[: 0 if is_null(gradient) else len(dtheta)]
+        value += _log_likelihood(template, y, theta, wanted, np.zeros(0), np.zeros((0, 0)))
     out[0] = value
     if is_null(gradient):
         return 0 if math.isfinite(value) else 1

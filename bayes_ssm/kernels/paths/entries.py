@@ -9,10 +9,23 @@ import numpy as np
 from bayes_ssm.kernels.gaussian.stationary import start, start_back
 from bayes_ssm.kernels.gaussian.system import matrices
 from bayes_ssm.kernels.gaussian.template import Template, fill, fill_back, room
-from bayes_ssm.kernels.jit import NO, Ints, Matrix, Pointer, Vector, entry
+from bayes_ssm.kernels.jit import (
+    NO,
+    YES,
+    Cube,
+    IntMatrix,
+    Ints,
+    Matrix,
+    Pointer,
+    Vector,
+    entry,
+    kernel,
+    loop,
+)
 from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
-from bayes_ssm.kernels.native import unpacker
-from bayes_ssm.kernels.paths.form import Form, new_path, noise_density, walk, walk_back
+from bayes_ssm.kernels.native import unpacker, view
+from bayes_ssm.kernels.paths.form import Form, Path, new_path, noise_density, walk, walk_back
+from bayes_ssm.kernels.terms import MISFIT
 
 
 class Walker(NamedTuple):
@@ -29,45 +42,98 @@ class Joint(NamedTuple):
     y: Matrix
 
 
-_unpack_walker, _unpack_joint = unpacker(Walker), unpacker(Joint)
+class Tapped(NamedTuple):
+    """What is read off a path at each time: the signal, and then each tap."""
+
+    taps: IntMatrix  # (taps, 2): 0 for a state or 1 for the shock that leaves t; the state
+    walker: Walker
+
+
+_unpack_walker, _unpack_joint, _unpack_tapped = unpacker(Walker), unpacker(Joint), unpacker(Tapped)
 
 
 @entry
-def transform(
-    packed: Ints,
-    theta: Vector,
-    x: Vector,
-    states: Matrix,
-    signal: Vector,
-    cotangents: Vector,
-    gradient: Vector,
-) -> float:
-    """Fill `signal` from x, and return the log prior of x.
-
-    If `states` has rows, x is first filled from them. If `cotangents` (for the signal, then the
-    log prior) is not empty, `gradient` is filled (for theta, then x).
-    """
+def missing_data(packed: Ints, theta: Vector, x: Vector, states: Matrix) -> None:
+    """Fill x from the states."""
     n, template, form = _unpack_walker(packed)
     layout = template.layout
     registers, buffer = room(template)
     fill(template, theta, registers, buffer)
     system, path = matrices(buffer, layout.shapes), new_path(layout, n)
+    if start(system, layout.stationary):
+        for t in range(n):
+            for j in range(layout.m):
+                path.a[t, j] = states[t, j]
+        walk(system, layout, form, x, path, YES)
+
+
+@entry
+def states_of(packed: Ints, thetas: Matrix, xs: Matrix, out: Cube) -> None:
+    """Fill `out` (draws, n, m) with the states that each row of missing data stands for."""
+    n, template, form = _unpack_walker(packed)
+    registers, buffer = room(template)
+    system, path = matrices(buffer, template.layout.shapes), new_path(template.layout, n)
+    for i in range(len(thetas)):
+        fill(template, thetas[i], registers, buffer)
+        start(system, template.layout.stationary)
+        walk(system, template.layout, form, xs[i], path, NO)
+        for t in range(n):
+            for j in range(out.shape[2]):
+                out[i, t, j] = path.a[t, j]
+
+
+@loop
+def read_taps(path: Path, taps: IntMatrix, out: Matrix) -> None:
+    n = len(out)
+    for t in range(n):
+        out[t, 0] = path.signal[t]
+        for j in range(len(taps)):
+            state = taps[j, 1]
+            out[t, 1 + j] = path.shock[min(t + 1, n - 1), state] if taps[j, 0] else path.a[t, state]
+
+
+@kernel
+def taps_back(taps: IntMatrix, slopes: Matrix, width: int) -> tuple[Vector, Matrix]:
+    """The adjoint of `read_taps`, as `walk_back` takes it."""
+    n = len(slopes)
+    rows = 2 * n if len(taps) else 0
+    dsignal, dpath = np.zeros(n), view(np.zeros(rows * width), 0, rows, width)
+    for t in range(n):
+        dsignal[t] = slopes[t, 0]
+        for j in range(len(taps)):
+            dpath[n + min(t + 1, n - 1) if taps[j, 0] else t, taps[j, 1]] += slopes[t, 1 + j]
+    return dsignal, dpath
+
+
+@entry
+def tapped(
+    packed: Ints, theta: Vector, x: Vector, out: Matrix, weight: float, gradient: Vector
+) -> float:
+    """Fill `out` from x, and return the log prior of x.
+
+    If `gradient` (for theta, then x) is not empty it is filled instead, and `out` and `weight` are
+    the cotangents.
+    """
+    taps, (n, template, form) = _unpack_tapped(packed)
+    layout = template.layout
+    if len(theta) != template.tape.inputs or len(x) != form.size:
+        return MISFIT
+    registers, buffer = room(template)
+    fill(template, theta, registers, buffer)
+    system, path = matrices(buffer, layout.shapes), new_path(layout, n)
     if not start(system, layout.stationary):
         return -math.inf
-    for t in range(len(states)):
-        for j in range(layout.m):
-            path.a[t, j] = states[t, j]
-    value = walk(system, layout, form, x, path, len(states) > 0)
-    for t in range(len(signal)):
-        signal[t] = path.signal[t]
-    if len(cotangents):
-        dbuffer = np.zeros(len(buffer))
+    value = walk(system, layout, form, x, path, NO)
+    if len(gradient):
+        dbuffer, (dsignal, dpath) = np.zeros(len(buffer)), taps_back(taps, out, layout.width)
         grad = matrices(dbuffer, layout.shapes)
         dx = gradient[len(theta) :]
-        walk_back(system, layout, form, x, path, cotangents, path.a[:0], cotangents[n], grad, dx)
+        walk_back(system, layout, form, x, path, dsignal, dpath, weight, grad, dx)
         start_back(system, layout.stationary, grad)
         fill_back(template, registers, dbuffer, gradient[: len(theta)])
-    return value
+    else:
+        read_taps(path, taps, out)
+    return value if math.isfinite(value) else -math.inf
 
 
 def density(size: int, point: Pointer, gradient: Pointer, out: Pointer, data: Pointer) -> int:

@@ -1,4 +1,4 @@
-"""A traced likelihood as the functions that PyTensor and the samplers call."""
+"""A traced likelihood as the function that the samplers call."""
 
 import math
 from typing import NamedTuple
@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from bayes_ssm.kernels.jit import Ints, Matrix, Pointer, Vector, entry, kernel
+from bayes_ssm.kernels.jit import Matrix, Pointer, Vector, kernel
 from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import call, is_null, unpacker
 
 
 class Filter(NamedTuple):
-    """A compiled `Program` with its data. The address comes first, where an Op can renew it."""
+    """A compiled `Program` with its data."""
 
     address: int
     width: int
@@ -25,7 +25,7 @@ class Posterior(NamedTuple):
     filter: Filter
 
 
-_unpack_filter, _unpack_posterior = unpacker(Filter), unpacker(Posterior)
+_unpack_posterior = unpacker(Posterior)
 
 
 @kernel
@@ -38,19 +38,6 @@ def _log_likelihood(filter: Filter, theta: Vector, dtheta: Vector, with_gradient
     else:
         call(address, theta, series, n, work, result, 0)
     return result[0] if math.isfinite(result[0]) else -math.inf
-
-
-@entry
-def likelihood(packed: Ints, y: Matrix, theta: Vector, dtheta: Vector) -> float:
-    """The log likelihood and its gradient. y is written into `packed`."""
-    filter = _unpack_filter(packed)
-    for t in range(len(y)):
-        for i in range(y.shape[1]):
-            if y[t, i] == y[t, i]:
-                filter.series[t, 2 * i] = y[t, i]
-            else:
-                filter.series[t, 2 * i + 1] = 0.0
-    return _log_likelihood(filter, theta, dtheta, len(dtheta) > 0)
 
 
 def density(size: int, x: Pointer, gradient: Pointer, out: Pointer, data: Pointer) -> int:

@@ -34,7 +34,7 @@ class Adjoint(NamedTuple):
     after: Sequence[int]  # inputs: the gradient for the next state
     before: Sequence[int]  # the gradient for this state
     terms: Sequence[int]  # summed over time
-    series: Sequence[int]  # the gradient for the first few series at this time
+    series: Sequence[int]  # the gradient for the chosen series at this time
     totals: Sequence[int]  # inputs: the gradient for the first state, and then those sums
     theta: Sequence[int]
 

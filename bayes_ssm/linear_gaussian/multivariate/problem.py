@@ -66,7 +66,7 @@ class MultivariateProblem(GaussianProblem):
         return System(joint_blocks, noise, self.data.series, self.weights, frame)
 
     def record(self, frame: Frame) -> tuple[Recorder, list[Placed], Matrices]:
-        recorder = Recorder(self.space.size)
+        recorder = self._recorder(frame)
         return recorder, [], self.system_at(recorder.inputs, frame).matrices
 
     @property
@@ -123,7 +123,7 @@ class MultivariateProblem(GaussianProblem):
 
     def completed(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         def one(batch: np.ndarray) -> Paths:
-            system = self.system_at(batch.T[:, :, None], self.frame)
+            system = self.system_at(batch.T[:, :, None], self._frame_at(batch))
             rows = list(system.observed.values())
             y = evaluate(system.paths["signal"]._replace(rows=rows), self.draw_states(batch, rng))
             for i, sigma in system.independent.items():

@@ -1,6 +1,7 @@
 """How a switching model is sampled and maximised, and what it returns."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.method import Method
@@ -10,6 +11,9 @@ from bayes_ssm.models.hidden_markov.problem import MarkovProblem
 from bayes_ssm.models.hidden_markov.results import MarkovEstimate, MarkovFit
 from bayes_ssm.results.draws import Record
 from bayes_ssm.results.estimate import estimate_groups, estimate_record
+
+if TYPE_CHECKING:
+    from bayes_ssm.pymc_graph.data import GraphData
 
 
 class BoundMarkov(MarkovProblem, BoundModel):
@@ -33,10 +37,10 @@ class BoundMarkov(MarkovProblem, BoundModel):
     def sample(self, method: Method, request: Request) -> Chains:
         return samplers.sample(self, method, request)
 
-    def add_graph(self, method: Method) -> None:
+    def add_graph(self, method: Method, data: "GraphData") -> None:
         from bayes_ssm.models.hidden_markov.graph import add_model
 
-        add_model(self)
+        add_model(self, data)
 
     def maximise(self) -> tuple[Groups, Record]:
         self.space.check_own()

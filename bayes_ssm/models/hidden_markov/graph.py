@@ -12,9 +12,9 @@ from bayes_ssm.models.hidden_markov.regimes import Regimes
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.parameters.prior import Standard
 from bayes_ssm.posterior.space import Space
-from bayes_ssm.pymc_graph.ops import shared_record
-from bayes_ssm.pymc_graph.traced import TracedLikelihood
-from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series, register_prior
+from bayes_ssm.pymc_graph.data import GraphData
+from bayes_ssm.pymc_graph.traced import add_likelihood
+from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, register_prior, started_at
 
 
 def _in_order(key: Parameter, regimes: Regimes) -> TensorVariable:
@@ -24,26 +24,16 @@ def _in_order(key: Parameter, regimes: Regimes) -> TensorVariable:
     whole = len(regimes.groups[0]) == regimes.k
     if whole and isinstance(prior, Standard) and low < first[0] and first[-1] < high == np.inf:
         ordered = pm.distributions.transforms.ordered
-        return register_prior(key.name, key.priors, dim, transform=ordered, initval=first)
+        return started_at(first, key.name, key.priors, dim, ordered)
     values = register_prior(f"{key.name}_unsorted", key.priors, dim)
     for group in regimes.groups:
         values = pt.set_subtensor(values[group], pt.sort(values[group]))
     return pm.Deterministic(key.name, values, dims=dim)
 
 
-def add_model(problem: MarkovProblem) -> None:
-    space, key, y = problem.space, problem.regimes.key, problem.data.y
+def add_model(problem: MarkovProblem, data: GraphData) -> None:
+    space, key = problem.space, problem.regimes.key
     if key is not None and problem.regimes.groups:
         ordered = dataclasses.replace(key, given=_in_order(key, problem.regimes))
         space = Space([ordered if p is key else p for p in space.parameters])
-    packed = shared_record(problem.record(), "filter")
-    likelihood = TracedLikelihood(problem.likelihood.program)
-    add_series(
-        "y",
-        add_parameters(space, "natural"),
-        y.shape,
-        lambda value, theta: likelihood(packed, value[:, None], theta)[0],
-        lambda thetas, rng: problem.simulate(thetas, {}, rng)["y"],
-        y,
-        dims=add_dim("time", problem.data.calendar.index),
-    )
+    add_likelihood(data, add_parameters(space, "natural"))

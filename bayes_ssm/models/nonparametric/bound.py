@@ -1,16 +1,24 @@
 """How a regression is sampled, and what it returns."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from bayes_ssm.inference.chains import Chains, Request
+from bayes_ssm.families import Normal, StudentT
+from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.method import Method
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.models.nonparametric import checking
 from bayes_ssm.models.nonparametric.problem import CurveProblem
 from bayes_ssm.models.nonparametric.results.estimate import CurveEstimate
 from bayes_ssm.models.nonparametric.results.fit import CurveFit
-from bayes_ssm.models.nonparametric.samplers import methods
+from bayes_ssm.models.nonparametric.samplers import chains, methods
 from bayes_ssm.posterior.conditional import Conditional, Pointwise
+from bayes_ssm.results.foreign_draws import ForeignDraws
+
+if TYPE_CHECKING:
+    from bayes_ssm.pymc_graph.data import GraphData
 
 
 class BoundCurves(CurveProblem, BoundModel):
@@ -40,7 +48,22 @@ class BoundCurves(CurveProblem, BoundModel):
     def plotted_against(self) -> str:
         return self.axes[0].name
 
-    def add_graph(self, method: Method) -> None:
+    def add_graph(self, method: Method, data: "GraphData") -> None:
         from bayes_ssm.models.nonparametric.graph import add_model
 
-        add_model(self, str(method.parameterisation))
+        add_model(data, str(method.parameterisation))
+
+    @property
+    def is_additive(self) -> bool:
+        return isinstance(self.model.family, Normal | StudentT)
+
+    def groups_from(
+        self, found: ForeignDraws, thetas: np.ndarray, parameterisation: Parameterisation
+    ) -> Groups:
+        if self.is_conjugate:
+            return {}
+        kept = chains.kept_draws(self, *thetas.shape[:2])
+        states = [found[f"{name}_states"][:, kept] for name in self.term_names()]
+        if states[0].shape[2] != len(self.y):
+            raise ValueError("The curves in these draws are not as long as y. Give the graph's y.")
+        return chains.curve_groups(kept, np.stack(states, axis=2))

@@ -1,5 +1,7 @@
 """A nonparametric regression as a PyMC graph."""
 
+import dataclasses
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -10,32 +12,36 @@ from bayes_ssm.families.base import Family
 from bayes_ssm.families.probit import Probit
 from bayes_ssm.families.student_t import StudentT
 from bayes_ssm.families.tobit import Tobit
-from bayes_ssm.kernels.nonparametric.likelihood import likelihood
+from bayes_ssm.kernels.nonparametric.likelihood import terms
 from bayes_ssm.linear_gaussian.forms import FORMS
 from bayes_ssm.models.nonparametric.axis import Axis, taylor
 from bayes_ssm.models.nonparametric.problem import CurveProblem
 from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.posterior.space import Space
-from bayes_ssm.pymc_graph.ops import Likelihood, shared_record
-from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series
+from bayes_ssm.pymc_graph.data import GraphData, spread
+from bayes_ssm.pymc_graph.ops import Terms, shared_record
+from bayes_ssm.pymc_graph.variables import add_dim, add_parameters
 
 
-def _add_marginal(problem: CurveProblem, theta: TensorVariable, y: np.ndarray, dim: str) -> None:
-    template, (axis,) = shared_record(problem.template(), "template"), problem.axes
+def _add_marginal(problem: CurveProblem, data: GraphData, theta: TensorVariable, dim: str) -> None:
+    template, seen = shared_record(problem.template(), "template"), np.sort(problem.rows)
     ranks = np.argsort(np.argsort(problem.rows))  # where each sorted row is in y
-
-    def replicate(thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """New curves from the prior. Its polynomial part is flat, and is taken from the data."""
-        values, basis = problem.values(thetas), axis.basis[0]
-        effects = values.beta @ problem.linear.T
-        mean = effects + (problem.y - effects) @ basis @ basis.T
-        mean += [axis.wander(scale, rng) for scale in values.sigma * np.sqrt(values.eta[:, 0])]
-        return rng.normal(mean, values.sigma[:, None])[:, np.argsort(ranks)]
+    sizes = [*data.floors(), spread(problem.y)]
 
     def logp(value: TensorVariable, theta: TensorVariable) -> TensorVariable:
-        return Likelihood(likelihood)(template, value[ranks], theta)[0]
+        value = pt.specify_shape(value, len(seen))
+        return Terms(terms)(template, sizes, theta, value[ranks, None])[0][np.argsort(ranks)]
 
-    add_series("y", theta, y.shape, logp, replicate, y, dims=dim)
+    def draw(thetas: np.ndarray, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        whole = problem.data.y.copy()
+        whole[seen] = y
+        return data.bind(dataclasses.replace(problem.data, y=whole)).replicates(thetas, rng)[
+            :, seen
+        ]
+
+    offset = None if data.offset is None else data.offset[seen]
+    y = data.y if len(seen) == len(problem.data.y) else data.y[seen]
+    dataclasses.replace(data, y=y, offset=offset).observe(theta, logp, draw, (dim,))
 
 
 def _add_shocks(
@@ -76,31 +82,44 @@ def _add_curve(
     return states
 
 
-def _add_response(
-    family: Family, signal: TensorVariable, named: Values, y: np.ndarray, dim: str
-) -> None:
-    sigma, data = named.get("noise_sigma"), {"observed": y, "dims": dim}
+def _law(family: Family, signal: TensorVariable, named: Values) -> TensorVariable:
+    sigma = named.get("noise_sigma")
     if isinstance(family, Probit):
         above, below = (pm.logcdf(pm.Normal.dist(), x) for x in (signal, -signal))
-        pm.Bernoulli("y", logit_p=above - below, observed=y.astype(int), dims=dim)
-    elif isinstance(family, Tobit):
-        pm.Censored("y", pm.Normal.dist(signal, sigma), family.lower, family.upper, **data)
-    elif isinstance(family, StudentT):
-        pm.StudentT("y", nu=named["noise_nu"], mu=signal, sigma=sigma, **data)
-    else:
-        pm.Normal("y", signal, sigma, **data)
+        return pm.Bernoulli.dist(logit_p=above - below)
+    if isinstance(family, Tobit):
+        return pm.Censored.dist(pm.Normal.dist(signal, sigma), family.lower, family.upper)
+    if isinstance(family, StudentT):
+        return pm.StudentT.dist(nu=named["noise_nu"], mu=signal, sigma=sigma)
+    return pm.Normal.dist(signal, sigma)
 
 
-def add_model(problem: CurveProblem, parameterisation: str) -> None:
+def _with_changes(problem: CurveProblem, data: GraphData, beta: TensorVariable) -> GraphData:
+    """How far a symbolic linear term has moved from its first values is one more offset."""
+    if fixed := set(data.columns) & set(problem.model.smooth):
+        raise ValueError(
+            f"A curve is laid out along {fixed.pop()!r} beforehand, so that cannot be a tensor. "
+            "Give it as numbers."
+        )
+    moves = [] if data.offset is None else [data.offset]
+    for name, x in data.columns.items():
+        first = np.nan_to_num(problem.data.columns[name])
+        moves.append(beta[problem.model.linear.index(name)] * (x - first))
+    return dataclasses.replace(data, columns={}, offset=pt.add(0.0, *moves) if moves else None)
+
+
+def add_model(data: GraphData, parameterisation: str) -> None:
     """Add the parameters, the curves unless integrated out, and `y` to the model in context."""
+    problem = data.problem
+    assert isinstance(problem, CurveProblem)
     model, seen = problem.model, np.sort(problem.rows)
     space = Space([p for p in problem.space.parameters if p.keyword != "beta"])
     theta, beta = add_parameters(space, "natural"), pt.zeros(0)
     if model.linear:
         beta = pm.Flat("regression_beta", dims=add_dim("regressor", model.linear))
-    y, dim = problem.data.y[seen], add_dim("row", list(seen))
+    data, dim = _with_changes(problem, data, beta), add_dim("row", list(seen))
     if parameterisation == "marginal":
-        _add_marginal(problem, pt.concatenate([theta, beta]) if model.linear else theta, y, dim)
+        _add_marginal(problem, data, pt.concatenate([theta, beta]) if model.linear else theta, dim)
         return
     named = space.values([theta[i] for i in range(space.size)])
     etas = named["eta"] if len(problem.axes) > 1 else [named["eta"]]
@@ -114,8 +133,9 @@ def add_model(problem: CurveProblem, parameterisation: str) -> None:
     if len(dummies := problem.dummies):
         fitted = pt.dot(dummies[:, :-1], pt.concatenate([pt.stack(firsts), beta]))
         pm.Potential("start_prior", pm.logp(pm.Normal.dist(fitted, sigma), dummies[:, -1]).sum())
-    signal = pm.Deterministic("signal", signal[np.argsort(problem.rows)], dims=dim)
-    _add_response(model.family, signal, named, y, dim)
+    signal = signal[np.argsort(problem.rows)] + (0.0 if data.offset is None else data.offset[seen])
+    signal = pm.Deterministic("signal", signal, dims=dim)
+    data.observe_each(_law(model.family, signal, named), seen, dim)
 
 
 def compiled_graph(problem: CurveProblem, parameterisation: str, kept: list[str]) -> object:
@@ -123,6 +143,6 @@ def compiled_graph(problem: CurveProblem, parameterisation: str, kept: list[str]
     import nutpie
 
     with pm.Model() as graph:
-        add_model(problem, parameterisation)
+        add_model(GraphData.fixed(problem), parameterisation)
     with quiet():  # the compilers' own affairs
         return nutpie.compile_pymc_model(graph, var_names=kept)

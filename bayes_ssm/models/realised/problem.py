@@ -1,5 +1,7 @@
 """The linear model of section 10.5.2, bound to a series of realised variances."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
@@ -18,6 +20,9 @@ from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.problem import Paths
 from bayes_ssm.posterior.space import Space
 
+if TYPE_CHECKING:
+    from bayes_ssm.pymc_graph.data import GraphData
+
 
 def by_keyword(values: Values) -> Values:
     return {name.removeprefix("spot_"): value for name, value in values.items()}
@@ -27,7 +32,7 @@ class RealisedProblem(GaussianProblem, BoundModel):
     """The noise has no parameter of its own: the spot variance and `intraday` settle its size."""
 
     no_path = "RealisedVariance has no path to sample."
-    is_plain = False
+    is_plain = is_additive = False
 
     def __init__(self, spot: Spot, intraday: int, data: Observations) -> None:
         super().__init__((spot,), Normal(sigma=0), data)
@@ -42,10 +47,10 @@ class RealisedProblem(GaussianProblem, BoundModel):
     def _check_shocks(self) -> None:
         """There is always the error of measurement."""
 
-    def add_graph(self, method: Method) -> None:
+    def add_graph(self, method: Method, data: "GraphData") -> None:
         from bayes_ssm.pymc_graph.gaussian import add_model
 
-        add_model(self, "marginal", method.coordinates, self.space.guess)
+        add_model(data, "marginal", method.coordinates, self.space.guess)
 
     def _noise_sigma(self, values: Values) -> Scalar:
         return np.sqrt(error_variance(by_keyword(values), self.intraday))

@@ -1,5 +1,7 @@
 """How a score-driven model is sampled, and what it returns."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from bayes_ssm.inference.method import Method
@@ -10,12 +12,23 @@ from bayes_ssm.models.score_driven.problem import ScoreProblem
 from bayes_ssm.models.score_driven.theory import is_invertible
 from bayes_ssm.results.draws import Draws
 
+if TYPE_CHECKING:
+    from bayes_ssm.pymc_graph.data import GraphData
+
 # The two forms differ in whether an autoregression's intercept or its mean is sampled.
 _COORDINATES = {"centred": "conditional", "noncentred": "natural"}
 
 
 class BoundScoreDriven(ScoreProblem, BoundTraced):
     fit_class, estimate_class = ScoreFit, ScoreEstimate
+
+    def add_graph(self, method: Method, data: "GraphData") -> None:
+        if self.from_first and not data.is_fixed:
+            raise ValueError(
+                "start='first' works the starts out from the data beforehand, so those cannot be "
+                "tensors. Use start='estimate'."
+            )
+        super().add_graph(method, data)
 
     def is_regular(self, theta: np.ndarray) -> bool:
         """A filter that is not invertible has a likelihood full of needles."""

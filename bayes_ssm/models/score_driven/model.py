@@ -2,13 +2,14 @@
 
 import dataclasses
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
 from bayes_ssm.components.base import Component, ComponentsLike, Sum, named_parts
 from bayes_ssm.components.dating import dated, with_cycles
+from bayes_ssm.components.offset import Offset
 from bayes_ssm.data.observations import Observations, regressors
 from bayes_ssm.data.types import Params, Seed, TableLike
 from bayes_ssm.families import Normal
@@ -85,6 +86,9 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
     def columns(self) -> tuple[str, ...]:
         needs = [name for part in (*self.components, *self.scale) for name in part.needs]
         return tuple(dict.fromkeys([*needs, *self.family.roles.values()]))
+
+    def _with_offset(self) -> Self:
+        return dataclasses.replace(self, components=(*self.components, Offset()))
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundScoreDriven:
         data = with_cycles(data, (*self.components, *self.scale))

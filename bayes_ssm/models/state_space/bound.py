@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from bayes_ssm.models.state_space.filtering import structural
 from bayes_ssm.models.state_space.filtering.mixture import Parts
 from bayes_ssm.models.state_space.starch.problem import StarchProblem
 from bayes_ssm.results.draws import Record
+
+if TYPE_CHECKING:
+    from bayes_ssm.pymc_graph.data import GraphData
 
 MOST_KEPT = 20_000_000  # numbers, in the filter's states of all the draws
 
@@ -53,14 +56,14 @@ class BoundStateSpace(BoundModel):
 class _BoundLinear(GaussianProblem, BoundStateSpace):
     is_gaussian = gaps_are_unknown = True
 
-    def add_graph(self, method: Method) -> None:
+    def add_graph(self, method: Method, data: "GraphData") -> None:
         from bayes_ssm.pymc_graph.gaussian import add_model
 
         def typical() -> np.ndarray:
             borrowed = any(parameter.needs_build for parameter in self.space.free)
             return self.space.guess() if borrowed else approximate(self).mode()
 
-        add_model(self, method.parameterisation, method.coordinates, typical)
+        add_model(data, method.parameterisation, method.coordinates, typical)
 
     def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
         return structural.gaussian_parts(self, theta, described)

@@ -1,6 +1,7 @@
 """How a `StateSpace` that is not Gaussian is sampled and maximised, and what it returns."""
 
 import dataclasses
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from bayes_ssm.inference.chains import Chains, Groups, Request, concrete_seed
 from bayes_ssm.inference.method import Method
 from bayes_ssm.inference.sequential.particles import Options
 from bayes_ssm.linear_gaussian.augmented import check_form
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.models.bound import check_sampler
 from bayes_ssm.models.state_space.bound import BoundStateSpace, Simulation
 from bayes_ssm.models.state_space.filtering import structural
@@ -23,6 +25,7 @@ from bayes_ssm.models.state_space.non_gaussian import (
 )
 from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation, obstacle
 from bayes_ssm.models.state_space.non_gaussian.independence import HEAVY_TAIL
+from bayes_ssm.models.state_space.non_gaussian.joint import Joint
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.non_gaussian.results import LatentEstimate, LatentFit
 from bayes_ssm.models.state_space.non_gaussian.setup import Setup
@@ -30,6 +33,10 @@ from bayes_ssm.posterior.conditional import Conditional, Pointwise
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.draws import Draws, Record
 from bayes_ssm.results.estimate import estimate_groups, estimate_record
+from bayes_ssm.results.foreign_draws import ForeignDraws
+
+if TYPE_CHECKING:
+    from bayes_ssm.pymc_graph.data import GraphData
 
 
 def _checked(simulation: Simulation) -> tuple[bool, int, int]:
@@ -97,13 +104,24 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
             return None
         return dataclasses.replace(method, sampler="nuts", parameterisation="disturbance")
 
-    def add_graph(self, method: Method) -> None:
+    def add_graph(self, method: Method, data: "GraphData") -> None:
         from bayes_ssm.models.state_space.graph import add_model
 
         states = np.zeros((len(self.data.y), max(1, self.m)))
         if not any(parameter.needs_build for parameter in self.space.free) and self.m:
             states = nuts.warm_start(Setup(self, "marginal"), np.random.default_rng(0))[1]
-        add_model(self, method.parameterisation, states)
+        add_model(data, method.parameterisation, states)
+
+    def groups_from(
+        self, found: ForeignDraws, thetas: np.ndarray, parameterisation: Parameterisation
+    ) -> Groups:
+        labels = [each.component.label for each in self.reference.placed if each.states]
+        read = {label: found.path(label, parameterisation) for label in labels}
+        joint = Joint(self, {label: form for label, (form, _) in read.items()})
+        xs = np.concatenate([thetas[..., :0], *(x for _, x in read.values())], axis=2)
+        if xs.shape[2] != joint.form.size:
+            raise ValueError("The paths in these draws are not as long as y. Give the graph's y.")
+        return nuts.states_from(self, joint, thetas, xs)
 
     def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
         return structural.non_gaussian_parts(self, theta, described)

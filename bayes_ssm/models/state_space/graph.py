@@ -1,69 +1,115 @@
 """A non-Gaussian model as a PyMC graph."""
 
+import functools
+from collections.abc import Mapping
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
-from bayes_ssm.autodiff.expression import Expression, Scalar
-from bayes_ssm.autodiff.recursion import pointwise
-from bayes_ssm.kernels.paths.non_gaussian import likelihood
+from bayes_ssm.autodiff.recursion import Recursion, Step
+from bayes_ssm.families.law import draw_observations
 from bayes_ssm.linear_gaussian.forms import Parameterisation
+from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.models.state_space.non_gaussian.joint import Joint
+from bayes_ssm.models.state_space.non_gaussian.observer import filled
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
-from bayes_ssm.pymc_graph.gaussian import add_component
-from bayes_ssm.pymc_graph.ops import shared_record
-from bayes_ssm.pymc_graph.traced import TracedLikelihood
-from bayes_ssm.pymc_graph.variables import add_dim, add_parameters, add_series
+from bayes_ssm.pymc_graph.data import GraphData
+from bayes_ssm.pymc_graph.paths import Path
+from bayes_ssm.pymc_graph.traced import traced_terms
+from bayes_ssm.pymc_graph.variables import add_parameters
 
 
-def add_model(
-    problem: NonGaussianProblem, parameterisation: Parameterisation, states: np.ndarray
-) -> None:
-    """`states` are a plausible path, from which sampling starts.
+class _Graph:
+    def __init__(
+        self, data: GraphData, parameterisation: Parameterisation, states: np.ndarray
+    ) -> None:
+        assert isinstance(data.problem, NonGaussianProblem)
+        self.data, self.problem, self.first = data, data.problem, states[0]
+        joint = Joint(self.problem, parameterisation)
+        self.factors = joint.factors
+        self.n, self.k = len(self.problem.y), self.problem.space.size
+        self.theta = add_parameters(self.problem.space, "natural")
+        self.start = joint.missing_data(self.problem.space.guess(), states)
+        places = range(len(joint.problem.placed))
+        self.paths = [Path(joint, place, data, self.factors.taps) for place in places]
 
-    Each path variable has its Gaussian density. What t shocks or SV make of that is part of y's.
-    """
-    joint, k, family = Joint(problem, parameterisation), problem.space.size, problem.family
-    theta, time = (
-        add_parameters(problem.space, "natural"),
-        add_dim("time", problem.data.calendar.index),
-    )
-    start = joint.missing_data(problem.space.guess(), states)
+    def tap(self, which: tuple[int, int]) -> TensorVariable:
+        return next(path for path in self.paths if which in path.taps).tap(which, self.theta)
 
-    def replicate(thetas: np.ndarray, rng: np.random.Generator) -> tuple[None, np.ndarray]:
-        return None, problem.prior_states(thetas, states[0], rng)
+    def _source(
+        self, shock: Source | None, rows: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Mapping[int, np.ndarray]]:
+        reference, thetas = self.problem.reference, rows[:, : self.k]
+        first, diffuse = reference.draw_starts(thetas, rng), reference.template.layout.diffuse
+        first[:, diffuse] = self.first[diffuse]
+        if shock is None or shock.state is None:
+            return first, {}
+        values = self.problem.space.values(thetas.T[:, :, None])
+        size = np.exp(self.factors.excess(shock, values, rows[:, self.k :]))
+        size = size * np.ones((len(rows), self.n))
+        if shock.nu is not None:
+            size *= np.sqrt(
+                values[shock.nu.name] / rng.chisquare(values[shock.nu.name], size.shape)
+            )
+        return first, {shock.state: size[:, :-1]}
 
-    def observe(point: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        signal, given = problem.given(
-            point[:k], joint.states(point[None, :k], point[None, k:], problem.m)[0]
+    def add_path(self, path: Path) -> None:
+        """A shock that is Student-t, or has SV, makes the path's density more than Gaussian."""
+        shock = next((s for s in self.problem.sources[1:] if s.state in path.states), None)
+        source = functools.partial(self._source, shock)
+        if shock is None or shock.state is None:
+            path.register(self.theta, self.start, source)
+            return
+        recursion, own, ones = Recursion(self.k), (1, shock.state), np.ones(self.n)
+        w, h, inner = map(recursion.series, (ones, ones, self.factors.inner))
+        term = self.factors.shock(shock, self.problem.space.values(recursion.theta), w, h, inner)
+        live, held = {0: ones, 1: ones}, np.zeros((self.n, 0))
+        evaluate = traced_terms(recursion, [], Step([], term), live, held, self.data.floors())
+        logs = self.tap((0, self.factors.logs[shock.owner])) if shock.variance else pt.zeros(self.n)
+
+        def more(x: TensorVariable, point: TensorVariable) -> TensorVariable:
+            theta = point[: self.k]
+            return evaluate(theta, [path.tap(own, theta, x), point[self.k :]]).sum()
+
+        path.register(pt.concatenate([self.theta, logs]), self.start, source, more)
+
+    def add_y(self, signal: TensorVariable) -> None:
+        problem, factors, n, k = self.problem, self.factors, self.n, self.k
+        y, taps, roles = problem.y, factors.noise_taps, list(factors.columns)
+        usual = [filled(y), problem.rough, *(np.ones(n) for _ in taps), *factors.columns.values()]
+        recursion = Recursion(k)
+        observed, *live = (recursion.series(np.nan_to_num(x)) for x in usual)
+        seen = recursion.series(np.isfinite(y))
+        inner = recursion.series(factors.inner) if problem.has_leverage else 1.0
+        law = factors.noise(problem.space.values(recursion.theta), live, inner)
+        step = Step([], seen * problem.family.logpdf(observed, *law))
+        held = np.where(y == problem.data.y, np.inf, problem.data.y)[:, None]  # see `separation`
+        evaluate = traced_terms(
+            recursion, [], step, dict(enumerate(usual)), held, self.data.floors()
         )
-        noise = family.disturbances(rng, given, len(signal))
 
-        def traced(signal: Expression, *rest: Expression) -> list[Scalar]:
-            return [
-                family.observe(
-                    list(rest[len(given) :]), signal, dict(zip(given, rest, strict=False))
-                )
-            ]
+        def logp(value: TensorVariable, point: TensorVariable) -> TensorVariable:
+            table = point[k:].reshape((len(live), n))
+            return evaluate(point[:k], [value, *(table[j] for j in range(len(live)))])
 
-        return pointwise(traced, signal, *given.values(), *noise)[0]
+        def draw(rows: np.ndarray, _: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+            values = problem.space.values(rows.T[:k, :, None])
+            series = np.split(rows[:, k:], len(live), axis=1)
+            mean, given = factors.noise(values, series, factors.inner)
+            return draw_observations(problem.family, np.asarray(mean), given, rng)
 
-    parts = [
-        add_component(joint, placed, theta, start, replicate) for placed in joint.problem.placed
-    ]
-    shape, added = problem.y.shape, np.nan_to_num(problem.y - problem.data.y)
-    signal = sum((effect for _, effect in parts[: problem.count]), pt.zeros(shape))
-    pm.Deterministic("signal", pt.specify_shape(signal, shape), dims=time)
-    packed, factor = (
-        shared_record(joint.record(), "factor"),
-        TracedLikelihood(joint.program, likelihood),
-    )
-    add_series(
-        "y",
-        pt.concatenate([theta, *(x for x, _ in parts if x is not None)]),
-        shape,
-        lambda value, point: factor(packed, (value + added)[:, None], point)[0],
-        lambda points, rng: np.array([observe(point, rng) for point in points]),
-        problem.data.y,
-        dims=time,
-    )
+        columns = [self.data.columns.get(name, factors.columns[name]) for name in roles]
+        point = pt.concatenate([self.theta, signal, *map(self.tap, taps), *columns])
+        self.data.observe(point, logp, draw)
+
+
+def add_model(data: GraphData, parameterisation: Parameterisation, states: np.ndarray) -> None:
+    """`states` are a plausible path, from which sampling starts."""
+    graph = _Graph(data, parameterisation, states)
+    own, logs = graph.paths[: graph.problem.count], graph.paths[graph.problem.count :]
+    for path in [*logs, *own]:
+        graph.add_path(path)
+    signal = sum((path.effect(graph.theta) for path in own), pt.zeros(graph.n))
+    graph.add_y(pm.Deterministic("signal", signal, dims=data.time()))

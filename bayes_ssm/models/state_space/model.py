@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from bayes_ssm.components.base import Component, ComponentsLike, Sum, named_part
 from bayes_ssm.components.dating import dated, with_cycles
 from bayes_ssm.components.multivariate.base import Joint
 from bayes_ssm.components.multivariate.each import Each
+from bayes_ssm.components.offset import Offset
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.multivariate import is_multivariate, prepare_multivariate
 from bayes_ssm.data.observations import Observations
@@ -117,6 +118,9 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
             return super()._prepare(y, X, absent)
         self._check_multivariate()
         return prepare_multivariate(y, X, self.columns, absent=absent, allow_constant=True)
+
+    def _with_offset(self) -> Self:
+        return dataclasses.replace(self, components=(*self.components, Offset()))
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundStateSpace:
         data = with_cycles(data, self.components)

@@ -26,13 +26,13 @@ NUTS_FORMS = ("centred", "noncentred", "centred_disturbance", "disturbance")
 KEPT_NUMBERS = 4_000_000  # 32 MB of curves
 
 
-def _curve_groups(kept: np.ndarray, states: np.ndarray) -> dict[str, xr.Dataset]:
+def curve_groups(kept: np.ndarray, states: np.ndarray) -> dict[str, xr.Dataset]:
     """The group that holds the states at the draws `kept`, if there are any."""
     dims = "chain", "kept", "curve", "rank", "state"
     return {"curves": xr.Dataset({"states": (dims, states)}, {"kept": kept})} if len(kept) else {}
 
 
-def _kept(problem: CurveProblem, chains: int, draws: int) -> np.ndarray:
+def kept_draws(problem: CurveProblem, chains: int, draws: int) -> np.ndarray:
     """The draws whose curves are stored: none, where they can be drawn again exactly."""
     each = max(KEPT_NUMBERS // (len(problem.axes) * len(problem.y) * problem.m), 100) // chains
     count = 0 if problem.is_conjugate else min(draws, max(each, 1))
@@ -122,7 +122,10 @@ def _start(problem: CurveProblem, sweep: Sweep, rng: np.random.Generator) -> np.
 
 def sample_gibbs(problem: CurveProblem, method: Method, request: Request) -> Chains:
     sweep = sweep_for(problem, str(method.parameterisation))
-    (curves, m, n), kept = sweep.projectors.shape, _kept(problem, request.chains, request.draws)
+    (curves, m, n), kept = (
+        sweep.projectors.shape,
+        kept_draws(problem, request.chains, request.draws),
+    )
     slots, states = np.full(request.draws, -1), np.zeros((request.chains, len(kept), curves * n, m))
     slots[kept] = np.arange(len(kept))
     made: list[Gibbs] = []
@@ -138,7 +141,7 @@ def sample_gibbs(problem: CurveProblem, method: Method, request: Request) -> Cha
         states = states[np.sort(np.argsort([len(c.slots) for c in made], kind="stable")[:chains])]
         kept = kept[kept < length]
     states = states[:, : len(kept)].reshape(len(states), len(kept), curves, n, m)
-    return Chains(run.thetas[:, :, wanted], {}, run.seconds, run.notes, _curve_groups(kept, states))
+    return Chains(run.thetas[:, :, wanted], {}, run.seconds, run.notes, curve_groups(kept, states))
 
 
 def sample_graph(problem: CurveProblem, method: Method, request: Request) -> Chains:
@@ -155,7 +158,7 @@ def sample_graph(problem: CurveProblem, method: Method, request: Request) -> Cha
     thetas = np.concatenate([np.zeros((chains, draws, 0)), *parts], axis=2)
     if draws < request.draws or not np.isfinite(thetas).all():
         raise KeyboardInterrupt
-    kept = _kept(problem, chains, draws)
+    kept = kept_draws(problem, chains, draws)
     states = [trace.posterior[name].values[:, kept] for name in curves]
-    groups = _curve_groups(kept, np.stack(states, axis=2)) if states else {}
+    groups = curve_groups(kept, np.stack(states, axis=2)) if states else {}
     return Chains(thetas, {"diverging": diverging}, seconds, [], groups)

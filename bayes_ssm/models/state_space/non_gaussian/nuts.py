@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_ssm.inference import nuts
-from bayes_ssm.inference.chains import Chains, Request
+from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.laplace import plain
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.state_space.non_gaussian.gibbs import Sweep
@@ -37,11 +37,18 @@ def sample(problem: NonGaussianProblem, method: Method, request: Request) -> Cha
     start(np.random.default_rng(0))  # compiles, off the clock
     run = nuts.sample(log_density, log_density.size, start, request, method.target_accept or 0.85)
     xs, run.thetas = run.thetas[:, :, k:], transform.constrain(run.thetas[:, :, :k])
-    kept, paths, last = kept_draws(problem, *xs.shape[:2]), [], []
-    for thetas, x in zip(run.thetas, xs, strict=True):
-        paths.append(joint.states(thetas[kept], x[kept], problem.m))
-        last.append(
-            [joint.states(thetas[[i]], x[[i]], problem.m)[0, -1].copy() for i in range(len(x))]
-        )
-    run.groups = keep_states(np.array(paths), kept, np.array(last))
+    run.groups = states_from(problem, joint, run.thetas, xs)
     return run
+
+
+def states_from(
+    problem: NonGaussianProblem, joint: Joint, thetas: np.ndarray, xs: np.ndarray
+) -> Groups:
+    """What a fit keeps of the missing data `xs` (chain, draw, element)."""
+    kept, paths, last = kept_draws(problem, *xs.shape[:2]), [], []
+    for theta, x in zip(thetas, xs, strict=True):
+        paths.append(joint.states(theta[kept], x[kept], problem.m))
+        last.append(
+            [joint.states(theta[[i]], x[[i]], problem.m)[0, -1].copy() for i in range(len(x))]
+        )
+    return keep_states(np.array(paths), kept, np.array(last))

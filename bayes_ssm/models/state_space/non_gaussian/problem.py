@@ -188,15 +188,6 @@ class NonGaussianProblem(Problem):
     def replicates(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self._forward(self.frame).paths(thetas, self.starts(thetas, rng), rng)["y"]
 
-    def prior_states(
-        self, thetas: np.ndarray, first: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Draws (draws, n, m) of the states, whose diffuse ones start at `first`."""
-        starts = self.reference.draw_starts(thetas, rng)
-        diffuse = self.reference.template.layout.diffuse
-        starts[:, diffuse] = first[diffuse]
-        return self._forward(self.frame).run(thetas, starts, rng)[:, :, 1:]
-
     def given(self, theta: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, dict[str, Scalar]]:
         """The signal and what the family's functions take, for one draw."""
         paths, values = self.named(theta[None], states[None]), self.space.values(theta)
