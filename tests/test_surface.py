@@ -12,6 +12,7 @@ from types import ModuleType
 
 import bayes_ssm as bs
 from bayes_ssm.cli import _parser
+from bayes_ssm.components.latent import Latent
 from bayes_ssm.models.base import Model
 from bayes_ssm.models.hidden_markov import results as markov
 from bayes_ssm.models.nonparametric.results import estimate, fit, prediction
@@ -35,7 +36,7 @@ RETURNED = [
     *(fit.CurveFit, estimate.CurveEstimate, prediction.Prediction, BayesFactor),
     *(variation.Variation, controller.Controller, policy.ControlRun, stream.ChainStream),
     *(results.StateProbabilities, results.StatePath, results.BaumWelch),
-    type(bs.stats.cramer_von_mises()),
+    *(type(bs.stats.cramer_von_mises()), Latent),
 ]
 # Users name these, but do not make them.
 RESULTS = """Backtest Bootstrap Estimate FilteredStates Fit FitWarning Forecast ForecastErrors

@@ -35,8 +35,11 @@ def traced_terms(
     step = step._replace(outputs=[step.value])
     program = recursion.compile(first, step, gradient=True, series=list(live))
     series, places = recursion.table(), np.array(list(live), np.int64)
-    if not np.ptp(np.delete(series, places, 1), axis=0).any() and np.isinf(held).all():
-        series, held = series[:1], held[:1]
+    if (
+        not np.ptp(np.delete(series[min(1, len(series) - 1) :], places, 1), axis=0).any()
+        and np.isinf(held).all()
+    ):
+        series, held = series[:2], held[:2]
     packed = shared_record(Table(0, program.width, len(first), series, places, held), "filter")
     op, sizes = TracedTerms(program), [*floors, *map(spread, live.values())]
     return lambda theta, columns: op(packed, sizes, theta, pt.stack(columns, axis=1))[0]

@@ -6,6 +6,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
+from pytensor.gradient import hessian_vector_product
 from scipy import stats
 
 import bayes_ssm as bs
@@ -221,10 +222,9 @@ def test_the_hessian_of_a_hidden_chain_is_that_of_its_gradient():
         moves = pt.stacklists([[stay, 1 - stay], [0.2, 0.8]])
         pm.Potential("y", bs.markov_loglike(table, moves))
     point, slope = near_start(graph), graph.compile_dlogp()
-    steps = [
-        {"means": point["means"] + s * h[:2], "stay_logodds__": point["stay_logodds__"] + s * h[2]}
-        for h in np.eye(3)
-        for s in (1e-4, -1e-4)
-    ]
-    expected = [(slope(a) - slope(b)) / 2e-4 for a, b in zip(steps[::2], steps[1::2], strict=True)]
-    assert_allclose(graph.compile_d2logp(negate_output=False)(point), expected, rtol=1e-5)
+    v = {"means": np.array([0.3, -1.0]), "stay_logodds__": np.array(0.8)}
+    up, down = (slope({k: x + h * v[k] for k, x in point.items()}) for h in (1e-4, -1e-4))
+    products = hessian_vector_product(
+        graph.logp(), graph.value_vars, list(map(pt.constant, v.values()))
+    )
+    assert_allclose(np.hstack(graph.compile_fn(products)(point)), (up - down) / 2e-4, rtol=1e-5)

@@ -55,7 +55,7 @@ def test_each_sampler_leads_back_to_the_same_posterior(name, exact):
 def test_advi_and_a_laplace_approximation_find_the_posteriors_centre(exact):
     logs = {name: np.log(x) for name, x in exact.idata["posterior"].data_vars.items()}
     with LEVEL.build(NILE) as graph:
-        fit = LEVEL.from_idata(pm.fit(10_000, **QUIET).sample(500, random_seed=1), NILE)
+        fit = LEVEL.from_idata(pm.fit(40_000, **QUIET).sample(500, random_seed=1), NILE)
         median = {f"{name}_log__": x.median().values for name, x in logs.items()}
         sd = np.diag(np.linalg.inv(-graph.compile_d2logp(negate_output=False)(median))) ** 0.5
     assert_allclose(fit.summary()["median"], exact.summary()["median"], rtol=0.2)

@@ -16,7 +16,7 @@ class Table(NamedTuple):
     address: int
     width: int
     states: int
-    series: Matrix  # with one row, it serves any length
+    series: Matrix  # with two rows, the first time's and any other's, it serves any length
     places: Ints  # the column of each live series
     # For the first few live series, which are y: the value, or NaN, on which the program relies
     # there. Infinity admits any number.
@@ -32,7 +32,7 @@ def terms(
 ) -> float:
     address, width, states, known, places, held = _unpack(packed)
     n, k, columns = len(live), len(theta), known.shape[1]
-    if n == 0 or (len(known) != 1 and len(known) != n) or live.shape[1] != len(places):
+    if n == 0 or (len(known) > 2 and len(known) != n) or live.shape[1] != len(places):
         return MISFIT
     series = view(np.empty(n * columns), 0, n, columns)
     for t in range(n):
