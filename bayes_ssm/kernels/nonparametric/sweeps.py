@@ -35,6 +35,7 @@ _BLOCK, _NU, _MOST_STEPS = 4, 6.0, 40
 
 class Moves(NamedTuple):
     counts: Ints  # sweeps for a draw; and in a sweep, walks, leaps, rounds of z, and held walks
+    reach: Vector  # one number: how many times a trajectory may be longer than a right angle
     widths: Vector  # of each parameter's walk, of a Hamiltonian step, and of each held walk
     quantiles: Matrix  # of each parameter, at SCORES
     copula: Matrix  # a lower root of the scores' correlation
@@ -121,16 +122,18 @@ def _shrink(
 
 @kernel
 def _trajectory(
-    model: Additive, room: Room, point: Point, z: Vector, step: float, rng: np.random.Generator
+    model: Additive, room: Room, point: Point, z: Vector, moves: Moves, rng: np.random.Generator
 ) -> float:
-    """Turn z by about a right angle. It returns the fall in the kinetic energy."""
+    """Turn z by a right angle or more. It returns the fall in the kinetic energy."""
     velocity, push = np.empty(len(z)), np.empty(len(z))
     for i in range(len(z)):
         velocity[i] = rng.standard_normal()
     energy, angle = dot(velocity, velocity) / 2, 1.2 + 0.6 * rng.random()
+    step = moves.widths[len(moves.quantiles)]
     # Shorter steps, now and then, get out of places where the likelihood is steep.
     steps = min(math.ceil(angle / step), _MOST_STEPS) * (3 if rng.random() < 0.1 else 1)
     step = min(step, angle / steps)
+    steps = int(steps * moves.reach[0] ** rng.random())  # to cross a plateau
     cosine, sine = math.cos(step), math.sin(step)
     for done in range(steps + 1):
         force(model, room, point, z, push)
@@ -207,7 +210,7 @@ def advance(
                     continue
                 _copy(z, trial)
                 _copy(here.beta, there.beta)
-                fall = _trajectory(model, room, here, trial, moves.widths[size], rng)
+                fall = _trajectory(model, room, here, trial, moves, rng)
                 found = density(model, quadratic, room, here, trial)
                 change = found - value + fall
                 if math.log(1 - rng.random()) < change:

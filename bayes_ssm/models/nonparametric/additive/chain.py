@@ -14,6 +14,7 @@ from bayes_ssm.models.nonparametric.additive.pilot import Peak
 from bayes_ssm.models.nonparametric.additive.system import System, Workspace
 from bayes_ssm.stats.convergence import measures
 
+_REACH = 20.0
 _HARD = 0.08  # the worth of a draw, below which parameters move one by one
 STORED_NUMBERS = 4_000_000  # 32 MB
 _MOST_SWEEPS, _EFFICIENCY = 8, 0.25  # sweeps are added until draws are worth this much each
@@ -46,6 +47,7 @@ class AdditiveChain:
         local = adaptive_rows(system)
         moves = sweeps.Moves(
             np.array([1, size, 0, 3 if system.layout.adaptive else 1, size * (not system.is_exact)]),
+            np.ones(1),
             np.r_[1.5 * peak.widths, 0.5, np.minimum(peak.widths, 0.5)],
             np.zeros((size, len(sweeps.SCORES))),
             np.eye(size),
@@ -129,6 +131,7 @@ class AdditiveChain:
         moves.counts[[1, 2, 4]] = max(1, size // 4), 1 + math.ceil(size / 4), 0
         if self._lessons > 1 and (efficiency < _HARD or self._is_hard):
             self._is_hard = True  # one parameter may be holding back every leap
+            moves.reach[0] = _REACH
             moves.counts[[1, 2, 4]] = size, 1, size * (not self.system.is_exact)
         if self._lessons == 3:
             moves.counts[0] = min(max(round(_EFFICIENCY / efficiency), 1), _MOST_SWEEPS)
