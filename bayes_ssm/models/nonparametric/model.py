@@ -4,13 +4,14 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import cast, overload
+from typing import Self, cast, overload
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayes_ssm.components.autoregression import AR
+from bayes_ssm.components.offset import OFFSET
 from bayes_ssm.data.observations import Observations, regressors
 from bayes_ssm.data.types import Numeric, Params, Seed, SeriesLike, SupportsArray, TableLike
 from bayes_ssm.families.base import Family
@@ -39,6 +40,7 @@ from bayes_ssm.models.nonparametric.samplers.choice import (
     LIKELIHOOD,
     estimate,
 )
+from bayes_ssm.models.rebinding import restored
 from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.parameters.parameter import ElementLike, PriorLike
 from bayes_ssm.parameters.plain import make_plain
@@ -46,7 +48,7 @@ from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.draws import Record
 from bayes_ssm.results.estimate import reported
-from bayes_ssm.results.fit import Fit, posterior_draws
+from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.result import Result, draws_of
 from bayes_ssm.results.storage import Saved
 
@@ -139,8 +141,18 @@ class NonparametricRegression(
     def _restore(self, data: Observations, record: Record, groups: Groups) -> Result:
         if LEVELS not in record:
             return super()._restore(data, record, groups)
-        problem = BoundAdditive(self._specification, categories.CodedRows.of(data, record[LEVELS]))
-        return problem.fit_class(self, posterior_draws(problem, groups, record))
+        coded = categories.CodedRows.of(data, record[LEVELS])
+        return restored(self, lambda x, _: BoundAdditive(self._specification, x), coded, record, groups)
+
+    def _offset_added(
+        self, data: Observations, offset: np.ndarray
+    ) -> tuple[Self, Observations] | None:
+        if isinstance(self._bind(data), BoundCurves):
+            return None
+        if self.offset is not None or OFFSET in data.columns:
+            raise ValueError("The model has a column of offsets already. Add this one to that.")
+        columns = data.columns | {OFFSET: offset}
+        return dataclasses.replace(self, offset=OFFSET), dataclasses.replace(data, columns=columns)
 
     def _bind_to_sample(self, data: Observations, method: Method) -> BoundCurves | BoundAdditive:
         """Backfitting stalls on correlated columns, and a probit's augmentation on rare events."""

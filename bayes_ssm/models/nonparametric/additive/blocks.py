@@ -36,6 +36,11 @@ class Block(ABC):
     size: int
 
     @property
+    def variable(self) -> str:
+        """What its variables' names begin with, in a graph."""
+        return self.name
+
+    @property
     def banded(self) -> np.ndarray:
         """The coefficients that each meet only a few of the others, in the prior and the data."""
         return np.arange(self.size)
@@ -174,6 +179,14 @@ class Errors(Block):
 
     def whitened(self, values: Values) -> None:
         return None
+
+    def draw(self, values: Values, count: int, rng: np.random.Generator) -> np.ndarray:
+        """From the prior, for values that each have one number a draw."""
+        found, predictors = rng.standard_normal((self.size, count)), self._predictors(values)
+        for t in range(self.size):
+            phi, sd = predictors[min(t, self._component.p)]
+            found[t] = sd * found[t] + sum(x * found[t - lag] for lag, x in enumerate(phi, 1))
+        return found.T
 
     def path(
         self, beta: np.ndarray, columns: Columns, values: Values, rng: np.random.Generator

@@ -14,7 +14,8 @@ from bayes_ssm.models.nonparametric.additive.pilot import Peak
 from bayes_ssm.models.nonparametric.additive.system import System, Workspace
 from bayes_ssm.stats.convergence import measures
 
-_REACH = 20.0
+_REACH = 10.0  # right angles, in the longest trajectory of a hard posterior
+_WORK = 100_000  # numbers read for each density, times sweeps
 _HARD = 0.08  # the worth of a draw, below which parameters move one by one
 STORED_NUMBERS = 4_000_000  # 32 MB
 _MOST_SWEEPS, _EFFICIENCY = 8, 0.25  # sweeps are added until draws are worth this much each
@@ -134,7 +135,9 @@ class AdditiveChain:
             moves.reach[0] = _REACH
             moves.counts[[1, 2, 4]] = size, 1, size * (not self.system.is_exact)
         if self._lessons == 3:
-            moves.counts[0] = min(max(round(_EFFICIENCY / efficiency), 1), _MOST_SWEEPS)
+            numbers = len(self.system.record.design.values) + len(self.work.point.root)
+            most = min(max(_WORK // numbers, 3), _MOST_SWEEPS)
+            moves.counts[0] = min(max(round(_EFFICIENCY / efficiency), 1), most)
 
 
 def coefficient_group(

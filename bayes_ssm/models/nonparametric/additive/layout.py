@@ -9,7 +9,7 @@ from scipy import sparse
 from bayes_ssm.models.nonparametric.additive.blocks import Block, Errors, Group
 from bayes_ssm.models.nonparametric.additive.design import AdditiveDesign
 from bayes_ssm.models.nonparametric.additive.shapes import Monotone, smoothed
-from bayes_ssm.models.nonparametric.additive.smooths import Smoothed
+from bayes_ssm.models.nonparametric.additive.specification import by_of
 from bayes_ssm.models.nonparametric.additive.splines import Rows
 
 
@@ -75,16 +75,19 @@ class Layout:
         ]
         return Rows(sparse.block_diag(each))
 
-    def level(self, block: Smoothed, beta: np.ndarray) -> np.ndarray:
-        """A curve's mean over its rows, in each draw."""
-        return block.heights(beta[:, self.places[block]]) @ block.mean
+    @functools.cached_property
+    def to_linear(self) -> np.ndarray:
+        """What makes, from the heights, the linear coefficients that go with centred curves."""
+        linear = self.design.linear
+        found = np.eye(linear.size, self.size)
+        for block in self.curves:
+            carrier = linear.carrier(by_of(block.slot.term), block.slot.level)
+            found[:, self.places[block]] = np.outer(carrier, block.mean)
+        found[0] -= linear.means @ found
+        return found
 
     def coefficients(self, beta: np.ndarray) -> np.ndarray:
-        """The intercept and the linear coefficients (draws, size) that go with centred curves."""
-        linear = self.design.linear
-        found = beta[:, : linear.size].copy()
-        for block in self.curves:
-            carrier = linear.carrier(getattr(block.slot.term, "by", None), block.slot.level)
-            found += np.outer(self.level(block, beta), carrier)
-        found[:, 0] += self.design.centre - found @ linear.means
+        """The intercept and then those coefficients, (draws, size)."""
+        found = self.heights(beta) @ self.to_linear.T
+        found[:, 0] += self.design.centre
         return found

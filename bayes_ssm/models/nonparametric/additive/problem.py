@@ -54,12 +54,20 @@ class AdditiveProblem(AdditiveDesign, Problem):
 
     @functools.cached_property
     def likelihood(self) -> Likelihood:
-        count, shift = 1 + bool(self.specification.scale), self.offset + self.centre + 0 * self.y
+        count = 1 + bool(self.specification.scale)
+        shift = np.zeros(len(self.y)) + self.offset + self.centre
         return Likelihood(self.specification.family, self.noise, self.y, shift, self.roles, count)
 
     @functools.cached_property
     def peak(self) -> pilot.Peak:
         return pilot.choose_knots(self, lambda knots: System(self.layout(knots), self.likelihood))
+
+    @functools.cached_property
+    def chosen_layout(self) -> Layout:
+        """With priors that only PyMC knows there can be no pilot, so the knots are generous."""
+        if any(parameter.needs_build for parameter in self.hyper.parameters):
+            return self.layout(pilot.first_knots(self))
+        return self.peak.work.system.layout
 
     def __getstate__(self) -> dict[str, object]:
         """Without the addresses of compiled code."""

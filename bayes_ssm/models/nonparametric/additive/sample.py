@@ -1,8 +1,6 @@
 """Draws of an additive model's coefficients, and what they give at any rows."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve_triangular
 
 from bayes_ssm.kernels.nonparametric.sweeps import SHARPEST
 from bayes_ssm.models.nonparametric import noise
@@ -96,13 +94,10 @@ def local_scales(rng: np.random.Generator, size: int | tuple[int, ...]) -> np.nd
 
 
 def _block_from_prior(sample: Sample, block: Block, rng: np.random.Generator) -> np.ndarray:
-    normals = rng.standard_normal((len(sample.beta), block.size))
-    if (whitened := block.whitened(sample.values)) is None:
-        for d, row in enumerate(normals):
-            parts = block.prior(sample[d : d + 1].values).parts
-            lower = sparse.csr_array(sum(rows * np.ravel(factor)[0] for rows, factor in parts))
-            row[:] = spsolve_triangular(lower, row)
-        return normals
+    if isinstance(block, Errors):
+        return block.draw(sample.values, len(sample.beta), rng)
+    normals, whitened = rng.standard_normal(sample.own(block).shape), block.whitened(sample.values)
+    assert whitened is not None
     squares = sum(x * np.reshape(factor, (-1, 1)) ** 2 for x, factor in whitened.weights)
     normals /= np.sqrt(squares)
     if isinstance(block, Smoothed):

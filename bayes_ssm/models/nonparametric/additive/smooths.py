@@ -96,6 +96,10 @@ class Smoothed(Block):
     def bends(self, u: list[np.ndarray], derivative: int = 0) -> Rows: ...
 
     @property
+    def variable(self) -> str:
+        return self.name if self.slot.level is None else f"{self.name}_{self.slot.level}"
+
+    @property
     def banded(self) -> np.ndarray:
         return np.arange(len(self.lines), self.size)
 
