@@ -30,8 +30,10 @@ from bayes_ssm.pymc_graph.series import add_series
 from bayes_ssm.pymc_graph.variables import add_dim, add_parameters
 
 Tensors = dict[str, TensorVariable]
-_OPERATIONS = {
-    getattr(ops, name.upper()): getattr(pt, name) for name in ("exp", "log", "log1p", "sign")
+_OPERATIONS = {ops.ADD: pt.add, ops.SUBTRACT: pt.sub, ops.MULTIPLY: pt.mul, ops.DIVIDE: pt.true_div}
+_OPERATIONS |= {ops.SAME: pt.as_tensor} | {
+    getattr(ops, name.upper()): getattr(pt, name)
+    for name in ("exp", "log", "sqrt", "sin", "cos", "abs", "softplus", "log1p", "sign")
 }
 
 
@@ -93,7 +95,7 @@ def _traced_logp(
     inputs, tracer = recursion.theta, recursion.tracer
     root = tracer.register(logpdf(family, *inputs[:2], dict(zip(names, inputs[2:], strict=True))))
     known = {x.register: t for x, t in zip(inputs, (y.astype("float64"), *arguments), strict=True)}
-    return replay(tracer.nodes, root, known, lambda k, *operands: _OPERATIONS[k](*operands))
+    return replay(tracer.nodes, root, known, lambda k, *xs: _OPERATIONS[k](*(pt.as_tensor(x, dtype="float64") for x in xs)))
 
 
 def _draw(
