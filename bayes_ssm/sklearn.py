@@ -39,7 +39,12 @@ def _informative(table: pd.DataFrame) -> tuple[list[str], np.ndarray]:
     kept, span = [], np.ones((len(table), 1))
     for name in table:
         wider = np.c_[span, _regressors(table[name])]
-        if span.shape[1] < np.linalg.matrix_rank(wider, rtol=1e-6) == wider.shape[1] < len(table) - 1:
+        if (
+            span.shape[1]
+            < np.linalg.matrix_rank(wider, rtol=1e-6)
+            == wider.shape[1]
+            < len(table) - 1
+        ):
             kept, span = [*kept, str(name)], wider
     return kept, span
 
@@ -52,15 +57,23 @@ class _Additive(BaseEstimator):
     chains: int
     random_state: int | np.random.RandomState | None
 
-    def _table(self, X: ArrayLike, y: ArrayLike | str = "no_validation") -> tuple[pd.DataFrame, np.ndarray]:
+    def _table(
+        self, X: ArrayLike, y: ArrayLike | str = "no_validation"
+    ) -> tuple[pd.DataFrame, np.ndarray]:
         fitting = not (isinstance(y, str) and y == "no_validation")
         if isinstance(X, pd.DataFrame) and any(kind.kind not in "fiub" for kind in X.dtypes):
             validate_data(self, X, y, reset=fitting, skip_check_array=True)
             table = X.astype(dict.fromkeys(X.select_dtypes(["number", "bool"]), float))
             target = column_or_1d(y, warn=True) if fitting else np.zeros(0)
         else:
-            found = validate_data(self, X, y, reset=fitting, dtype=float, ensure_min_samples=1 + 3 * fitting)
-            table, target = (pd.DataFrame(found[0]), found[1]) if fitting else (pd.DataFrame(found), np.zeros(0))
+            found = validate_data(
+                self, X, y, reset=fitting, dtype=float, ensure_min_samples=1 + 3 * fitting
+            )
+            table, target = (
+                (pd.DataFrame(found[0]), found[1])
+                if fitting
+                else (pd.DataFrame(found), np.zeros(0))
+            )
         names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(table.shape[1])])
         return table.set_axis(list(names), axis=1).reset_index(drop=True), target
 

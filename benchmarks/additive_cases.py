@@ -49,7 +49,9 @@ def gu_wahba(family, n, rng, columns=FOUR):
 def cyclic(rng, n=300):
     """A day with a morning and an evening peak."""
     x = 24 * rng.random(n)
-    f = sum(h * np.exp(k * (np.cos((x - at) * np.pi / 12) - 1)) for h, k, at in [(2, 5, 8), (3, 2, 18)])
+    f = sum(
+        h * np.exp(k * (np.cos((x - at) * np.pi / 12) - 1)) for h, k, at in [(2, 5, 8), (3, 2, 18)]
+    )
     return pd.DataFrame({"x": x, "truth": f, "y": rng.normal(f, 0.5)})
 
 

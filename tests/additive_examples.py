@@ -62,10 +62,23 @@ def examples(n, seed=0, **options):
     add("by category", f + (X.sex == "M") * 2 * X.a**2, None, Smooth("a", by="sex"))
     add("by number", X.z * np.cos(4 * X.a), None, Smooth("a", by="z"), linear=None)
     add("surface", np.sin(4 * X.a * X.b), None, Surface("a", "b"))
-    add("groups", f + rng.normal(0, 0.5, 8)[X.school], None, "a", groups="school", linear=["z", "sex"])
+    add(
+        "groups",
+        f + rng.normal(0, 0.5, 8)[X.school],
+        None,
+        "a",
+        groups="school",
+        linear=["z", "sex"],
+    )
     add("scale", f, f + 0.4 * np.exp(np.cos(5 * X.b)) * e, "a", scale="b")
     add("adaptive", X.z + 2.0 * (X.t > 0.4), None, Smooth("t", adaptive=True))
     add("monotone", X.z - np.tanh(4 * X.a - 2), None, Smooth("a", shape="decreasing"))
-    add("errors", f, f + lfilter([0.3], [1, -0.9, 0.3], e) + rng.normal(0, 0.3, n), "a", errors=bs.AR(2))
+    add(
+        "errors",
+        f,
+        f + lfilter([0.3], [1, -0.9, 0.3], e) + rng.normal(0, 0.3, n),
+        "a",
+        errors=bs.AR(2),
+    )
     add("select", f, None, ["a", "b"], select=True)
     return found

@@ -139,7 +139,10 @@ def _trajectory(
         force(model, room, point, z, push)
         add(velocity, step if 0 < done < steps else step / 2, push)
         for i in range(len(z) if done < steps else 0):
-            z[i], velocity[i] = cosine * z[i] + sine * velocity[i], cosine * velocity[i] - sine * z[i]
+            z[i], velocity[i] = (
+                cosine * z[i] + sine * velocity[i],
+                cosine * velocity[i] - sine * z[i],
+            )
     return energy - dot(velocity, velocity) / 2
 
 
@@ -171,7 +174,9 @@ def advance(
                 _copy(here.u, there.u)
                 ratio, k = 0.0, move if walks == size else int(size * rng.random())
                 if move < walks:  # with heavy tails, to reach a far plateau
-                    there.u[k] += moves.widths[k] * rng.standard_normal() / (1 - rng.random()) ** 0.5
+                    there.u[k] += (
+                        moves.widths[k] * rng.standard_normal() / (1 - rng.random()) ** 0.5
+                    )
                 elif move < walks + leaps:
                     ratio = _leap(moves, there.u, rng)
                 else:

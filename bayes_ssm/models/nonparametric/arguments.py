@@ -43,7 +43,9 @@ def _label(term: str | Term) -> str:
 def _simplest(terms: Sequence[str | Term], order: int | str) -> tuple[str | Term, ...]:
     """A `Smooth` that says nothing more is its column's name."""
     return tuple(
-        x.column if isinstance(x, Smooth) and x in (Smooth(x.column), Smooth(x.column, order)) else x
+        x.column
+        if isinstance(x, Smooth) and x in (Smooth(x.column), Smooth(x.column, order))
+        else x
         for x in terms
     )
 
@@ -120,7 +122,8 @@ def is_plain(fields: Fields) -> bool:
 def specification(fields: Fields) -> Specification:
     order = cast("int | str", fields["order"])
     terms, scale = (
-        tuple(spelt_out(term, order) for term in cast(tuple, fields[x])) for x in ("smooth", "scale")
+        tuple(spelt_out(term, order) for term in cast(tuple, fields[x]))
+        for x in ("smooth", "scale")
     )
     rest: dict = {x: fields[x] for x in ("linear", "family", "eta", *_GENERAL) if x != "scale"}
     return Specification(terms=terms, scale=scale, **rest)

@@ -142,7 +142,9 @@ class NonparametricRegression(
         if LEVELS not in record:
             return super()._restore(data, record, groups)
         coded = categories.CodedRows.of(data, record[LEVELS])
-        return restored(self, lambda x, _: BoundAdditive(self._specification, x), coded, record, groups)
+        return restored(
+            self, lambda x, _: BoundAdditive(self._specification, x), coded, record, groups
+        )
 
     def _offset_added(
         self, data: Observations, offset: np.ndarray

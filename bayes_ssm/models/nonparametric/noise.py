@@ -95,7 +95,9 @@ def _mean(family: Family, signal: np.ndarray, given: Arrays) -> np.ndarray:
         for side, limit in zip((1, -1), family.limits, strict=True):
             if np.isfinite(limit):
                 z = side * (limit - signal) / sigma
-                found = found + side * sigma * (z * special.ndtr(z) + np.exp(-z * z / 2 - LOG_ROOT_2PI))
+                found = found + side * sigma * (
+                    z * special.ndtr(z) + np.exp(-z * z / 2 - LOG_ROOT_2PI)
+                )
         return found
     raise ValueError(
         f"There is no formula for the mean of {family}. Use the mean of predict(of='observation')."
@@ -130,7 +132,9 @@ def residuals(
     return special.ndtri(np.clip(places, 1e-15, 1 - 1e-15))
 
 
-def working_residuals(family: Family, y: np.ndarray, signal: np.ndarray, given: Arrays) -> np.ndarray:
+def working_residuals(
+    family: Family, y: np.ndarray, signal: np.ndarray, given: Arrays
+) -> np.ndarray:
     """Residuals in the signal's units. NaN for a 0 or 1, or a censored value, which has none."""
     if isinstance(family, LocationScale) or not isinstance(family, DensityFamily):
         return np.where(censoring(family, y)[1] == 0, y - signal, np.nan)

@@ -43,7 +43,9 @@ def test_the_truth_is_found_and_the_residuals_are_normal(name):
     parts = fit.components(draws=20)
     assert_allclose(parts.to_dataarray().sum("variable"), fit.signal(draws=20), atol=1e-9)
     new = fit.predict(X, of="observation").draws.values
-    assert 0.93 < np.mean((np.quantile(new, 0.025, (0, 1)) <= y) & (y <= np.quantile(new, 0.975, (0, 1))))
+    assert 0.93 < np.mean(
+        (np.quantile(new, 0.025, (0, 1)) <= y) & (y <= np.quantile(new, 0.975, (0, 1)))
+    )
     if name != "own family":
         gap = (new - fit.predict(X, of="mean").draws.values).ravel()
         assert abs(gap.mean()) < LIMIT * gap.std() / len(gap) ** 0.5
@@ -55,7 +57,9 @@ def test_it_is_saved_and_goes_to_arviz(name, tmp_path):
     fit.save(tmp_path / "fit.nc")
     for other in (bs.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit))):
         assert (other.model, repr(other)) == (model, repr(fit))
-        assert other.predict(X[:9], of="observation").draws.equals(fit.predict(X[:9], of="observation").draws)
+        assert other.predict(X[:9], of="observation").draws.equals(
+            fit.predict(X[:9], of="observation").draws
+        )
     tree = fit.to_arviz()
     assert tree["prior_predictive"]["y"].shape == (1, 500, len(y))
     loo = az.loo(tree, pointwise=True)
@@ -186,7 +190,9 @@ def test_the_way_back_from_the_graph():
 
     model, _, _, y = CASES["binomial"]
     with model.build(y, X, offset=X["shift"]) as graph:
-        prior = pm.sample_prior_predictive(20, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
+        prior = pm.sample_prior_predictive(
+            20, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
+        )
     idata = type("Draws", (), {"posterior": prior.prior, "constant_data": prior.constant_data})
     fit = model.from_idata(idata, y, X)
     assert_allclose(fit.signal(), prior.prior["signal"], atol=1e-8)
@@ -221,7 +227,10 @@ BAD = [
     (lambda: Model("a", groups="sex", first=(0, 1)), "one plain curve"),
     (lambda: Model("a", family=bs.Poisson()).fit(X.z, X), "needs counts"),
     (lambda: Model("sex").fit(X.z, X), "'sex'"),
-    (lambda: Model("a", groups="sex").fit(X.z, X.assign(sex=X.sex.shift())), "no category at row 0"),
+    (
+        lambda: Model("a", groups="sex").fit(X.z, X.assign(sex=X.sex.shift())),
+        "no category at row 0",
+    ),
     (lambda: Model("a", linear="w").fit(X.z, X.assign(w="same")), "only one value"),
     (lambda: Model("a", linear=["sex", "w"]).fit(X.z, X.assign(w=X.sex)), "collinear"),
     (lambda: Model("a", groups="sex").mle(X.z, X), "use `fit`"),
@@ -267,7 +276,9 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert set(pd.read_csv("here/curve.csv").column) == {"a:sex=F", "a:sex=M"}
     assert len(pd.read_csv("here/surface.csv")) == 1600
     assert len(pd.read_csv("here/predictions.csv")) == 3
-    assert all(term in Path("here/report.html").read_text() for term in pd.read_csv("here/terms.csv").term)
+    assert all(
+        term in Path("here/report.html").read_text() for term in pd.read_csv("here/terms.csv").term
+    )
     words = "smooth rows.csv --y b --x t --linear school --category school --scale a --errors ar(1)"
     assert main([*words.split(), "--select", "--draws", "50", "--tune", "50", "--out", "here"]) == 0
     assert "regression_beta[school=7]" in capsys.readouterr().out

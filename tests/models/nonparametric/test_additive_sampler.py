@@ -38,7 +38,9 @@ def assert_same_law(first, second):
         for name in first
         for q in (0.02, 0.2, 0.5, 0.8, 0.98)
     }
-    assert_same_means(*({str(k): x[k[0]] < cut for k, cut in cuts.items()} for x in (first, second)))
+    assert_same_means(
+        *({str(k): x[k[0]] < cut for k, cut in cuts.items()} for x in (first, second))
+    )
 
 
 @pytest.mark.parametrize(("order", "n"), [(2, 16), (2, 300), (1, 100), (3, 100), ("cubic", 100)])
@@ -91,7 +93,9 @@ def test_a_cyclic_curve_groups_and_errors_against_dense_algebra():
 def test_the_chances_of_each_state_against_enumeration():
     X, n = table(16), 16
     y = (0.7 * np.sin(5 * X.a) + 0.8 * X.b + np.random.default_rng(0).normal(0, 0.4, n)).to_numpy()
-    fit = Model(["a", "b"], "cubic", family=bs.Normal(0.4), eta=0.05, select=True).fit(y, X, **QUIET)
+    fit = Model(["a", "b"], "cubic", family=bs.Normal(0.4), eta=0.05, select=True).fit(
+        y, X, **QUIET
+    )
     kernels = []
     for x in (X.a.values, X.b.values):
         u = (x - x.min()) / np.ptp(x)
@@ -109,9 +113,12 @@ def test_the_chances_of_each_state_against_enumeration():
     states = 2 - fit._stored["off"].values.reshape(4, -1, 2, 2).sum(axis=-1)
     cells = [cell for cell in np.ndindex(2, 3) if exact[cell] > 0.01]
     assert_same_means(
-        {f"{j}{k}": states[..., j] == k for j, k in cells}, {f"{j}{k}": exact[j, k] for j, k in cells}
+        {f"{j}{k}": states[..., j] == k for j, k in cells},
+        {f"{j}{k}": exact[j, k] for j, k in cells},
     )
-    assert_allclose(fit.selection(), [[np.mean(states[..., j] == k) for k in range(3)] for j in (0, 1)])
+    assert_allclose(
+        fit.selection(), [[np.mean(states[..., j] == k) for k in range(3)] for j in (0, 1)]
+    )
 
 
 @pytest.mark.parametrize("name", SMALL)
@@ -138,9 +145,20 @@ def test_the_kernel_has_the_density_of_the_graph(name):
         point = {k: x.astype(start[k].dtype) for k, x in point.items()}
         value, beta, *parameters = run(**point)
         theta = problem.hyper.join(dict(zip(names, parameters, strict=True)))
-        angles = [graph[v.name.removesuffix("_interval__")] for v in graph.value_vars if "angles" in v.name]
+        angles = [
+            graph[v.name.removesuffix("_interval__")]
+            for v in graph.value_vars
+            if "angles" in v.name
+        ]
         if angles:
-            drawn = [x.eval({v: point[v.name] for v in graph.value_vars}, on_unused_input="ignore", mode="FAST_COMPILE") for x in graph.replace_rvs_by_values(angles)]
+            drawn = [
+                x.eval(
+                    {v: point[v.name] for v in graph.value_vars},
+                    on_unused_input="ignore",
+                    mode="FAST_COMPILE",
+                )
+                for x in graph.replace_rvs_by_values(angles)
+            ]
             work.room.local[adaptive_rows(system)] = 1 / np.tan(np.concatenate(drawn))
         # The graph is in shocks, of which the coefficients are linear, and the kernel is in z.
         steps = [
@@ -153,7 +171,9 @@ def test_the_kernel_has_the_density_of_the_graph(name):
         ours = work.move(u, share=1.0) + work.point.fixed[1]
         ours += np.log(work.room.local).sum() + np.linalg.slogdet(steps)[1]
         size = problem.hyper.size
-        ahead, behind = (system.transform.constrain(u + h * np.eye(len(u))[:size]) for h in (1e-5, -1e-5))
+        ahead, behind = (
+            system.transform.constrain(u + h * np.eye(len(u))[:size]) for h in (1e-5, -1e-5)
+        )
         ours -= np.linalg.slogdet((ahead - behind)[:, :size])[1]
         if name == "errors":  # whose prior is on the partial autocorrelations
             ours += np.log(1 - parameters[names.index("ar_phi")][1])

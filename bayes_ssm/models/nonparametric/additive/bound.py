@@ -68,7 +68,9 @@ class BoundAdditive(AdditiveProblem, BoundModel):
     def groups_from(
         self, found: ForeignDraws, thetas: np.ndarray, parameterisation: Parameterisation
     ) -> Groups:
-        layout = self.layout(found["knots"][0, 0].tolist()) if "knots" in found else self.chosen_layout
+        layout = (
+            self.layout(found["knots"][0, 0].tolist()) if "knots" in found else self.chosen_layout
+        )
         if (beta := found["coefficients"]).shape[2] != layout.size:
             raise ValueError("These draws are for other terms. Give the graph's own y and X.")
         kept = chain.kept_draws(found.shape[1], found.shape[0], layout.size)
@@ -77,7 +79,9 @@ class BoundAdditive(AdditiveProblem, BoundModel):
         local = np.concatenate([none, *(1 / np.tan(found[x][:, kept]) for x in names)], axis=2)
         state = found["state"][:, kept] if self.switches else none
         off = 1.0 * (state[..., None] > [0, 1]).reshape(*none.shape[:2], self.switches)
-        return {"coefficients": chain.coefficient_group(layout.knots, kept, beta[:, kept], off, local)}
+        return {
+            "coefficients": chain.coefficient_group(layout.knots, kept, beta[:, kept], off, local)
+        }
 
     @property
     def plotted_against(self) -> str:

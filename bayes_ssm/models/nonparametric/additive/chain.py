@@ -47,7 +47,9 @@ class AdditiveChain:
         ]
         local = adaptive_rows(system)
         moves = sweeps.Moves(
-            np.array([1, size, 0, 3 if system.layout.adaptive else 1, size * (not system.is_exact)]),
+            np.array(
+                [1, size, 0, 3 if system.layout.adaptive else 1, size * (not system.is_exact)]
+            ),
             np.ones(1),
             np.r_[1.5 * peak.widths, 0.5, np.minimum(peak.widths, 0.5)],
             np.zeros((size, len(sweeps.SCORES))),

@@ -78,7 +78,9 @@ class AdditiveDesign:
 
     def _slots(self, of_scale: bool) -> list[Slot]:
         specification, found, etas = self.specification, list[Slot](), 0
-        terms, kind = (specification.scale, "scale") if of_scale else (specification.terms, "smooth")
+        terms, kind = (
+            (specification.scale, "scale") if of_scale else (specification.terms, "smooth")
+        )
         for term in terms:
             by, name = by_of(term), f"{kind}_{term.label}" if len(terms) > 1 else kind
             levels = range(int(self.columns[by].max()) + 1) if by in self.levels else [None]

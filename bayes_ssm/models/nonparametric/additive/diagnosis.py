@@ -43,17 +43,24 @@ def innovations(
     """The residuals of a model with `errors`, for every row of the data."""
     family, found = design.specification.family, np.full(len(design.data.y), np.nan)
     if type(family) is not Normal:
-        found[design.rows] = noise.residuals(family, design.y, fit.signal + fit.errors, fit.given, rng)
+        found[design.rows] = noise.residuals(
+            family, design.y, fit.signal + fit.errors, fit.given, rng
+        )
         return found
     assert design.specification.errors is not None
     # The autoregression's own filter D leaves a moving average, whose covariance is banded.
-    block, steps = Errors(design.specification.errors, design.steps), design.columns[STEP].astype(int)
+    block, steps = (
+        Errors(design.specification.errors, design.steps),
+        design.columns[STEP].astype(int),
+    )
     D = sum(rows * factor for rows, factor in block.prior(design.space.values(point)).parts)
     left, variances = np.zeros(block.size), np.full(block.size, 1e8 * design.unit**2)  # at gaps
     left[steps], variances[steps] = design.y - fit.signal, np.exp(2 * fit.given["log_scale"])
     covariance = sparse.eye_array(block.size) + D @ sparse.diags_array(variances) @ D.T
     lags = range(design.specification.errors.p + 1)
-    root = linalg.cholesky_banded([np.r_[covariance.diagonal(k), np.zeros(k)] for k in lags], lower=True)
+    root = linalg.cholesky_banded(
+        [np.r_[covariance.diagonal(k), np.zeros(k)] for k in lags], lower=True
+    )
     found[design.rows] = -linalg.solve_banded((lags[-1], 0), root, D @ left)[steps]
     return found
 
@@ -75,7 +82,11 @@ def freedom(problem: AdditiveProblem, sample: Sample, local: np.ndarray) -> dict
 def by_term(layout: Layout, freedom: Freedom) -> dict[str, float]:
     design = layout.design
     found = {b.slot.label: float(freedom[b].mean()) for b in layout.curves}
-    found |= {x: float(len(design.linear.of(x))) for x in design.specification.regressors if x not in found}
+    found |= {
+        x: float(len(design.linear.of(x)))
+        for x in design.specification.regressors
+        if x not in found
+    }
     found |= {b.column: float(freedom[b].mean()) for b in layout.groups}
     return found | {f"scale: {b.slot.label}": float(freedom[b].mean()) for b in layout.scales}
 
@@ -96,7 +107,11 @@ def _too_coarse(layout: Layout, freedom: Freedom) -> list[str]:
         term = block.slot.term
         distinct = max(len(np.unique(layout.design.columns[x])) for x in term.axes)
         if freedom[block].mean() > 0.7 * block.size and block.knots < distinct - 1:
-            limit = "" if term.knots or block.knots < most_knots(layout.design, term) else "a default's most, "
+            limit = (
+                ""
+                if term.knots or block.knots < most_knots(layout.design, term)
+                else "a default's most, "
+            )
             found.append(
                 f"The term {block.slot.label!r} uses {freedom[block].mean():.0f} degrees of freedom "
                 f"with {limit}{block.knots} knots, so it may miss finer detail. Give it "
@@ -118,14 +133,25 @@ def misfits(layout: Layout, freedom: Freedom, residuals: np.ndarray) -> list[str
                 f"y is overdispersed: its residuals have variance {variance:.1f}, not 1, so the "
                 f"curves are too rough and their bands too narrow. Use {mend}."
             )
-    axes = [x for term in specification.terms for x in term.axes]
-    timed = [x for x in axes if (np.diff(design.data.columns[x]) > 0).all()]
-    centred = residuals - residuals.mean()
-    if timed and specification.errors is None and centred.any():
-        if (r := centred[1:] @ centred[:-1] / (centred @ centred)) > max(0.2, 4 / math.sqrt(n)):
-            found.append(
-                f"Each residual is correlated with the next along {timed[0]!r} ({r:.2f}), so the "
-                "curves are too rough and their bands too narrow. If the rows are times, add "
-                "errors=AR(1)."
-            )
-    return found
+    return found + (_correlated(layout, freedom, residuals) if specification.errors is None else [])
+
+
+def _correlated(layout: Layout, freedom: Freedom, residuals: np.ndarray) -> list[str]:
+    """Correlated errors show in the residuals, unless a curve in time has taken them up."""
+    n, centred = len(residuals), residuals - residuals.mean()
+    r = centred[1:] @ centred[:-1] / (centred @ centred or 1.0)
+    for block in layout.curves:
+        name, edf = block.slot.term.axes[0], freedom[block].mean()
+        if not (np.diff(layout.design.data.columns[name]) > 0).all():
+            continue
+        if r > max(0.2, 4 / math.sqrt(n)):
+            sign = f"Each residual is correlated with the next along {name!r} ({r:.2f})"
+        elif edf > max(n / 5, 20) and len(block.slot.term.axes) == 1 and not block.slot.is_adaptive:
+            sign = f"The curve in {name!r} spends {edf:.0f} degrees of freedom on {n} rows"
+        else:
+            continue
+        return [
+            f"{sign}. If the rows are times, their errors may be correlated, which makes curves "
+            "too rough and bands too narrow. Try errors=AR(1)."
+        ]
+    return []

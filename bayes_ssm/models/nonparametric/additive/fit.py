@@ -109,9 +109,13 @@ class AdditiveFit(CurveFit[ModelT]):
     def _grid(self, names: Sequence[str], along: Sequence[str]) -> dict[str, np.ndarray]:
         return questions.grid(self._problem, names, along)
 
-    def _read(self, X: TableLike, names: Sequence[str]) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
+    def _read(
+        self, X: TableLike, names: Sequence[str]
+    ) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
         problem = self._problem
-        columns, levels = categories.read_new(X, names, problem.levels, problem.specification.groups)
+        columns, levels = categories.read_new(
+            X, names, problem.levels, problem.specification.groups
+        )
         return columns, categories.decoded(columns, levels)
 
     def _table(self, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
@@ -130,7 +134,9 @@ class AdditiveFit(CurveFit[ModelT]):
         problem = self._problem
         if problem.specification.errors is None:
             return self._quantile_residuals()
-        found = diagnosis.innovations(problem, self._fitted, self._draws.point, self._draws.rng(None, 2))
+        found = diagnosis.innovations(
+            problem, self._fitted, self._draws.point, self._draws.rng(None, 2)
+        )
         return self._draws.series(found, "residual").iloc[problem.in_time]
 
     @functools.cached_property

@@ -58,7 +58,9 @@ def _add_errors(problem: AdditiveProblem, block: Errors, theta: TensorVariable) 
         return block.draw(hyper.values(thetas.T), len(thetas), rng)
 
     zeros = pt.zeros(block.size)
-    return add_series(f"{block.name}_path", theta, zeros, logp, draw, support_point=lambda *_: zeros)
+    return add_series(
+        f"{block.name}_path", theta, zeros, logp, draw, support_point=lambda *_: zeros
+    )
 
 
 def _add_block(block: Block, values: Values) -> TensorVariable:
@@ -95,7 +97,12 @@ def _traced_logp(
     inputs, tracer = recursion.theta, recursion.tracer
     root = tracer.register(logpdf(family, *inputs[:2], dict(zip(names, inputs[2:], strict=True))))
     known = {x.register: t for x, t in zip(inputs, (y.astype("float64"), *arguments), strict=True)}
-    return replay(tracer.nodes, root, known, lambda k, *xs: _OPERATIONS[k](*(pt.as_tensor(x, dtype="float64") for x in xs)))
+    return replay(
+        tracer.nodes,
+        root,
+        known,
+        lambda k, *xs: _OPERATIONS[k](*(pt.as_tensor(x, dtype="float64") for x in xs)),
+    )
 
 
 def _draw(
@@ -118,7 +125,9 @@ def _law(family: Family, signal: TensorVariable, given: Tensors) -> TensorVariab
     if kind is Gamma:
         return pm.Gamma.dist(given["shape"], 1 / mean)
     if isinstance(family, Binomial) and kind is Binomial:
-        return pm.Binomial.dist(pt.cast(given.get("trials", family.trials), "int64"), logit_p=signal)
+        return pm.Binomial.dist(
+            pt.cast(given.get("trials", family.trials), "int64"), logit_p=signal
+        )
     return pm.CustomDist.dist(
         signal,
         *given.values(),
@@ -149,7 +158,9 @@ def add_model(data: GraphData) -> None:
     named = problem.hyper.values([theta[i] for i in range(problem.hyper.size)])
     values = problem.completed(named, _add_switches(layout))
     betas = [
-        _add_errors(problem, block, theta) if isinstance(block, Errors) else _add_block(block, values)
+        _add_errors(problem, block, theta)
+        if isinstance(block, Errors)
+        else _add_block(block, values)
         for block in layout.blocks
     ]
     pm.Deterministic("coefficients", pt.concatenate(betas))
@@ -164,10 +175,14 @@ def add_model(data: GraphData) -> None:
         moved = data.columns[name] - problem.data.columns[name]
         signal += heights[linear.of(name)[0]] * moved[seen]
     if specification.offset:
-        signal += (_column(data, specification.offset) if data.offset is None else data.offset)[seen]
+        signal += (_column(data, specification.offset) if data.offset is None else data.offset)[
+            seen
+        ]
     dim = add_dim("row", list(seen))
     signal = pm.Deterministic("signal", signal + problem.centre, dims=dim)
-    given = {p.keyword: pt.as_tensor(named[p.name], dtype="float64") for p in problem.noise.parameters}
+    given = {
+        p.keyword: pt.as_tensor(named[p.name], dtype="float64") for p in problem.noise.parameters
+    }
     given |= {role: _column(data, name)[seen] for role, name in specification.roles.items()}
     given["log_scale"] = pt.log(given.get("sigma", np.float64(1))) + sum(moving)
     data.observe_each(_law(specification.family, signal, given), seen, dim)

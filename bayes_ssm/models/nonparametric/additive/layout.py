@@ -25,7 +25,9 @@ class Layout:
         specification, columns = design.specification, design.columns
         self.design, self.knots = design, list(knots)
         counts = dict(zip(specification.terms, knots, strict=False))
-        self.curves = [smoothed(s, columns, counts[s.term], lines.get(s.label)) for s in design.slots]
+        self.curves = [
+            smoothed(s, columns, counts[s.term], lines.get(s.label)) for s in design.slots
+        ]
         pairs = zip(design.scale_slots, knots[len(counts) :], strict=True)
         self.scales = [smoothed(slot, columns, count) for slot, count in pairs]
         self.groups = [
@@ -36,7 +38,9 @@ class Layout:
         self.effects: list[Block] = [*self.groups, *([self.errors] if self.errors else [])]
         self.blocks: list[Block] = [design.linear, *self.curves, *self.effects, *self.scales]
         ends = np.cumsum([block.size for block in self.blocks]).tolist()
-        self.places = {b: slice(end - b.size, end) for b, end in zip(self.blocks, ends, strict=True)}
+        self.places = {
+            b: slice(end - b.size, end) for b, end in zip(self.blocks, ends, strict=True)
+        }
         self.size: int = ends[-1]
         self.split = self.size - sum(block.size for block in self.scales)
         self.monotone = [block for block in self.curves if isinstance(block, Monotone)]

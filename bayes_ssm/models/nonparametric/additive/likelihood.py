@@ -98,7 +98,9 @@ class Likelihood:
         for i, node in enumerate(nodes):
             if not live.isdisjoint(node.operands):
                 live.add(i)
-                settled.update(j for j in node.operands if j not in live and nodes[j].depends & TIME)
+                settled.update(
+                    j for j in node.operands if j not in live and nodes[j].depends & TIME
+                )
         self.inputs += sorted(settled)
         kept = [Expression(recursion.tracer, i) for i in self.inputs[space.size :]]
         self.series = np.zeros((len(y), len(kept)))

@@ -31,7 +31,12 @@ class _Panels:
         self.left = left[shown]
 
     def _show(
-        self, ax: Axes, heading: str, grid: Mapping[str, np.ndarray], draws: np.ndarray, seen: plots.Seen | None
+        self,
+        ax: Axes,
+        heading: str,
+        grid: Mapping[str, np.ndarray],
+        draws: np.ndarray,
+        seen: plots.Seen | None,
     ) -> None:
         X = decoded(grid, self.design.levels)
         bands = {"95% pointwise": describe(draws[None], pd.RangeIndex(len(X)), 0.95)}
@@ -47,7 +52,11 @@ class _Panels:
         partial = np.full(len(x), np.nan)
         if len(term.axes) > 1:
             partial = rows[term.axes[1]]
-        elif block not in sample.layout.scales and (by_of(term) is None or block.slot.level is not None) and len(x):
+        elif (
+            block not in sample.layout.scales
+            and (by_of(term) is None or block.slot.level is not None)
+            and len(x)
+        ):
             partial = self.few.curve(block, rows, self.rng).mean(axis=0) + self.left[own]
         if period := getattr(term, "period", None):
             start = grid[term.axes[0]][0]
@@ -86,5 +95,7 @@ def draw(sample: Sample, fit: Fitted, freedom: Mapping[str, float]) -> Figure:
         else:
             panels.curve(ax, term, freedom["scale: " * (term in layout.scales) + term.slot.label])
     more = f" These are {_MOST_PANELS} of the {len(terms)} terms." * (len(terms) > _MOST_PANELS)
-    fig.suptitle(f"Terms of {sample.design.data.name}, with 95% bands.{more}", fontsize=11, parse_math=False)
+    fig.suptitle(
+        f"Terms of {sample.design.data.name}, with 95% bands.{more}", fontsize=11, parse_math=False
+    )
     return fig

@@ -77,7 +77,9 @@ def _span(design: AdditiveDesign, name: str, count: int) -> np.ndarray:
     return np.linspace(x.min(), x.max(), count)
 
 
-def grid(design: AdditiveDesign, names: Sequence[str], along: Sequence[str]) -> dict[str, np.ndarray]:
+def grid(
+    design: AdditiveDesign, names: Sequence[str], along: Sequence[str]
+) -> dict[str, np.ndarray]:
     """Other numbers are at their means, categories at their commonest, and groups at no effect."""
     count = GRID if sum(name not in design.levels for name in along) < 2 else SIDE
     mesh = np.meshgrid(*(_span(design, name, count) for name in along[::-1]), indexing="ij")

@@ -65,7 +65,9 @@ class Sample:
         level = block.name if self.design.has_one_curve else "intercept"
         found[level] = found.get(level, blank) + self._intercept
         if specification.regressors:
-            found["regression"] = sum((self.effect(x, columns) for x in specification.regressors), blank)
+            found["regression"] = sum(
+                (self.effect(x, columns) for x in specification.regressors), blank
+            )
         for effect in layout.effects:
             if errors or not isinstance(effect, Errors):
                 found[effect.name] = self.path(effect, columns, rng)
@@ -79,7 +81,9 @@ class Sample:
     def given(self, columns: Columns, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """What the family's functions take, each broadcasting to (draws, rows)."""
         design = self.design
-        found = {p.keyword: np.reshape(self.values[p.name], (-1, 1)) for p in design.noise.parameters}
+        found = {
+            p.keyword: np.reshape(self.values[p.name], (-1, 1)) for p in design.noise.parameters
+        }
         found |= {k: columns[x] for k, x in design.specification.roles.items() if x in columns}
         moving = sum(self.path(block, columns, rng) for block in self.layout.scales)
         return found | {"log_scale": np.log(found.get("sigma", np.ones((1, 1)))) + moving}
@@ -106,7 +110,11 @@ def _block_from_prior(sample: Sample, block: Block, rng: np.random.Generator) ->
             normals[:, :lines] = 0.0
         normals[:, block.local] *= local_scales(rng, (len(normals), block.local.sum()))
     beta = normals if whitened.basis is None else normals @ whitened.basis.T
-    if isinstance(block, Smoothed) and block.slot.switch is None and block not in sample.layout.monotone:
+    if (
+        isinstance(block, Smoothed)
+        and block.slot.switch is None
+        and block not in sample.layout.monotone
+    ):
         beta[:, :lines] -= beta @ block.nearest_lines(sample.design.columns)
     return beta
 

@@ -98,7 +98,9 @@ class Adaptive(Curve):
 
     def _future_shocks(self, beta: np.ndarray, values: Values) -> list[tuple[Spline, Scalar]]:
         """They have the mean square of those that came before."""
-        squares = [np.mean((beta[:, len(self.lines) :] @ rows.T) ** 2, axis=1) for rows in self.shocks]
+        squares = [
+            np.mean((beta[:, len(self.lines) :] @ rows.T) ** 2, axis=1) for rows in self.shocks
+        ]
         return list(zip(self.splines, np.sqrt(squares), strict=True))
 
 
@@ -161,7 +163,9 @@ class Sheet(Smoothed):
             roots.append([root, slopes, root @ laplacian, slopes @ laplacian])
             values, vectors = linalg.eigh((slopes.T @ slopes).toarray(), np.diag(masses))
             self._spectra.append((np.r_[0.0, values[1:]], vectors))
-        whole = [math.comb(3, k) ** 0.5 * sparse.kron(roots[0][k], roots[1][3 - k]) for k in range(4)]
+        whole = [
+            math.comb(3, k) ** 0.5 * sparse.kron(roots[0][k], roots[1][3 - k]) for k in range(4)
+        ]
         self.shocks = [Rows(rows)[:, self._free] for rows in whole]
         for rows in self.shocks:
             rows.eliminate_zeros()

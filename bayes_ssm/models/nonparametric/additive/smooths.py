@@ -144,29 +144,42 @@ class Smoothed(Block):
         at = self.slot.switch
         bends, lines = (0.0, 0.0) if at is None else (_SHRUNK * x for x in values[OFF][at : at + 2])
         axes = range(len(self.slot.parts))
-        return [*(bends - np.log(self.slot.scale(values, axis, self._least(axis))) for axis in axes), lines]
+        return [
+            *(bends - np.log(self.slot.scale(values, axis, self._least(axis))) for axis in axes),
+            lines,
+        ]
 
     def _line_rows(self) -> Rows:
         return Rows(sparse.eye_array(len(self.lines), self.size) / self._line_sds[:, None])
 
     def _log_volume(self, logs: list[Scalar]) -> Scalar:
-        return sum(len(np.unique(x.indices)) * log for x, log in zip(self.shocks, logs, strict=False))
+        return sum(
+            len(np.unique(x.indices)) * log for x, log in zip(self.shocks, logs, strict=False)
+        )
 
     def prior(self, values: Values) -> BlockPrior:
         logs, count = self._log_factors(values), len(self.lines)
         each = [sparse.hstack([Rows((rows.shape[0], count)), rows]) for rows in self.shocks]
         each.append(self._line_rows())
         parts = [
-            (Rows(sparse.vstack([x if x is own else Rows(x.shape) for x in (each[-1], *each[:-1])])), np.exp(log))
+            (
+                Rows(
+                    sparse.vstack(
+                        [x if x is own else Rows(x.shape) for x in (each[-1], *each[:-1])]
+                    )
+                ),
+                np.exp(log),
+            )
             for own, log in zip(each, logs, strict=True)
         ]
         return BlockPrior(parts, self._log_volume(logs) + count * logs[-1])
 
     def _bend_basis(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """Coordinates for the bends, and in them the diagonal precision along each axis."""
-        counts = [rows.shape[0] for rows in self.shocks]
-        basis = np.linalg.inv(sparse.vstack(self.shocks).toarray()) 
-        return basis, list(np.repeat(np.eye(len(counts)), counts, axis=1))
+        shocks, counts = sparse.vstack(self.shocks).toarray(), [x.shape[0] for x in self.shocks]
+        if len(shocks) > shocks.shape[1]:  # a cycle's add up to zero
+            shocks, counts = np.linalg.qr(shocks, mode="r"), [shocks.shape[1]]
+        return np.linalg.inv(shocks), list(np.repeat(np.eye(len(counts)), counts, axis=1))
 
     def whitened(self, values: Values) -> Whitened:
         (bends, squares), count = self._bend_basis(), len(self.lines)

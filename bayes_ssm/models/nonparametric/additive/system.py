@@ -42,7 +42,11 @@ class System:
         is_normal = type(design.specification.family) is Normal
         self.is_exact = is_normal and not (layout.scales or layout.monotone)
         labels = tuple(range(design.switches))
-        off = [Parameter(OFF, OFF, None, Uniform(0, 1), 0.0, dim=OFF, labels=labels)] if labels else []
+        off = (
+            [Parameter(OFF, OFF, None, Uniform(0, 1), 0.0, dim=OFF, labels=labels)]
+            if labels
+            else []
+        )
         self.transform = ParameterTransform(Space([*design.hyper.parameters, *off]), held={OFF})
         self.size = self.transform.space.size
         recorder, (*theta, constant) = Recorder.after(self.transform.tape)
@@ -88,7 +92,9 @@ class System:
         for block in self.layout.blocks:
             parts, log_volume = block.prior(values)
             entries.append(sum(rows for rows, _ in parts))
-            sources.append(sum((x != 0) * (len(factors) + k + 1.0) for k, (x, _) in enumerate(parts)))
+            sources.append(
+                sum((x != 0) * (len(factors) + k + 1.0) for k, (x, _) in enumerate(parts))
+            )
             entries[-1].eliminate_zeros()
             factors += [factor for _, factor in parts]
             volume.append(log_volume)
@@ -172,7 +178,9 @@ class System:
                 score, weights = score + gradient / len(us), weights + each / len(us)
             curvature = self._gram(weights)
             if layout.monotone:
-                curvature = sum(J.T @ curvature @ J for J in map(layout.jacobian, natural)) / len(us)
+                curvature = sum(J.T @ curvature @ J for J in map(layout.jacobian, natural)) / len(
+                    us
+                )
             for k, step in enumerate(1e-3 * np.eye(family, len(u))):
                 ahead, behind = (self._slopes(u + sign * step, centre)[0] for sign in (1, -1))
                 drift[k] = (ahead - behind) / 2e-3

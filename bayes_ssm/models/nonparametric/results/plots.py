@@ -25,7 +25,9 @@ def _dots(ax: Axes, x: np.ndarray, y: np.ndarray, zorder: float = 0.9) -> None:
     ax.plot(x[shown], y[shown], ".", color=INK, ms=size, mew=0.5, alpha=alpha, zorder=zorder)
 
 
-def _line(ax: Axes, x: np.ndarray, bands: Bands, colour: str, joined: bool, label: str = "") -> None:
+def _line(
+    ax: Axes, x: np.ndarray, bands: Bands, colour: str, joined: bool, label: str = ""
+) -> None:
     order = np.argsort(x)
     for i, (name, table) in enumerate(bands.items()):
         lower, mean, upper = table[["lower", "mean", "upper"]].to_numpy()[order].T
@@ -60,11 +62,18 @@ def _data(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
         ax.set_ylim(max(bottom, min(low, first) - reach / 2), min(top, max(high, last) + reach / 2))
     rug = np.unique(x)[:: 1 + len(np.unique(x)) // 2000]
     along = ax.get_xaxis_transform()
-    ax.plot(rug, np.full(len(rug), 0.012), "|", color=INK, ms=6, mew=0.5, alpha=0.5, transform=along)
+    ax.plot(
+        rug, np.full(len(rug), 0.012), "|", color=INK, ms=6, mew=0.5, alpha=0.5, transform=along
+    )
 
 
 def prediction(
-    name: str, X: pd.DataFrame, bands: Bands, seen: Seen | None, ax: Axes | None, legend: bool = True
+    name: str,
+    X: pd.DataFrame,
+    bands: Bands,
+    seen: Seen | None,
+    ax: Axes | None,
+    legend: bool = True,
 ) -> Figure:
     """Against the column that varies, by any category, or over a grid of two. Else by number."""
     if ax is None:
@@ -104,7 +113,9 @@ def prediction(
 def panels(count: int) -> tuple[Figure, list[Axes]]:
     across = 1 if count < 3 else 2 if count < 9 else 3
     down = math.ceil(count / across)
-    cells = [[k if k < count else "." for k in range(i, i + across)] for i in range(0, count, across)]
+    cells = [
+        [k if k < count else "." for k in range(i, i + across)] for i in range(0, count, across)
+    ]
     fig, axes = figure(cells, (7 + 2 * across, 1.2 + 2.8 * down))
     return fig, [axes[k] for k in range(count)]
 

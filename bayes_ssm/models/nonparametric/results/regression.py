@@ -103,7 +103,9 @@ class RegressionResult(Result[ModelT]):
         is_latent = of == "curve" and not isinstance(family, LocationScale | Tobit)
         if is_latent or of in ("derivative", "scale") or len(self.model.columns) > 1:
             return None
-        return data.columns[names[0]], data.y / (getattr(family, "trials", 1) if of == "probability" else 1)
+        return data.columns[names[0]], data.y / (
+            getattr(family, "trials", 1) if of == "probability" else 1
+        )
 
     def _prediction(
         self,

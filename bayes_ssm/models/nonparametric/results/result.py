@@ -187,7 +187,9 @@ class CurveResult(RegressionResult[ModelT]):
         if not (free := [p for p in problem.space.free if p.keyword == "eta"]):
             raise ValueError("eta is fixed in this model, so there is nothing to plot.")
         if not problem.is_conjugate:
-            draws = dict(zip(problem.space.names, np.concatenate(self._draws.thetas).T, strict=True))
+            draws = dict(
+                zip(problem.space.names, np.concatenate(self._draws.thetas).T, strict=True)
+            )
             return plots.histograms({name: draws[name] for p in free for name in p.element_names})
         eta, highest = self._typical()[0], problem.axes[0].limits()[1] - 5
         logs = np.union1d(np.linspace(math.log(eta) - 5 * problem.m, highest, 150), math.log(eta))
@@ -207,4 +209,6 @@ class CurveResult(RegressionResult[ModelT]):
     @property
     def _term_freedom(self) -> dict[str, float]:
         model = self._problem.model
-        return {model.smooth[0]: self.edf - 1 - len(model.linear)} | dict.fromkeys(model.linear, 1.0)
+        return {model.smooth[0]: self.edf - 1 - len(model.linear)} | dict.fromkeys(
+            model.linear, 1.0
+        )
