@@ -20,6 +20,7 @@ SCRIPTS = {
     "score_driven": [],
     "non_gaussian": [],
     "nonparametric": [],
+    "additive": [],
     "particle": [],
     "hidden_markov": [],
     "bootstrap": [],

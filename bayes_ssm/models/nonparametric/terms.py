@@ -30,14 +30,16 @@ class Smooth(Piece):
     column : str
         The column of X.
     order : {1, 2, 3, 4, "cubic"}, optional
-        The derivative that the prior keeps small. By default, the model's.
+        The derivative that the prior keeps small. By default the model's, but 2 for a
+        monotone curve, and 3 for a cyclic one, which has no ends to swing.
     period : float, optional
         Makes the curve cyclic, in the units of the column: 24 for the hour of the day.
     by : str, optional
         Another column. If it holds numbers, the curve is their coefficient. If it holds text,
         categories or booleans, each category has a curve, with its own level and smoothness.
     adaptive : bool, default False
-        Gives each shock a horseshoe prior, for a curve with jumps and flat stretches.
+        Gives each shock a horseshoe prior, for a curve with jumps and flat stretches. At order 2
+        there are shocks to the level as well as the slope.
     shape : {"increasing", "decreasing"}, optional
         Makes every draw of the curve monotone.
     knots : int, optional

@@ -16,6 +16,7 @@ from bayes_ssm import NonparametricRegression as Model
 from bayes_ssm import Smooth
 from bayes_ssm.models.nonparametric.additive.chain import adaptive_rows
 from bayes_ssm.priors import LogNormal
+from bayes_ssm.stats.convergence import measures
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
 QUIET = {"seed": 1, "progress": False}
@@ -69,7 +70,7 @@ def test_a_cyclic_curve_groups_and_errors_against_dense_algebra():
     X, n, rng = table(60), 60, np.random.default_rng(0)
     y = (np.sin(2 * np.pi * X.a) + rng.normal(size=n)).to_numpy()
     errors, noise = bs.AR(1, phi=0.6, sigma=0.4), bs.Normal(0.5)
-    model = Model(Smooth("a", period=1), family=noise, eta=2e-3, groups="school", errors=errors)
+    model = Model(Smooth("a", 2, period=1), family=noise, eta=2e-3, groups="school", errors=errors)
     fit = model.fit(y, X, **QUIET)
     waves, lags = 2 * np.pi * np.arange(1, 200), np.subtract.outer(X.a.values, X.a.values)
     curve = 2e-3 * 59**3 * (0.25 + 0.16) * (2 * np.cos(lags[..., None] * waves) / waves**4).sum(-1)
@@ -195,8 +196,6 @@ def test_correlated_columns_do_not_stall():
     rng = np.random.default_rng(0)
     X = pd.DataFrame(rng.normal(size=(500, 1)) + 0.05 * rng.normal(size=(500, 3)), columns=[*"abz"])
     fit = Model(["a", "b"], linear="z").fit(np.sin(2 * X.a) + rng.normal(0, 0.3, 500), X, **QUIET)
-    from bayes_ssm.stats.convergence import measures
-
     curve = fit.predict({"a": [-1.0, 1.0]}, term="a").draws.values
     assert measures(np.ascontiguousarray(np.moveaxis(curve, 2, 0)))["ess_bulk"].min() > 2000
     assert fit.summary().ess_bulk.min() > 1000

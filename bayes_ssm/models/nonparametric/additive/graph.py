@@ -63,10 +63,17 @@ def _add_errors(problem: AdditiveProblem, block: Errors, theta: TensorVariable) 
     )
 
 
-def _add_block(block: Block, values: Values) -> TensorVariable:
+def _add_block(problem: AdditiveProblem, block: Block, values: Values) -> TensorVariable:
     name, whitened = block.variable, block.whitened(values)
     assert whitened is not None
-    z = pm.Normal(f"{name}_shocks", shape=block.size)
+    sds = np.ones(block.size)  # for vague priors, so that a sampler's first steps are modest
+    if isinstance(block, Smoothed):
+        sds[: len(block.lines)] = (
+            100.0 if block.slot.from_start else block.slot.width / block.slot.unit
+        )
+    elif block is problem.linear:
+        sds *= problem.linear.sds[0] / problem.unit
+    z = pm.Normal(f"{name}_shocks", 0.0, sds) / sds
     if isinstance(block, Smoothed) and len(local := np.flatnonzero(block.local)):
         angle = pm.Uniform(f"{name}_angles", math.atan(1 / SHARPEST), math.pi / 2, shape=len(local))
         z = pt.set_subtensor(z[local], z[local] * pt.tan(angle))  # a half-Cauchy scale
@@ -160,7 +167,7 @@ def add_model(data: GraphData) -> None:
     betas = [
         _add_errors(problem, block, theta)
         if isinstance(block, Errors)
-        else _add_block(block, values)
+        else _add_block(problem, block, values)
         for block in layout.blocks
     ]
     pm.Deterministic("coefficients", pt.concatenate(betas))

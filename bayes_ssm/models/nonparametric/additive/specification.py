@@ -25,7 +25,7 @@ def columns_of(term: Term) -> tuple[str, ...]:
 def spelt_out(term: str | Term, order: int | str) -> Term:
     term = Smooth(term) if isinstance(term, str) else term
     if isinstance(term, Smooth) and term.order is None:
-        return dataclasses.replace(term, order=2 if term.shape else order)
+        return dataclasses.replace(term, order=3 if term.period else 2 if term.shape else order)
     return term
 
 
