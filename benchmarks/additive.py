@@ -145,9 +145,16 @@ def motorcycle(given):
         elpds.append(pd.Series(np.asarray(loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i)))
         gain, width = elpds[-1] - elpds[0], (band.upper - band.lower)[data.times < 14].mean()
         covers = f"{data.accel.between(band.lower, band.upper).mean():.1%}"
+        inside, folds = [], np.arange(len(data)) % (2 if given.quick else 10)
+        for k in np.unique(folds):
+            rest, held = data[folds != k], data[folds == k]
+            other = model.fit(rest.accel, rest, seed=1, progress=False, **given.sampling)
+            new = other.predict(held, of="observation").summary(0.9).set_axis(held.index)
+            inside += list(held.accel.between(new.lower, new.upper))
+        covers += f" and {np.mean(inside):.1%}"
         won = f"{gain.sum():.1f} ({gain.std() * len(gain) ** 0.5:.1f})"
         rows.append([scale, width, covers, elpds[-1].sum(), won, int((loo.pareto_k > 0.7).sum())])
-    header = ["scale", "width before 14 ms", "coverage", "elpd", "gain (se)", "Pareto k over 0.7"]
+    header = ["scale", "width before 14 ms", "coverage, in sample and held out", "elpd", "gain (se)", "Pareto k over 0.7"]
     harness.print_table(header, rows)
 
 

@@ -53,7 +53,10 @@ def _log_t(x: float) -> float:
 
 @kernel
 def _leap(moves: Moves, u: Vector, rng: np.random.Generator) -> float:
-    """Redraw a few whitened scores of u from Student's t. It returns the log Hastings ratio."""
+    """Redraw a few whitened scores of u from Student's t. It returns the log Hastings ratio.
+
+    In a hard posterior, whose quantiles may be badly known, it sometimes walks in them instead.
+    """
     size, table, root = len(moves.quantiles), moves.quantiles, moves.copula
     v, ratio, gap, last = np.zeros(size), 0.0, SCORES[1] - SCORES[0], len(SCORES) - 2
     for k in range(size):
@@ -64,8 +67,11 @@ def _leap(moves: Moves, u: Vector, rng: np.random.Generator) -> float:
         score = SCORES[cell] + (u[k] - table[k, cell]) / slope
         v[k] = (score - dot(root[k, :k], v)) / root[k, k]
         ratio -= math.log(slope)
-    wanted = min(_BLOCK, size)
+    walk = moves.reach[0] > 1 and rng.random() < 0.6
+    wanted, stride = min(_BLOCK, size) * (not walk), walk * 3 * rng.random() / math.sqrt(size)
     for k in range(size):
+        if walk:
+            v[k] += stride * rng.standard_normal()
         if rng.random() * (size - k) < wanted:
             wanted -= 1
             ratio += _log_t(v[k])

@@ -16,7 +16,7 @@ from bayes_ssm.stats.convergence import measures
 
 _REACH = 10.0  # right angles, in the longest trajectory of a hard posterior
 _WORK = 100_000  # numbers read for each density, times sweeps
-_HARD = 0.08  # the worth of a draw, below which parameters move one by one
+_HARD = 0.08  # the worth of a draw, below which the moves are more cautious
 STORED_NUMBERS = 4_000_000  # 32 MB
 _MOST_SWEEPS, _EFFICIENCY = 8, 0.25  # sweeps are added until draws are worth this much each
 
@@ -133,9 +133,9 @@ class AdditiveChain:
         efficiency = max(np.nanmin(ess), 1.0) / len(late)
         moves.counts[[1, 2, 4]] = max(1, size // 4), 1 + math.ceil(size / 4), 0
         if self._lessons > 1 and (efficiency < _HARD or self._is_hard):
-            self._is_hard = True  # one parameter may be holding back every leap
+            self._is_hard = True
             moves.reach[0] = _REACH
-            moves.counts[[1, 2, 4]] = size, 1, size * (not self.system.is_exact)
+            moves.counts[[1, 2, 4]] = (1, size + 1, 0) if self.system.is_exact else (size, 2, size)
         if self._lessons == 3:
             numbers = len(self.system.record.design.values) + len(self.work.point.root)
             most = min(max(_WORK // numbers, 3), _MOST_SWEEPS)
