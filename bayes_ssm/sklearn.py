@@ -36,7 +36,7 @@ def _regressors(column: pd.Series) -> np.ndarray:
 
 def _informative(table: pd.DataFrame) -> tuple[list[str], np.ndarray]:
     """The columns that earlier ones do not span, while there are rows to spare, and their span."""
-    kept, span = [], np.ones((len(table), 1))
+    kept, span = list[str](), np.ones((len(table), 1))
     for name in table:
         wider = np.c_[span, _regressors(table[name])]
         if (

@@ -154,7 +154,14 @@ def motorcycle(given):
         covers += f" and {np.mean(inside):.1%}"
         won = f"{gain.sum():.1f} ({gain.std() * len(gain) ** 0.5:.1f})"
         rows.append([scale, width, covers, elpds[-1].sum(), won, int((loo.pareto_k > 0.7).sum())])
-    header = ["scale", "width before 14 ms", "coverage, in sample and held out", "elpd", "gain (se)", "Pareto k over 0.7"]
+    header = [
+        "scale",
+        "width before 14 ms",
+        "covered, in sample and held out",
+        "elpd",
+        "gain (se)",
+        "Pareto k over 0.7",
+    ]
     harness.print_table(header, rows)
 
 

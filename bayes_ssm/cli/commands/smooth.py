@@ -12,7 +12,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from bayes_ssm.cli import options
 from bayes_ssm.cli.folder import Folder, default_path
@@ -101,6 +101,10 @@ def _model(args: argparse.Namespace) -> "NonparametricRegression":
     )
 
 
+def _terms(model: "NonparametricRegression") -> "Sequence[str | Smooth | Surface]":
+    return cast("Sequence[str | Smooth | Surface]", model.smooth)
+
+
 def _read(
     file: str,
     names: Sequence[str],
@@ -159,8 +163,8 @@ def _grids(fit: "Curves") -> dict[str, "pd.DataFrame"]:
     from bayes_ssm.results.draws import USUAL_DRAWS
 
     curves, surfaces = {}, {}
-    for term in fit.model.smooth:
-        label = getattr(term, "label", term)
+    for term in _terms(fit.model):
+        label = term if isinstance(term, str) else term.label
         found = fit.predict(term=label, draws=USUAL_DRAWS)
         whole = found.summary(simultaneous=True)[["lower", "upper"]].add_prefix("simultaneous_")
         table = found.summary().join(whole)
@@ -183,7 +187,7 @@ def run(args: argparse.Namespace) -> None:
     from bayes_ssm.models.nonparametric.additive import categories
 
     model, reader = _model(args), options.reader(args)
-    names, by = list(model.columns), [getattr(term, "by", "") for term in model.smooth]
+    names, by = list(model.columns), [getattr(term, "by", "") for term in _terms(model)]
     if args.y.casefold() in map(str.casefold, names):
         raise ValueError(f"{args.y!r} is the response, so it cannot be a regressor too.")
     if stray := set(args.category) - {*args.linear, *args.groups, *by}:
@@ -199,7 +203,7 @@ def run(args: argparse.Namespace) -> None:
         levels = categories.levels_of(read_data(model, y, table, "auto"))
         new = _read(args.predict, names, options.reader(args, general=True), list(levels))
         categories.read_new(new, names, levels, args.groups)  # to refuse it before sampling
-    has_surface = [isinstance(term, bs.Surface) for term in model.smooth]
+    has_surface = [isinstance(term, bs.Surface) for term in _terms(model)]
     extra = {CURVES: not all(has_surface), SURFACES: any(has_surface), PREDICTIONS: new is not None}
     path = args.out or default_path(Path(args.file).stem, args.y, "smooth")
     folder = Folder(path, FILES + tuple(filter(extra.get, extra)), outdated=tuple(extra))

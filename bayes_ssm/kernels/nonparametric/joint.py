@@ -9,8 +9,6 @@ z is to a standard normal that is independent of u. In normal noise it is exactl
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from bayes_ssm.kernels.jit import IntMatrix, Ints, Matrix, Vector, entry, kernel, loop
 from bayes_ssm.kernels.log_density import log_prior
 from bayes_ssm.kernels.native import call, unpacker

@@ -85,7 +85,8 @@ def settled(given: Fields) -> Fields:
         raise ValueError("smooth should name at least one column of X.")
     if not isinstance(family := given["family"] or Normal(), (DensityFamily, *FAMILIES)):
         raise TypeError(
-            f"family should be one such as bs.Normal(), bs.Poisson() or bs.Binomial(), not {family!r}."
+            "family should be one such as bs.Normal(), bs.Poisson() or bs.Binomial(), not "
+            f"{family!r}."
         )
     if getattr(family, "variance", None) is not None:
         raise ValueError("Leave out variance=. For a regression's noise to move, use scale=.")
@@ -94,9 +95,13 @@ def settled(given: Fields) -> Fields:
     if not isinstance(given["select"], bool):
         raise TypeError(f"select should be True or False, not {given['select']!r}.")
     scale = _items(given["scale"], "scale", Smooth, Surface)
-    if isinstance(one := terms[0], Smooth) and one.order and not scale:
-        if all(isinstance(x, Smooth) and x == Smooth(x.column, one.order) for x in terms):
-            order = one.order
+    own = getattr(terms[0], "order", None)
+    if (
+        own
+        and not scale
+        and all(isinstance(x, Smooth) and x == Smooth(x.column, own) for x in terms)
+    ):
+        order = own
     found = {
         **given,
         "smooth": _simplest(terms, order),

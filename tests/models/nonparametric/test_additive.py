@@ -43,8 +43,9 @@ def test_the_truth_is_found_and_the_residuals_are_normal(name):
     parts = fit.components(draws=20)
     assert_allclose(parts.to_dataarray().sum("variable"), fit.signal(draws=20), atol=1e-9)
     new = fit.predict(X, of="observation").draws.values
-    assert 0.93 < np.mean(
-        (np.quantile(new, 0.025, (0, 1)) <= y) & (y <= np.quantile(new, 0.975, (0, 1)))
+    assert (
+        np.mean((np.quantile(new, 0.025, (0, 1)) <= y) & (y <= np.quantile(new, 0.975, (0, 1))))
+        > 0.93
     )
     if name != "own family":
         gap = (new - fit.predict(X, of="mean").draws.values).ravel()
@@ -120,7 +121,7 @@ def test_unseen_categories():
     scaled = effects[..., 1:3] / fit.idata.posterior["group_sigma"].values
     assert stats.kstest(scaled.ravel(), "norm").pvalue > 1e-3
     assert effects[..., 0].std() < effects[..., 1].std()
-    with pytest.raises(ValueError, match="'X', which the fit never saw.*groups="):
+    with pytest.raises(ValueError, match=r"'X', which the fit never saw.*groups="):
         fit.predict(new.assign(sex="X"))
 
 

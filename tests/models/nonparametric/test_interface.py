@@ -140,7 +140,7 @@ def test_bad_data(model, y, X, message, monkeypatch):
     [
         ({"order": 0}, "order should be"),
         ({"order": "quintic"}, "order should be"),
-        ({"family": bs.Poisson()}, "family should be"),
+        ({"family": "poisson"}, "family should be"),
         ({"first": (0, -1)}, r"\(mean, ratio\)"),
         ({"linear": [1]}, "names of columns"),
         ({"eta": {"w": 1}}, "not in"),

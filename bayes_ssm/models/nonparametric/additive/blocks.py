@@ -18,7 +18,7 @@ from bayes_ssm.parameters.polynomials import from_partials, to_partials
 class BlockPrior(NamedTuple):
     """exp(-|D beta|^2 / 2), where D adds up the `parts`, each a matrix times a factor."""
 
-    parts: list[tuple[Rows, Scalar]]
+    parts: Sequence[tuple[Rows, Scalar]]
     log_volume: Scalar  # half the log determinant of D'D, but for a constant
 
 
@@ -195,4 +195,4 @@ class Errors(Block):
         if STEP in columns:
             return super().path(beta, columns, values, rng)
         shape = len(next(iter(columns.values()))), len(beta)
-        return (self._predictors(values)[0][1] * rng.standard_normal(shape)).T
+        return np.asarray(self._predictors(values)[0][1] * rng.standard_normal(shape)).T

@@ -13,7 +13,7 @@ from bayes_ssm.families.probit import Probit
 from bayes_ssm.models.nonparametric.additive.blocks import Linear
 from bayes_ssm.models.nonparametric.additive.categories import STEP, levels_of
 from bayes_ssm.models.nonparametric.additive.smooths import OFF, UNIT, Slot
-from bayes_ssm.models.nonparametric.additive.specification import Specification, Term, by_of
+from bayes_ssm.models.nonparametric.additive.specification import Specification, by_of
 from bayes_ssm.models.nonparametric.axis import Axis
 from bayes_ssm.models.nonparametric.dummies import InDummies
 from bayes_ssm.models.nonparametric.noise import check_response
@@ -52,7 +52,7 @@ class AdditiveDesign:
         self.slots, self.scale_slots = self._slots(False), self._slots(True)
         rest = [*self._eta(self.slots), *self._eta(self.scale_slots), *self._others()]
         self.hyper = Space([*self.noise.parameters, *rest])
-        self.space = Space([*rest, *self.noise.parameters, *self._beta()])
+        self.space: Space = Space([*rest, *self.noise.parameters, *self._beta()])
 
     def _measure(self) -> None:
         """The few figures of the data from which default priors are scaled."""
@@ -85,7 +85,9 @@ class AdditiveDesign:
             by, name = by_of(term), f"{kind}_{term.label}" if len(terms) > 1 else kind
             levels = range(int(self.columns[by].max()) + 1) if by in self.levels else [None]
             for level in levels:
-                label = term.label if level is None else f"{term.label}={self.levels[by][level]}"
+                label = (
+                    term.label if level is None else f"{term.label}={self.levels[str(by)][level]}"
+                )
                 eta = "scale_eta" if of_scale else "eta", etas
                 units = (2.5, 1.0) if of_scale else (self._width, self.unit)
                 slot = Slot(term, name, label, level, eta, max(len(self.y) - 1, 1), *units)

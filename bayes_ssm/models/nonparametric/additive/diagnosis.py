@@ -16,9 +16,9 @@ from bayes_ssm.models.nonparametric.additive.categories import STEP
 from bayes_ssm.models.nonparametric.additive.chain import adaptive_rows
 from bayes_ssm.models.nonparametric.additive.design import AdditiveDesign
 from bayes_ssm.models.nonparametric.additive.layout import Layout
-from bayes_ssm.models.nonparametric.additive.pilot import most_knots
 from bayes_ssm.models.nonparametric.additive.problem import AdditiveProblem
 from bayes_ssm.models.nonparametric.additive.sample import Sample
+from bayes_ssm.models.nonparametric.additive.splines import Rows
 from bayes_ssm.models.nonparametric.additive.system import System, Workspace
 from bayes_ssm.models.nonparametric.results.regression import Fitted
 
@@ -53,7 +53,7 @@ def innovations(
         Errors(design.specification.errors, design.steps),
         design.columns[STEP].astype(int),
     )
-    D = sum(rows * factor for rows, factor in block.prior(design.space.values(point)).parts)
+    D = Rows(sum(rows * factor for rows, factor in block.prior(design.space.values(point)).parts))
     left, variances = np.zeros(block.size), np.full(block.size, 1e8 * design.unit**2)  # at gaps
     left[steps], variances[steps] = design.y - fit.signal, np.exp(2 * fit.given["log_scale"])
     covariance = sparse.eye_array(block.size) + D @ sparse.diags_array(variances) @ D.T
@@ -107,14 +107,9 @@ def _too_coarse(layout: Layout, freedom: Freedom) -> list[str]:
         term = block.slot.term
         distinct = max(len(np.unique(layout.design.columns[x])) for x in term.axes)
         if freedom[block].mean() > 0.7 * block.size and block.knots < distinct - 1:
-            limit = (
-                ""
-                if term.knots or block.knots < most_knots(layout.design, term)
-                else "a default's most, "
-            )
             found.append(
-                f"The term {block.slot.label!r} uses {freedom[block].mean():.0f} degrees of freedom "
-                f"with {limit}{block.knots} knots, so it may miss finer detail. Give it "
+                f"The term {block.slot.label!r} uses {freedom[block].mean():.0f} degrees of "
+                f"freedom with {block.knots} knots, so it may miss finer detail. Give it "
                 f"knots={2 * block.knots}."
             )
     return found
@@ -124,15 +119,18 @@ def misfits(layout: Layout, freedom: Freedom, residuals: np.ndarray) -> list[str
     """The usual ways in which a smooth misleads. `residuals` are in the rows' given order."""
     design, found = layout.design, _too_coarse(layout, freedom)
     specification, n = design.specification, len(residuals)
-    if type(specification.family) in (Poisson, Binomial):
-        if (variance := np.mean(residuals**2)) > max(1.5, 1 + 5 * math.sqrt(2 / n)):
-            mend = "family=NegativeBinomial()"
-            if isinstance(specification.family, Binomial):
-                mend = "groups= with a column that differs in every row"
-            found.append(
-                f"y is overdispersed: its residuals have variance {variance:.1f}, not 1, so the "
-                f"curves are too rough and their bands too narrow. Use {mend}."
-            )
+    variance, has_no_spread = (
+        np.mean(residuals**2),
+        type(specification.family) in (Poisson, Binomial),
+    )
+    if has_no_spread and variance > max(1.5, 1 + 5 * math.sqrt(2 / n)):
+        mend = "family=NegativeBinomial()"
+        if isinstance(specification.family, Binomial):
+            mend = "groups= with a column that differs in every row"
+        found.append(
+            f"y is overdispersed: its residuals have variance {variance:.1f}, not 1, so the "
+            f"curves are too rough and their bands too narrow. Use {mend}."
+        )
     return found + (_correlated(layout, freedom, residuals) if specification.errors is None else [])
 
 

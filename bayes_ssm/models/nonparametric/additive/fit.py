@@ -118,7 +118,7 @@ class AdditiveFit(CurveFit[ModelT]):
         )
         return columns, categories.decoded(columns, levels)
 
-    def _table(self, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    def _shown(self, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
         return categories.decoded(columns, self._problem.levels)
 
     @functools.cached_property

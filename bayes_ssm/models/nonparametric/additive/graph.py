@@ -102,7 +102,9 @@ def _traced_logp(
 ) -> TensorVariable:
     recursion = Recursion(2 + len(names))
     inputs, tracer = recursion.theta, recursion.tracer
-    root = tracer.register(logpdf(family, *inputs[:2], dict(zip(names, inputs[2:], strict=True))))
+    root = tracer.register(
+        logpdf(family, inputs[0], inputs[1], dict(zip(names, inputs[2:], strict=True)))
+    )
     known = {x.register: t for x, t in zip(inputs, (y.astype("float64"), *arguments), strict=True)}
     return replay(
         tracer.nodes,

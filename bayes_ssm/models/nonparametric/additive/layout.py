@@ -34,7 +34,7 @@ class Layout:
             Group(name, i, int(columns[name].max()) + 1)
             for i, name in enumerate(specification.groups)
         ]
-        self.errors = specification.errors and Errors(specification.errors, design.steps)
+        self.errors = Errors(specification.errors, design.steps) if specification.errors else None
         self.effects: list[Block] = [*self.groups, *([self.errors] if self.errors else [])]
         self.blocks: list[Block] = [design.linear, *self.curves, *self.effects, *self.scales]
         ends = np.cumsum([block.size for block in self.blocks]).tolist()

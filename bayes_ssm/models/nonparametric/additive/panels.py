@@ -87,7 +87,12 @@ class _Panels:
 
 def draw(sample: Sample, fit: Fitted, freedom: Mapping[str, float]) -> Figure:
     layout, specification, panels = sample.layout, sample.design.specification, _Panels(sample, fit)
-    terms = [*layout.curves, *layout.scales, *specification.linear, *specification.groups]
+    terms: list[Smoothed | str] = [
+        *layout.curves,
+        *layout.scales,
+        *specification.linear,
+        *specification.groups,
+    ]
     fig, axes = plots.panels(min(len(terms), _MOST_PANELS))
     for ax, term in zip(axes, terms, strict=False):
         if isinstance(term, str):

@@ -128,8 +128,8 @@ def from_prior(layout: Layout, thetas: np.ndarray, rng: np.random.Generator, lev
             state = rng.choice([0, 1, 2] if block.lines else [0, 2], count)
             off[:, at], off[:, at + 1] = state > 0, state > 1
     sample = Sample(layout, thetas, np.zeros((count, layout.size)), off)
-    for block in layout.blocks[1:]:
-        sample.own(block)[:] = _block_from_prior(sample, block, rng)
+    for each in layout.blocks[1:]:
+        sample.own(each)[:] = _block_from_prior(sample, each, rng)
     wanted = np.zeros((count, design.linear.size))
     wanted[:, 0] = design.centre * level
     wanted[:, 1:] = design.space.split(thetas).get("regression_beta", 0.0)

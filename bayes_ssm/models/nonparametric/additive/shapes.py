@@ -144,7 +144,7 @@ class Monotone(Curve):
 
 
 class Sheet(Smoothed):
-    """A plane, plus a field whose precision is the cube of the Laplacian, stretched along each axis.
+    """A plane, plus a field whose precision is the Laplacian cubed, with a stretch for each axis.
 
     That is the thin plate spline of order 3, as Lindgren, Rue and Lindstrom (2011) write such
     fields, on a tensor product of splines. A margin keeps the boundary away from the data.

@@ -1,20 +1,18 @@
 """Curves and surfaces as blocks: a few polynomial "lines", and then a spline's "bends"."""
 
-import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import Legendre
-from scipy import linalg, sparse, special
+from scipy import sparse
 
 from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.models.nonparametric.additive.blocks import Block, BlockPrior, Whitened
 from bayes_ssm.models.nonparametric.additive.categories import Columns
 from bayes_ssm.models.nonparametric.additive.specification import Term, by_of
-from bayes_ssm.models.nonparametric.additive.splines import Rows, Spline, breaks_for, diagonal
+from bayes_ssm.models.nonparametric.additive.splines import Rows
 from bayes_ssm.models.nonparametric.axis import degree
-from bayes_ssm.models.nonparametric.terms import SHAPES, Smooth
+from bayes_ssm.models.nonparametric.terms import Smooth
 from bayes_ssm.parameters.parameter import Values
 
 OFF, UNIT = "\0off", "\0unit"  # among the values: the switches, and the sd that eta is relative to

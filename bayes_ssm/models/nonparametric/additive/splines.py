@@ -10,10 +10,11 @@ import math
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
+from scipy.sparse import csr_array as Rows
 
 from bayes_ssm.models.nonparametric.axis import flow, transition
 
-Rows = sparse.csr_array
+__all__ = ["Rows", "Spline", "breaks_for", "diagonal"]
 
 
 def diagonal(values: np.ndarray) -> Rows:

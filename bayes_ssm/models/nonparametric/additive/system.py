@@ -19,7 +19,7 @@ from bayes_ssm.models.nonparametric.additive.layout import Layout
 from bayes_ssm.models.nonparametric.additive.likelihood import Likelihood
 from bayes_ssm.models.nonparametric.additive.smooths import OFF
 from bayes_ssm.models.nonparametric.additive.splines import Rows, diagonal
-from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.parameters.parameter import Parameter, Values
 from bayes_ssm.parameters.prior import Uniform
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.transform import ParameterTransform
@@ -84,14 +84,14 @@ class System:
         self.packed = pack(self.record)
         self.record = opened(self.packed, Additive)
 
-    def _prior(self, values: dict) -> tuple[tuple[Rows, Rows], list[Scalar], Scalar]:
+    def _prior(self, values: Values) -> tuple[tuple[Rows, Rows], list[Scalar], Scalar]:
         """D, a like matrix that counts from one to each entry's factor, those, and the volume."""
         factors, volume, entries, sources = list[Scalar](), list[Scalar](), [], []
         self.shock_rows: dict[Block, range] = {}
         done = 0
         for block in self.layout.blocks:
             parts, log_volume = block.prior(values)
-            entries.append(sum(rows for rows, _ in parts))
+            entries.append(Rows(sum(rows for rows, _ in parts)))
             sources.append(
                 sum((x != 0) * (len(factors) + k + 1.0) for k, (x, _) in enumerate(parts))
             )
@@ -152,7 +152,7 @@ class System:
             curvature = self.likelihood.by_row("curvature", theta, predictors)[:, 0]
             weights[:, 0] = np.maximum(curvature, 0.0) * sigma**2
         scores[:, 0] *= sigma**2
-        gradient = sum(x @ rows for rows, x in zip(layout.matrices, scores.T, strict=True))
+        gradient = np.sum([x @ rows for rows, x in zip(layout.matrices, scores.T, strict=True)], 0)
         return gradient @ layout.jacobian(beta) if layout.monotone else gradient, weights
 
     def _gram(self, weights: np.ndarray) -> Rows:
@@ -184,9 +184,11 @@ class System:
             for k, step in enumerate(1e-3 * np.eye(family, len(u))):
                 ahead, behind = (self._slopes(u + sign * step, centre)[0] for sign in (1, -1))
                 drift[k] = (ahead - behind) / 2e-3
-        vectors = [x[..., self.order] for x in (centre, score, score + curvature @ centre, drift)]
+        centre, score, pull, drift = (
+            x[..., self.order] for x in (centre, score, score + curvature @ centre, drift)
+        )
         cells = self._cells(curvature)
-        return pack(Quadratic(cells, *vectors[:2], [height], vectors[2], u[:family], vectors[3]))
+        return pack(Quadratic(cells, centre, score, np.array([height]), pull, u[:family], drift))
 
 
 class Workspace:
@@ -198,7 +200,9 @@ class Workspace:
         series = system.likelihood.series[: 0 if system.is_exact else None]
         registers = np.zeros((model.tape.inputs + len(model.tape.code), 4))
         by_row, z = np.zeros(len(model.design.starts) - 1), np.zeros(size)
-        room = Room(np.ones(shocks), z, registers, series, by_row, np.zeros(shocks), [z, z])
+        room = Room(
+            np.ones(shocks), z, registers, series, by_row, np.zeros(shocks), np.array([z, z])
+        )
         cells = len(opened(quadratic, Quadratic).curvature)
         sizes = system.size, len(model.tape.outputs) - 1, len(model.factors), cells, size, size, 2
         self.own = pack(room), pack(Point(*map(np.zeros, sizes)))

@@ -76,7 +76,9 @@ class CurveFit(CurveResult[ModelT], Fit[ModelT]):
         assert isinstance(model, Model)
         problem = bind_data(model, self._problem.data)
         request = Request(1000, 1000, 4, concrete_seed(self.seed if seed is None else seed), False)
-        fit = sample_posterior(model, problem, problem.choose(Method.of(*["auto"] * 3)), request)
+        fit = sample_posterior(
+            model, problem, problem.choose(Method.of("auto", "auto", "auto")), request
+        )
         warn_of(sampling_doubts(fit))
         assert isinstance(fit, CurveFit)
         return fit.selection()

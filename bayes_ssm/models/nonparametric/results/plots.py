@@ -32,7 +32,7 @@ def _line(
     for i, (name, table) in enumerate(bands.items()):
         lower, mean, upper = table[["lower", "mean", "upper"]].to_numpy()[order].T
         shade = ax.fill_between if joined else ax.vlines
-        alpha, shown = (0.25 if joined else 0.6) - 0.12 * i, None if label else name
+        alpha, shown = (0.25 if joined else 0.6) - 0.12 * i, "" if label else name
         shade(x[order], lower, upper, color=colour, alpha=alpha, label=shown, lw=0 if joined else 2)
     ax.plot(x[order], mean, "-" if joined else ".", color=colour, lw=1.5, label=label or None)
 

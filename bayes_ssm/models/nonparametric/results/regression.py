@@ -90,9 +90,9 @@ class RegressionResult(Result[ModelT]):
 
     def _read(self, X: TableLike, names: Sequence[str]) -> tuple[Columns, pd.DataFrame]:
         """The columns as the model takes them, and as they are shown."""
-        return (columns := read_columns(X, names)), self._table(columns)
+        return (columns := read_columns(X, names)), self._shown(columns)
 
-    def _table(self, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    def _shown(self, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
         return pd.DataFrame(columns)
 
     def _seen(self, of: str, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray] | None:
@@ -115,7 +115,7 @@ class RegressionResult(Result[ModelT]):
         exact: Exact | None = None,
         seen: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> Prediction:
-        index = table.set_index(self._labels(list(table)) or list(table)).index
+        index = table.set_index(self._labels(list(table.columns)) or list(table.columns)).index
         return Prediction(name, table, index, draw, exact, seen)
 
     def predict(
@@ -149,7 +149,7 @@ class RegressionResult(Result[ModelT]):
         of, y = choice(of, KINDS, "of"), self._problem.data.name
         names = self._wanted(of, term)
         if X is None:
-            table = self._table(columns := self._grid(names, self._along(names)))
+            table = self._shown(columns := self._grid(names, self._along(names)))
         else:
             columns, table = self._read(X, names)
         name = {
@@ -199,17 +199,17 @@ class RegressionResult(Result[ModelT]):
         """
         names = self._wanted(of := choice(of, KINDS, "of"), None)
         pair = first, second
-        are_values = all(isinstance(x, Mapping) and not any(map(np.ndim, x.values())) for x in pair)
+        are_values = all(isinstance(x, Mapping) and all(map(np.isscalar, x.values())) for x in pair)
         if not (are_values and first and set(first) == set(second) <= set(names)):
             raise ValueError(
                 f"first and second should each give one value for the same few of {list(names)}, "
                 f"as in {{'sex': 'F'}} and {{'sex': 'M'}}. They are {first!r} and {second!r}."
             )
-        ends, shown = self._read({k: [first[k], second[k]] for k in first}, list(first))  # type: ignore[arg-type]
+        ends, shown = self._read({k: [first[k], second[k]] for k in first}, list(first))  # type: ignore[list-item]
         if not (others := [name for name in names if name not in first]):
             rest, table = {}, shown[:1]
         elif X is None:
-            table = self._table(rest := self._grid(others, self._along(others, first)))
+            table = self._shown(rest := self._grid(others, self._along(others, first)))
         else:
             rest, table = self._read(X, others)
         both = {k: np.tile(x, 2) for k, x in rest.items()}
@@ -242,6 +242,7 @@ class RegressionResult(Result[ModelT]):
         from bayes_ssm.models.nonparametric.results import plots
 
         problem, found, along = self._problem, self.residuals(), self.model.columns[0]
+        assert isinstance(found, pd.Series)
         signal = pd.Series(self._fitted.signal, problem.rows)[found.index].to_numpy()
         x = problem.data.columns[along][found.index]
         if (np.diff(x) < 0).any():  # they follow the time of their errors
