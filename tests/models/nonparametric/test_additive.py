@@ -131,6 +131,8 @@ def test_a_categorical_sets_the_baseline_and_rows_with_no_y_are_left_out():
     fit = Model("a", linear="sex").fit(y, data, **QUICK)
     assert [x for x in fit.summary().index if "beta" in x] == ["regression_beta[sex=F]"]
     assert len(fit.residuals()) == 295
+    with pytest.raises(ValueError, match="never saw"):
+        fit.predict(data)
 
 
 def test_selection():

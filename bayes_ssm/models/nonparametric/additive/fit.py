@@ -112,10 +112,9 @@ class AdditiveFit(CurveFit[ModelT]):
     def _read(
         self, X: TableLike, names: Sequence[str]
     ) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
-        problem = self._problem
-        columns, levels = categories.read_new(
-            X, names, problem.levels, problem.specification.groups
-        )
+        problem, groups = self._problem, self._problem.specification.groups
+        seen = {k: x[: int(problem.columns[k].max()) + 1] for k, x in problem.levels.items()}
+        columns, levels = categories.read_new(X, names, seen, groups)
         return columns, categories.decoded(columns, levels)
 
     def _shown(self, columns: Mapping[str, np.ndarray]) -> pd.DataFrame:
