@@ -17,6 +17,7 @@ SCRIPTS = {
     "factor": [],
     "gibbs": [],
     "designs": ["auto"],
+    "mixing": ["defaults"],
     "score_driven": [],
     "non_gaussian": [],
     "nonparametric": [],

@@ -2,7 +2,7 @@
 
 `factors` prints each Gibbs form's inefficiency factors, which do not depend on the machine.
 `auto` times the default fit against every Gibbs form and marginal NUTS, so it needs a quiet one.
-NUTS on a path takes many minutes here, and runs only if `--nuts` names its form.
+NUTS on a path runs only if `--nuts` names its form.
 """
 
 import itertools
@@ -55,7 +55,7 @@ def factors(quick):
 
 def auto(quick, nuts_forms):
     """Every run has the size of a default fit."""
-    options = {"seed": 1, "progress": False}
+    options = {"draws": 1000, "seed": 1, "progress": False}
     options |= {"draws": 40, "tune": 40, "chains": 2} if quick else {}
     rows = []
     for design in DESIGNS[:1] if quick else DESIGNS:

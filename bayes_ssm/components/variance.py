@@ -68,6 +68,8 @@ class GARCH(MovingVariance):
     The shocks are not observed, so the filter uses the expectations of their squares (Harvey, Ruiz
     and Sentana 1992). `naive=True` uses the squares of their expectations. The variance starts at
     its unconditional value, and the sum of `alpha` and `beta` is kept below one.
+
+    With `exact=True`, a `StateSpace` samples the shocks, and so has the true model's posterior.
     """
 
     p: int = 1
@@ -77,11 +79,14 @@ class GARCH(MovingVariance):
     alpha: PriorLike = None
     beta: PriorLike = None
     naive: bool = False
+    exact: bool = False
 
     keywords = ("omega", "alpha", "beta")
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.naive and self.exact:
+            raise ValueError("naive chooses a filter, and with exact=True there is none. Give one.")
         whole_number(self.p, "The ARCH order p", 1)
         if whole_number(self.q, "The GARCH order q", 0) == 0 and self.beta is not None:
             raise ValueError("beta needs a lagged variance. Use GARCH(p, q) with q of 1 or more.")

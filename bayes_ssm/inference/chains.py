@@ -66,6 +66,7 @@ class Request:
     chains: int
     seed: int
     progress: bool
+    seconds: float | None = None  # after which the chains, where they can, stop short
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 1), ("tune", 1), ("chains", 1)):
@@ -92,3 +93,23 @@ def after_interruption(lengths: list[int]) -> tuple[list[int], int]:
 
 
 INTERRUPTED = "Sampling was interrupted, and the fit holds only the draws made until then."
+FEWEST_DRAWS = 20  # of a chain, for an autocorrelation to mean anything
+
+
+class OutOfTime(Exception):
+    """`Request.seconds` passed before each chain had its `FEWEST_DRAWS`."""
+
+    def __init__(self, iterations: float) -> None:
+        self.iterations = iterations  # of an average chain, tuning included
+
+
+def in_time(done: list[int], request: Request) -> int:
+    """The draws that every chain has made, from the iterations of each."""
+    if (length := min(done, default=0) - request.tune) < min(FEWEST_DRAWS, request.draws):
+        raise OutOfTime(sum(done) / request.chains)
+    return length
+
+
+def threads(request: Request) -> int:
+    """Against the clock all the chains run at once, so that they get equally far."""
+    return min(cores(), request.chains) if request.seconds is None else request.chains

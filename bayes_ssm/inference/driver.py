@@ -1,5 +1,6 @@
 """Running compiled sweeps as chains: on threads, with progress, and open to interruption."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -9,7 +10,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request, after_interruption, cores
+from bayes_ssm.inference.chains import (
+    INTERRUPTED,
+    Chains,
+    Request,
+    after_interruption,
+    in_time,
+    threads,
+)
 from bayes_ssm.inference.progress import progress_bar
 
 
@@ -43,7 +51,7 @@ def run_chains(
             batch *= 4 if time.perf_counter() - began < 0.03 else 1
             done[c] = end
 
-    pool, notes = ThreadPoolExecutor(min(cores(), request.chains)), []
+    pool, notes = ThreadPoolExecutor(threads(request)), []
     with progress_bar(total * request.chains, "Sampling", request.progress) as show, pool:
         began = time.perf_counter()
         try:
@@ -51,6 +59,8 @@ def run_chains(
             jobs: Any = [pool.submit(copy_context().run, work, c) for c in range(request.chains)]
             while wait(jobs, timeout=0.1).not_done:
                 show(sum(done))
+                if time.perf_counter() - began > (request.seconds or math.inf):
+                    stop.set()
             for job in jobs:
                 job.result()
         except KeyboardInterrupt:
@@ -61,4 +71,6 @@ def run_chains(
     kept, length = list(range(request.chains)), request.draws
     if notes:
         kept, length = after_interruption([count - tune for count in done])
+    elif request.seconds is not None:
+        length = in_time(done, request)
     return Chains(draws[kept, tune : tune + length], {}, seconds, notes)

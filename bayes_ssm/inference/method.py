@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_ssm.linear_gaussian.forms import FORMS, HYBRIDS, Parameterisation, Partial
+from bayes_ssm.linear_gaussian.forms import FORMS, HYBRIDS, LEARNT, Parameterisation, Partial
 from bayes_ssm.posterior.transform import COORDINATES
 
 SAMPLERS = ("nuts", "gibbs", "importance", "independent")
-PARAMETERISATIONS = ("marginal", *FORMS, *HYBRIDS)
+PARAMETERISATIONS = ("marginal", *FORMS, *HYBRIDS, LEARNT)
 
 
 def choice(value: object, allowed: Sequence[str], what: str) -> str:
     """One of `allowed`, which may be spelt the American way or with hyphens."""
     name = (
         str(value).lower().replace("-", "_").replace("non_", "non").replace("centered", "centred")
-    )
+    ).replace("learned", "learnt")
     if name not in allowed:
         raise ValueError(f"{what} should be one of {', '.join(map(repr, allowed))}, not {value!r}.")
     return name
@@ -30,7 +30,7 @@ def _parameterisation(given: object, allowed: Sequence[str] = ("auto", *PARAMETE
     return choice(given, allowed, "parameterisation" if "auto" in allowed else "A component's form")
 
 
-def _in_words(form: Parameterisation) -> object:
+def _in_words(form: object) -> object:
     if isinstance(form, dict):
         return {name: _in_words(each) for name, each in form.items()}
     return "partial" if isinstance(form, Partial) else form
@@ -84,6 +84,22 @@ class Method:
     @property
     def is_hybrid(self) -> bool:
         return isinstance(self.parameterisation, str) and self.parameterisation in HYBRIDS
+
+    @property
+    def is_learnt(self) -> bool:
+        return self.parameterisation == LEARNT
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it has one path form, which owes nothing to the data."""
+        given = self.parameterisation
+        forms = given.values() if isinstance(given, dict) else [given]
+        return all(form in FORMS and form != "partial" for form in forms)
+
+    @property
+    def a_form(self) -> Parameterisation:
+        """Its form or, if it moves between forms, one of them."""
+        return "centred" if self.is_hybrid or self.is_learnt else self.parameterisation
 
     def describe(self) -> dict[str, object]:
         kept = {

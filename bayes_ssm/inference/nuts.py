@@ -3,13 +3,21 @@
 import dataclasses
 import functools
 import inspect
+import math
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request, after_interruption, cores
+from bayes_ssm.inference.chains import (
+    INTERRUPTED,
+    Chains,
+    Request,
+    after_interruption,
+    in_time,
+    threads,
+)
 from bayes_ssm.inference.progress import progress_bar
 from bayes_ssm.kernels import log_density as kernels
 from bayes_ssm.kernels.jit import c_entry
@@ -50,9 +58,13 @@ def _for_nutpie(log_density: LogDensity, kept: int, start: Callable[[int], np.nd
 
 
 def run_nutpie(
-    model: object, request: Request, target_accept: float, **options: object
+    model: object,
+    request: Request,
+    target_accept: float,
+    limit: float | None = None,
+    **options: object,
 ) -> tuple[Any, float]:
-    """nutpie's trace, and the seconds that it took."""
+    """nutpie's trace, which stops short after `limit` seconds, and the seconds that it took."""
     import nutpie
 
     # nutpie 0.16.8 cannot report its progress, so it draws its own bar.
@@ -62,17 +74,25 @@ def run_nutpie(
         if request.progress and reports:
             options["progress_callback"] = lambda each: show(sum(c.finished_draws for c in each))
         began = time.perf_counter()
-        trace = nutpie.sample(
+        running = nutpie.sample(
             model,
             draws=request.draws,
             tune=request.tune,
             chains=request.chains,
-            cores=min(cores(), request.chains),
+            cores=threads(request),
+            blocking=False,
             seed=int(np.random.default_rng(request.seed).integers(2**63)),
             progress_bar=request.progress and not reports,
             target_accept=target_accept,
             **options,
         )
+        try:
+            trace = running.wait(timeout=limit)
+        except (KeyboardInterrupt, TimeoutError):
+            trace = running.abort()
+        except BaseException:
+            running.cancel()
+            raise
         return trace, time.perf_counter() - began
 
 
@@ -93,11 +113,15 @@ def sample(
     if low_rank:  # the keyword changed within nutpie 0.16
         is_new = "adaptation" in inspect.signature(nutpie.sample).parameters
         options = {"adaptation": "low_rank"} if is_new else {"low_rank_modified_mass_matrix": True}
-    trace, seconds = run_nutpie(model, request, target_accept, return_raw_trace=True, **options)
+    trace, seconds = run_nutpie(
+        model, request, target_accept, request.seconds, return_raw_trace=True, **options
+    )
     draws, stats = trace.get_arrow_trace()
     lengths = [batch.num_rows - request.tune for batch in draws]
     chains, length = list(range(len(draws))), request.draws
     complete = lengths == [request.draws] * request.chains
+    if not complete and seconds >= (request.seconds or math.inf):
+        length, complete = in_time([batch.num_rows for batch in draws], request), True
     if not complete:
         chains, length = after_interruption(lengths or [0])
 

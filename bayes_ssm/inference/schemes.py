@@ -34,7 +34,7 @@ def _sigma_update(augmented: Augmented, i: int) -> tuple[int, int]:
     problem, form = augmented.problem, augmented.form
     if problem.space.names[i] == "noise_sigma":
         return SCALE, -1
-    drives = [state.drive for each in problem.placed for state in each.block.states]
+    drives = [state.drive for each in problem.stretches for state in each.states]
     group = next((j for j, drive in enumerate(drives) if drive is problem.recorder.inputs[i]), None)
     if group is None:
         return GENERAL, 0
@@ -53,7 +53,9 @@ def scheme(augmented: Augmented, held: Collection[str]) -> gibbs.Scheme:
             continue
         for i, prior in enumerate(parameter.priors, place.start):
             kind, group = (LINEAR if parameter.role == "location" else GENERAL), 0
-            if parameter.role == "scale":
+            if not augmented.is_simple:  # nothing is then conjugate, or summed up in two numbers
+                kind = GENERAL
+            elif parameter.role == "scale":
                 kind, group = _sigma_update(augmented, i)
             conjugate = _conjugate(kind, prior)
             updates[i], hyper[i] = (kind, group, conjugate is not None), conjugate or 0.0

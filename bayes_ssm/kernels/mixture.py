@@ -13,12 +13,12 @@ MEANS = np.array(
 VARIANCES = np.array(
     [0.11265, 0.17788, 0.26768, 0.40611, 0.62699, 0.98583, 1.57469, 2.54498, 4.16591, 7.33342]
 )
-_PRECISIONS = 1 / np.sqrt(VARIANCES)
-_HEIGHTS = SHARES * _PRECISIONS
+PRECISIONS = 1 / np.sqrt(VARIANCES)
+HEIGHTS = SHARES * PRECISIONS
 
 
 @inline
-def _exp(x: float) -> float:
+def quick_exp(x: float) -> float:
     """exp(x) to 1e-12 for |x| under 40. It vectorises, as the library's does not."""
     r = (x if x > -600.0 else -600.0) * (1.0 / 1024.0)
     value = 1.0 + r * (
@@ -42,12 +42,12 @@ def weigh(squares: Vector, logs: Vector, h: Vector, table: Matrix) -> float:
             table[j],
             table[j + 1],
             MEANS[j],
-            _PRECISIONS[j],
-            _HEIGHTS[j],
+            PRECISIONS[j],
+            HEIGHTS[j],
         )
         for t in range(n):
             z = (logs[t] - h[t] - mean) * precision
-            after[t] = before[t] + height * _exp(-0.5 * z * z)
+            after[t] = before[t] + height * quick_exp(-0.5 * z * z)
     total, product = 0.0, 1.0
     for t in range(n):
         if logs[t] == logs[t]:
@@ -66,4 +66,4 @@ def choose(logs: Vector, table: Matrix, uniforms: Vector, y: Vector, z: Vector) 
         j, height = 0, uniforms[t] * table[10, t]
         for i in range(1, 10):
             j += table[i, t] < height
-        y[t], z[t] = logs[t] - MEANS[j], _PRECISIONS[j]
+        y[t], z[t] = logs[t] - MEANS[j], PRECISIONS[j]

@@ -1,113 +1,26 @@
 """A Gaussian model together with the missing data of one parameterisation."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import is_number
-from bayes_ssm.components.base import KnownSeries, State
-from bayes_ssm.kernels.gaussian.assemble import pattern
-from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.paths import entries
-from bayes_ssm.kernels.paths.form import FIRST, GROUP, IS_PATH, START, STRIDE, Form
+from bayes_ssm.kernels.paths.form import Form
 from bayes_ssm.linear_gaussian.forms import Parameterisation, choice_for
+from bayes_ssm.linear_gaussian.layout import (
+    constrained,
+    lay_out,
+    places_of,
+    scattered,
+    signal_to_noise,
+)
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
-from bayes_ssm.linear_gaussian.structure import Placed
 from bayes_ssm.posterior.log_density import LogDensity
 
 _NOTHING = np.zeros(0)
-
-
-def check_form(problem: GaussianProblem, parameterisation: Parameterisation) -> None:
-    """Raise unless paths can be sampled in this form."""
-    labels = [each.component.label for each in problem.placed if each.states]
-    if isinstance(parameterisation, dict) and (unknown := set(parameterisation) - set(labels)):
-        raise ValueError(f"parameterisation names {unknown}, but those with a path are {labels}.")
-    way_out = "Use parameterisation='marginal'"
-    if is_number(problem.space.values(problem.recorder.inputs)["noise_sigma"], 0):
-        raise ValueError(f"With no noise the data fix the path, so it cannot move. {way_out}.")
-    for component, block, *_ in problem.placed:
-        for state, group in zip(block.states, _groups(block.states), strict=True):
-            if not state.diffuse and is_number(block.states[group].drive, 0):
-                raise ValueError(f"{component.label} has no shocks, so no density. {way_out}.")
-        weights = np.asarray(choice_for(parameterisation, component.label).weights).size
-        if weights not in (1, len(problem.y)):
-            raise ValueError(f"Partial needs one weight or {len(problem.y)}, not {weights}.")
-
-
-def _groups(states: Sequence[State]) -> list[int]:
-    """For each state, the first that shares its sigma. One with no shock joins the first with."""
-    driven = [j for j, state in enumerate(states) if not is_number(state.drive, 0)]
-    return [
-        next(i for i in driven if states[i].drive == state.drive)
-        if j in driven
-        else [*driven, j][0]
-        for j, state in enumerate(states)
-    ]
-
-
-def _signal_to_noise(problem: GaussianProblem, theta: np.ndarray) -> dict[str, list[KnownSeries]]:
-    """By component and state: Z[t]^2 sigma^2 over the noise variance, summed over its group."""
-    values, found = problem.space.values(theta), {}
-    for component, block, _, multiplier in problem.structure.place(values, problem.frame):
-        loadings = [
-            s.loading.coefficient * s.loading.series if s.loading else 0.0 for s in block.states
-        ]
-        groups = _groups(block.states)
-        found[component.label] = [
-            sum(
-                np.nan_to_num(z * multiplier) ** 2
-                for z, g in zip(loadings, groups, strict=True)
-                if g == group
-            )
-            * (block.states[group].drive / values["noise_sigma"]) ** 2
-            for group in groups
-        ]
-    return found
-
-
-def lay_out(
-    placed: Sequence[Placed],
-    template: Template,
-    n: int,
-    parameterisation: Parameterisation,
-    ratios: dict[str, list[KnownSeries]],
-) -> tuple[Form, dict[str, slice]]:
-    """The kernels' form, and each component's part of x: its start, then a row for each step."""
-    m = template.layout.m
-    states, power, weights = np.zeros((m, 5), np.int64), np.zeros(m), np.zeros((n, m))
-    driven: list[int] = []
-    places, size = {}, 0
-    for component, block, where, _ in placed:
-        choice = choice_for(parameterisation, component.label)
-        moving = [
-            j for j, state in zip(where, block.states, strict=True) if not is_number(state.drive, 0)
-        ]
-        for i, (j, group) in enumerate(zip(where, _groups(block.states), strict=True)):
-            states[j, [START, IS_PATH, GROUP]] = size + i, choice.is_path, where[group]
-            ratio = ratios[component.label][i] if ratios else 0.0
-            weights[:, j] = 1 / (1 + ratio) if choice.weights is None else choice.weights
-            power[j] = 1 / (1 + np.mean(ratio) / 2) if choice.power is None else choice.power
-        states[moving, FIRST] = size + len(where) + np.arange(len(moving))
-        states[moving, STRIDE] = len(moving)
-        if where:
-            places[component.label] = slice(size, size := size + len(where) + (n - 1) * len(moving))
-        driven += moving
-
-    rows, cells = template.layout.forward
-    changed, nonzero = np.zeros((m, m), bool), np.eye(m, dtype=bool)
-    nonzero[rows] = False
-    nonzero[cells[:, 2], cells[:, 3]] = True
-    changed[rows] = (nonzero | np.eye(m, dtype=bool))[rows]
-    nonzero &= states[:, GROUP] == states[:, [GROUP]]
-    own = pattern(nonzero, changed, transposed=True)
-    constant = (weights == weights[0]).all()
-    weights = weights[: 1 if constant else n]
-    moved = np.array(driven, np.int64)
-    return Form(size, states, moved, power, weights, own, np.zeros(size)), places
 
 
 def _expected_part(problem: GaussianProblem, form: Form, theta: np.ndarray) -> np.ndarray:
@@ -131,25 +44,44 @@ class Augmented:
         typical: Callable[[], np.ndarray],
     ) -> None:
         self.problem, self.parameterisation, n = problem, parameterisation, len(problem.y)
-        choices = [choice_for(parameterisation, each.component.label) for each in problem.placed]
-        wanted = any(None in (choice.weights, choice.power) for choice in choices)
+        choices = {x.label: choice_for(parameterisation, x.label) for x in problem.stretches}
+        wanted = any(None in (choice.weights, choice.power) for choice in choices.values())
         theta = typical() if wanted else _NOTHING
-        self.ratios = _signal_to_noise(problem, theta) if wanted else {}
-        self.form, self.places = lay_out(
-            problem.placed, problem.template, n, parameterisation, self.ratios
+        self.ratios = signal_to_noise(problem, theta) if wanted else None
+        form, self.places = lay_out(
+            problem.stretches, problem.template, n, parameterisation, self.ratios
         )
-        if problem.is_plain and any(each.weights is None for each in choices):
+        self.form, self.free = constrained(problem, form)
+        moved = [x for x in self.places if choices[x].weights is None]
+        if problem.is_plain and moved:
             origin = _expected_part(problem, self.form, theta)
-            for each, choice in zip(problem.placed, choices, strict=True):
-                if choice.weights is None and each.states:
-                    place = self.places[each.component.label]
-                    self.form.origin[place] = origin[place]
+            for label in moved:
+                self.form.origin[self.places[label]] = origin[self.places[label]]
         self.walker = entries.Walker(n, problem.template, self.form)
         self.packed = pack(self.walker)
 
+    @property
+    def is_simple(self) -> bool:
+        """Whether it is one series in noise, with independent shocks."""
+        return not (self.problem.data.series or len(self.form.pivots))
+
+    @property
+    def previous(self) -> np.ndarray:
+        """For each element of x[free], the place there of its state's last value, or its own."""
+        before, rank = np.arange(self.form.size), np.full(self.form.size, -1)
+        for j in self.form.driven.tolist():
+            places = places_of(self.form, j, self.walker.n)
+            before[places[1:]] = places[:-1]
+        rank[self.free] = own = np.arange(len(self.free))
+        return np.where(rank[before[self.free]] < 0, own, rank[before[self.free]])
+
+    def record(self, coordinates: Coordinates) -> entries.Joint:
+        return entries.Joint(coordinates, self.walker, self.problem.y, self.free)
+
     def log_density(self, coordinates: Coordinates) -> LogDensity:
-        record = entries.Joint(coordinates, self.walker, self.problem.y)
-        return LogDensity(entries.density, record, self.problem.space.size + self.form.size)
+        """Of the parameters and then of x[free]."""
+        size = self.problem.space.size + len(self.free)
+        return LogDensity(entries.density, self.record(coordinates), size)
 
     def missing_data(self, theta: np.ndarray, states: np.ndarray) -> np.ndarray:
         """The x that stands for these states (n, W)."""
@@ -175,15 +107,28 @@ class Augmented:
         self,
         thetas: np.ndarray,
         first: np.ndarray,
-        sizes: Mapping[int, np.ndarray],
+        shocks: Mapping[int, np.ndarray],
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """Rows of x that start at the states `first`. `sizes` multiply some states' shocks."""
+        """Rows of x that start at the states `first`. Standardised `shocks` may be given."""
         plain, n, m = self._by_shocks, self.walker.n, self.problem.template.layout.m
         pairs = zip(thetas, first, strict=True)
         xs = np.array([plain.missing_data(theta, np.tile(a, (n, 1))) for theta, a in pairs])
         for j in plain.form.driven.tolist():
-            places = plain.form.states[j, FIRST] + plain.form.states[j, STRIDE] * np.arange(n - 1)
-            xs[:, places] = sizes.get(j, 1.0) * rng.standard_normal((len(xs), n - 1))
+            places = places_of(plain.form, j, n)[1:]
+            xs[:, places] = shocks[j] if j in shocks else rng.standard_normal((len(xs), n - 1))
         pairs = zip(thetas, plain.states(thetas, xs, m), strict=True)
         return np.array([self.missing_data(*pair) for pair in pairs])
+
+
+def chain_signature(problem: GaussianProblem, form: Parameterisation, sampler: str) -> np.ndarray:
+    """Numbers that two forms share only if the sampler makes the same chain of them.
+
+    NUTS sees x itself. Gibbs sees only how the states move with the parameters while x is held.
+    """
+    rng, m = np.random.default_rng(0), problem.template.layout.m
+    thetas = scattered(problem.space, 2)
+    own, plain = (Augmented(problem, x, problem.space.guess) for x in (form, "disturbance"))
+    states = plain.states(thetas[:1], rng.standard_normal((1, plain.form.size)), m)[0]
+    xs = np.array([own.missing_data(theta, states) for theta in thetas])
+    return xs[:, own.free] if sampler == "nuts" else own.states(thetas[1:], xs[:1], m)

@@ -32,7 +32,7 @@ class Partial:
 
 
 # One form, or one for each component.
-Parameterisation: TypeAlias = str | Partial | Mapping[str, str | Partial]
+Parameterisation: TypeAlias = str | Partial | Mapping[str, "str | Partial | Choice"]
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Choice:
     weights: float | tuple[float, ...] | None
     power: float | None
     is_path: bool  # else x holds the shocks
+    trust: float = 1.0  # multiplies the signal-to-noise ratios from which weights of None are set
 
 
 FORMS = {
@@ -55,12 +56,15 @@ FORMS = {
 
 # Gibbs samplers that use two forms: the one that suits a strong signal, and a weak one.
 HYBRIDS = {"random": ("centred", "disturbance"), "interweave": ("centred", "disturbance")}
+LEARNT = "learnt"  # a `Choice` for each component, made during tuning
 
 
 def choice_for(parameterisation: Parameterisation, component: str) -> Choice:
     """The form of one component. Those that a dict leaves out are noncentred."""
     if isinstance(parameterisation, dict):
-        parameterisation = parameterisation.get(component, "noncentred")
+        if isinstance(own := parameterisation.get(component, "noncentred"), Choice):
+            return own
+        parameterisation = own
     if isinstance(parameterisation, Partial):
         weights = cast("float | tuple[float, ...] | None", parameterisation.weights)  # normalised
         return Choice(weights, parameterisation.power, is_path=True)

@@ -28,6 +28,10 @@ class Memory:
     def unconditional(self) -> Scalar:
         return self.omega / (1 - sum(self.alpha) - sum(self.beta))
 
+    def first(self) -> list[Scalar]:
+        # The square of a root is NaN, which fails a filter, if borrowed coefficients sum above one.
+        return [np.sqrt(self.unconditional) ** 2 for _ in self.state]
+
     def following(self, square: Scalar, state: Sequence[Scalar] = ()) -> list[Scalar]:
         """The memory after `square`, from the current one unless another `state` is given."""
         held, state = max(1, len(self.beta)), state or self.state

@@ -12,10 +12,10 @@ from bayes_ssm.components.multivariate.base import Joint
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.kernels.paths.entries import Walker
 from bayes_ssm.linear_gaussian import checks
-from bayes_ssm.linear_gaussian.augmented import lay_out
+from bayes_ssm.linear_gaussian.layout import lay_out
 from bayes_ssm.linear_gaussian.pseudo import Pseudo
 from bayes_ssm.linear_gaussian.sources import has_tails
-from bayes_ssm.linear_gaussian.structure import Structure, units_for
+from bayes_ssm.linear_gaussian.structure import Stretch, Structure, units_for
 from bayes_ssm.posterior.space import Space
 
 
@@ -69,4 +69,6 @@ def ahead(problem: Pseudo, frame: Frame) -> Walker:
     recorder, placed, matrices = problem.record(frame)
     matrices.diffuse, matrices.stationary = list(range(matrices.size)), []
     template, n = matrices.template(recorder), len(frame.steps)
-    return Walker(n, template, lay_out(placed, template, n, "disturbance", {})[0])
+    return Walker(
+        n, template, lay_out(list(map(Stretch.of, placed)), template, n, "disturbance", None)[0]
+    )

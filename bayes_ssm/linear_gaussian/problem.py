@@ -25,6 +25,7 @@ from bayes_ssm.linear_gaussian.compact import compacted
 from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.structure import (
     Placed,
+    Stretch,
     Structure,
     from_last_time,
     sample_frame,
@@ -105,6 +106,10 @@ class GaussianProblem(Problem):
     def _recorder(self, frame: Frame) -> Recorder:
         traced = [x[0].recorder for x in frame.columns.values() if x.dtype == object]
         return traced[0] if traced else Recorder(self.space.size)
+
+    @property
+    def stretches(self) -> list[Stretch]:
+        return list(map(Stretch.of, self.placed))
 
     def with_drawn(self, names: Sequence[str]) -> Self:
         twin = copy.copy(self)

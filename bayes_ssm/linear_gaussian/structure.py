@@ -2,13 +2,13 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.components.base import Block, Component, Dynamic, Frame, KnownSeries
+from bayes_ssm.components.base import Block, Component, Dynamic, Frame, KnownSeries, State
 from bayes_ssm.components.offset import OFFSET, Offset
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
@@ -24,6 +24,20 @@ class Placed(NamedTuple):
     block: Block
     states: range
     multiplier: KnownSeries  # its `times` column, or 1
+
+
+class Stretch(NamedTuple):
+    """States that share a path form."""
+
+    label: str
+    states: Sequence[State]
+    transition: Collection[tuple[int, int]]  # the cells that are not zero, counted from its first
+    where: range
+
+    @classmethod
+    def of(cls, placed: Placed) -> "Stretch":
+        block = placed.block
+        return cls(placed.component.label, block.states, block.transition, placed.states)
 
 
 def sample_frame(data: Observations) -> Frame:

@@ -66,6 +66,14 @@ class BoundModel(Problem):
     def sample(self, method: Method, request: Request) -> Chains:
         return marginal.sample(self, method, request)
 
+    def chain_signature(self, method: Method) -> np.ndarray | None:
+        """Numbers that two methods of one sampler share only if they make the same chain."""
+        return None
+
+    def signals(self, theta: np.ndarray) -> dict[str, tuple[float, float]]:
+        """For each component that shocks move: its signal-to-noise ratio, and its persistence."""
+        return {}
+
     def retry(self, method: Method, draws: Draws) -> Method | None:
         """A method that should do better than one on trial did, if that did badly."""
         if not (draws.divergences or (draws.mixed_badly and method.parameterisation == "marginal")):

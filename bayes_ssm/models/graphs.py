@@ -75,7 +75,10 @@ class GraphModel(Specification):
                 raise ValueError(f"{self} has no mean that an offset could add to. Leave it out.")
         problem = model._bind(data)  # noqa: SLF001
         problem.validate()
-        method = problem.choose(method)
+        if (method := problem.choose(method)).is_learnt:
+            raise ValueError(
+                "Only `fit` learns a form, so it has no graph. Name one, or a Partial."
+            )
         with model_in_context() as graph:
             live = GraphData.of(problem, model._bind, given, whole.y, offset)  # noqa: SLF001
             problem.add_graph(method, live)

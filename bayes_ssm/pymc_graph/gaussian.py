@@ -8,13 +8,18 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from bayes_ssm.inference.laplace import plain
 from bayes_ssm.kernels.gaussian.terms import terms
+from bayes_ssm.kernels.paths.entries import terms as joint_terms
 from bayes_ssm.linear_gaussian.augmented import Augmented
 from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
+from bayes_ssm.posterior.space import Space
+from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.pymc_graph.data import GraphData, spread
 from bayes_ssm.pymc_graph.ops import Terms, shared_record
 from bayes_ssm.pymc_graph.paths import Path
+from bayes_ssm.pymc_graph.series import add_series
 from bayes_ssm.pymc_graph.variables import add_dim, add_parameters
 
 
@@ -75,6 +80,29 @@ def _add_with_paths(
     return {path.label: path.x for path in paths if path.states}, data.observe_each(law, seen, dim)
 
 
+def _add_whole(augmented: Augmented, data: GraphData, theta: TensorVariable) -> None:
+    """Where y sets some states, or shocks are correlated, x and y have one density between them."""
+    if not data.is_fixed:
+        raise ValueError("This model takes tensors only as parameterisation='marginal'. Use that.")
+    space = augmented.problem.space
+    start = augmented.draw(space.guess(), np.random.default_rng(0))[augmented.free]
+    packed = shared_record(augmented.record(plain(ParameterTransform(Space([])))), "template")
+    sizes = np.r_[data.floors(), 1 + np.abs(start)]
+
+    def logp(x: TensorVariable, theta: TensorVariable) -> TensorVariable:
+        return Terms(joint_terms)(packed, sizes, theta, x[None])[0][0]
+
+    if not len(start):
+        pm.Potential("y", logp(pt.zeros(0), theta))
+        return
+
+    def draw(*_: object) -> np.ndarray:
+        raise ValueError("This path has no prior apart from y. Draw from the marginal graph.")
+
+    first = pt.constant(start)
+    add_series("path", theta, first, logp, draw, support_point=lambda *_: first)
+
+
 def add_model(
     data: GraphData,
     parameterisation: Parameterisation,
@@ -89,6 +117,9 @@ def add_model(
         paths, y = dict[str, TensorVariable](), _add_marginal(problem, data, theta)
     else:
         augmented = Augmented(problem, parameterisation, typical)
+        if not augmented.is_simple:
+            _add_whole(augmented, data, theta)
+            return
         paths, y = _add_with_paths(augmented, data, theta)
     prefix = model.name_for("y")[:-1]
     built_in(model).append(Built(problem, augmented, prefix, theta, paths, y, data.is_fixed))

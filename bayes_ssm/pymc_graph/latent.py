@@ -15,9 +15,10 @@ from bayes_ssm.data.observations import future_columns, prepare
 from bayes_ssm.inference.method import Method
 from bayes_ssm.kernels.paths.entries import Tapped, tapped
 from bayes_ssm.kernels.paths.form import START
-from bayes_ssm.linear_gaussian.augmented import Augmented, check_form
+from bayes_ssm.linear_gaussian.augmented import Augmented
 from bayes_ssm.linear_gaussian.forms import FORMS, Parameterisation
 from bayes_ssm.linear_gaussian.latent import ahead, latent_problem, start_priors
+from bayes_ssm.linear_gaussian.layout import check_form
 from bayes_ssm.linear_gaussian.pseudo import Pseudo
 from bayes_ssm.linear_gaussian.structure import from_last_time
 from bayes_ssm.pymc_graph.data import GraphData

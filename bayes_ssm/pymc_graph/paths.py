@@ -7,16 +7,18 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayes_ssm.kernels.paths.entries import Tapped, Walker, tapped
-from bayes_ssm.linear_gaussian.augmented import Augmented, lay_out
+from bayes_ssm.linear_gaussian.augmented import Augmented
 from bayes_ssm.linear_gaussian.forms import form_name, path_name
+from bayes_ssm.linear_gaussian.layout import lay_out
 from bayes_ssm.linear_gaussian.matrices import Matrices
+from bayes_ssm.linear_gaussian.structure import Stretch
 from bayes_ssm.pymc_graph.data import GraphData
 from bayes_ssm.pymc_graph.ops import shared_record
 from bayes_ssm.pymc_graph.path_ops import Walk
 from bayes_ssm.pymc_graph.series import add_series
 from bayes_ssm.pymc_graph.variables import add_dim
 
-# From rows of a path's parameters: first states, and by state the multipliers of normal shocks.
+# From rows of a path's parameters: first states, and by state any shocks that are not normal.
 Source = Callable[[np.ndarray, np.random.Generator], tuple[np.ndarray, Mapping[int, np.ndarray]]]
 
 
@@ -41,7 +43,8 @@ class Path:
         system = problem.with_drawn(columns).traced if columns else problem
         alone = [system.placed[self.place]._replace(states=range(len(self.states)))]
         template = Matrices(alone, n).template(system.recorder)
-        form, _ = lay_out(alone, template, n, whole.parameterisation, whole.ratios)
+        ratios = None if whole.ratios is None else whole.ratios[:, self.states]
+        form, _ = lay_out([Stretch.of(alone[0])], template, n, whole.parameterisation, ratios)
         form.origin[:] = whole.form.origin[whole.places.get(self.label, slice(0))]
         taps = np.array([(k, j - self.states.start) for k, j in self.taps], np.int64).reshape(-1, 2)
         packed = shared_record(Tapped(taps, Walker(n, template, form)), f"{self.label}_template")

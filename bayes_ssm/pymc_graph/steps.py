@@ -13,8 +13,8 @@ from bayes_ssm.inference.laplace import plain
 from bayes_ssm.inference.method import Method
 from bayes_ssm.inference.paths import Gibbs
 from bayes_ssm.inference.schemes import packed_sweep
-from bayes_ssm.linear_gaussian.augmented import check_form
 from bayes_ssm.linear_gaussian.forms import Parameterisation
+from bayes_ssm.linear_gaussian.layout import check_form
 from bayes_ssm.parameters.derived import Derived
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.posterior.transform import ParameterTransform
@@ -183,6 +183,8 @@ class GibbsStep(_Step):
             form = method.settled("gibbs", own).parameterisation
             if (form == "marginal") != (own == "marginal"):
                 raise ValueError(f"A graph built as {own!r} cannot be updated as {form!r}.")
+            if method.is_learnt:
+                raise ValueError("Only `fit` learns a form. Name one, or use 'interweave'.")
             if form != "marginal" and not method.is_hybrid:
                 check_form(built.problem, form)
             updates.append(_Update(model, built, True, form))

@@ -22,6 +22,7 @@ Record = dict[str, Any]  # what is saved beside the draws and the data: plain JS
 CONTINUES = "continues_paths"
 FOREIGN = "pymc"  # the sampler of a fit that `from_idata` made
 DRAWN = "columns"  # the group of those columns of X that differ from draw to draw
+MISSING = "missing"  # the group of values at gaps, where those were sampled
 
 
 class AtMost(int):
@@ -87,7 +88,7 @@ class Draws:
     ) -> None:
         self.problem, self.thetas, self._groups, self.estimate = problem, thetas, groups, estimate
         self.record: Record = dict(record)
-        self.columns: np.ndarray | None = None  # (chain, draw, value), for a problem's `drawn`
+        self.columns: np.ndarray | None = None  # (chain, draw, value): DRAWN, or MISSING
         self.particles: Particles | None = None  # where `update` left each weight and filter
 
     @functools.cached_property
@@ -109,7 +110,7 @@ class Draws:
         return rows.reshape(len(rows) * len(kept), rows.shape[2])
 
     def require_one_dataset(self, what: str) -> None:
-        if self.columns is not None:
+        if self.columns is not None and DRAWN in self.groups:
             raise ValueError(
                 f"{what} needs the whole posterior, and part of this one is in your PyMC model, "
                 "which gave X or the offset. Do it in that model."

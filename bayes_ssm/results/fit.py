@@ -17,7 +17,7 @@ from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.results import absurdities, diagnostics
 from bayes_ssm.results.arviz_groups import DRAWS, by_parameter, container, dated_data, every_group
-from bayes_ssm.results.draws import DRAWN, Draws, Record
+from bayes_ssm.results.draws import DRAWN, MISSING, Draws, Record
 from bayes_ssm.results.intervals import describe
 from bayes_ssm.results.result import ModelT, Result
 from bayes_ssm.results.variation import Variation, variation
@@ -39,12 +39,14 @@ def draw_groups(
 def posterior_draws(problem: Problem, groups: Groups, record: Record) -> Draws:
     posterior = groups["posterior"]
     thetas = problem.space.join(posterior, (posterior.sizes["chain"], posterior.sizes["draw"]))
-    if DRAWN not in groups:
-        return Draws(problem, thetas, groups.copy, record)
-    assert isinstance(problem, GaussianProblem)
-    X = groups[DRAWN]["X"]
-    draws = Draws(problem.with_drawn(X["column"].values.tolist()), thetas, groups.copy, record)
-    draws.columns = X.values.reshape(*thetas.shape[:2], -1)
+    draws = Draws(problem, thetas, groups.copy, record)
+    if DRAWN in groups:
+        assert isinstance(problem, GaussianProblem)
+        X = groups[DRAWN]["X"]
+        draws.problem = problem.with_drawn(X["column"].values.tolist())
+        draws.columns = X.values.reshape(*thetas.shape[:2], -1)
+    elif MISSING in groups:
+        draws.columns = groups[MISSING]["y"].values
     return draws
 
 

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from bayes_ssm.data import labels
-from bayes_ssm.linear_gaussian.forms import FORMS, Parameterisation, Partial, path_name
+from bayes_ssm.linear_gaussian.augmented import Augmented
+from bayes_ssm.linear_gaussian.forms import FORMS, Choice, Parameterisation, Partial, path_name
+from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.results.arviz_groups import DRAWS
 
 
@@ -64,9 +66,10 @@ class ForeignDraws:
         """With the chains end to end."""
         return np.concatenate(self.get(full_name))
 
-    def path(self, component: str, given: Parameterisation) -> tuple[str | Partial, np.ndarray]:
+    def _path(self, component: str, given: Parameterisation) -> tuple[str | Partial, np.ndarray]:
         """A component's form, which its dimension's name tells, and its missing data."""
         form = given.get(component, "noncentred") if isinstance(given, Mapping) else given
+        assert not isinstance(form, Choice)  # only `fit` makes those
         if form == "auto":
             name = f"{component}_shocks" if f"{component}_shocks" in self else f"{component}_path"
             self[name]  # raises if it is absent
@@ -77,6 +80,16 @@ class ForeignDraws:
                     "was given to `build`."
                 )
         return form, self[path_name(form, component)]
+
+    def paths(
+        self, reference: GaussianProblem, given: Parameterisation
+    ) -> tuple[dict[str, str | Partial], np.ndarray]:
+        """Each component's form, and all their missing data (chain, draw, element)."""
+        read = {x.label: self._path(x.label, given) for x in reference.stretches if x.states}
+        xs = np.concatenate([np.zeros((*self.shape, 0)), *(x for _, x in read.values())], axis=2)
+        if xs.shape[2] != Augmented(reference, "centred", reference.space.guess).form.size:
+            raise ValueError("The paths in these draws are not as long as y. Give the graph's y.")
+        return {label: form for label, (form, _) in read.items()}, xs
 
     @property
     def stats(self) -> dict[str, np.ndarray]:

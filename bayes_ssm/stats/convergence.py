@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import ndtri
 
 
-def _halves(x: np.ndarray) -> np.ndarray:
+def split_chains(x: np.ndarray) -> np.ndarray:
     half = x.shape[2] // 2
     return np.concatenate([x[..., :half], x[..., -half:]], axis=1)
 
 
-def _normal_scores(x: np.ndarray) -> np.ndarray:
+def normal_scores(x: np.ndarray) -> np.ndarray:
     """Draws that repeat share their mean rank."""
     scores = np.empty(x.shape)
     for row, out in zip(x, scores, strict=True):
@@ -29,7 +29,8 @@ def _variances(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return within, within * (n - 1) / n + x.mean(axis=2).var(axis=1, ddof=1)
 
 
-def _ess(x: np.ndarray) -> np.ndarray:
+def autocorrelation_time(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The draws for each effective one, and the last lag that was summed."""
     count, chains, n = x.shape
     length = 1 << (2 * n - 1).bit_length()
     spectrum = np.fft.rfft(x - x.mean(axis=2, keepdims=True), length)
@@ -45,7 +46,11 @@ def _ess(x: np.ndarray) -> np.ndarray:
     kept = np.minimum.accumulate(pairs, axis=1) * (np.arange(pairs.shape[1]) < end[:, None])
     last = rho[rows, 2 * end]
     time = 2 * kept.sum(axis=1) - 1 + np.where((last > 0) | (pairs[rows, end] >= 0), last, 0.0)
-    return chains * n / np.where(overall > 0, np.maximum(time, 1 / np.log10(chains * n)), 1.0)
+    return np.where(overall > 0, np.maximum(time, 1 / np.log10(chains * n)), 1.0), 2 * end
+
+
+def _ess(x: np.ndarray) -> np.ndarray:
+    return x[0].size / autocorrelation_time(x)[0]
 
 
 def _r_hat(x: np.ndarray) -> np.ndarray:
@@ -55,17 +60,17 @@ def _r_hat(x: np.ndarray) -> np.ndarray:
 
 def measures(x: np.ndarray) -> dict[str, np.ndarray]:
     """The Monte Carlo error of the mean, bulk and tail ESS, and rank-normalised split R-hat."""
-    halves, flat = _halves(x), x.reshape(len(x), -1)
-    scores = _normal_scores(halves)
+    halves, flat = split_chains(x), x.reshape(len(x), -1)
+    scores = normal_scores(halves)
     tails = np.quantile(flat, [0.05, 0.95], axis=1)[..., None, None]
-    apart = halves if x.shape[1] > 1 else _halves(halves)  # one chain's halves stand for two
-    folded = _normal_scores(np.abs(apart - np.median(apart, axis=(1, 2), keepdims=True)))
+    apart = halves if x.shape[1] > 1 else split_chains(halves)  # one chain's halves stand for two
+    folded = normal_scores(np.abs(apart - np.median(apart, axis=(1, 2), keepdims=True)))
     with np.errstate(all="ignore"):
         return {
             "mcse_mean": flat.std(axis=1, ddof=1) / np.sqrt(_ess(halves)),
             "ess_bulk": _ess(scores),
             "ess_tail": np.minimum(*(_ess(1.0 * (halves <= edge)) for edge in tails)),
             "r_hat": np.fmax(
-                _r_hat(scores if apart is halves else _normal_scores(apart)), _r_hat(folded)
+                _r_hat(scores if apart is halves else normal_scores(apart)), _r_hat(folded)
             ),
         }

@@ -92,8 +92,12 @@ def _attempt(function: Callable[..., V], task: Task[K], most: int | None) -> Out
         with quiet(), cores_limited(most):
             return Outcome(key, function(*arguments))
     except Exception as error:
-        plain = isinstance(error, ValueError | TypeError)
-        return Outcome(key, error=str(error) if plain else f"{type(error).__name__}: {error}")
+        return Outcome(key, error=in_words(error))
+
+
+def in_words(error: Exception) -> str:
+    plain = isinstance(error, ValueError | TypeError)
+    return str(error) if plain else f"{type(error).__name__}: {error}"
 
 
 def _locally(

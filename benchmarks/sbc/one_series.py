@@ -1,5 +1,7 @@
 """The cases with one series."""
 
+import dataclasses
+
 import numpy as np
 
 import bayes_ssm as bs
@@ -149,6 +151,17 @@ def starch_from_true_law(t):
 
 
 @case()
+def starch_exact(t):
+    noise, level = (dataclasses.replace(arch(t, x), exact=True) for x in ("noise", "level"))
+    errors, shocks = (
+        laws.garch(t.rng, 30, *t.of(f"{x}_arch", "omega", "alpha"), 0) for x in ("noise", "level")
+    )
+    t.paths["level"] = np.r_[0, shocks[:-1].cumsum()]
+    y = np.where(np.arange(30) == 11, np.nan, t.paths["level"] + errors)
+    return bs.StateSpace(bs.Level(variance=level), bs.Normal(variance=noise)), y
+
+
+@case()
 def score_location(t):
     part = bs.AR(
         1,
@@ -159,6 +172,12 @@ def score_location(t):
     family = _student(t)
     values = *t.of("ar", "mean", "phi", "kappa"), *t.of("noise", "sigma", "nu")
     return bs.ScoreDriven(part, family), laws.score_location(t.rng, 60, *values)
+
+
+@case()
+def score_gaps(t):
+    model, y = score_location(t)
+    return dataclasses.replace(model, gaps="sample"), np.where(t.rng.random(60) < 0.3, np.nan, y)
 
 
 @case()

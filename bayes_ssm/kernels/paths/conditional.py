@@ -10,7 +10,8 @@ from bayes_ssm.kernels.gaussian.system import System
 from bayes_ssm.kernels.gaussian.template import Template, fill
 from bayes_ssm.kernels.jit import NO, Matrix, Vector, kernel
 from bayes_ssm.kernels.log_density import log_prior
-from bayes_ssm.kernels.paths.form import Form, Path, noise_density, walk
+from bayes_ssm.kernels.paths.form import Form, Path, walk
+from bayes_ssm.kernels.paths.observed import observed
 from bayes_ssm.kernels.slice_sampling import slice_sampler
 from bayes_ssm.kernels.tape import Tape
 
@@ -46,7 +47,9 @@ def refresh(chain: Chain, form: Form) -> float:
     if not start(chain.system, layout.stationary):
         return -math.inf
     value = walk(chain.system, layout, form, chain.x, chain.path, NO)
-    return value + noise_density(chain.y, chain.path.signal, chain.system.h[0, 0])[0]
+    return value + observed(
+        chain.system, layout, form, chain.y, chain.path, 0.0, chain.system, chain.y[:0]
+    )
 
 
 @kernel

@@ -24,7 +24,8 @@ from bayes_ssm.kernels.jit import (
 )
 from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import unpacker, view
-from bayes_ssm.kernels.paths.form import Form, Path, new_path, noise_density, walk, walk_back
+from bayes_ssm.kernels.paths.form import Form, Path, new_path, walk, walk_back
+from bayes_ssm.kernels.paths.observed import observed
 from bayes_ssm.kernels.terms import MISFIT
 
 
@@ -40,6 +41,7 @@ class Joint(NamedTuple):
     coordinates: Coordinates
     walker: Walker
     y: Matrix
+    free: Ints  # the places in x that are sampled
 
 
 class Tapped(NamedTuple):
@@ -136,29 +138,55 @@ def tapped(
     return value if math.isfinite(value) else -math.inf
 
 
-def density(size: int, point: Pointer, gradient: Pointer, out: Pointer, data: Pointer) -> int:
-    """See `kernels.log_density.SIGNATURE`."""
-    coordinates, (n, template, form), y = _unpack_joint(data)
-    layout, k = template.layout, template.tape.inputs
-    x, dx = numba.carray(point, size), numba.carray(gradient, size)
-    priors, theta, dtheta = room_for(coordinates)
-    value = enter(coordinates, x, priors, theta)
+@kernel
+def _joint(
+    walker: Walker, y: Matrix, theta: Vector, x: Vector, dtheta: Vector, dx: Vector
+) -> float:
+    """The log density of x and y, with its gradient."""
+    n, template, form = walker
+    layout = template.layout
     registers, buffer = room(template)
     fill(template, theta, registers, buffer)
     system, path = matrices(buffer, layout.shapes), new_path(layout, n)
     if not start(system, layout.stationary):
-        return 1
-    value += walk(system, layout, form, x[k:], path, NO)
-
-    dbuffer, dsignal, variance = np.zeros(len(buffer)), np.zeros(n), system.h[0, 0]
+        return -math.inf
+    value = walk(system, layout, form, x, path, NO)
+    dbuffer, dpath = (
+        np.zeros(len(buffer)),
+        view(np.zeros(2 * n * layout.width), 0, 2 * n, layout.width),
+    )
     grad = matrices(dbuffer, layout.shapes)
-    loglike, squares, count = noise_density(y, path.signal, variance)
-    grad.h[0, 0] = 0.5 * (squares / variance - count) / variance
-    for t in range(n):
-        if y[t, 0] == y[t, 0]:
-            dsignal[t] = (y[t, 0] - path.signal[t]) / variance
-    walk_back(system, layout, form, x[k:], path, dsignal, path.a[:0], 1.0, grad, dx[k:])
+    value += observed(system, layout, form, y, path, 1.0, grad, dpath)
+    walk_back(system, layout, form, x, path, np.zeros(n), dpath, 1.0, grad, dx)
     start_back(system, layout.stationary, grad)
     fill_back(template, registers, dbuffer, dtheta)
-    out[0] = value + loglike
-    return leave(coordinates, value + loglike, priors, dtheta, dx)
+    return value if math.isfinite(value) else -math.inf
+
+
+@kernel
+def _on_free(joint: Joint, theta: Vector, x: Vector, dtheta: Vector, dx: Vector) -> float:
+    free, size = joint.free, joint.walker.form.size
+    whole, slopes = np.zeros(size), np.zeros(size)
+    for i in range(len(free)):
+        whole[free[i]] = x[i]
+    value = _joint(joint.walker, joint.y, theta, whole, dtheta, slopes)
+    for i in range(len(free)):
+        dx[i] = slopes[free[i]]
+    return value
+
+
+@entry
+def terms(packed: Ints, theta: Vector, x: Matrix, out: Vector, dtheta: Vector, dx: Matrix) -> float:
+    """As `kernels.terms` has it, but x is the one row, and its density with y's the one term."""
+    out[0] = _on_free(_unpack_joint(packed), theta, x[0], dtheta, dx[0])
+    return out[0]
+
+
+def density(size: int, point: Pointer, gradient: Pointer, out: Pointer, data: Pointer) -> int:
+    """See `kernels.log_density.SIGNATURE`."""
+    joint = _unpack_joint(data)
+    x, dx = numba.carray(point, size), numba.carray(gradient, size)
+    priors, theta, dtheta = room_for(joint.coordinates)
+    value = enter(joint.coordinates, x, priors, theta)
+    out[0] = value = value + _on_free(joint, theta, x[len(theta) :], dtheta, dx[len(theta) :])
+    return leave(joint.coordinates, value, priors, dtheta, dx)

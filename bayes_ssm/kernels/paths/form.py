@@ -8,6 +8,9 @@ A state is its expected path plus a deviation. With weight W and power A, a driv
 so W = A = 0 is centred and W = A = 1 is not. The expected path starts at the diffuse starting
 value, and takes in the whole of any state with another sigma, such as the slope under a level.
 That makes each noncentred path free of every sigma. The constant `origin` is taken off the right.
+
+A series with no noise has a pivot: a driven state that is set, whenever y is seen, so that y holds
+exactly. The pivot's x is then not read, and the density is that of y too.
 """
 
 import math
@@ -17,7 +20,7 @@ import numpy as np
 
 from bayes_ssm.kernels.gaussian.forward import LOG_2PI
 from bayes_ssm.kernels.gaussian.system import Layout, Pattern, System, advance, at
-from bayes_ssm.kernels.jit import ZERO, IntMatrix, Ints, Matrix, Vector, kernel, loop
+from bayes_ssm.kernels.jit import ZERO, IntMatrix, Ints, Matrix, Vector, inline, kernel, loop
 from bayes_ssm.kernels.native import view
 from bayes_ssm.kernels.rows import add, clear, dot
 
@@ -36,6 +39,9 @@ class Form(NamedTuple):
     weights: Matrix  # (1 or n, m)
     own_back: Pattern  # of the transpose of T, less the cells that join two groups
     origin: Vector  # laid out as x
+    correlated: int  # whether the shocks are, which `observed` then allows for
+    pivots: Ints  # by series: a state that no earlier pivot's series loads on, or -1. Or empty.
+    y: Matrix  # if there are pivots
 
 
 class Path(NamedTuple):
@@ -64,21 +70,80 @@ def new_path(layout: Layout, n: int) -> Path:
 
 
 @loop
+def _settle(system: System, layout: Layout, form: Form, path: Path, t: int) -> float:
+    """Move each pivot so that y[t] holds. It gives the change in the log density of the shocks."""
+    a, deviation, shock, _, _, scales, _ = path
+    change = 0.0
+    for i in range(len(form.pivots)):
+        j, z = form.pivots[i], at(system.Z, t, layout.p) + i
+        if j >= 0 and form.y[t, i] == form.y[t, i]:
+            rest = form.y[t, i] - system.d[at(system.d, t, 1), i] - dot(system.Z, z, a, t)
+            step = rest / system.Z[z, j]
+            a[t, j] += step
+            change -= math.log(abs(system.Z[z, j]))
+            if t:
+                before = shock[t, j]
+                deviation[t, j] += step
+                shock[t, j] += step / scales[0, j]
+                change += 0.5 * (before * before - shock[t, j] * shock[t, j])
+            if t or _is_stationary(layout, j):
+                change -= math.log(scales[1, j])
+    return change
+
+
+@inline
+def _is_stationary(layout: Layout, j: int) -> bool:
+    found = False
+    for i in layout.stationary:
+        found |= i == j
+    return found
+
+
+@loop
+def _settle_back(
+    system: System,
+    layout: Layout,
+    form: Form,
+    path: Path,
+    dpath: Matrix,
+    weight: float,
+    grad: System,
+    t: int,
+) -> None:
+    """It works on the rows of `spare` as `walk_back` has them."""
+    a, _, shock, _, _, scales, spare = path
+    for i in range(len(form.pivots) - 1, -1, -1):
+        j, z = form.pivots[i], at(system.Z, t, layout.p) + i
+        if j >= 0 and form.y[t, i] == form.y[t, i]:
+            dstep, loading, group = spare[1, j], system.Z[z, j], form.states[j, GROUP]
+            if t:
+                dshock = (dpath[len(a) + t, j] if len(dpath) else 0.0) - weight * shock[t, j]
+                dstep += spare[2, j] + dshock / scales[0, j]
+            grad.d[at(grad.d, t, 1), i] -= dstep / loading
+            add(grad.Z, z, -dstep / loading, a, t, 1)
+            grad.Z[z, j] -= weight / loading
+            add(spare, ZERO + 1, -dstep / loading, system.Z, z, 1)
+            if t or _is_stationary(layout, j):
+                grad.Q[group, group] -= weight * form.power[j] / (2 * system.Q[group, group])
+
+
+@loop
 def _begin(system: System, layout: Layout, form: Form, x: Vector, path: Path, back: bool) -> float:
     a, deviation, shock, L, _, scales, _ = path
     for j in layout.diffuse:
         if back:
             x[form.states[j, START]] = a[0, j]
         a[0, j] = x[form.states[j, START]]
-    density = 0.0
-    for i in range(len(layout.stationary)):
-        j = layout.stationary[i]
-        place, mean = form.states[j, START], system.a1[0, j]
-        centre = form.weights[0, j] * mean + form.origin[place]
+    for j in layout.stationary:
+        place = form.states[j, START]
+        centre = form.weights[0, j] * system.a1[0, j] + form.origin[place]
         if back:
             x[place] = (a[0, j] - centre) / scales[1, j]
         a[0, j] = scales[1, j] * x[place] + centre
-        white = deviation[0, j] = a[0, j] - mean
+    density = _settle(system, layout, form, path, ZERO)
+    for i in range(len(layout.stationary)):
+        j = layout.stationary[i]
+        white = deviation[0, j] = a[0, j] - system.a1[0, j]
         for k in range(i + 1):
             rest = system.P1[j, layout.stationary[k]]
             for q in range(k):
@@ -109,7 +174,7 @@ def walk(system: System, layout: Layout, form: Form, x: Vector, path: Path, back
     for j in form.driven:
         density += (n - 1) * (math.log(scales[1, j] / scales[0, j]) - 0.5 * LOG_2PI)
         spare[2, j] = 1.0 / scales[0, j]
-    cells, moved = layout.forward.cells, layout.forward.rows
+    cells, moved, moving = layout.forward.cells, layout.forward.rows, len(Q) > layout.m
     for t in range(1, n):
         cell, row = 0, 0
         for j in range(layout.m):
@@ -134,11 +199,15 @@ def walk(system: System, layout: Layout, form: Form, x: Vector, path: Path, back
                     x[place] = (e + known) / scales[1, j]
                 else:
                     e = scales[1, j] * x[place] - known
-                shock[t, j] = e * spare[2, j]
+                # Within a Gibbs sweep, known multipliers may stretch the shocks.
+                weight = 1.0 / math.sqrt(Q[(t - 1) * layout.m + j, j]) if moving else spare[2, j]
+                shock[t, j] = e * weight
                 squares += shock[t, j] * shock[t, j]
             a[t, j], deviation[t, j] = state + e, departure + e
+        if len(form.pivots):
+            density += _settle(system, layout, form, path, t)
     for t in range(n):
-        signal[t] = d[at(d, t, 1), 0] + dot(Z, at(Z, t, 1), a, t)
+        signal[t] = d[at(d, t, 1), 0] + dot(Z, at(Z, t, layout.p), a, t)
     return density - 0.5 * squares
 
 
@@ -155,8 +224,6 @@ def _begin_back(
 ) -> None:
     _, _, shock, L, _, scales, spare = path
     settled, s = layout.stationary, len(layout.stationary)
-    for j in layout.diffuse:
-        dx[form.states[j, START]] = spare[1, j]
     for i in range(s):  # invert L in place
         for k in range(i):
             total = 0.0
@@ -175,9 +242,14 @@ def _begin_back(
             for q in range(max(i, k), s):
                 precision += L[q, i] * L[q, k]
             grad.P1[j, settled[k]] = 0.5 * weight * (spare[0, i] * spare[0, k] - precision)
+        spare[2, j] -= weight * spare[0, i]
+        spare[1, j] += spare[2, j]
+    _settle_back(system, layout, form, path, spare[:0], weight, grad, ZERO)
+    for j in layout.diffuse:
+        dx[form.states[j, START]] = spare[1, j]
+    for j in settled:
         place, group = form.states[j, START], form.states[j, GROUP]
-        ddeviation = spare[2, j] - weight * spare[0, i]
-        da = spare[1, j] + ddeviation
+        da, ddeviation = spare[1, j], spare[2, j]
         dx[place] = da * scales[1, j]
         grad.a1[0, j] = da * form.weights[0, j] - ddeviation
         grad.Q[group, group] += (
@@ -211,12 +283,14 @@ def walk_back(
     clear(spare, dlog_sigma)
     for t in range(len(a) - 1, -1, -1):
         grad.d[at(grad.d, t, 1), 0] += dsignal[t]
-        add(grad.Z, at(Z, t, 1), dsignal[t], a, t, 1)
-        add(spare, da, dsignal[t], Z, at(Z, t, 1), 1)
+        add(grad.Z, at(Z, t, layout.p), dsignal[t], a, t, 1)
+        add(spare, da, dsignal[t], Z, at(Z, t, layout.p), 1)
         if len(dpath):
             add(spare, da, 1.0, dpath, t, 1)
         if t == 0:
             break
+        if len(form.pivots):
+            _settle_back(system, layout, form, path, dpath, weight, grad, t)
         for j in form.driven:
             place = states[j, FIRST] + (t - 1) * states[j, STRIDE]
             W = form.weights[at(form.weights, t, 1), j]
@@ -242,14 +316,3 @@ def walk_back(
     for j in form.driven:
         grad.Q[j, j] += spare[dlog_sigma, j] / (2 * system.Q[j, j])
     _begin_back(system, layout, form, x, path, weight, grad, dx)
-
-
-@loop
-def noise_density(y: Matrix, signal: Vector, variance: float) -> tuple[float, float, int]:
-    """The Gaussian log likelihood given the signal, the sum of squares, and the count."""
-    squares, count = 0.0, 0
-    for t in range(len(y)):
-        if y[t, 0] == y[t, 0]:
-            squares += (y[t, 0] - signal[t]) * (y[t, 0] - signal[t])
-            count += 1
-    return -0.5 * (count * (LOG_2PI + math.log(variance)) + squares / variance), squares, count

@@ -28,7 +28,6 @@ from bayes_ssm.kernels.paths.form import (
     STRIDE,
     Form,
     new_path,
-    noise_density,
     walk,
 )
 from bayes_ssm.kernels.rows import VECTOR_WIDTH, copy, dot
@@ -170,13 +169,16 @@ def _regression(
 
 
 @kernel
-def _squares(chain: Chain, form: Form, group: int) -> tuple[float, float]:
+def _squares(chain: Chain, form: Form, group: int, sigma: float) -> tuple[float, float]:
     """How many shocks a group has, and the sum of their squares. Group -1 is the noise."""
     path = chain.path
-    if group < 0:
-        _, squares, seen = noise_density(chain.y, path.signal, 1.0)
-        return float(seen), squares
     count, squares = 0.0, 0.0
+    if group < 0:
+        for t in range(len(chain.y)):
+            if chain.y[t, 0] == chain.y[t, 0]:
+                error = chain.y[t, 0] - path.signal[t]
+                count, squares = count + 1.0, squares + error * error
+        return count, squares
     for j in chain.template.layout.stationary:
         if form.states[j, GROUP] == group:
             count += 1.0
@@ -186,7 +188,7 @@ def _squares(chain: Chain, form: Form, group: int) -> tuple[float, float]:
             count += len(chain.y) - 1
             for t in range(1, len(chain.y)):
                 squares += path.shock[t, j] * path.shock[t, j]
-    return count, squares * path.scales[0, group] * path.scales[0, group]
+    return count, squares * sigma * sigma
 
 
 @kernel
@@ -202,7 +204,7 @@ def _update(
     for i in range(low, high):  # these leave the states as they are
         kind = updates[i, KIND]
         if kind == SCALE:
-            count, squares = _squares(chain, form, updates[i, OWNS])
+            count, squares = _squares(chain, form, updates[i, OWNS], theta[i])
             if updates[i, CONJUGATE]:
                 precision = rng.standard_gamma(hyper[i, 0] + 0.5 * count)
                 u[i] += 0.5 * math.log((hyper[i, 1] + 0.5 * squares) / precision) - math.log(

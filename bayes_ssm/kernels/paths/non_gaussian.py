@@ -11,16 +11,17 @@ from bayes_ssm.kernels.gaussian.system import matrices
 from bayes_ssm.kernels.gaussian.template import fill, fill_back, room
 from bayes_ssm.kernels.jit import NO, Matrix, Pointer, Vector, kernel
 from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
-from bayes_ssm.kernels.native import call, unpacker, view
+from bayes_ssm.kernels.native import call, is_null, unpacker, view
 from bayes_ssm.kernels.paths.entries import Tapped, read_taps, taps_back
 from bayes_ssm.kernels.paths.form import new_path, walk, walk_back
 
 
 class Factor(NamedTuple):
-    """A traced program with no state. Its series are what is tapped, and then known ones."""
+    """A traced program. Its series are what is tapped, and then known ones."""
 
     address: int
     width: int
+    states: int
     series: Matrix
     path: Tapped
 
@@ -34,9 +35,11 @@ _unpack_posterior = unpacker(Posterior)
 
 
 @kernel
-def _joint(factor: Factor, theta: Vector, x: Vector, dtheta: Vector, dx: Vector) -> float:
-    """The log factor plus the Gaussian log density of x, with their gradient."""
-    address, width, known, (taps, (n, template, form)) = factor
+def _joint(
+    factor: Factor, theta: Vector, x: Vector, wanted: bool, dtheta: Vector, dx: Vector
+) -> float:
+    """The log factor plus the Gaussian log density of x, and if `wanted` its gradient."""
+    address, width, states, known, (taps, (n, template, form)) = factor
     layout, k, columns, live = template.layout, len(theta), known.shape[1], 1 + len(taps)
     registers, buffer = room(template)
     fill(template, theta, registers, buffer)
@@ -50,7 +53,10 @@ def _joint(factor: Factor, theta: Vector, x: Vector, dtheta: Vector, dx: Vector)
         for j in range(live, columns):
             series[t, j] = known[t, j]
     read_taps(path, taps, series)
-    slopes, result, work = np.zeros(k + n * live), np.zeros(1), np.empty(n * width)
+    slopes, result, work = np.zeros(k + n * live), np.zeros(1 + states), np.empty(n * width)
+    if not wanted:
+        call(address, theta, series, n, work, result, 0)
+        return value + result[0]
     call(address, theta, series, n, work, result, slopes)
 
     dsignal, dpath = taps_back(taps, view(slopes, k, n, live), layout.width)
@@ -67,8 +73,11 @@ def _joint(factor: Factor, theta: Vector, x: Vector, dtheta: Vector, dx: Vector)
 def density(size: int, point: Pointer, gradient: Pointer, out: Pointer, data: Pointer) -> int:
     """See `kernels.log_density.SIGNATURE`."""
     coordinates, factor = _unpack_posterior(data)
-    x, dx = numba.carray(point, size), numba.carray(gradient, size)
     priors, theta, dtheta = room_for(coordinates)
+    x, k = numba.carray(point, size), len(theta)
+    dx = numba.carray(gradient, size)
     value = enter(coordinates, x, priors, theta)
-    out[0] = value = value + _joint(factor, theta, x[len(theta) :], dtheta, dx[len(theta) :])
+    out[0] = value = value + _joint(factor, theta, x[k:], not is_null(gradient), dtheta, dx[k:])
+    if is_null(gradient):
+        return 0 if math.isfinite(value) else 1
     return leave(coordinates, value, priors, dtheta, dx)

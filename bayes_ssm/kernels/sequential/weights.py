@@ -3,7 +3,7 @@
 import math
 
 from bayes_ssm.kernels.jit import Ints, Vector, entry
-from bayes_ssm.kernels.mixture import _exp
+from bayes_ssm.kernels.mixture import quick_exp
 
 
 @entry
@@ -25,7 +25,7 @@ def reweigh(logs: Vector, increments: Vector, weights: Vector) -> tuple[float, f
     if top == -math.inf:
         return top, 0.0, undefined
     for i in range(n):
-        weights[i] = _exp(logs[i] - top) * (logs[i] - top > -300.0)
+        weights[i] = quick_exp(logs[i] - top) * (logs[i] - top > -300.0)
     total = squares = 0.0
     for i in range(n):
         total += weights[i]
@@ -59,4 +59,4 @@ def move_volatility(
     log_square = 2.0 * math.log(abs(error)) if error != 0.0 else -math.inf
     for i in range(len(x)):
         x[i] = moved = constant + phi * x[i] + sigma * normals[i]
-        normals[i] = -0.5 * (math.log(2 * math.pi) + moved + _exp(log_square - moved))
+        normals[i] = -0.5 * (math.log(2 * math.pi) + moved + quick_exp(log_square - moved))

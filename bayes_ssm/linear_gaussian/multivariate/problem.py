@@ -24,7 +24,7 @@ from bayes_ssm.linear_gaussian.multivariate.binding import bind
 from bayes_ssm.linear_gaussian.multivariate.narrowing import narrowed
 from bayes_ssm.linear_gaussian.multivariate.system import System, evaluate
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
-from bayes_ssm.linear_gaussian.structure import Placed, sample_frame
+from bayes_ssm.linear_gaussian.structure import Placed, Stretch, sample_frame
 from bayes_ssm.parameters.table import Labels
 from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.log_density import LogDensity
@@ -68,6 +68,15 @@ class MultivariateProblem(GaussianProblem):
     def record(self, frame: Frame) -> tuple[Recorder, list[Placed], Matrices]:
         recorder = self._recorder(frame)
         return recorder, [], self.system_at(recorder.inputs, frame).matrices
+
+    @property
+    def stretches(self) -> list[Stretch]:
+        labels = [*(part.label for part in self.components), "noise"]
+        blocks = self.system.joint_blocks + self.system.noise_block
+        return [
+            Stretch(label, x.states, x.transition, range(top, top + len(x.states)))
+            for label, (x, top) in zip(labels, blocks, strict=False)
+        ]
 
     @property
     def _modelled(self) -> np.ndarray:

@@ -53,8 +53,9 @@ class System:
         self.paths["signal"] = Path({"series": names}, list(signal.values()))
 
         self.observed = {name: list(row) for name, row in signal.items()}
+        self.noise_block: list[tuple[JointBlock, int]] = []  # if it has states
         if noise.correlations:
-            top = self._add(noise)
+            self.noise_block = [(noise, top := self._add(noise))]
             for name, row in noise.rows.items():
                 self.observed[name] += _moved(row, top)
         else:

@@ -55,7 +55,7 @@ def filter_step(
         spread = spread * (nu - 2 + distance) / (nu - 2 + count)
     # With nothing seen there is no estimate to square, so even the naive filter takes the spread.
     kept = recursion.series(counts == 0) if source.variance.naive else 1.0
-    first: list[Scalar] = [np.sqrt(memory.unconditional) ** 2 for _ in memory.state]
+    first = memory.first()
     following = memory.following(mean * mean + spread * kept)
     return first, Step(following, logpdf, [mean, spread, memory.variance, logpdf])
 

@@ -47,6 +47,8 @@ class FactorARCH(MarginalModel[Fit["FactorARCH"], Estimate["FactorARCH"]]):
         super().__post_init__()
         if not isinstance(self.variance, GARCH):
             raise TypeError(f"variance takes bs.GARCH() or bs.ARCH(), not {self.variance!r}.")
+        if self.variance.exact:
+            raise ValueError("exact=True belongs to StateSpace. FactorARCH has only its filter.")
         if type(self.family) not in (Normal, StudentT) or self.family.variance is not None:
             raise TypeError(
                 f"family takes a plain bs.Normal() or bs.StudentT(), not {self.family}."

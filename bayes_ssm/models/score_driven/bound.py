@@ -15,12 +15,14 @@ from bayes_ssm.results.draws import Draws
 if TYPE_CHECKING:
     from bayes_ssm.pymc_graph.data import GraphData
 
-# The two forms differ in whether an autoregression's intercept or its mean is sampled.
-_COORDINATES = {"centred": "conditional", "noncentred": "natural"}
+# With no value missing, the forms differ only in whether an autoregression's intercept or its mean
+# is sampled.
+_COORDINATES = {"centred": "conditional", "noncentred": "natural", "disturbance": "natural"}
 
 
 class BoundScoreDriven(ScoreProblem, BoundTraced):
     fit_class, estimate_class = ScoreFit, ScoreEstimate
+    usual_form = "noncentred"
 
     def add_graph(self, method: Method, data: "GraphData") -> None:
         if self.from_first and not data.is_fixed:
@@ -42,15 +44,18 @@ class BoundScoreDriven(ScoreProblem, BoundTraced):
             raise ValueError(
                 "In a score-driven model the data and the parameters determine the states and the "
                 "disturbances, so there are none to sample, to integrate out or to give to Gibbs. "
-                "Use sampler='nuts' with parameterisation='centred' or 'noncentred'."
+                "Use sampler='nuts' with parameterisation='centred', 'noncentred' or 'disturbance'."
             )
-        form = "centred" if method.coordinates == "conditional" else "noncentred"
+        form = "centred" if method.coordinates == "conditional" else self.usual_form
         form = str(method.settled("nuts", form).parameterisation)
         if method.coordinates not in ("auto", _COORDINATES[form]):
             raise ValueError(
                 f"Here {form!r} means coordinates={_COORDINATES[form]!r}. Give only one."
             )
         return method.tried().settled("nuts", form, _COORDINATES[form])
+
+    def chain_signature(self, method: Method) -> np.ndarray:
+        return np.array([float(any(method.coordinates in p.factors for p in self.space.free))])
 
     def retry(self, method: Method, draws: Draws) -> Method | None:
         # No step is small enough for a cusp, and trying one takes minutes.

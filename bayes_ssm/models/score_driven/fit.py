@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_ssm.data.types import Seed
 from bayes_ssm.models.score_driven.result import ScoreResult
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.intervals import tails
@@ -28,6 +29,15 @@ class ScoreFit(ScoreResult[ModelT], Fit[ModelT]):
                 "a jagged likelihood. EGB2(symmetric=True) has like tails and a smooth score."
             )
         return [*found, *self._not_invertible]
+
+    def imputed(self, *, draws: int | None = None, seed: Seed = None) -> xr.DataArray:
+        """Joint draws of y with its gaps filled, for a model with gaps="sample"."""
+        if self._draws.columns is None:
+            return super().imputed(draws=draws, seed=seed)
+        (kept, rows), data = self._draws.chosen(draws), self._problem.data
+        y = np.tile(data.y, (len(rows), 1))
+        y[:, ~data.seen] = rows[:, self._problem.space.size :]
+        return self._over_time("y", y, kept)
 
     def stability(self, level: float = 0.95, *, draws: int | None = 1000) -> pd.DataFrame:
         """The posterior of a, b and the contraction, and the probability that each is under one.

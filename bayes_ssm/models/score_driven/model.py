@@ -20,6 +20,7 @@ from bayes_ssm.models.score_driven.bound import BoundScoreDriven
 from bayes_ssm.models.score_driven.dynamics import SCALINGS
 from bayes_ssm.models.score_driven.estimate import ScoreEstimate
 from bayes_ssm.models.score_driven.fit import ScoreFit
+from bayes_ssm.models.score_driven.gaps import BoundWithGaps
 from bayes_ssm.models.score_driven.starts import with_starts
 from bayes_ssm.posterior.problem import Integrate
 
@@ -30,7 +31,8 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
 
     A nonstationary component estimates its start or, with `start="first"`, fits its first
     observations exactly. For counts and durations, `scaling` divides the score by nothing
-    ("plain"), by its variance ("inverse") or by its standard deviation ("root").
+    ("plain"), by its variance ("inverse") or by its standard deviation ("root"). At a gap the score
+    is zero, or with `gaps="sample"` the missing value is an unknown, which is exact.
 
     >>> robust = ScoreDriven(Level() + Seasonal(12), family=StudentT())
     >>> volatility = ScoreDriven(scale=AR(1, mean=True), family=StudentT())
@@ -42,6 +44,7 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
     scale: tuple[Component, ...] = None  # type: ignore[assignment]
     start: str = "estimate"
     scaling: str = "plain"
+    gaps: str = "predict"
 
     _instead_of_filter = "the `components` of its fit are filtered already"
 
@@ -55,6 +58,7 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
             scale: ComponentsLike = None,
             start: str = "estimate",
             scaling: str = "plain",
+            gaps: str = "predict",
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -64,6 +68,7 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
             "family": Normal() if self.family is None else self.family,
             "start": choice(self.start, ("estimate", "first"), "start"),
             "scaling": choice(self.scaling, SCALINGS, "scaling"),
+            "gaps": choice(self.gaps, ("predict", "sample"), "gaps"),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -93,7 +98,8 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundScoreDriven:
         data = with_cycles(data, (*self.components, *self.scale))
         location, scale = dated(self.components, data), dated(self.scale, data)
-        return BoundScoreDriven(
+        has_gaps = self.gaps == "sample" and data.seen.any() and not data.seen.all()
+        return (BoundWithGaps if has_gaps else BoundScoreDriven)(
             location, scale, self.family, self.scaling, self.start == "first", data
         )
 
@@ -124,6 +130,6 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
     def __repr__(self) -> str:
         shown = [repr(Sum(self.components))] if self.components else []
         shown += [f"scale={Sum(self.scale)!r}"] if self.scale else []
-        usual = {"family": Normal(), "start": "estimate", "scaling": "plain"}
+        usual = {"family": Normal(), "start": "estimate", "scaling": "plain", "gaps": "predict"}
         shown += [f"{k}={getattr(self, k)!r}" for k, v in usual.items() if getattr(self, k) != v]
         return f"ScoreDriven({', '.join(shown)})"

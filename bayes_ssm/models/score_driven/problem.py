@@ -156,11 +156,15 @@ class ScoreProblem(TracedProblem):
             return False
         return bool(np.min(self.given(thetas)["nu"]) < 1.5)
 
+    def _given(self, compiled: Compiled, theta: np.ndarray) -> Compiled:
+        """The filter on whatever data a row of `thetas` holds after theta."""
+        return compiled
+
     def _kept(self, thetas: np.ndarray) -> np.ndarray:
         program, series, _ = self.run
         out = np.empty((len(thetas), len(series), program.width))
         for theta, work in zip(thetas, out, strict=True):
-            self.run(theta, work)
+            self._given(self.run, theta)(theta, work)
         return out
 
     def filtered(self, thetas: np.ndarray, names: Sequence[str] = FILTERED) -> Paths:
@@ -226,8 +230,8 @@ class ScoreProblem(TracedProblem):
             for i, theta in enumerate(batch):
                 series[:, :kinds] = np.column_stack([each[i] for each in noise])
                 if after and (i == 0 or (theta != batch[i - 1]).any()):
-                    last = self.likelihood(theta)[0][1:]
-                Compiled(program, series, sum(self.sizes))(np.r_[theta, last], out[i])
+                    last = self._given(self.likelihood, theta)(theta)[0][1:]
+                Compiled(program, series, sum(self.sizes))(np.r_[theta[:k], last], out[i])
             return {"y": out[:, :, 0]} | self._named(batch, frame, out[:, :, 1], out[:, :, 2:])
 
         return joined(map(named, batches(thetas, steps * program.width)), len(thetas))

@@ -80,7 +80,8 @@ class ScoreResult(Result[ModelT]):
         """
         source = self._draws
         if whole_number(repeats, "repeats", 1) > 1:
-            chosen = np.repeat(source.thetas[:, source.chosen(draws)[0]], repeats, axis=1)
+            kept, rows = source.chosen(draws)
+            chosen = np.repeat(rows.reshape(len(source.thetas), len(kept), -1), repeats, axis=1)
             source, draws = Draws(self._problem, chosen, dict, self._record), None
         found, volatility = self._forecast(source, steps, X, draws, seed), None
         if isinstance(self._problem.family, LocationScale):

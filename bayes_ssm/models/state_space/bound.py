@@ -13,9 +13,11 @@ from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.laplace import approximate
 from bayes_ssm.inference.method import Method
 from bayes_ssm.inference.predictive import KalmanPredictive, Predictive, varying
+from bayes_ssm.inference.sequential.particles import Options
 from bayes_ssm.linear_gaussian import checks
-from bayes_ssm.linear_gaussian.augmented import check_form
+from bayes_ssm.linear_gaussian.augmented import chain_signature
 from bayes_ssm.linear_gaussian.crowded import crowded
+from bayes_ssm.linear_gaussian.layout import check_form, strengths
 from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import sample_frame
@@ -23,6 +25,7 @@ from bayes_ssm.models.bound import BoundModel, BoundTraced, check_sampler
 from bayes_ssm.models.state_space.filtering import structural
 from bayes_ssm.models.state_space.filtering.mixture import Parts
 from bayes_ssm.models.state_space.starch.problem import StarchProblem
+from bayes_ssm.posterior.conditional import Conditional
 from bayes_ssm.results.draws import Record
 
 if TYPE_CHECKING:
@@ -53,6 +56,20 @@ class BoundStateSpace(BoundModel):
         return self.maximise()
 
 
+def by_particles(
+    problem: BoundStateSpace, thetas: np.ndarray, predicted: np.ndarray, rng: np.random.Generator
+) -> Conditional:
+    """The density of each `predicted` y given the past."""
+    # One seed, so that the draws differ by their parameters and little by the particles.
+    options = Options.of(1000, "systematic", 0.5, int(rng.integers(2**31)))
+    with np.errstate(all="ignore"):
+        runs = (
+            structural.filter_particles(problem.filter_parts(x, False), options) for x in thetas
+        )
+        logpdf = np.where(predicted, np.diff([run.running for run in runs], prepend=0.0), np.nan)
+    return Conditional(logpdf, None, "one_step", "each value given the past, by a particle filter")
+
+
 class _BoundLinear(GaussianProblem, BoundStateSpace):
     is_gaussian = gaps_are_unknown = True
 
@@ -68,29 +85,45 @@ class _BoundLinear(GaussianProblem, BoundStateSpace):
     def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
         return structural.gaussian_parts(self, theta, described)
 
-
-class BoundMultivariate(MultivariateProblem, _BoundLinear):
-    no_path = "Several series have no path forms."
-
-
-class BoundGaussian(_BoundLinear):
     def choose(self, method: Method) -> Method:
         check_sampler(method)
         if method.parameterisation in ("auto", "marginal"):
-            return marginal.choose(crowded(self) or self, method)
+            return marginal.choose(self._to_sample, method)
         if method.is_hybrid and method.sampler == "nuts":
             raise ValueError(
                 f"{method.parameterisation!r} switches forms between Gibbs updates, so it has no "
                 "one graph for NUTS. Use sampler='gibbs', or give it to a GibbsStep."
             )
-        check_form(self, "centred" if method.is_hybrid else method.parameterisation)
+        check_form(self, method.a_form)
         return method.settled("gibbs", method.parameterisation)
 
+    @property
+    def _to_sample(self) -> GaussianProblem:
+        return self
+
     def sample(self, method: Method, request: Request) -> Chains:
-        if method.parameterisation != "marginal":
-            sample = paths.sample_nuts if method.sampler == "nuts" else paths.sample_gibbs
-            return sample(self, method, request)
-        if (fewer := crowded(self)) is None:
+        if method.parameterisation == "marginal":
+            return super().sample(method, request)
+        return paths.sample(self, method, request)
+
+    def chain_signature(self, method: Method) -> np.ndarray | None:
+        return chain_signature(self, method.a_form, method.sampler) if method.is_fixed else None
+
+    def signals(self, theta: np.ndarray) -> dict[str, tuple[float, float]]:
+        return strengths(self, theta)
+
+
+class BoundMultivariate(MultivariateProblem, _BoundLinear):
+    pass
+
+
+class BoundGaussian(_BoundLinear):
+    @property
+    def _to_sample(self) -> GaussianProblem:
+        return crowded(self) or self
+
+    def sample(self, method: Method, request: Request) -> Chains:
+        if method.parameterisation != "marginal" or (fewer := crowded(self)) is None:
             return super().sample(method, request)
         run = Chains(np.zeros((request.chains, request.draws, 0)), {}, 0.0)
         if fewer.space.size:
@@ -116,7 +149,7 @@ class BoundGaussian(_BoundLinear):
 
 
 class BoundStarch(StarchProblem, BoundTraced, BoundStateSpace):
-    no_path = "A GARCH filter has no path to sample."
+    no_path = "A GARCH filter has no path to sample, as the true model, exact=True, has."
 
     def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
         return structural.starch_parts(self, theta, described)

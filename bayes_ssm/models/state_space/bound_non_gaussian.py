@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_ssm.components.base import whole_number
-from bayes_ssm.inference.chains import Chains, Groups, Request, concrete_seed
+from bayes_ssm.families.law import family_values
+from bayes_ssm.inference import centring
+from bayes_ssm.inference.chains import Chains, Groups, Request, Stopwatch, concrete_seed
 from bayes_ssm.inference.method import Method
-from bayes_ssm.inference.sequential.particles import Options
-from bayes_ssm.linear_gaussian.augmented import check_form
+from bayes_ssm.linear_gaussian.augmented import chain_signature
 from bayes_ssm.linear_gaussian.forms import Parameterisation
+from bayes_ssm.linear_gaussian.layout import check_form, strengths
 from bayes_ssm.models.bound import check_sampler
-from bayes_ssm.models.state_space.bound import BoundStateSpace, Simulation
+from bayes_ssm.models.state_space.bound import BoundStateSpace, Simulation, by_particles
 from bayes_ssm.models.state_space.filtering import structural
 from bayes_ssm.models.state_space.filtering.mixture import Parts
 from bayes_ssm.models.state_space.non_gaussian import (
@@ -26,6 +28,7 @@ from bayes_ssm.models.state_space.non_gaussian import (
 from bayes_ssm.models.state_space.non_gaussian.approximation import Approximation, obstacle
 from bayes_ssm.models.state_space.non_gaussian.independence import HEAVY_TAIL
 from bayes_ssm.models.state_space.non_gaussian.joint import Joint
+from bayes_ssm.models.state_space.non_gaussian.mixtures import LOG_CHI_SQUARE
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.non_gaussian.results import LatentEstimate, LatentFit
 from bayes_ssm.models.state_space.non_gaussian.setup import Setup
@@ -61,9 +64,9 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
             return method.settled(sampler, "marginal")
         is_form = form not in ("auto", "marginal") and not method.is_hybrid
         if sampler == "auto":
-            # Gibbs has the forms of a scale mixture's log variance, or else of its components.
-            served = self.volatile or (self.is_mixture and len(self.sources) == 1)
-            wants_nuts = self.has_leverage or method.target_accept or (is_form and not served)
+            # Without a scale mixture, Gibbs must accept a whole path at once in any form.
+            served = self.volatile or self.is_mixture
+            wants_nuts = method.target_accept or (is_form and not served)
             sampler = "nuts" if wants_nuts else "gibbs"
         if sampler == "nuts":
             if form != "auto" and not is_form:
@@ -72,28 +75,39 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
                     "or a form such as 'disturbance', 'noncentred' or 'centred'."
                 )
             method = method.tried().settled(sampler, "disturbance")
-        elif self.has_leverage:
-            raise ValueError("The mixture that Gibbs uses has no leverage. Use sampler='nuts'.")
-        elif len(self.sources) > 1 and not self.volatile and form not in ("auto", "marginal"):
-            raise ValueError(
-                "With t shocks, Gibbs has the 'marginal' form only. NUTS has the others."
-            )
-        elif isinstance(form, dict):
-            raise ValueError(
-                "In a non-Gaussian model, a form for each component needs sampler='nuts'."
-            )
         else:
             method = method.tried().settled(sampler, "marginal")
-        if method.parameterisation != "marginal" and not method.is_hybrid:
-            check_form(self.reference, method.parameterisation)
+        if method.parameterisation != "marginal":
+            check_form(self.reference, method.a_form)
         return method
 
     def sample(self, method: Method, request: Request) -> Chains:
         if method.sampler == "importance":
             return importance.sample(self, request)
+        if method.is_learnt:
+            with Stopwatch() as learning:
+                forms = nuts.learnt(self, method.sampler, request.seed)
+            run = self.sample(dataclasses.replace(method, parameterisation=forms), request)
+            return centring.noted(run, forms, learning.seconds)
         if method.sampler == "nuts":
             return nuts.sample(self, method, request)
         return gibbs.sample(self, method.parameterisation, request, thins=method.on_trial)
+
+    def chain_signature(self, method: Method) -> np.ndarray | None:
+        if not method.is_fixed:
+            return None
+        return chain_signature(self.reference, method.a_form, method.sampler)
+
+    def signals(self, theta: np.ndarray) -> dict[str, tuple[float, float]]:
+        """The noise in a log square has the variance pi^2 / 2, and in a count 1 / information."""
+        found, values = strengths(self.reference, theta), self.space.values(theta)
+        given = family_values(self.family, values, self.data.columns)
+        weight = np.nanmean(self.family.information(self.rough, given))
+        weight *= np.exp(-values.get("noise_sv_mean", 0.0))
+        found = {name: (weight * ratio, root) for name, (ratio, root) in found.items()}
+        for name in {f"{source.owner}_sv" for source in self.volatile} & set(found):
+            found[name] = values[f"{name}_sigma"] ** 2 / LOG_CHI_SQUARE[1], found[name][1]
+        return found
 
     def retry(self, method: Method, draws: Draws) -> Method | None:
         """NUTS, where the approximating model was too poor a proposal."""
@@ -115,13 +129,8 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
     def groups_from(
         self, found: ForeignDraws, thetas: np.ndarray, parameterisation: Parameterisation
     ) -> Groups:
-        labels = [each.component.label for each in self.reference.placed if each.states]
-        read = {label: found.path(label, parameterisation) for label in labels}
-        joint = Joint(self, {label: form for label, (form, _) in read.items()})
-        xs = np.concatenate([thetas[..., :0], *(x for _, x in read.values())], axis=2)
-        if xs.shape[2] != joint.form.size:
-            raise ValueError("The paths in these draws are not as long as y. Give the graph's y.")
-        return nuts.states_from(self, joint, thetas, xs)
+        forms, xs = found.paths(self.reference, parameterisation)
+        return nuts.states_from(self, Joint(self, forms), thetas, xs)
 
     def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
         return structural.non_gaussian_parts(self, theta, described)
@@ -138,19 +147,11 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
             return deletion.given_others(self, thetas, states, rng)
         if obstacle(self) is None:
             return one_step.given_past(self, thetas, rng)
-        with np.errstate(all="ignore"):
-            # One seed, so that the draws differ by their parameters and little by the particles.
-            options = Options.of(1000, "systematic", 0.5, int(rng.integers(2**31)))
-            runs = (
-                structural.filter_particles(self.filter_parts(x, False), options) for x in thetas
-            )
-            logpdf = np.diff([run.running for run in runs], prepend=0.0)
-        logpdf = np.where(one_step.predicted_times(self), logpdf, np.nan)
-        return Conditional(logpdf, None, form, "each value given the past, by a particle filter")
+        return by_particles(self, thetas, one_step.predicted_times(self), rng)
 
     def affordable_conditionals(self, form: Pointwise) -> int:
-        by_particles = form == "one_step" and obstacle(self) is not None
-        return 200 if by_particles else super().affordable_conditionals(form) // 5
+        is_slow = form == "one_step" and obstacle(self) is not None
+        return 200 if is_slow else super().affordable_conditionals(form) // 5
 
     def loglike_by(self, theta: np.ndarray, simulation: Simulation) -> float:
         approximation, (quasi, draws, seed) = Approximation(self), _checked(simulation)

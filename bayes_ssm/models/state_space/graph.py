@@ -1,4 +1,4 @@
-"""A non-Gaussian model as a PyMC graph."""
+"""The models that keep their paths as PyMC graphs: the non-Gaussian ones, and true STARCH."""
 
 import functools
 from collections.abc import Mapping
@@ -15,6 +15,8 @@ from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.models.state_space.non_gaussian.joint import Joint
 from bayes_ssm.models.state_space.non_gaussian.observer import filled
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
+from bayes_ssm.models.state_space.starch.exact import Exact, garch_draws, noise_part, shock_part
+from bayes_ssm.pymc_graph.budgets import within_budgets
 from bayes_ssm.pymc_graph.data import GraphData
 from bayes_ssm.pymc_graph.paths import Path
 from bayes_ssm.pymc_graph.traced import traced_terms
@@ -53,7 +55,7 @@ class _Graph:
             size *= np.sqrt(
                 values[shock.nu.name] / rng.chisquare(values[shock.nu.name], size.shape)
             )
-        return first, {shock.state: size[:, :-1]}
+        return first, {shock.state: (size * rng.standard_normal(size.shape))[:, :-1]}
 
     def add_path(self, path: Path) -> None:
         """A shock that is Student-t, or has SV, makes the path's density more than Gaussian."""
@@ -113,3 +115,62 @@ def add_model(data: GraphData, parameterisation: Parameterisation, states: np.nd
         graph.add_path(path)
     signal = sum((path.effect(graph.theta) for path in own), pt.zeros(graph.n))
     graph.add_y(pm.Deterministic("signal", signal, dims=data.time()))
+
+
+def _add_garch_path(
+    path: Path, exact: Exact, theta: TensorVariable, start: np.ndarray, first: np.ndarray
+) -> None:
+    reference, space, n = exact.problem, exact.problem.space, exact.walker.n
+    shock = next((s for s in exact.shocks if s.state in path.states), None)
+
+    def source(
+        thetas: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, Mapping[int, np.ndarray]]:
+        starts, diffuse = reference.draw_starts(thetas, rng), reference.template.layout.diffuse
+        starts[:, diffuse] = first[diffuse]
+        if shock is None or shock.state is None or shock.sigma is None:
+            return starts, {}
+        values = space.values(thetas.T)
+        draws = garch_draws(shock, values, (len(thetas), n - 1), rng)
+        return starts, {shock.state: draws / np.reshape(values[shock.sigma.name], (-1, 1))}
+
+    if shock is None or shock.state is None:
+        path.register(theta, start, source)
+        return
+    recursion, own = Recursion(space.size), (1, shock.state)
+    w, inner = map(recursion.series, (np.ones(n), exact.inner))
+    part = shock_part(recursion, shock, space.values(recursion.theta), w, inner)
+    step, held = Step(part.following, part.logpdf), np.zeros((n, 0))
+    evaluate = traced_terms(recursion, part.first, step, {0: np.ones(n)}, held, path.data.floors())
+    path.register(theta, start, source, lambda x, at: evaluate(at, [path.tap(own, at, x)]).sum())
+
+
+def add_exact_starch(data: GraphData, exact: Exact, states: np.ndarray) -> None:
+    """`states` are a plausible path, from which sampling starts."""
+    space, y, noise = exact.problem.space, exact.starch.data.y, exact.starch.sources[0]
+    theta, k, n = add_parameters(within_budgets(space), "natural"), space.size, len(y)
+    paths = [Path(exact, place, data, exact.taps) for place in range(len(exact.problem.placed))]
+    for path in paths:
+        _add_garch_path(path, exact, theta, exact.missing_data(space.guess(), states), states[0])
+    signal = sum((path.effect(theta) for path in paths), pt.zeros(n))
+    signal = pm.Deterministic("signal", signal, dims=data.time())
+    at_gaps = paths[-1].tap(exact.gap_taps[0], theta) if exact.gap_taps else pt.zeros(n)
+
+    recursion, usual = Recursion(k), [np.nan_to_num(y), np.nan_to_num(y), np.ones(n)]
+    observed, mean, z, seen = map(recursion.series, [*usual, np.isfinite(y)])
+    part = noise_part(recursion, noise, space.values(recursion.theta), observed - mean, seen, z)
+    step, held = Step(part.following, part.logpdf), np.where(np.isnan(y), y, np.inf)[:, None]
+    evaluate = traced_terms(
+        recursion, part.first, step, dict(enumerate(usual)), held, data.floors()
+    )
+
+    def logp(value: TensorVariable, point: TensorVariable) -> TensorVariable:
+        return evaluate(point[:k], [value, point[k : k + n], point[k + n :]])
+
+    def draw(rows: np.ndarray, _: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        values, means = space.values(rows.T), rows[:, k : k + n]
+        if noise.variance is None:
+            return rng.normal(means, np.reshape(values["noise_sigma"], (-1, 1)))
+        return means + garch_draws(noise, values, (len(rows), n), rng)
+
+    data.observe(pt.concatenate([theta, signal, at_gaps]), logp, draw)

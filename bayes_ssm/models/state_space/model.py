@@ -33,6 +33,7 @@ from bayes_ssm.models.state_space.bound import (
     BoundStateSpace,
     Simulation,
 )
+from bayes_ssm.models.state_space.bound_exact import BoundExactStarch
 from bayes_ssm.models.state_space.bound_non_gaussian import BoundNonGaussian
 from bayes_ssm.models.state_space.filter import filter_states, particle_loglike
 from bayes_ssm.models.state_space.forward import IN_MEAN
@@ -128,7 +129,11 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
         if data.series:
             return BoundMultivariate(parts, self.family, data, integrate, self.aggregate)
         if self._has_garch:
-            return BoundStarch(parts, cast(Normal, family), data, integrate)
+            is_exact = any(cast(GARCH, each).exact for each in variances(parts, family))
+            # With no states and no gaps, the filter sees every disturbance already.
+            hides = any(part.size for part in parts) or not data.seen.all()
+            kind = BoundExactStarch if is_exact and hides and data.seen.any() else BoundStarch
+            return kind(parts, cast(Normal, family), data, integrate)
         is_gaussian = self._is_normal and not variances(parts, family)
         return (BoundGaussian if is_gaussian else BoundNonGaussian)(parts, family, data, integrate)
 

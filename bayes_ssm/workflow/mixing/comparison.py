@@ -1,9 +1,10 @@
 """Every sampler and form on one data set."""
 
+import math
 import textwrap
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Generic, cast
 
+import numpy as np
 import pandas as pd
 
 from bayes_ssm.components.base import whole_number
@@ -11,53 +12,74 @@ from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Request, concrete_seed
 from bayes_ssm.models.base import Model
 from bayes_ssm.results.result import draws_of, heading_of
-from bayes_ssm.workflow.mixing import agreement, runs
-from bayes_ssm.workflow.mixing.runs import PAIR, Forms, Pair, Run, Samplers
+from bayes_ssm.workflow.mixing import agreement, findings, runs
+from bayes_ssm.workflow.mixing.runs import PAIR, Forms, Pair, Samplers
+from bayes_ssm.workflow.mixing.schedule import Schedule
 from bayes_ssm.workflow.types import FitT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SHOWN = {  # the printed columns of the ranking: heading and format
-    "ess_per_second": ("ESS/s", "{:,.0f}"),
-    "inefficiency": ("ineff.", "{:.1f}"),
-    "r_hat": ("R-hat", "{:.3f}"),
-    "seconds": ("time", "{:.2f}"),
-    "compile_seconds": ("compile", "{:.2f}"),
-    "slowest": ("slowest", "{}"),
-    "verdict": ("verdict", "{}"),
-}
+BUDGET = 60.0
+
+
+def _factor(row: pd.Series) -> str:
+    value, lower, upper = (
+        f"{x:,.{int(x < 10)}f}"
+        for x in row[["inefficiency", "inefficiency_lower", "inefficiency_upper"]]
+    )
+    return (
+        f"{value} ({lower} to {upper})"
+        if math.isfinite(row["inefficiency_upper"])
+        else f"> {lower}"
+    )
 
 
 class Mixing(Generic[FitT]):
     """What `compare_mixing` found. A run is known by its (sampler, parameterisation).
 
-    - `table`: a row for each run and parameter.
-    - `ranking`: a row for each run, best first. Only one that converged and agrees has a rank.
-    - `agreement`: a row for each two runs that converged.
-    - `fits` and `failures`: each run's `Fit`, or why it has none.
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each run and parameter.
+    ranking : DataFrame
+        A row for each run, best first. Forms that make the same chain share a run and a rank.
+    agreement : DataFrame
+        A row for each two runs that converged.
+    fits, failures : dict
+        Each run's `Fit`, or why it has none.
     """
 
-    def __init__(self, done: Mapping[Pair, Run], failures: Mapping[Pair, str], seed: int) -> None:
-        self.fits = {pair: cast(FitT, run.fit) for pair, run in done.items()}
-        self.failures, self.seed = dict(failures), seed
-        self.table = pd.concat({pair: run.measures() for pair, run in done.items()}, names=PAIR)
+    def __init__(self, schedule: Schedule, is_timed: bool) -> None:
+        done, every, self._is_timed = schedule.done, schedule.runs, is_timed
+        self.fits = {pair: cast(FitT, run.fit) for pair, run in every.items()}
+        self.failures, self.seed = dict(schedule.failures), schedule.request.seed
+        self.table = pd.concat({pair: run.table for pair, run in every.items()}, names=PAIR)
         # A run that did not converge does not know its own Monte Carlo error.
         sound = {pair: draws_of(run.fit).thetas for pair, run in done.items() if not run.flaws}
         self.agreement = agreement.compare(sound, list(self.table.index.unique("parameter")))
         odd, rows = agreement.outvoted(self.agreement), []
-        for pair, run in done.items():
-            verdict = "disagrees" if pair in odd else ", ".join(run.flaws) or "ok"
-            rows.append(run.worst() | {"verdict": verdict})
-        table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(list(done), names=PAIR))
-        table.insert(0, "rank", table.ess_per_second[table.verdict == "ok"].rank(ascending=False))
-        table = table.sort_values(["rank", "ess_per_second"], ascending=[True, False])
-        self.ranking = table.assign(rank=table["rank"].round().astype("Int64"))
+        for pair, run in every.items():
+            first = schedule.same_as.get(pair, pair)
+            verdict = "disagrees" if first in odd else ", ".join(run.flaws) or "ok"
+            rows.append(run.worst() | {"verdict": verdict, "same_as": first[1] * (first != pair)})
+        table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(list(every), names=PAIR))
+        # Those measured come first, then those that diverged, and then bounds, by their bounds.
+        is_bound = np.isinf(table.inefficiency_upper)
+        speed = np.array([run.speed for run in every.values()])
+        tier = 1 * (table.verdict != "ok") + is_bound + 2 * (table.verdict == "disagrees")
+        keys = pd.DataFrame({"tier": tier, "slowness": -speed, "alias": table.same_as != ""})
+        keys = keys.sort_values(["tier", "slowness", "alias"])
+        rank = (~keys.alias).cumsum().where(keys.tier < (3 if is_timed else 1))
+        self.ranking = table.loc[keys.index]
+        self.ranking.insert(0, "rank", rank.astype("Int64"))
+        self._same_as = schedule.same_as
+        self._runs = {pair: done[pair] for pair in self.ranking.index if pair in done}
 
     @property
     def best(self) -> Pair | None:
         """The run with the most effective draws a second, of those that can be trusted."""
-        return self.ranking.index[0] if self.ranking["rank"].notna().any() else None
+        return self.ranking.index[0] if self.ranking.verdict.iloc[0] == "ok" else None
 
     @property
     def agree(self) -> bool | None:
@@ -68,61 +90,62 @@ class Mixing(Generic[FitT]):
         """Each parameter's effective draws a second and inefficiency factor, by run."""
         from bayes_ssm.workflow.mixing import plots
 
-        return plots.efficiency(self.table, self.ranking)
+        return plots.efficiency(self.table, self.ranking[self.ranking.same_as == ""])
 
     def plot_autocorrelation(self, lags: int = 50) -> "Figure":
-        """The autocorrelation of the draws: a row for each form, a column for each parameter."""
+        """The stored draws' autocorrelation: a row for each form, a column for each parameter."""
         from bayes_ssm.workflow.mixing import plots
 
-        draws = {pair: draws_of(fit).thetas for pair, fit in self.fits.items()}
+        draws = {pair: draws_of(run.fit).thetas for pair, run in self._runs.items()}
         return plots.autocorrelations(draws, self.table, whole_number(lags, "lags", 1))
 
-    def _findings(self) -> list[str]:
-        found, sound = [], int(self.ranking.converged.sum())
-        if self.best:
-            fit = self.fits[self.best]
-            found.append(f"Best: {fit.sampler}, {self.best[1]}.")
-        elif not sound:
-            found.append("No run converged, so none is ranked. Ask for more draws.")
-        if 0 < sound < len(self.fits):
-            found.append(
-                "A run with no rank failed the checks in its verdict, and its figures are rough. "
-                "More draws may mend R-hat and ESS, and a higher target_accept divergences."
-            )
-        if self.agree:
-            found.append(f"The {sound} runs that converged agree within Monte Carlo error.")
-        elif self.agree is None:
-            found.append("Agreement was not checked: that takes two runs that converged.")
-        else:
-            worst = self.agreement.iloc[(self.agreement.z.abs() / self.agreement.limit).argmax()]
-            found.append(
-                f"Warning: the posteriors disagree. {' '.join(worst['first'])} and "
-                f"{' '.join(worst['second'])} are {abs(worst.z):.1f} standard errors apart in the "
-                f"{worst.statistic} of {worst.parameter}, where chance allows {worst.limit:.1f}. "
-                "One has missed part of the posterior: ask for more draws."
-            )
-        notes = dict.fromkeys(
-            text for fit in self.fits.values() for text in draws_of(fit).record["notes"]
-        )
-        found += [f"Warning: {text}" for text in notes]
-        return found + [f"{' '.join(pair)} failed: {why}" for pair, why in self.failures.items()]
+    @property
+    def findings(self) -> list[str]:
+        """What won, by how much and why, and the call to make, in plain sentences."""
+        runs, best = self._runs, self.best
+        found = findings.winner(runs, best) if best else []
+        if not (sound := sum(not run.flaws for run in runs.values())):
+            more = "a larger budget" if self._is_timed else "more draws"
+            found.append(f"No run converged. Ask for {more}.")
+        found += [*findings.reasons(runs), *findings.same(self._same_as), *findings.learnt(runs)]
+        found += [
+            *findings.shortfalls(runs, self._is_timed),
+            findings.agreement(self.agreement, sound),
+        ]
+        notes = (text for run in runs.values() for text in draws_of(run.fit).record["notes"])
+        found += [f"Warning: {text}" for text in dict.fromkeys(notes)]
+        found += [f"{' '.join(pair)} failed: {why}" for pair, why in self.failures.items()]
+        return found + ([findings.call(runs[best])] if best else [])
+
+    def summary(self) -> pd.DataFrame:
+        """The ranking as it is printed: text, with a row for each different chain."""
+        rows = []
+        for sampler, form in self._runs:
+            row = self.ranking.loc[sampler, form]
+            speed, is_bound = self._runs[sampler, form].speed, self._runs[sampler, form].is_bound
+            shown = {
+                "rank": "-" if pd.isna(row["rank"]) else str(row["rank"]),
+                "sampler": sampler,
+                "form": form,
+                "ESS/s": f"{'< ' * is_bound}{speed:,.{int(speed < 10)}f}",
+                "inefficiency": _factor(row),
+                "draws": f"{row['draws']:,}",
+                "R-hat": f"{row['r_hat']:.3f}",
+            }
+            rows.append(shown | row[["slowest", "verdict"]].to_dict())
+        return pd.DataFrame(rows)
 
     def __repr__(self) -> str:
         fit = next(iter(self.fits.values()))
-        chains, draws, _ = draws_of(fit).thetas.shape
-        shown = self.ranking.index.to_frame(index=False).rename(columns={PAIR[1]: "form"})
-        shown.insert(0, "rank", ["-" if pd.isna(k) else str(k) for k in self.ranking["rank"]])
-        for name, (heading, form) in _SHOWN.items():
-            shown[heading] = [form.format(value) for value in self.ranking[name]]
         lines = [
             *heading_of(fit),
-            f"{chains} chains of {draws} draws; seed {self.seed}. Figures are for each run's "
-            "slowest parameter, and times in seconds.",
+            f"{len(draws_of(fit).thetas)} chains; seed {self.seed}. Figures are for each run's "
+            "slowest parameter, with 95% intervals.",
             "",
-            shown.to_string(index=False),
+            self.summary().to_string(index=False),
             "",
         ]
-        return "\n".join(lines + [textwrap.fill(text, 100) for text in self._findings()])
+        return "\n".join(lines + [textwrap.fill(text, 100) for text in self.findings])
 
 
 def compare_mixing(
@@ -132,7 +155,7 @@ def compare_mixing(
     *,
     samplers: Samplers = None,
     parameterisations: Forms = None,
-    draws: int = 1000,
+    draws: int | None = None,
     tune: int = 1000,
     chains: int = 4,
     seed: Seed = None,
@@ -140,32 +163,50 @@ def compare_mixing(
     coordinates: str = "auto",
     target_accept: float | None = None,
     absent: str = "auto",
+    budget: float | None = None,
 ) -> Mixing[FitT]:
     """Fit a model with each sampler in each form, and measure which explores it best.
 
-    `samplers` and `parameterisations` each take one value of `fit`'s, or a list. Left out, they
-    are all that the model accepts. A run that fails, or an interruption, loses no finished run.
+    A run that fails, or an interruption, loses no finished run.
 
+    Parameters
+    ----------
+    model, y, X
+        A model, and its data as `fit` takes them.
+    samplers, parameterisations : str or list, optional
+        Values of `fit`'s. Left out, they are all that the model accepts.
+    draws : int, optional
+        Fixes the length of each chain, which makes the comparison repeatable.
+    tune, chains, seed, progress, coordinates, target_accept, absent
+        As in `fit`. A slow run may get less tuning, to keep within the budget.
+    budget : float, optional
+        Without `draws`, runs grow until they are measured, within this many seconds in all,
+        compiling aside. By default 60.
+
+    Returns
+    -------
+    Mixing
+
+    Examples
+    --------
     >>> print(compare_mixing(StateSpace(Level()), y, samplers="gibbs"))
     """
-    request = Request(draws, tune, chains, concrete_seed(seed), progress)
-    runs.check_length(request)
+    budget = runs.budget_for(draws, budget, BUDGET)
+    request = Request(draws or 1, tune, chains, concrete_seed(seed), progress)
     problem = runs.bind(model, y, X, absent)
     methods = runs.choose(problem, samplers, parameterisations, coordinates, target_accept)
-    done, failures = {}, {}
+    schedule = Schedule(model, problem, methods, request)
     try:
-        for pair, run, error in runs.run_each(model, problem, methods, request):
-            if run is not None:
-                draws_of(run.fit).record["absent"] = absent
-                done[pair] = run
-            else:
-                failures[pair] = str(error)
+        schedule.run(budget)
     except KeyboardInterrupt:
-        if not done:
+        if not schedule.done:
             raise
-        left = [pair for pair in methods if pair not in done and pair not in failures]
-        failures |= dict.fromkeys(left, "The comparison was interrupted.")
-    if not done:
-        pair, why = next(iter(failures.items()))
+        for pair in schedule.methods:
+            if pair not in schedule.done:
+                schedule.failures.setdefault(pair, "The comparison was interrupted.")
+    if not schedule.done:
+        pair, why = next(iter(schedule.failures.items()))
         raise ValueError(f"Every run failed. The first was {' '.join(pair)}: {why}")
-    return Mixing(done, failures, request.seed)
+    for run in schedule.done.values():
+        draws_of(run.fit).record["absent"] = absent
+    return Mixing(schedule, budget is not None)

@@ -25,6 +25,7 @@ _FORMS = {
     "partial": "#d8c9e8",
     "random": "#e5f0b8",
     "interweave": "#b8e0b0",
+    "learnt": "#f4c7d8",
     "marginal": "#a6dcd3",
 }
 
@@ -42,16 +43,22 @@ def efficiency(table: pd.DataFrame, ranking: pd.DataFrame) -> Figure:
         "inefficiency": "Inefficiency factor (less is better)",
     }
     fig, axes = figure([list(headings)], (10, 1.5 + 0.3 * len(ranking)), sharey=True)
-    trusted, rows, keys = ranking["rank"].notna().to_numpy(), np.arange(len(ranking)), []
+    trusted, rows, keys = (ranking.verdict == "ok").to_numpy(), np.arange(len(ranking)), []
     for k, name in enumerate(_slowest(table)):
         found = table.xs(name, level="parameter").reindex(ranking.index)
         style: Any = {"color": f"C{k}", "marker": "osD^vP"[k], "ms": 5, "ls": ""}
         keys.append(Line2D([], [], label=name, **style))
         for measure, ax in axes.items():
             ax.plot(found[measure][trusted], rows[trusted], **style)
+            ends = [found[f"inefficiency_{end}"][trusted] for end in ("lower", "upper")]
+            if measure == "ess_per_second":
+                ends = [(found[measure] * found.inefficiency)[trusted] / x for x in ends]
+            ax.hlines(rows[trusted], ends[0], ends[1], color=style["color"], lw=1)
             ax.plot(found[measure][~trusted], rows[~trusted], mfc="none", **style)
     if not trusted.all():
-        keys.append(Line2D([], [], color=INK, marker="o", mfc="none", ls="", label="not ranked"))
+        keys.append(
+            Line2D([], [], color=INK, marker="o", mfc="none", ls="", label="did not converge")
+        )
     for measure, ax in axes.items():
         ax.set(xscale="log", ylim=(len(rows) - 0.5, -0.5))
         ax.set_yticks(rows, [", ".join(pair) for pair in ranking.index])

@@ -1,38 +1,33 @@
-"""Which pairs of sampler and form to run, and what is measured of each run."""
+"""Which pairs of sampler and form to run."""
 
-import dataclasses
-import time
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, TypeAlias
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.types import SeriesLike, TableLike
-from bayes_ssm.inference.chains import INTERRUPTED, Request
+from bayes_ssm.inference.chains import FEWEST_DRAWS
 from bayes_ssm.inference.method import PARAMETERISATIONS, SAMPLERS, Method
 from bayes_ssm.linear_gaussian.forms import Parameterisation, Partial
 from bayes_ssm.models.base import Model, bind_data, read_data
 from bayes_ssm.models.bound import BoundModel
-from bayes_ssm.models.sampling import sample_posterior
-from bayes_ssm.results import diagnostics
-from bayes_ssm.results.fit import Fit
-from bayes_ssm.results.result import draws_of
-from bayes_ssm.workflow.executors import Outcome, run_tasks, task_seed
 
 Samplers: TypeAlias = str | Iterable[str] | None
 Forms: TypeAlias = Parameterisation | Iterable[Parameterisation] | None
 Pair = tuple[str, str]
 PAIR = ["sampler", "parameterisation"]
-FEWEST_DRAWS = 20  # of a chain, for an autocorrelation to mean anything
 
 
-def label(form: Parameterisation) -> str:
+def label(form: object) -> str:
     """A short name that tells this form from others."""
     if isinstance(form, Mapping):
         return ", ".join(f"{name}: {label(each)}" for name, each in form.items())
     if not isinstance(form, Partial):
-        return form
+        return str(form)
     given = [
         f"{name}={np.mean(value):g}" + " on average" * np.ndim(value)
         for name, value in vars(form).items()
@@ -52,9 +47,17 @@ def bind(model: Model, y: SeriesLike, X: TableLike | None, absent: str = "auto")
     return problem
 
 
-def check_length(request: Request) -> None:
-    if request.draws < FEWEST_DRAWS:
-        raise ValueError(f"draws should be {FEWEST_DRAWS} or more to measure mixing.")
+def budget_for(draws: int | None, budget: float | None, usual: float) -> float | None:
+    """The seconds in all, or None where `draws` fixes each run's length."""
+    if draws is not None:
+        if budget is not None:
+            raise ValueError("draws fixes each run's length, and budget the time. Give only one.")
+        if whole_number(draws, "draws", 1) < FEWEST_DRAWS:
+            raise ValueError(f"draws should be {FEWEST_DRAWS} or more to measure mixing.")
+        return None
+    if budget is not None and not (isinstance(budget, numbers.Real) and 0 < budget < math.inf):
+        raise ValueError(f"budget should be a positive number of seconds, not {budget!r}.")
+    return usual if budget is None else float(budget)
 
 
 def _listed(given: Any, usual: tuple[str, ...], what: str) -> list[Any]:
@@ -94,74 +97,21 @@ def choose(
     return chosen
 
 
-class Run(NamedTuple):
-    fit: Fit
-    compile_seconds: float  # all that the fit's own clock leaves out
-
-    @property
-    def flaws(self) -> list[str]:
-        """Why it did not converge, in a word or two each."""
-        fit, found = draws_of(self.fit), []
-        table, chains = fit.convergence, len(fit.thetas)
-        if diagnostics.doubts(table, fit.divergences, chains):
-            least = table[["ess_bulk", "ess_tail"]].to_numpy().min()
-            found += ["R-hat"] * (not (table.r_hat <= diagnostics.R_HAT_LIMIT).all())
-            found += ["ESS"] * bool(least < diagnostics.ESS_PER_CHAIN * max(chains, 2))
-            found += ["divergences"] * bool(fit.divergences)
-        return found
-
-    def measures(self) -> pd.DataFrame:
-        """A row for each parameter."""
-        fit = self.fit
-        thetas, table = draws_of(fit).thetas, draws_of(fit).convergence
-        # ArviZ gives a chain that never moved a full ESS, and no R-hat.
-        ess = table[["ess_bulk", "ess_tail"]].where(table.r_hat.notna(), axis=0)
-        columns = {
-            "mean": thetas.mean(axis=(0, 1)),
-            "sd": thetas.std(axis=(0, 1), ddof=1),
-            "mcse_mean": table.mcse_mean,
-            "ess_bulk": ess.ess_bulk,
-            "ess_tail": ess.ess_tail,
-            "ess_per_second": ess.ess_bulk / fit.seconds,
-            "inefficiency": thetas.shape[0] * thetas.shape[1] / ess.ess_bulk,
-            "r_hat": table.r_hat,
-            "divergences": fit.divergences,
-        }
-        return pd.DataFrame(columns, table.index).rename_axis("parameter")
-
-    def worst(self) -> dict[str, object]:
-        """The run as its slowest parameter sees it."""
-        table = self.measures()
-        slowest = str(table.ess_bulk.fillna(0).idxmin())
-        return {
-            "converged": not self.flaws,
-            "slowest": slowest,
-            "ess_per_second": table.ess_per_second[slowest],
-            "inefficiency": table.inefficiency[slowest],
-            "ess_bulk": table.ess_bulk[slowest],
-            "ess_tail": table.ess_tail.min(skipna=False),
-            "r_hat": table.r_hat.max(skipna=False),
-            "divergences": self.fit.divergences,
-            "seconds": self.fit.seconds,
-            "compile_seconds": self.compile_seconds,
-        }
+def _is_close(x: np.ndarray, y: np.ndarray) -> bool:
+    return bool(np.abs(x - y).max(initial=0) <= 1e-10 * np.abs(x).max(initial=0))
 
 
-def _run(model: Model, problem: BoundModel, method: Method, request: Request) -> Run:
-    began = time.perf_counter()
-    fit = sample_posterior(model, problem, method, request)
-    if INTERRUPTED in draws_of(fit).record["notes"]:
-        raise KeyboardInterrupt  # the sampler caught it, but it was meant for us too
-    return Run(fit, max(0.0, time.perf_counter() - began - fit.seconds))
-
-
-def run_each(
-    model: Model, problem: BoundModel, methods: Mapping[Pair, Method], request: Request
-) -> Iterator[Outcome[Pair, Run]]:
-    """One run at a time, so that none slows another. Their seeds differ, as `agreement` needs."""
-
-    def own(pair: Pair) -> Request:
-        return dataclasses.replace(request, seed=task_seed(request.seed, pair), progress=False)
-
-    tasks = [(pair, (model, problem, method, own(pair))) for pair, method in methods.items()]
-    return run_tasks(_run, tasks, len(tasks), workers=1, progress=request.progress)
+def same_chains(problem: BoundModel, methods: Mapping[Pair, Method]) -> dict[Pair, Pair]:
+    """For each pair that makes the same chain as an earlier one, that one."""
+    found, known = {}, dict[Pair, np.ndarray]()
+    # So that a group goes by the name that is best known.
+    for pair in sorted(methods, key=lambda x: x[1] not in ("centred", "noncentred")):
+        if (own := problem.chain_signature(methods[pair])) is None:
+            continue
+        for other, x in known.items():
+            if other[0] == pair[0] and x.shape == own.shape and _is_close(x, own):
+                found[pair] = other
+                break
+        else:
+            known[pair] = own
+    return found

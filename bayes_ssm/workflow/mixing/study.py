@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
@@ -11,7 +12,7 @@ import pandas as pd
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.types import Params, Seed, TableLike
-from bayes_ssm.inference.chains import Request, concrete_seed
+from bayes_ssm.inference.chains import Request, concrete_seed, cores
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.base import Model
 from bayes_ssm.parameters.parameter import normalise
@@ -19,6 +20,7 @@ from bayes_ssm.parameters.piece import Piece
 from bayes_ssm.workflow.executors import DaskClient, Task, check_place, run_tasks, task_seed
 from bayes_ssm.workflow.mixing import runs, theory
 from bayes_ssm.workflow.mixing.runs import PAIR, Forms, Pair, Samplers
+from bayes_ssm.workflow.mixing.schedule import Schedule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Grid: TypeAlias = Mapping[str, Sequence[float | np.number] | np.ndarray | pd.Series | pd.Index]
 
+BUDGET = 120.0
 MEASURES = {"inefficiency": 1, "ess_per_second": -1}  # the sign that makes less better
 
 
@@ -58,7 +61,9 @@ class MixingStudy:
         if by not in MEASURES:
             raise ValueError(f"by should be 'inefficiency' or 'ess_per_second', not {by!r}.")
         rows = []
-        for _, cell in self.summary().groupby(self._axes, sort=False):
+        summary, aliases = self.summary(), self._all.same_as.fillna("").droplevel("replication")
+        summary = summary[~summary.index.isin(aliases.index[aliases != ""])]
+        for _, cell in summary.groupby(self._axes, sort=False):
             cell = cell.droplevel(self._axes)
             cost, row = cell[by] ** MEASURES[by], [None, None, np.nan, np.nan]
             if len(sound := cost[cell.converged > 0.5]):
@@ -84,7 +89,7 @@ class MixingStudy:
             .to_string(index=False, float_format="{:.3g}".format, na_rep="-"),
         ]
         if table.sampler.isna().any():
-            lines += ["", "Where there is no winner, no run converged. Ask for more draws."]
+            lines += ["", "Where there is no winner, no run converged. Raise budget or draws."]
         if len(self.failures):
             text = f"{len(self.failures)} runs failed. The first: {self.failures.error.iloc[0]}"
             lines += ["", textwrap.fill(text, 100)]
@@ -125,9 +130,16 @@ def _replicate(
     X: TableLike | None,
     methods: Mapping[Pair, Method],
     request: Request,
+    budget: float | None,
 ) -> dict[Pair, dict[str, object]]:
-    outcomes = runs.run_each(model, runs.bind(model, y, X), methods, request)
-    return {pair: {"error": why} | (run.worst() if run else {}) for pair, run, why in outcomes}
+    schedule = Schedule(model, runs.bind(model, y, X), methods, request)
+    schedule.run(budget)
+    found: dict[Pair, dict[str, object]] = {}
+    for pair in methods:
+        first = schedule.same_as.get(pair, pair)
+        found[pair] = {"error": schedule.failures.get(first), "same_as": first[1] * (first != pair)}
+        found[pair] |= schedule.done[first].worst() if first in schedule.done else {}
+    return found
 
 
 def study_mixing(
@@ -141,7 +153,7 @@ def study_mixing(
     replications: int = 5,
     samplers: Samplers = None,
     parameterisations: Forms = None,
-    draws: int = 1000,
+    draws: int | None = None,
     tune: int = 1000,
     chains: int = 4,
     seed: Seed = None,
@@ -149,15 +161,17 @@ def study_mixing(
     coordinates: str = "auto",
     workers: int | None = None,
     client: DaskClient | None = None,
+    budget: float | None = None,
 ) -> MixingStudy:
     """Simulate series of length n at each point of a grid, and compare the mixing on each.
 
     `grid` lists the true values of one or two parameters, and `params` gives the others. Those
     named in `known` are held at their true values in the fits. The work runs on `workers` local
-    processes or a Dask `client`, and the draws do not depend on where.
+    processes or a Dask `client`, for about `budget` seconds in all, by default 120. `draws` fixes
+    the length of each chain instead, and the draws then do not depend on where they run.
     """
-    request = Request(draws, tune, chains, concrete_seed(seed), False)
-    runs.check_length(request)
+    budget = runs.budget_for(draws, budget, BUDGET)
+    request = Request(draws or 1, tune, chains, concrete_seed(seed), False)
     check_place(workers, client)
     whole_number(replications, "replications", 1)
     points, known = _points(grid), [known] if isinstance(known, str) else list(known)
@@ -178,11 +192,14 @@ def study_mixing(
         methods[point] = runs.choose(problem, samplers, parameterisations, coordinates)
         predictions.append(theory.predict(runs.bind(model, y, X), truth))
     keys = list(itertools.product(points, range(replications)))
+    if budget is not None:  # the first two series run here, and the rest side by side
+        at_once = sum(client.nthreads().values()) if client else workers or cores()
+        budget /= min(len(keys), 2 + math.ceil((len(keys) - 2) / at_once))
 
     def tasks() -> Iterator[Task[tuple[tuple[float, ...], int]]]:
         for key in keys:
             own = dataclasses.replace(request, seed=task_seed(request.seed, key))
-            yield key, (*case(*key)[1:], X, methods[key[0]], own)
+            yield key, (*case(*key)[1:], X, methods[key[0]], own, budget)
 
     finished = run_tasks(
         _replicate, tasks(), len(keys), workers=workers, client=client, progress=progress
@@ -194,7 +211,9 @@ def study_mixing(
         for pair in methods[point]:
             names = zip([*grid, "replication", *PAIR], [*point, copy, *pair], strict=True)
             rows.append(
-                dict(names) | {"converged": False} | (found[pair] if found else {"error": error})
+                dict(names)
+                | {"converged": False, "same_as": ""}
+                | (found[pair] if found else {"error": error})
             )
     if all(row["error"] is not None for row in rows):
         raise ValueError(f"Every run failed. The first: {rows[0]['error']}")

@@ -43,7 +43,7 @@ def scripted(monkeypatch):
 
         monkeypatch.setattr(BoundGaussian, "sample", sample)
         return bs.compare_mixing(
-            LEVEL, NILE, samplers="gibbs", parameterisations=list(script), **QUIET
+            LEVEL, NILE, samplers="gibbs", parameterisations=list(script), draws=1000, **QUIET
         )
 
     return compare
@@ -100,7 +100,7 @@ def test_by_default_every_pair_that_the_model_accepts_runs():
     assert every - set(mixing.fits) == {("nuts", "random"), ("nuts", "interweave")}
     assert (mixing.best, mixing.agree, mixing.failures) == (None, None, {})
     assert "No run converged" in repr(mixing)
-    noiseless = bs.StateSpace(bs.Level(), bs.Normal(0))
+    noiseless = bs.StateSpace(bs.Trend(level_sigma=0), bs.Normal(0))
     assert {form for _, form in bs.compare_mixing(noiseless, NILE, **size, **QUIET).fits} == {
         "marginal"
     }
@@ -166,7 +166,11 @@ def test_an_interruption_keeps_the_finished_runs_and_starts_no_more(scripted):
     ("model", "options", "message"),
     [
         (LEVEL, {"samplers": ["gibbs", "nuts"], "parameterisations": "random"}, "nuts cannot run"),
-        (bs.StateSpace(bs.Level(), bs.Normal(0)), {"parameterisations": "centred"}, "no noise"),
+        (
+            bs.StateSpace(bs.Trend(level_sigma=0), bs.Normal(0)),
+            {"parameterisations": "centred"},
+            "no noise",
+        ),
         (LEVEL, {"samplers": "hmc"}, "sampler should be one of"),
         (LEVEL, {"parameterisations": []}, "parameterisations is empty"),
         (LEVEL, {"draws": 5}, "20 or more"),
@@ -183,10 +187,13 @@ def test_bad_input_is_refused_before_any_run(model, options, message, monkeypatc
 
 def test_the_command_writes_what_the_function_finds(tmp_path, capsys):
     words = ["mixing", "nile", "--sampler", "gibbs", "--seed", "1", "--out", str(tmp_path)]
+    words += ["--draws", "1000"]
     assert main([*words, "--parameterisations", "marginal,centred"]) == 0
     assert "Best: gibbs, marginal." in capsys.readouterr().out
     forms = ["marginal", "centred"]
-    mixing = bs.compare_mixing(LEVEL, NILE, samplers="gibbs", parameterisations=forms, **QUIET)
+    mixing = bs.compare_mixing(
+        LEVEL, NILE, samplers="gibbs", parameterisations=forms, draws=1000, **QUIET
+    )
     written = pd.read_csv(tmp_path / "mixing.csv")
     np.testing.assert_allclose(written.inefficiency, mixing.table.inefficiency)
     assert (tmp_path / "autocorrelation.png").read_bytes().startswith(b"\x89PNG")
@@ -198,7 +205,8 @@ def test_a_score_driven_model_has_two_forms():
     model = bs.ScoreDriven(bs.AR(1, mean=True))
     y = np.log(bs.datasets.load("lynx"))
     mixing = bs.compare_mixing(model, y, draws=100, tune=100, chains=1, **QUIET)
-    assert list(mixing.fits) == [("nuts", "centred"), ("nuts", "noncentred")]
+    assert set(mixing.summary().form) == {"centred", "noncentred"}
+    assert mixing.ranking.same_as["nuts", "disturbance"] == "noncentred"
     with pytest.raises(ValueError, match="gibbs cannot run"):
         bs.compare_mixing(model, y, samplers="gibbs")
 

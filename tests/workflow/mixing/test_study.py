@@ -15,6 +15,7 @@ OPTIONS = {
     "known": ["ar_phi", "ar_sigma", "noise_sigma"],
     "samplers": "gibbs",
     "parameterisations": ["centred", "noncentred_location"],
+    "draws": 1000,
     "tune": 50,
     "chains": 2,
     "seed": 1,

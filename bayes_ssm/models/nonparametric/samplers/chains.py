@@ -136,7 +136,7 @@ def sample_gibbs(problem: CurveProblem, method: Method, request: Request) -> Cha
 
     wanted = np.r_[_free(problem), np.ones(problem.linear.shape[1], bool)]
     run = run_chains(new_chain, len(wanted), request)
-    if run.notes:  # interrupted, and the chains that were kept are those that got far enough
+    if run.thetas.shape[:2] != (request.chains, request.draws):  # so those that got far enough
         chains, length, _ = run.thetas.shape
         states = states[np.sort(np.argsort([len(c.slots) for c in made], kind="stable")[:chains])]
         kept = kept[kept < length]

@@ -38,6 +38,15 @@ class Block:
         if self._row.size and not self.chain.advance(self._row, tuning):
             raise RuntimeError("A Gibbs sweep failed numerically. Try sampler='nuts'.")
 
+    def _propose_reversibly(self, tuning: bool) -> None:
+        """Repeats of one reversible step are reversible, as a sequence of different ones is not."""
+        chain, jumps = self.chain, self.chain.jumps
+        walking = chain.rng.random() < (0.5 if tuning else 0.1)
+        chain.jumps, chain.walks = min(jumps, 3) * (not walking), int(walking)
+        for _ in range(len(chain.point) if walking else 1):
+            self._advance(tuning)
+        chain.jumps = jumps
+
     def _remember(self, tuning: bool) -> None:
         if tuning:
             self._history.append(self.chain.point.copy())
@@ -97,22 +106,6 @@ class GaussianBlock(Block):
         self._shape = len(model.y), model.template.layout.width
         self.draw: Draw = None  # type: ignore[assignment]
 
-    def _propose(self, tuning: bool) -> None:
-        chain = self.chain
-        if not (self.corrected and isinstance(chain, Collapsed) and self._row.size):
-            return self._advance(tuning)
-        # Repeats of one reversible step are reversible, as a sequence of different ones is not.
-        walking = self.rng.random() < (0.5 if tuning else 0.1)
-        jumps, chain.jumps, chain.walks = (
-            chain.jumps,
-            min(chain.jumps, 3) * (not walking),
-            int(walking),
-        )
-        for _ in range(len(chain.point) if walking else 1):
-            self._advance(tuning)
-        chain.jumps = jumps
-        return None
-
     def observe(self, y: np.ndarray, z: np.ndarray, multipliers: Sequence[np.ndarray]) -> None:
         """Take the data to be y = signal + N(0, 1 / z^2)."""
         self._y[:, 0] = y * z
@@ -142,7 +135,10 @@ class GaussianBlock(Block):
         """Move, given y = signal + N(0, 1 / z^2). `gain` is a new signal's rise in log weight."""
         self.observe(y, z, multipliers)
         before = self.chain.point.copy()
-        self._propose(tuning)
+        if self.corrected and isinstance(self.chain, Collapsed) and self._row.size:
+            self._propose_reversibly(tuning)
+        else:
+            self._advance(tuning)
         theta = self.laplace.transform.constrain(self.laplace.unwhiten(self.chain.point)).copy()
         draw = self.new_draw(theta, z)
         change = gain(draw.signal) if gain and draw else 0.0

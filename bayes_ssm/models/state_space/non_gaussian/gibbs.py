@@ -17,6 +17,7 @@ from bayes_ssm.models.state_space.non_gaussian import independence
 from bayes_ssm.models.state_space.non_gaussian.approximation import Match
 from bayes_ssm.models.state_space.non_gaussian.blocks import Block, FamilyBlock, GaussianBlock
 from bayes_ssm.models.state_space.non_gaussian.keeping import Keeper
+from bayes_ssm.models.state_space.non_gaussian.leverage import GivenPath, LeverageBlock
 from bayes_ssm.models.state_space.non_gaussian.mixtures import Mixture
 from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
@@ -48,10 +49,12 @@ class Sweep:
         if self.family:
             self.blocks.append((self.family, problem.places(setup.observer.space)))
         for mixture in self.mixtures:
-            parts = [part for part in (mixture.mixing.observer, mixture.mixing.model) if part]
             self.blocks += zip(
-                mixture.blocks, (problem.places(p.space) for p in parts), strict=True
+                mixture.blocks, map(problem.places, mixture.mixing.spaces), strict=True
             )
+        self.shift, self.given_path = np.zeros(len(self.z)), None
+        if problem.has_leverage and (form := setup.mixings[0].form) != "marginal":
+            self.given_path = GivenPath(problem, form, rng)
         self.theta = problem.space.guess()
         self.keep: Callable[[np.ndarray], None] = lambda states: None
 
@@ -100,7 +103,7 @@ class Sweep:
             if follows:
                 self._move_together(self.family, defence, tuning)
         elif setup.has_mean or mean.draw is None:
-            mean.update(setup.y, self.z, self.multipliers, tuning)
+            mean.update(setup.y - self.shift, self.z, self.multipliers, tuning)
             errors = setup.y - mean.draw.signal
         if self.family:
             self.family.series[:, SIGNAL] = mean.draw.signal
@@ -125,6 +128,19 @@ class Sweep:
         self.multipliers = multipliers
         for block, places in self.blocks:
             self.theta[places] = block.theta
+        if self.mixtures and isinstance(noise := self.mixtures[0].volatility, LeverageBlock):
+            self._lean(noise, tuning)
+
+    def _lean(self, block: LeverageBlock, tuning: bool) -> None:
+        """What leverage adds: its parameters' update in a form, and the noise's mean."""
+        problem = self.setup.problem
+        if self.given_path:
+            self.theta, states = self.given_path.update(self.theta, self.states(), tuning)
+            block.theta = self.theta[problem.places(block.space)]
+            self.mixtures[0].h = block.h = states[:, -len(problem.volatile)].copy()
+        if self.setup.has_mean:
+            self.shift, variances = block.given_shocks()
+            self.z = variances**-0.5
 
     def states(self) -> np.ndarray:
         logs = [mixture.h[:, None] for mixture in self.mixtures if mixture.volatility]

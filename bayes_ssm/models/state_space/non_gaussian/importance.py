@@ -135,7 +135,7 @@ def sample(problem: NonGaussianProblem, request: Request) -> Chains:
             show(i)
     weights[np.isnan(weights)] = -np.inf
     chosen, k = resample(weights, total, rng).reshape(request.chains, -1), pareto_k(weights)
-    kept = kept_draws(problem, request.chains, request.draws)
+    kept = kept_draws(len(problem.y) * problem.m, request.chains, request.draws)
     paths = {i: states_of(i)[1][0, :, : problem.m] for i in np.unique(chosen[:, kept])}
     groups = keep_states(
         np.array([[paths[i] for i in row] for row in chosen[:, kept]]), kept, last[chosen]

@@ -90,6 +90,6 @@ class Joint(Augmented):
             value += factors.shock(source, values, tap[1, source.state], h, inner)
         program = recursion.compile([], Step([], value), gradient=True, series=range(len(live)))
         path = Tapped(np.array(factors.taps, np.int64).reshape(-1, 2), self.walker)
-        factor = non_gaussian.Factor(program.address, program.width, recursion.table(), path)
+        factor = non_gaussian.Factor(program.address, program.width, 0, recursion.table(), path)
         record = non_gaussian.Posterior(coordinates, factor)
         return LogDensity(non_gaussian.density, record, problem.space.size + self.form.size)

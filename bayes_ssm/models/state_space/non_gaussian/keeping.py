@@ -11,9 +11,9 @@ from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 MOST_NUMBERS = 12_000_000  # 96 MB
 
 
-def kept_draws(problem: NonGaussianProblem, chains: int, draws: int) -> np.ndarray:
-    """The draws of each chain whose whole paths are kept, evenly spaced."""
-    affordable = MOST_NUMBERS // (chains * len(problem.data.y) * max(1, problem.m))
+def kept_draws(size: int, chains: int, draws: int) -> np.ndarray:
+    """The draws of each chain whose whole paths, of `size` numbers, are kept, evenly spaced."""
+    affordable = MOST_NUMBERS // (chains * max(1, size))
     return np.unique(np.linspace(0, draws - 1, min(draws, max(20, affordable))).round().astype(int))
 
 
@@ -30,7 +30,7 @@ class Keeper:
     """Takes the states of each chain's draws as they are made."""
 
     def __init__(self, problem: NonGaussianProblem, request: Request) -> None:
-        self._kept = kept_draws(problem, request.chains, request.draws)
+        self._kept = kept_draws(len(problem.y) * problem.m, request.chains, request.draws)
         self._paths = np.empty((request.chains, len(self._kept), len(problem.data.y), problem.m))
         self._last = np.full((request.chains, request.draws, problem.m), np.nan)
         self._done: list[int] = []

@@ -69,7 +69,7 @@ def estimate(problem: NonGaussianProblem, quasi: bool, draws: int, seed: int) ->
     theta, rng, kept = (
         maximum.theta,
         np.random.default_rng([seed, 1]),
-        kept_draws(problem, 1, PATHS),
+        kept_draws(len(problem.y) * problem.m, 1, PATHS),
     )
     match = quasi_match(approximation, theta) if quasi else approximation.match(theta)
     states = approximation.draw_states(theta, match, len(kept), rng)

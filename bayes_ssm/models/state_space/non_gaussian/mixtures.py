@@ -12,8 +12,10 @@ from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.linear_gaussian.pseudo import Pseudo, Weighting
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.models.state_space.non_gaussian.blocks import Block, FamilyBlock, GaussianBlock
+from bayes_ssm.models.state_space.non_gaussian.leverage import LeverageBlock, with_leverage
 from bayes_ssm.models.state_space.non_gaussian.observer import LOG_SCALE, Observer, Y
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
+from bayes_ssm.posterior.space import Space
 
 LOG_CHI_SQUARE = -1.2703628454614782, np.pi**2 / 2  # its mean and variance
 
@@ -54,6 +56,15 @@ class Mixing:
             self.laplace = first_approximation(
                 self.model, logs, np.full(len(logs), variance**-0.5), form == "marginal"
             )
+        self.has_leverage = problem.has_leverage and source.state is None
+        if self.has_leverage:
+            self.laplace = with_leverage(problem, self.laplace)
+
+    @property
+    def spaces(self) -> list[Space]:
+        """Those of its blocks."""
+        tails = [self.observer.space] if self.observer else []
+        return tails + ([self.laplace.transform.space] if self.model else [])
 
 
 class Mixture:
@@ -62,11 +73,14 @@ class Mixture:
     def __init__(self, mixing: Mixing, rng: np.random.Generator) -> None:
         n, self.mixing, self.rng = len(mixing.seen), mixing, rng
         self.tails = mixing.observer and FamilyBlock(mixing.observer, rng)
-        self.volatility = mixing.model and GaussianBlock(
-            mixing.model, mixing.laplace, mixing.form, rng, corrected=True
-        )
-        self.blocks: list[Block] = [block for block in (self.tails, self.volatility) if block]
         self.h = np.full(n, 2 * np.log(mixing.source.size))
+        self.volatility: GaussianBlock | LeverageBlock | None = None
+        if mixing.has_leverage:
+            self.volatility = LeverageBlock(mixing.laplace, self.h, mixing.form == "marginal", rng)
+        elif mixing.model:
+            model, laplace = mixing.model, mixing.laplace
+            self.volatility = GaussianBlock(model, laplace, mixing.form, rng, corrected=True)
+        self.blocks: list[Block] = [block for block in (self.tails, self.volatility) if block]
         self._tables, self._y, self._z = np.zeros((2, 11, n)), np.empty(n), np.empty(n)
         self._errors: np.ndarray | None = None
 
@@ -102,7 +116,9 @@ class Mixture:
                 self.mixing.seen, (nu + z * z) / self.rng.chisquare(nu + 1, len(z)), 1.0
             )
             errors = errors / np.sqrt(stretch)
-        if self.volatility:
+        if isinstance(self.volatility, LeverageBlock):
+            self.volatility.update(errors, self.mixing.offset, tuning)
+            self.h = self.volatility.h
+        elif self.volatility:
             self._update_volatility(self.volatility, errors, tuning)
-            return stretch * np.exp(self.h)
-        return stretch * np.ones(len(errors))
+        return stretch * (np.exp(self.h) if self.volatility else np.ones(len(errors)))

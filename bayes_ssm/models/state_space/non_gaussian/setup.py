@@ -26,8 +26,7 @@ class Setup:
         sigma = [p for p in problem.noise if p.keyword == "sigma"]
         self.model = problem.part(slice(problem.count), sigma, "ZdQ" if shocks else "Zd")
         self.has_mean = bool(problem.count or sigma)
-        # A form needs shocks of one variance.
-        self.form = "marginal" if shocks or not self.model.placed else form
+        self.form = form if self.model.placed else "marginal"
         self.defences: list[Match] = []
         self.y, self.z = y, np.full(n, 1 / noise.size if noise.variance else 1.0)
         multipliers = {s.state: np.full(n, s.size**2 if s.variance else 1.0) for s in shocks}

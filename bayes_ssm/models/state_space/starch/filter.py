@@ -114,10 +114,7 @@ def trace(
     following += _folded(
         [[P[i][j] + (shocks[i] if i == j else 0.0) for j in range(m)] for i in range(m)]
     )
-    # The square of a root is NaN, which fails the filter, if borrowed coefficients sum above one.
-    start: list[Scalar] = [
-        np.sqrt(each.unconditional) ** 2 for each in memories.values() for _ in each.state
-    ]
+    start = [x for each in memories.values() for x in each.first()]
     a1, P1 = _stationary(signal, usual)
     start += [*a1, *_folded(P1)]
     if any(flat):

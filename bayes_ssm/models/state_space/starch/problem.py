@@ -183,12 +183,22 @@ class StarchProblem(TracedProblem):
     def forecast_from(
         self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
     ) -> Paths:
+        size = sum(memory_size(source.variance) for source in self.garch)
+        memory = [np.tile(self.run(x)[0][1 : 1 + size], (count, 1)) for x, count in runs(thetas)]
+        return self._go_on(thetas, last, np.vstack(memory), frame, rng)
+
+    def _go_on(
+        self,
+        thetas: np.ndarray,
+        last: np.ndarray,
+        memory: np.ndarray,
+        frame: Frame,
+        rng: np.random.Generator,
+    ) -> Paths:
+        """From the last states, and what each variance remembers after the sample."""
         ends = np.cumsum([0, *(memory_size(source.variance) for source in self.garch)])
         driven = [s.state for s in self.garch if s.state is not None]
         newest = ends[:-1][[s.state is not None for s in self.garch]]
-        memory = np.vstack(
-            [np.tile(self.run(x)[0][1 : 1 + ends[-1]], (count, 1)) for x, count in runs(thetas)]
-        )
         states = rng.standard_normal(last.shape)
         shocks = np.sqrt(memory[:, newest]) * states[:, driven]
         for _, block, place, _ in self.structure.place(self._values(thetas.T), self.frame):

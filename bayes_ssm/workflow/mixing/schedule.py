@@ -1,0 +1,149 @@
+"""Running each method: to a fixed length, or for as long as its measurement needs."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Mapping
+
+from bayes_ssm.data.quiet import quiet
+from bayes_ssm.inference.chains import FEWEST_DRAWS, INTERRUPTED, OutOfTime, Request, Stopwatch
+from bayes_ssm.inference.method import Method
+from bayes_ssm.inference.progress import progress_bar
+from bayes_ssm.models.base import Model
+from bayes_ssm.models.bound import BoundModel
+from bayes_ssm.models.sampling import sample_posterior
+from bayes_ssm.results.result import draws_of
+from bayes_ssm.workflow.executors import in_words, task_seed
+from bayes_ssm.workflow.mixing.measures import Run
+from bayes_ssm.workflow.mixing.runs import Pair, same_chains
+
+PILOT, PILOT_SHARE = 250, 0.2  # its draws, and its part of the budget
+PRECISION = 1.4  # the ratio of an interval's ends at which a factor counts as measured
+MOST_NUMBERS = 20_000_000  # in the draws of one run
+CAREFUL = 0.99  # the target_accept that is tried on a run that only diverged
+
+
+class Schedule:
+    """One run at a time, so that none slows another. Their seeds differ, as `agreement` needs.
+
+    `done` and `failures` hold whatever has finished, also after an interruption.
+    """
+
+    def __init__(
+        self, model: Model, problem: BoundModel, methods: Mapping[Pair, Method], request: Request
+    ) -> None:
+        self.model, self.problem, self.request = model, problem, request
+        self.same_as = same_chains(problem, methods)
+        self.methods = {pair: x for pair, x in methods.items() if pair not in self.same_as}
+        self.done: dict[Pair, Run] = {}
+        self.failures: dict[Pair, str] = {}
+        self._pace: dict[Pair, float] = {}  # the seconds for one iteration of all the chains
+        self._tries = dict.fromkeys(self.methods, 0)
+
+    def _attempt(self, pair: Pair, method: Method, **changes: float) -> float:
+        """It gives the seconds that it took, with no compiling."""
+        tries, is_timed = self._tries[pair], "seconds" in changes
+        seed = task_seed(self.request.seed, (pair, tries) if tries else pair)
+        request = dataclasses.replace(self.request, seed=seed, progress=False, **changes)  # type: ignore[arg-type]
+        self._tries[pair], began = tries + 1, time.perf_counter()
+        with Stopwatch() as clock, quiet():
+            try:
+                fit = sample_posterior(self.model, self.problem, method, request)
+                if INTERRUPTED in draws_of(fit).record["notes"]:
+                    raise KeyboardInterrupt  # the sampler caught it, but it was meant for us too
+                compiling = max(0.0, time.perf_counter() - began - fit.seconds)
+                run = Run.of(fit, method, compiling, thin=is_timed)
+                self._pace[pair] = fit.seconds / (request.tune + run.length)
+                self._keep(pair, run)
+            except OutOfTime as short:
+                self._pace[pair] = changes["seconds"] / max(short.iterations, 1.0)
+                if pair not in self.done:
+                    self.failures[pair] = (
+                        f"It is too slow to measure, at {1 / self._pace[pair]:.0f} iterations a "
+                        "second. Raise budget, or compare fewer runs."
+                    )
+            except Exception as error:
+                self._pace.pop(pair, None)
+                if pair not in self.done:
+                    self.failures[pair] = in_words(error)
+        return clock.seconds
+
+    def _keep(self, pair: Pair, run: Run) -> None:
+        self.failures.pop(pair, None)
+        if old := self.done.get(pair):
+            run.compile_seconds = old.compile_seconds
+            is_worse = run.length < old.length if run.is_bound == old.is_bound else run.is_bound
+            if is_worse and (run.method == old.method or run.flaws):
+                return
+        self.done[pair] = run
+
+    def fixed(self) -> None:
+        with progress_bar(len(self.methods), "Comparing", self.request.progress) as show:
+            for count, (pair, method) in enumerate(self.methods.items(), 1):
+                self._attempt(pair, method)
+                show(count)
+
+    def _next(self, pair: Pair) -> tuple[Method, float] | None:
+        """The method and the draws that should measure it, unless it is measured already."""
+        method, run = self.methods[pair], self.done.get(pair)
+        if pair not in self._pace:
+            return None
+        if run is None:
+            return method, math.inf
+        if run.divergences and not run.is_bound and run.method.target_accept is None:
+            self.methods[pair] = dataclasses.replace(method, target_accept=CAREFUL)
+        method, row = self.methods[pair], run.row
+        if run.is_bound:
+            growth = 3000 / row["ess_bulk"] if row["ess_bulk"] > 0 else math.inf
+            return method, run.length * min(max(growth, 3), 50)
+        growth = (
+            math.log(row["inefficiency_upper"] / row["inefficiency_lower"]) / math.log(PRECISION)
+        ) ** 2
+        if growth <= 1 and method == run.method:
+            return None
+        return method, run.length * (max(2.0, 1.5 * growth) if growth > 1 else 1.0)
+
+    def within(self, budget: float) -> None:
+        """After a pilot of each, the cheapest to measure goes next, with a fair share of the rest.
+
+        A longer run starts afresh, since not every sampler can be resumed.
+        """
+        left, tune, pool = budget, self.request.tune, list(self.methods)
+        most = MOST_NUMBERS // (self.request.chains * self.problem.space.size)
+        with progress_bar(100, "Comparing", self.request.progress) as show:
+            for pair, method in self.methods.items():
+                share = PILOT_SHARE * budget / len(pool)
+                left -= self._attempt(
+                    pair, method, draws=PILOT, tune=min(tune, PILOT), seconds=share
+                )
+                show(int(100 * (1 - left / budget)))
+            while left > 0 and (wanted := {x: step for x in pool if (step := self._next(x))}):
+                pair = min(wanted, key=lambda x: (tune + wanted[x][1]) * self._pace[x])
+                (method, draws), share = wanted[pair], 0.9 * left / len(wanted)
+                affordable, before = share / self._pace[pair], self.done.get(pair)
+                tuning = int(max(min(tune, affordable / 3), min(tune, FEWEST_DRAWS)))
+                if tuning + draws >= affordable or draws >= most:
+                    draws = min(1.3 * affordable, most)
+                    pool.remove(pair)
+                    if (
+                        before
+                        and method == before.method
+                        and affordable - tuning < 1.3 * before.length
+                    ):
+                        continue
+                draws = max(int(draws), FEWEST_DRAWS)
+                left -= self._attempt(pair, method, draws=draws, tune=tuning, seconds=share)
+                if pair in pool and self._tries[pair] >= 8:
+                    pool.remove(pair)
+                show(min(100, int(100 * (1 - left / budget))))
+
+    def run(self, budget: float | None) -> None:
+        if budget is None:
+            self.fixed()
+        else:
+            self.within(budget)
+
+    @property
+    def runs(self) -> dict[Pair, Run]:
+        """With those that are the same chain as another."""
+        return self.done | {x: self.done[y] for x, y in self.same_as.items() if y in self.done}
