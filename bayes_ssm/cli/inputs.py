@@ -119,18 +119,21 @@ def without_repeated_hour(table: pd.DataFrame, file: str, keys: Sequence[str] = 
     return table[~again]
 
 
-def number_columns(args: argparse.Namespace, besides: Sequence[str]) -> list[str]:
-    """The columns that could be a series."""
+def number_columns(
+    args: argparse.Namespace, besides: Sequence[str], *, empty: bool = True
+) -> list[str]:
+    """The columns that could be a series, with or without those that are `empty`."""
     keys = [args.by] if getattr(args, "by", None) else []
     table = inspect_table(locate(args.file), **options.reader(args) | {"text": keys}).table
     used = {(unlogged(name) or name).casefold() for name in besides}
     others = [name for name in table.columns if name.casefold() not in used]
+    others = [name for name in others if empty or table[name].notna().any()] or others
     return [name for name in others if table[name].dtype.kind in "if"] or others
 
 
 def series_name(args: argparse.Namespace, besides: Sequence[str]) -> str:
     """The name of y, by --column and --log."""
-    found = number_columns(args, besides) if args.column is None else [args.column]
+    found = number_columns(args, besides, empty=False) if args.column is None else [args.column]
     if len(found) != 1:
         listed = labels.show_some(found, 12) or "none"
         raise ValueError(f"Say which column to model with --column. {args.file} has: {listed}.")

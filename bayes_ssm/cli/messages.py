@@ -13,6 +13,7 @@ _KEYWORD = re.compile(
     r"\b(absent|target_accept|sampler|parameterisation)=['\"]?(\w+(\.\d+)?)['\"]?"
 )
 _OPTION = "time|dayfirst|date_format|century|decimal|missing|delimiter|encoding|header|sheet"
+_OPTION += "|layout|table|member"
 _OPTIONS = re.compile(rf"\boptions? ({_OPTION})\b((, | and | or )({_OPTION})\b)*")
 
 

@@ -69,6 +69,9 @@ _READER: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "of the text: cp1250"},
     "header": {"type": int, "metavar": "LINE", "help": "the line of column names, or 0 for none"},
     "sheet": {"type": _sheet, "metavar": "NAME", "help": "a workbook's sheet, or its number"},
+    "layout": {"choices": ("columns", "rows", "grid"), "help": "where the series are"},
+    "table": {"metavar": "WHICH", "help": "one of several: its number, title or frequency"},
+    "member": {"metavar": "NAME", "help": "a file in a zip archive"},
 }
 # By keyword of `Model.fit`. One that is not given keeps the library's default.
 _SAMPLING: dict[str, dict[str, Any]] = {
@@ -94,9 +97,8 @@ def _given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, object]:
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="a CSV, TSV, Excel or Parquet file, or a bundled data set"
-    )
+    kinds = "a CSV, TSV, Excel, Parquet or Stata file, perhaps zipped, or a bundled data set"
+    parser.add_argument("file", metavar="FILE", help=kinds)
     add_reader(parser)
 
 
@@ -106,7 +108,7 @@ def add_reader(parser: argparse.ArgumentParser) -> None:
 
 def reader(args: argparse.Namespace, *, general: bool = False) -> "ReadOptions":
     """Keywords for `read_table`. Those that are `general` may suit a second file too."""
-    own = ("time", "sheet", "header") if general else ()
+    own = ("time", "sheet", "header", "layout", "table", "member") if general else ()
     return cast("ReadOptions", _given(args, (name for name in _READER if name not in own)))
 
 

@@ -204,7 +204,8 @@ def test_stacked_series_keep_their_text_and_repeated_dates(read):
     [
         ("d,y\nJan-69,1\nFeb-69,2", "read as 1969.*option century", 1),
         ("d,y\n2020-01,5%\n2020-02,6%", "per cent", 5),
-        ("d,y\n2020-01,1\n2020-02,2\n2020-03,3*", r"Line 4 has '3\*'.*option missing", 1),
+        ("d,y\n2020-01,1\n2020-02,2\n2020-03,3?", r"Line 4 has '3\?'.*option missing", 1),
+        ("d,y\n2020-01,1\n2020-02,2\n2020-03,3*", r"Line 4 has '3\*'.*read as 3. Flags", 1),
         ("2020-01,1\n2020-02,2", "option header", 1),
         ("y,Month\n1,1-01\n2,1-02", "'1-01'.*options time and date_format", 1),
         ("y\n1\n2\n\n3", "Line 4 is empty", 1),
@@ -242,7 +243,7 @@ def test_a_guess_is_never_silent(read, content, message, first):
         ("1871,1120\n1872,1160", {}, "one number or two"),
         ('d,y\n2020-01,"1\n2020-02,2\n2020-03,3', {}, "Line 2.*quotation mark"),
         ("d,y,y\n2020-01,1,2", {}, "2 columns named 'y'"),
-        ("d,y\n2020-01,1\n2020-02,2\n2020-03,3*", {"columns": ["y"]}, "Line 4.*not a number"),
+        ("d,y\n2020-01,1\n2020-02,2\n2020-03,3?", {"columns": ["y"]}, "Line 4.*not a number"),
         (CSV, {"time": "dat"}, "Did you mean 'date'"),
         (CSV, {"encoding": "klingon"}, "option encoding"),
         (CSV, {"sheet": 1}, "not a workbook"),

@@ -1,4 +1,4 @@
-"""Show how a file is understood: its format, dates and columns."""
+"""Show how a file is understood: its format, shape, dates and columns."""
 
 import argparse
 

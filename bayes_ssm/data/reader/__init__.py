@@ -1,4 +1,4 @@
-"""Read CSV, TSV, Excel and Parquet files as people save them."""
+"""Read tables as people save them and as publishers issue them."""
 
 from bayes_ssm.data.reader.table import TableReport, inspect_table, read_table
 

@@ -1,4 +1,4 @@
-"""Read workbooks and Parquet files, whose cells already have types."""
+"""Read workbooks, Parquet and Stata files, whose cells already have types."""
 
 import io
 import re
@@ -9,6 +9,7 @@ from decimal import Decimal
 import pandas as pd
 
 from bayes_ssm.data import inputs
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.data.reader import cells
 from bayes_ssm.data.reader.reading import (
     MAX_CELLS,
@@ -46,8 +47,8 @@ def workbook_rows(raw: bytes, reading: Reading) -> list[Row]:
             ]
     except (calamine.CalamineError, zipfile.BadZipFile, NotImplementedError) as error:
         raise ValueError(
-            f"It cannot be opened as a workbook ({error}). Unpack it if it is an archive; if it "
-            "is damaged or has a password, save it again."
+            f"It cannot be opened as a workbook or an archive ({error}). If it is damaged or has "
+            "a password, fetch or save it again."
         ) from None
     tables = [name for name, rows in sheets.items() if _holds_table(rows)] or names[:1]
     if len(tables) != 1:
@@ -111,6 +112,44 @@ def parquet_fields(raw: bytes, reading: Reading) -> list[Field]:
         raise ValueError(f"It is a damaged Parquet file ({error}). Save it again.") from None
     check_size(size, MAX_CELLS, "cells")
     reading.notes.append("A Parquet file.")
+    return _fields(frame)
+
+
+def is_stata(raw: bytes) -> bool:
+    """Before version 13, a file opens with its format's number, its byte order, and 1."""
+    return re.match(rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", raw) is not None
+
+
+def stata_fields(raw: bytes, reading: Reading) -> list[Field]:
+    """The variables. One with value labels gives its numbers, unless it is asked for as text."""
+    try:
+        with quiet(), pd.read_stata(io.BytesIO(raw), iterator=True) as file:
+            width = len(file.variable_labels())
+            frame = file.read(MAX_CELLS // width + 1, convert_categoricals=False)
+        if frame.size <= MAX_CELLS and (named := [x for x in frame if _is_text(x, reading)]):
+            with quiet():
+                frame[named] = pd.read_stata(io.BytesIO(raw), columns=named).astype(object)
+    except Exception as error:  # pandas does not check the file, so damage raises anything
+        raise ValueError(
+            f"It is a Stata file that is damaged or has no rows ({str(error)[:100]}). Save it again."
+        ) from None
+    check_size(frame.size, MAX_CELLS, "cells or more")
+    reading.notes.append("A Stata file.")
+    for name in frame.select_dtypes("float32"):  # else 100.6 would be 100.59999847
+        frame[name] = frame[name].to_numpy().astype(str).astype(float)
+    return _fields(frame.drop(columns=["index"] if _has_row_numbers(frame) else []))
+
+
+def _is_text(name: object, reading: Reading) -> bool:
+    return str(name).casefold() in map(str.casefold, reading.text)
+
+
+def _has_row_numbers(frame: pd.DataFrame) -> bool:
+    """Those that pandas writes unless told not to."""
+    return "index" in frame and frame["index"].tolist() == list(range(len(frame)))
+
+
+def _fields(frame: pd.DataFrame) -> list[Field]:
     levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)]
     # Unnamed integers are pandas' row numbers, unless they are years.
     kept = [level for level in levels if level.name or not _counts_rows(level)]

@@ -1,10 +1,12 @@
 """Tell what one cell holds: nothing, a number, a date or other text."""
 
 import datetime
+import functools
 import re
 import unicodedata
 from collections.abc import Sequence
 
+from bayes_ssm.data.reader import year_parts
 from bayes_ssm.data.reader.date_forms import split_date
 
 _MISSING = frozenset(
@@ -15,8 +17,23 @@ _MISSING = frozenset(
         *("#ref!", "#name?", "#null!"),
     ]
 )
+_ONES = str.maketrans("023456789", "1" * 9)
 _TRUTH = {"true": 1.0, "false": 0.0}
 _UNIT = re.compile(r"[$\u20ac\u00a3\u00a5\u20b9%]")
+
+BELOW = ("<", "<=", "\u2264")
+BOUNDS = (*BELOW, ">", ">=", "\u2265")
+_SIGNS = r"[*\u2020\u2021#\u00b9\u00b2\u00b3\u1d49\u1d56\u02b3]{1,3}"
+_FLAG = re.compile(
+    rf"[bcdefnprsuz]{{1,3}}|[a-z]|[A-JL-Z]|est\.?|prov\.?|rev\.?|{_SIGNS}|\(\w{{1,4}}\)|\[[\w ,]{{1,8}}\]"
+)
+_BODY = r"(?P<number>[-+\u2212$\u20ac\u00a3]{0,2}[.,]?\d(?:[\d.,' ]*\d)?%?)"
+_MARKED = [
+    re.compile(rf"{_BODY} ?(?P<mark>[A-Za-z]{{1,4}}\.?|{_SIGNS}|[(\[][\w ,]{{1,8}}[)\]])"),
+    re.compile(rf"(?P<mark>[<>]=?|[\u2264\u2265*]|[pre](?= )|\([A-Za-z]\)) ?{_BODY}"),
+]
+# These mean "no figure" among numbers, but a column that has only these is text.
+_WITHHELD = re.compile(r"\*+|[:.-] ?[a-z]{1,3}|[xXF/]|\.{4,}|-{4,}|n\.d\.|[(\[][A-Za-z]{1,2}[)\]]")
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -48,6 +65,30 @@ def is_missing(cell: object, extra: Sequence[str] = ()) -> bool:
         folded = cell.casefold()
         return folded in _MISSING or folded in extra
     return bool(extra) and str(cell).removesuffix(".0") in extra
+
+
+def is_withheld(cell: object) -> bool:
+    """A flag or a row of stars where a number should be."""
+    return isinstance(cell, str) and _WITHHELD.fullmatch(cell) is not None
+
+
+def missing_numbers(extra: Sequence[str]) -> set[float]:
+    """The marks that are numbers, since -999 may be written -999.0 or -999,00."""
+    read = (number(mark, "," if "," in mark else ".") for mark in extra if re.search(r"\d", mark))
+    return {value for value in read if value is not None}
+
+
+def split_mark(cell: object) -> tuple[str, str] | None:
+    """The number and the mark of "118.0 p", "<1" or "900K"."""
+    if isinstance(cell, str) and len(cell) <= 40:
+        for pattern in _MARKED:
+            if (match := pattern.fullmatch(cell)) and is_number(match["number"]):
+                return match["number"], match["mark"]
+    return None
+
+
+def is_flag_or_bound(mark: str) -> bool:
+    return mark in BOUNDS or _FLAG.fullmatch(mark) is not None
 
 
 def as_text(cell: object) -> str:
@@ -87,6 +128,40 @@ def is_date(cell: object) -> bool:
     return isinstance(cell, datetime.date)
 
 
+def is_number(cell: object) -> bool:
+    """Under either decimal mark."""
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def is_figure(cell: object) -> bool:
+    """A number, with or without a mark."""
+    return is_number(cell) or split_mark(cell) is not None
+
+
 def is_value(cell: object) -> bool:
-    """A number under either decimal mark, or a date."""
-    return number(cell, ".") is not None or number(cell, ",") is not None or is_date(cell)
+    """A number or a date. A marked number needs decimals, since 3M and <18 may be names."""
+    if is_number(cell) or is_date(cell):
+        return True
+    return (split := split_mark(cell)) is not None and not split[0].isdigit()
+
+
+def is_words(cell: object) -> bool:
+    return not (is_missing(cell) or is_withheld(cell) or is_figure(cell) or is_date(cell))
+
+
+def span(cell: object) -> str | None:
+    """The length of time that a date stands for: "year", "month" and so on."""
+    if not isinstance(cell, str):
+        return "day" if is_date(cell) else "year" if year_parts.year(cell) else None
+    if len(cell) > 60:
+        return None
+    if found := _span_of_form(cell.translate(_ONES)):
+        return found
+    return "year" if year_parts.year(cell) else None
+
+
+@functools.lru_cache(maxsize=4096)
+def _span_of_form(form: str) -> str | None:
+    """The dates of a long column have few forms, once their digits are all made 1."""
+    parts = split_date(re.sub(r"(?<!\d)11(?!\d)", "01", form).replace("1111", "2001"))
+    return parts.span.replace("either", "day") if parts else None

@@ -5,17 +5,13 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
-_MONTHS = "january february march april may june july august september october november december"
-MONTH_NUMBERS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTHS.split(), 1)
-    for length in (3, 4, len(name))
-}
+from bayes_ssm.data.reader import year_parts
+from bayes_ssm.data.reader.year_parts import MONTH_NUMBERS
 
 _Y = r"(?P<year>\d{4})"
 _YY = r"(?P<year>\d{4}|\d\d)"
-_NAME = r"(?P<name>[a-z]{3,9})\.?"
-_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_NAME = r"(?P<name>[^\W\d_]{3,12})\.?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er|\.)?"
 _FORMS = [
     (span, re.compile(pattern))
     for span, pattern in [
@@ -32,7 +28,12 @@ _FORMS = [
         ("day", rf"{_DAY}[-/ ]?{_NAME},?[-/ ]?{_YY}"),
         ("day", rf"{_NAME}[-/ ]{_DAY},?[-/ ]{_YY}"),
         ("day", rf"{_Y}[-/ ]{_NAME}[-/ ]{_DAY}"),
+        ("day", rf"{_Y}[年년] ?(?P<month>\d\d?)[月월] ?(?P<day>\d\d?)[日일]"),
     ]
+]
+_YEAR_AND_PART = [
+    re.compile(rf"{_Y}[-/:._年년]? ?第?(?P<part>.{{1,20}})"),
+    re.compile(rf"(?P<part>.{{1,20}}?)[-/_,]? ?{_Y}"),
 ]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
@@ -77,7 +78,7 @@ def split_date(text: str) -> Parts | None:
         with suppress(ValueError):
             date = datetime.datetime.fromisoformat(text)
             return Parts("day", date.year, date.month, date.day, date.time())
-    text, clock = split_clock(_WEEKDAY.sub("", text.lower()))
+    text, clock = split_clock(_WEEKDAY.sub("", year_parts.fold(text).replace(" de ", " ")))
     for span, pattern in _FORMS:
         if not (match := pattern.fullmatch(text)):
             continue
@@ -97,4 +98,9 @@ def split_date(text: str) -> Parts | None:
             except ValueError:
                 return None
         return Parts(span, year, month, day, clock or datetime.time(), len(found["year"]) == 2)
+    for pattern in _YEAR_AND_PART:
+        if (match := pattern.fullmatch(text)) and not clock and 1500 <= int(match["year"]) < 2300:
+            part = year_parts.part(match["part"])
+            if part and part.span != "year":
+                return Parts(part.span, int(match["year"]), part.month)
     return None

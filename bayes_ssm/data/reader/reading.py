@@ -1,12 +1,14 @@
 """What the stages of reading one file share: the options, the limits and the findings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypedDict
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple, TypedDict, get_args
 
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_CELLS = 10_000_000
+
+Layout = Literal["columns", "rows", "grid"]
 
 
 class Row(NamedTuple):
@@ -14,6 +16,18 @@ class Row(NamedTuple):
 
     line: int
     cells: list[object]
+
+    def at(self, column: int) -> object:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[object]:
+        return [cell for cell in self.cells if cell != ""]
+
+    @property
+    def is_comment(self) -> bool:
+        first = self.at(0)
+        return isinstance(first, str) and first.startswith("# ")
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,13 @@ class Field:
         line = self.lines[self.cells.index(cell)]
         column = f"column {self.name!r}" if self.name else "the unnamed column"
         return f"Line {line} has {str(cell)[:60]!r} in {column}"
+
+    def take(self, rows: Sequence[int]) -> "Field":
+        return Field(self.name, [self.cells[k] for k in rows], [self.lines[k] for k in rows])
+
+    @property
+    def is_empty(self) -> bool:
+        return all(cell == "" for cell in self.cells)
 
 
 class ReadOptions(TypedDict, total=False):
@@ -46,6 +67,9 @@ class ReadOptions(TypedDict, total=False):
     header: int | None
     sheet: str | int | None
     text: Sequence[str]
+    layout: Layout | None
+    table: str | int | None
+    member: str | None
 
 
 @dataclass
@@ -64,6 +88,11 @@ class Reading:
     header: int | None = None
     sheet: str | int | None = None
     text: Sequence[str] = ()
+    layout: Layout | None = None
+    table: str | int | None = None
+    member: str | None = None
+    shapes: list[str] = field(default_factory=list, init=False)
+    told: set[str] = field(default_factory=set, init=False)  # what is said only once
     notes: list[str] = field(default_factory=list, init=False)
     warnings: list[str] = field(default_factory=list, init=False)
 
@@ -81,6 +110,12 @@ class Reading:
             raise ValueError(
                 f"The option header must be a line number, or 0 for none, not {self.header!r}."
             )
+        if self.layout not in (None, *get_args(Layout)):
+            raise ValueError(
+                f"The option layout must be 'columns', 'rows' or 'grid', not {self.layout!r}."
+            )
+        if self.member is not None and not isinstance(self.member, str):
+            raise ValueError(f"The option member must be a file's name, not {self.member!r}.")
         if self.delimiter is not None:
             spelt = {"tab": "\t", "\\t": "\t", "space": " "}
             self.delimiter = spelt.get(self.delimiter, self.delimiter)
@@ -96,6 +131,19 @@ class Reading:
         given = () if self.missing is None else self.missing
         marks = [given] if isinstance(given, str | int | float) else given
         self.missing = [str(mark).strip().casefold() for mark in marks]
+
+    def fork(self) -> "Reading":
+        """The same options, with room for the findings about one table among several."""
+        return replace(self)
+
+    def adopt(self, other: "Reading") -> None:
+        self.shapes += other.shapes
+        self.notes += other.notes
+        self.warnings += other.warnings
+
+    @property
+    def time_names(self) -> list[str]:
+        return [self.time] if isinstance(self.time, str) else list(self.time or ())
 
 
 def check_size(size: int, limit: int, unit: str) -> None:

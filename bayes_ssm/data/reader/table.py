@@ -13,8 +13,8 @@ import pandas as pd
 from bayes_ssm.data import clock_changes, labels
 from bayes_ssm.data.layout import lay_out
 from bayes_ssm.data.quiet import quiet
-from bayes_ssm.data.reader import binary, body, cells, text, time_column, time_index, values
-from bayes_ssm.data.reader.reading import MAX_BYTES, Field, Reading, ReadOptions, check_size
+from bayes_ssm.data.reader import containers, discovery, tables, time_column, time_index, values
+from bayes_ssm.data.reader.reading import MAX_BYTES, Field, Layout, Reading, ReadOptions, check_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,25 +46,56 @@ def read_table(
     header: int | None = None,
     sheet: str | int | None = None,
     text: Sequence[str] = (),
+    layout: Layout | None = None,
+    table: str | int | None = None,
+    member: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel or Parquet file of up to 100 MB and 10 million cells.
+    """Read a CSV, TSV, Excel, Parquet or Stata file, which may be zipped or compressed.
 
-    The result is indexed by time, oldest first, if the file has a time column. What the file
-    leaves open raises a ValueError, or gives a warning, that names the option to settle it.
+    What the file leaves open raises a ValueError, or gives a warning, that names the option to
+    settle it. The file may have up to 100 MB when unpacked, and 10 million cells.
 
-    Args:
-        time: The time column, several (year and month; date and time), or False for none.
-        columns: The columns to keep, in any letter case. They are named as given here.
-        dayfirst: Whether 01/02/2024 is 1 February.
-        date_format: A `strptime` pattern, "excel" for day numbers, or "unix" for seconds.
-        century: That of the earliest two-digit year, such as 1900.
-        decimal: The decimal mark, "." or ",".
-        missing: Further marks of a missing value, such as "-999".
-        delimiter: The character between columns, "tab" or "space".
-        encoding: The encoding of text with no byte-order mark, such as "cp1250".
-        header: The line with the column names, counted from 1; 0 if there is none.
-        sheet: A workbook's sheet, by name or by number counted from 1.
-        text: Columns of names or codes, to keep as they are written: 007 is not 7, nor NA missing.
+    Parameters
+    ----------
+    path
+        The file. Its contents tell its format.
+    time
+        The time column, several (year and month; date and time), or False for none.
+    columns
+        The columns to keep, in any letter case. They are named as given here.
+    dayfirst
+        Whether 01/02/2024 is 1 February.
+    date_format
+        A `strptime` pattern, "excel" for day numbers, or "unix" for seconds.
+    century
+        That of the earliest two-digit year, such as 1900.
+    decimal
+        The decimal mark, "." or ",".
+    missing
+        Further marks of a missing value, such as "-999".
+    delimiter
+        The character between columns, "tab" or "space".
+    encoding
+        The encoding of text with no byte-order mark, such as "cp1250".
+    header
+        The line with the column names, counted from 1; 0 if there is none.
+    sheet
+        A workbook's sheet, by name or by number counted from 1.
+    text
+        Columns of names or codes, to keep as they are written: 007 is not 7, nor NA missing.
+    layout
+        Where the series are: in the "columns", in the "rows", or in a "grid" of years by months
+        or quarters. By default, the file shows it.
+    table
+        One of several tables or frequencies: its number counted from 1, its title, or a frequency
+        such as "quarterly". By default, the first of the finest.
+    member
+        The name of a file in a zip archive. By default, the largest file of data.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each series. It is indexed by time, oldest first, if the file has times.
     """
     reading = Reading(
         time=time,
@@ -79,11 +110,14 @@ def read_table(
         header=header,
         sheet=sheet,
         text=text,
+        layout=layout,
+        table=table,
+        member=member,
     )
-    table = _read(Path(path), reading)
+    frame = _read(Path(path), reading)
     for warning in dict.fromkeys(reading.warnings):
         warnings.warn(f"{path}: {warning}", stacklevel=2)
-    return table
+    return frame
 
 
 def inspect_table(path: str | os.PathLike[str], **options: Unpack[ReadOptions]) -> TableReport:
@@ -101,48 +135,33 @@ def inspect_table(path: str | os.PathLike[str], **options: Unpack[ReadOptions]) 
 
 def _read(path: Path, reading: Reading) -> pd.DataFrame:
     try:
-        return _table(_fields(path.expanduser(), reading), reading)
+        raw = containers.unpack(_bytes(path.expanduser()), MAX_BYTES, reading)
+        chosen = tables.choose(list(discovery.find_tables(raw, reading)), reading)
+        if chosen.error:
+            raise chosen.error
+        reading.adopt(chosen.reading)
+        reading.notes.append(f"Shape: {'; '.join(sorted(reading.shapes)) or 'a plain table'}.")
+        return _frame(chosen.fields, chosen.times, reading)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _fields(path: Path, reading: Reading) -> list[Field]:
-    """The contents decide the format, since files are often given the wrong extension."""
+def _bytes(path: Path) -> bytes:
     check_size(path.stat().st_size, MAX_BYTES, "bytes")
     with path.open("rb") as file:
         raw = file.read(MAX_BYTES + 1)  # a pipe has no size to ask for
     check_size(len(raw), MAX_BYTES, "bytes or more")
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        reading.delimiter = None
-        return body.find_fields(binary.workbook_rows(raw, reading), reading)
-    if reading.sheet is not None:
-        raise ValueError("It is not a workbook, so the option sheet does not apply.")
-    if raw.startswith(b"PAR1") and b"\0" in raw[:1000]:
-        return binary.parquet_fields(raw, reading)
-    return body.find_fields(text.read_rows(raw, reading), reading)
+    return raw
 
 
-def _table(fields: list[Field], reading: Reading) -> pd.DataFrame:
-    fields = [field for field in fields if field.name or any(cell != "" for cell in field.cells)]
-    if not fields or not fields[0].cells:
-        raise ValueError("It has no rows of data.")
-    if len(fields) > 1 and _is_row_count(fields[0]) and any(field.name for field in fields):
-        reading.notes.append("The unnamed first column only counts the rows, and was left out.")
-        fields = fields[1:]
-    unnamed = [not field.name for field in fields]
-    fields = [
-        Field(field.name or f"column_{k}", field.cells, field.lines)
-        for k, field in enumerate(fields, 1)
-    ]
-    verbatim = {id(time_column.field_named(name, fields)) for name in reading.text}
-    others = [field for field in fields if id(field) not in verbatim]
-    times = time_column.find_time(others, reading) if others else []
+def _frame(fields: list[Field], times: list[Field], reading: Reading) -> pd.DataFrame:
     index = time_index.make_index(times, reading) if times else None
-    if index is not None and times[0] is fields[0] and unnamed[0]:
+    if index is not None and index.name == "column_1":
         index = index.rename("date")
     rest = [field for field in fields if not any(field is time for time in times)]
     names = reading.columns if reading.columns is not None else [field.name for field in rest]
-    kept = [time_column.field_named(name, fields) for name in names]
+    kept = time_column.fields_named(names, fields)
+    verbatim = set(map(id, time_column.fields_named(reading.text, fields)))
     to_read, evidence = ([x for x in each if id(x) not in verbatim] for each in (kept, rest))
     read = iter(values.convert(to_read, evidence, reading))
     converted = [values.as_written(x) if id(x) in verbatim else next(read) for x in kept]
@@ -171,13 +190,6 @@ def _sorted(table: pd.DataFrame, times: list[Field], reading: Reading) -> pd.Dat
         return table.iloc[::-1]
     reading.notes.append("The rows were sorted by time.")
     return table.sort_index(kind="stable")
-
-
-def _is_row_count(field: Field) -> bool:
-    """The index that pandas and R write unless told not to."""
-    if field.name or (start := cells.number(field.cells[0], ".")) not in (0, 1):
-        return False
-    return all(cells.number(cell, ".") == k for k, cell in enumerate(field.cells, int(start or 0)))
 
 
 def _describe(column: pd.Series) -> str:

@@ -28,23 +28,38 @@ def read_rows(raw: bytes, reading: Reading) -> list[Row]:
     if control := re.search(r"[\x00-\x08]", text[:100_000]):
         line = text.count("\n", 0, control.start()) + 1
         raise ValueError(
-            f"It is not a CSV, TSV, Excel or Parquet file: line {line} has the control character "
-            f"{control[0]!r}. Unpack it if it is compressed; if it is text, delete that character "
-            "or set the option encoding."
+            f"It is not a CSV, TSV, Excel, Parquet or Stata file: line {line} has the control "
+            f"character {control[0]!r}. Unpack it if it is compressed; if it is text, delete that "
+            "character or set the option encoding."
         )
     if re.match(r'\s*(<[!?]|<html|<table|\[\s*[{\[]|\{\s*")', text[:1000], re.IGNORECASE):
         raise ValueError("It holds HTML, XML or JSON, not a table. Save the data as CSV.")
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):  # Excel's hint
         reading.delimiter = reading.delimiter or declared[1]
         text = text[declared.end() - 1 :]
+    text = _with_one_comment_mark(text)
     delimiter = reading.delimiter = reading.delimiter or _find_delimiter(text, reading)
     if delimiter == _ONE_COLUMN:
         reading.notes.append("One column.")
     else:
         reading.notes.append(f"Columns are separated by {_NAMES.get(delimiter, repr(delimiter))}.")
-    if delimiter != " ":
-        check_size(text.count(delimiter) + text.count("\n"), MAX_CELLS, "cells")
+    if delimiter == " ":
+        text = re.sub(" {2,}", " ", text)
+    check_size(text.count(delimiter) + text.count("\n"), MAX_CELLS, "cells")
     return list(_split(text, delimiter, check=True))
+
+
+def _with_one_comment_mark(text: str) -> str:
+    """Make "# " open every comment at the top. One line alone may be a name, such as "% change"."""
+    top = re.match(r"\s*+(#|%|//|!).*+\n(?:\s*+\1.*+\n)++", text)
+    if top is None:
+        return text
+    opening = re.compile(rf"^ *(?:{top[1]})+[ \t]*(\S?)", re.MULTILINE)
+    # A quotation mark in prose need not be closed.
+    lines = [
+        line if line.count('"') % 2 == 0 else line.replace('"', "") for line in top[0].split("\n")
+    ]
+    return opening.sub(lambda x: f"# {x[1]}" if x[1] else "", "\n".join(lines)) + text[top.end() :]
 
 
 def _decode(raw: bytes, reading: Reading) -> str:
@@ -101,6 +116,8 @@ def _split(text: str, delimiter: str, *, check: bool = False) -> Iterator[Row]:
             # A heading may wrap. A cell that holds further rows is a quotation left open.
             if check and reader.line_num > line and _swallows_rows(row, delimiter):
                 raise csv.Error
+            if delimiter == " " and row[:1] == ["#"]:  # the mark of a comment is no column
+                row = [" ".join(row[:2]), *row[2:]] if row[1:] else []
             yield Row(line, [cells.tidy(cell) for cell in row])
             line = reader.line_num + 1
     except csv.Error:
@@ -125,6 +142,8 @@ def _find_delimiter(text: str, reading: Reading) -> str:
 
     Counting columns, as csv.Sniffer does, is misled by decimal commas and by titles.
     """
+    if comments := re.match(r"(?:\s*+# .*+\n(?=\s*+# ))++", text):  # the last may have the names
+        text = text[comments.end() :]
     sample = text if len(text) < 50_000 else text[:50_000].rpartition("\n")[0] or text[:50_000]
     junk = {}
     for delimiter in (_ONE_COLUMN, *_NAMES):

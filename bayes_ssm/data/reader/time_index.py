@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.data import coded
-from bayes_ssm.data.reader import cells, values
+from bayes_ssm.data.reader import cells, values, year_parts
 from bayes_ssm.data.reader.dates import read_dates, to_index
 from bayes_ssm.data.reader.reading import Field, Reading
 from bayes_ssm.data.reader.time_column import mostly, part_number, role, time_of_day
@@ -14,6 +14,7 @@ from bayes_ssm.data.reader.time_column import mostly, part_number, role, time_of
 
 def make_index(parts: list[Field], reading: Reading) -> pd.Index:
     """The labels that the time columns give, in the file's order."""
+    parts = [_with_plain_years(parts[0], reading), *parts[1:]]
     first = parts[0]
     dated = bool(reading.date_format) or mostly(first, cells.is_date)
     if len(parts) == 1:
@@ -32,6 +33,15 @@ def make_index(parts: list[Field], reading: Reading) -> pd.Index:
     return to_index(dates, parts[1], reading).rename(first.name or "date")
 
 
+def _with_plain_years(field: Field, reading: Reading) -> Field:
+    """2023 for "2023 (p)", and for 2023/24."""
+    if reading.date_format or not (years := year_parts.years(field.cells)):
+        return field
+    if year_parts.split_year(field.cells[0]):
+        reading.notes.append(f"A year such as {field.cells[0]} is dated by the one it starts in.")
+    return Field(field.name, [str(year) for year in years], field.lines)
+
+
 def _from_numbers(field: Field, reading: Reading) -> pd.Index:
     """Bare years, 1969.25, and codes such as 196901 are dates. Other numbers stay numbers."""
     if any(cells.is_missing(cell) or cells.number(cell, ".") is None for cell in field.cells):
@@ -41,7 +51,7 @@ def _from_numbers(field: Field, reading: Reading) -> pd.Index:
     elif role(field.name) in ("date", "year"):
         numbers = np.array([cells.number(cell, ".") for cell in field.cells])
     else:
-        numbers = values.convert([field], [], reading)[0].astype(float)
+        numbers = values.plain(field, reading)
     if not (held := np.abs(numbers) < 2**63).all():
         cell = field.cells[int(held.argmin())]
         raise ValueError(f"{field.at(cell)}, which is too large for a time. Correct it.")
@@ -117,14 +127,13 @@ def _from_parts(parts: list[Field], reading: Reading) -> pd.DatetimeIndex:
         pairs = zip(parts[0].cells, parts[1].cells, strict=True)
         weeks = [f"{part_number(year)}-W{part_number(week):02}" for year, week in pairs]
         return read_dates(Field(parts[1].name, weeks, parts[1].lines), reading)
-    quarterly = role(parts[1].name) == "quarter" or str(parts[1].cells[0]).lower().startswith("q")
+    quarterly = role(parts[1].name) == "quarter"
     if len(parts) > (2 if quarterly else 5):
         raise ValueError(
             "The option time takes a year and quarter, or a year, month, day and so on."
         )
-    if not (
-        quarterly or role(parts[1].name) == "month" or max(map(part_number, parts[1].cells)) == 12
-    ):
+    named = quarterly or role(parts[1].name) == "month" or mostly(parts[1], year_parts.part)
+    if not named and max(map(part_number, parts[1].cells)) != 12:
         raise ValueError(
             f"Column {parts[1].name!r} does not say what part of the year it counts. Name it "
             "month or quarter."
@@ -133,7 +142,10 @@ def _from_parts(parts: list[Field], reading: Reading) -> pd.DatetimeIndex:
     for line, first, *rest in zip(parts[0].lines, *(part.cells for part in parts), strict=True):
         year = year if first == "" else part_number(first)  # often written on its first row only
         numbers = [part_number(cell) for cell in rest]
-        numbers[0] = 3 * numbers[0] - 2 if quarterly else numbers[0]
+        if part := year_parts.part(rest[0]):
+            numbers[0] = -1 if part.span == "year" else part.month
+        elif quarterly:
+            numbers[0] = 3 * numbers[0] - 2
         arguments = [year if year >= 100 else -1, *numbers, *([1] if len(rest) == 1 else [])]
         try:
             dates.append(datetime.datetime(*arguments))  # type: ignore[arg-type]
