@@ -73,12 +73,10 @@ def _body(rows: list[Row], heading: Heading, reading: Reading) -> tuple[list[Row
             section = str(row.filled[0])
     if not body:
         raise ValueError(f"It has no numbers below the dates on line {heading.end}. {KEEP}")
-    if odd := next(
-        (row for row in body if any(x != "" for x in row.cells[_width(heading) :])), None
-    ):
-        if any(map(cells.is_number, odd.cells[_width(heading) :])):
+    for row in body:
+        if any(map(cells.is_number, row.cells[_width(heading) :])):
             raise ValueError(
-                f"Line {odd.line} has more numbers than line {heading.end} has dates. A number or "
+                f"Line {row.line} has more numbers than line {heading.end} has dates. A number or "
                 "a name with a comma in it needs quotation marks. Otherwise add the missing date."
             )
     return body, sections

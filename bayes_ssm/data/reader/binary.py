@@ -124,14 +124,18 @@ def stata_fields(raw: bytes, reading: Reading) -> list[Field]:
     """The variables. One with value labels gives its numbers, unless it is asked for as text."""
     try:
         with quiet(), pd.read_stata(io.BytesIO(raw), iterator=True) as file:
-            width = len(file.variable_labels())
-            frame = file.read(MAX_CELLS // width + 1, convert_categoricals=False)
+            most = MAX_CELLS // len(file.variable_labels()) + 1
+        with (
+            quiet(),
+            pd.read_stata(io.BytesIO(raw), chunksize=most, convert_categoricals=False) as file,
+        ):
+            frame = next(file)
         if frame.size <= MAX_CELLS and (named := [x for x in frame if _is_text(x, reading)]):
             with quiet():
                 frame[named] = pd.read_stata(io.BytesIO(raw), columns=named).astype(object)
     except Exception as error:  # pandas does not check the file, so damage raises anything
         raise ValueError(
-            f"It is a Stata file that is damaged or has no rows ({str(error)[:100]}). Save it again."
+            f"It is a damaged or empty Stata file ({str(error)[:100]}). Save it again."
         ) from None
     check_size(frame.size, MAX_CELLS, "cells or more")
     reading.notes.append("A Stata file.")
@@ -154,13 +158,14 @@ def _fields(frame: pd.DataFrame) -> list[Field]:
     # Unnamed integers are pandas' row numbers, unless they are years.
     kept = [level for level in levels if level.name or not _counts_rows(level)]
     lines = range(1, len(frame) + 1)
+    columns: list[pd.Index | pd.Series] = [*kept, *(column for _, column in frame.items())]
     return [
         Field(
             cells.tidy("" if column.name is None else str(column.name)),
             [_cell(cell) for cell in column.tolist()],
             lines,
         )
-        for column in [*kept, *(column for _, column in frame.items())]
+        for column in columns
     ]
 
 

@@ -81,7 +81,7 @@ def _has_data(row: Row, shape: Shape) -> bool:
 
 
 def _aligned(header: Row, data: list[Row], shape: Shape, reading: Reading) -> Row:
-    """Between spaces, an empty first name leaves no trace. A # with no space after it is no name."""
+    """Between spaces, an empty first name leaves no trace. A leading # is no part of one."""
     first = str(header.at(0))
     if first.startswith("#") and role(first[1:]):
         return Row(header.line, [first[1:], *header.cells[1:]])

@@ -25,7 +25,8 @@ BELOW = ("<", "<=", "\u2264")
 BOUNDS = (*BELOW, ">", ">=", "\u2265")
 _SIGNS = r"[*\u2020\u2021#\u00b9\u00b2\u00b3\u1d49\u1d56\u02b3]{1,3}"
 _FLAG = re.compile(
-    rf"[bcdefnprsuz]{{1,3}}|[a-z]|[A-JL-Z]|est\.?|prov\.?|rev\.?|{_SIGNS}|\(\w{{1,4}}\)|\[[\w ,]{{1,8}}\]"
+    rf"[bcdefnprsuz]{{1,3}}|[a-z]|[A-JL-Z]|est\.?|prov\.?|rev\.?|{_SIGNS}"
+    r"|\(\w{1,4}\)|\[[\w ,]{1,8}\]"
 )
 _BODY = r"(?P<number>[-+\u2212$\u20ac\u00a3]{0,2}[.,]?\d(?:[\d.,' ]*\d)?%?)"
 _MARKED = [

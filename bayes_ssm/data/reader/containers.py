@@ -7,6 +7,7 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import PurePosixPath
 
 from bayes_ssm.data import inputs, labels
@@ -39,18 +40,18 @@ def unpack(raw: bytes, limit: int, reading: Reading) -> bytes:
 
 
 def _decompressed(raw: bytes, limit: int, reading: Reading) -> bytes | None:
-    file: io.BufferedIOBase
+    opener: Callable[[io.BytesIO], io.BufferedIOBase]
     if raw.startswith(b"\x1f\x8b"):
-        name, file = "gzip", gzip.GzipFile(fileobj=io.BytesIO(raw))
+        name, opener = "gzip", lambda file: gzip.GzipFile(fileobj=file)
     elif re.match(rb"BZh\d1AY&SY", raw):
-        name, file = "bzip2", bz2.BZ2File(io.BytesIO(raw))
+        name, opener = "bzip2", bz2.BZ2File
     elif raw.startswith(b"\xfd7zXZ\0"):
-        name, file = "xz", lzma.LZMAFile(io.BytesIO(raw))
+        name, opener = "xz", lzma.LZMAFile
     else:
         return None
     reading.notes.append(f"Compressed with {name}.")
     try:
-        with file:
+        with opener(io.BytesIO(raw)) as file:
             return file.read(limit + 1)
     except (*_DAMAGE, MemoryError) as error:
         raise ValueError(
@@ -75,7 +76,7 @@ def _from_archive(archive: zipfile.ZipFile, limit: int, reading: Reading) -> byt
     # Python unpacks the other methods with no bound on memory.
     if entry.flag_bits & 1 or entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError(
-            f"Its file {entry.filename!r} has a password or an unusual compression. Unpack it first."
+            f"Its file {entry.filename!r} has a password or a rare compression. Unpack it first."
         )
     reading.notes.append(f"A zip archive; its file {entry.filename!r} was read.")
     try:

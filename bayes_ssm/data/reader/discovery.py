@@ -8,6 +8,7 @@ from bayes_ssm.data.reader import (
     body,
     cells,
     grid,
+    heading,
     stacks,
     tables,
     text,
@@ -43,7 +44,7 @@ def _from_rows(rows: list[Row], reading: Reading) -> Iterator[Table]:
                 "among the data. It was left out, and the rows around it were read as one table."
             )
         try:
-            fields = _turned(block.rows, own) or body.find_fields(block.rows, own)
+            fields = _turned(block.rows, own) or _unturned(block.rows, own)
             yield from _from_fields(fields, own, block.title)
         except ValueError as error:  # it matters only if this table is the one to read
             yield Table(own, [], [], block.title, error)
@@ -64,6 +65,14 @@ def _from_typed(fields: list[Field], reading: Reading) -> Iterator[Table]:
 def _turned(rows: list[Row], reading: Reading) -> list[Field] | None:
     """The columns of a table that has a series in each row, with dates or without."""
     return across.find_fields(rows, reading) or undated.find_fields(rows, reading)
+
+
+def _unturned(rows: list[Row], reading: Reading) -> list[Field]:
+    """Where the options keep a table as it is, its row of dates has the names."""
+    keeps = reading.layout or reading.columns or reading.time is not None
+    if keeps and reading.header is None and (dates := heading.find(rows, Reading())):
+        reading.header = dates.end
+    return body.find_fields(rows, reading)
 
 
 def _from_fields(fields: list[Field], reading: Reading, title: str) -> Iterator[Table]:

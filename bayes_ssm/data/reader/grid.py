@@ -1,5 +1,6 @@
 """Unfold a grid, with a row for each year and a column for each month or quarter."""
 
+import itertools
 import re
 
 from bayes_ssm.data import labels
@@ -36,8 +37,8 @@ def unfold(fields: list[Field], reading: Reading) -> list[Field]:
     reading.shapes.append(f"a grid of years by {span.replace('half', 'halve')}s")
     if not forced and not year_parts.parts([field.name for _, field in columns])[0]:
         reading.warnings.append(
-            f"The {len(columns)} columns beside the years were read as their {span}s. Set the option "
-            "layout to 'grid' to accept that, or to 'columns' if each is a series."
+            f"The {len(columns)} columns beside the years were read as their {span}s. Set the "
+            "option layout to 'grid' to accept that, or to 'columns' if each is a series."
         )
     if left := [repr(field.name) for field in others if mostly(field, cells.is_figure)]:
         reading.notes.append(f"Left out, as no {span}: {labels.show_some(left, 8)}. {KEEP}")
@@ -66,7 +67,7 @@ def _part_columns(fields: list[Field], years: Field, forced: bool) -> Columns:
     for span, count in _IN_A_YEAR.items():
         found = [(x, y) for x, y in zip(parts, fields, strict=True) if x and x.span == span]
         months = [part.month for part, _ in found]
-        steps = {(b - a) % 12 for a, b in zip(months, months[1:], strict=False)}
+        steps = {(b - a) % 12 for a, b in itertools.pairwise(months)}
         if len(set(months)) < len(months) or steps not in ({12 // count}, {12 - 12 // count}):
             if len(set(months)) == len(months) == count > 2:  # all there, as in alphabetical order
                 return sorted(found, key=lambda pair: pair[0])
@@ -157,8 +158,7 @@ def _names(years: Field, starts: list[int], others: list[Field]) -> list[str]:
             found = naming.series_names([*map(list, zip(*distinct, strict=True))], len(distinct))
             name = dict(zip(distinct, found, strict=True))
             return [name[key] for key in keys]
-    seen: set[int] = set()
-    again = next(k for k, year in enumerate(starts) if year in seen or seen.add(year))  # type: ignore[func-returns-value]
+    again = next(k for k, year in enumerate(starts) if starts.index(year) < k)
     raise ValueError(
         f"Line {years.lines[again]} has the year {starts[again]} again, and no column names the "
         "series of each row. Keep one row for each year."

@@ -36,7 +36,7 @@ def find(rows: list[Row], reading: Reading) -> Heading | None:
     top = reading.header or 1
     wide = (row for row in rows if row.line >= top and len(row.filled) > 1 and not row.is_comment)
     near = list(itertools.islice(wide, 250))
-    for k, row in enumerate(near[: 2 if reading.header else 50]):
+    for k in range(min(len(near), 2 if reading.header else 50)):
         heading = at(near, k)
         if heading and (reading.layout == "rows" or _leads(heading, near, reading)):
             return heading
@@ -136,7 +136,7 @@ def _with_measures(row: Row, dates: dict[int, object], other: Row) -> Heading | 
 def _leads(heading: Heading, rows: list[Row], reading: Reading) -> bool:
     """Whether numbers lie under the dates, and nothing suggests that time runs down instead."""
     columns, start = list(heading.dates), min(heading.dates)
-    below = [row for row in rows if row.line > heading.end]
+    below = _first_table([row for row in rows if row.line > heading.end])
     below = [row for row in below if any(cells.is_figure(row.at(k)) for k in columns[:200])] or [
         row for row in below if any(cells.is_figure(row.at(k)) for k in columns[-200:])
     ]
@@ -157,6 +157,15 @@ def _leads(heading: Heading, rows: list[Row], reading: Reading) -> bool:
     if len(columns) < 3 and _is_numbers(heading) and not (start and cells.is_words(below[0].at(0))):
         return False
     return not any(_runs_down(below, k, names[k]) for k in range(start + (not start)))
+
+
+def _first_table(rows: list[Row]) -> list[Row]:
+    """The rows above the names of another table."""
+    for k in range(1, len(rows)):
+        apart = rows[k].line > rows[k - 1].line + 1
+        if apart and all(map(cells.is_words, rows[k].filled)):
+            return rows[:k]
+    return rows
 
 
 def _is_numbers(heading: Heading) -> bool:

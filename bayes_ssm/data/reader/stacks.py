@@ -31,6 +31,27 @@ class _Run(NamedTuple):
 
 def split(rows: list[Row], reading: Reading) -> list[Block]:
     """A header that only repeats, as at a page break, starts no new table."""
+    if cut := _turn_to_across(rows, reading):
+        above = _split([row for row in rows if row.line < cut], reading)
+        return above + _split([row for row in rows if row.line >= cut], Reading())
+    return _split(rows, reading)
+
+
+def _turn_to_across(rows: list[Row], reading: Reading) -> int | None:
+    """The line on which a table with dates down its side gives way to one with dates across."""
+    dated, end = 0, 0
+    for k, row in enumerate(rows):
+        if row.line <= (reading.header or 0) or not any(row.cells[1:]):
+            continue
+        if cells.span(row.at(0)):
+            dated, end = dated + 1, row.line
+        elif dated > 2 and row.line > rows[k - 1].line + any(rows[k - 1].cells[1:]):
+            heading = headings.find(rows[k : k + 5], Reading())
+            return end + 1 if heading else None
+    return None
+
+
+def _split(rows: list[Row], reading: Reading) -> list[Block]:
     top = reading.header or 0
     if heading := headings.find(rows, reading):
         return _split_across(rows, heading)
@@ -75,9 +96,10 @@ def _header(run: _Run, shape: Shape) -> Row | None:
     for row in reversed(run.lead[-30:]):
         count = len(row.filled) + (row.at(0) == "")
         spaced = len(row.cells) == len(run.data[0].cells) - 1 > 1
-        if (count >= max(width, 2) or spaced) and not (row.is_comment or headers.describes(row)):
-            if len(row.cells) <= 2 * len(run.data[0].cells) or count == width:
-                return row
+        fits = len(row.cells) <= 2 * len(run.data[0].cells) or count == width
+        is_note = row.is_comment or headers.describes(row)
+        if (count >= max(width, 2) or spaced) and fits and not is_note:
+            return row
     return None
 
 

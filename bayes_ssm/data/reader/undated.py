@@ -55,7 +55,7 @@ def _counts_steps(row: Row) -> bool:
 
 
 def _count_labels(header: Row | None, rows: list[Row]) -> int:
-    """How many columns at the left name the series. A numbered header shows it, or else words do."""
+    """How many columns at the left name the series, by a numbered header or else by words."""
     count = 0
     for row in rows:
         first = next(k for k, cell in enumerate(row.cells) if cells.is_number(cell))

@@ -221,7 +221,7 @@ HEADERS = {
     "quarter codes": (down(QUARTERS, "%Y|Q0{q}", ["year", "period"]), QUARTERS),
     "split years": (down(YEARS, "%Y-{next}", ["Year"]), YEARS),
     "half years": (
-        down(x := series("2018", 2, "6MS"), "%Y-S{q}")[:2] + [["2018-S2", *x.iloc[1]]],
+        [*down(x := series("2018", 2, "6MS"), "%Y-S{q}")[:2], ["2018-S2", *x.iloc[1]]],
         x,
     ),
     **{f"{x} dates": (named("{} {}", x), MONTHS) for x in NAMES},
@@ -332,6 +332,7 @@ STACKS = {
     "across, the same dates": ([["Real"], *across(MONTHS), ["Nominal"], *across(OTHER)], OTHER),
     "across, then down": ([*across(MONTHS), [], *down(YEARS, "%Y", ["year"])], YEARS),
     "down, then across": ([HEAD, *BODY, [], *across(YEARS, "%Y")], YEARS),
+    "down, then a title and across": ([HEAD, *BODY, ["Yearly"], *across(YEARS, "%Y")], YEARS),
     "across, in one row": (turned([["", *MONTHS], *YEAR_ROWS, *BODY]), ANNUAL),
     "side by side": (
         [
