@@ -61,7 +61,7 @@ def _body(rows: list[Row], heading: Heading, reading: Reading) -> tuple[list[Row
         if any(map(cells.is_figure, given)):
             is_series = True
         elif given:
-            is_series = all(
+            is_series = any(row.cells[:start]) and all(
                 cells.is_missing(x, reading.missing) or cells.is_withheld(x) for x in given
             )
         else:  # a series with no values has all its labels, as a note has not

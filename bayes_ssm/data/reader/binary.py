@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 
 from bayes_ssm.data import inputs
@@ -139,8 +140,8 @@ def stata_fields(raw: bytes, reading: Reading) -> list[Field]:
         ) from None
     check_size(frame.size, MAX_CELLS, "cells or more")
     reading.notes.append("A Stata file.")
-    for name in frame.select_dtypes("float32"):  # else 100.6 would be 100.59999847
-        frame[name] = frame[name].to_numpy().astype(str).astype(float)
+    for k in np.flatnonzero(frame.dtypes == "float32"):  # else 100.6 would be 100.59999847
+        frame.isetitem(int(k), frame.iloc[:, k].to_numpy().astype(str).astype(float))
     return _fields(frame.drop(columns=["index"] if _has_row_numbers(frame) else []))
 
 
@@ -180,6 +181,8 @@ def _cell(cell: object) -> object:
         return str(cell)
     if pd.isna(cell):
         return ""
+    if isinstance(cell, pd.Timestamp) and not 1 <= cell.year <= 9999:
+        return f"the year {cell.year}"
     if isinstance(cell, pd.Period):
         return cell.start_time
     return float(cell) if isinstance(cell, Decimal) else cell

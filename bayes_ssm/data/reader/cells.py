@@ -18,6 +18,8 @@ _MISSING = frozenset(
     ]
 )
 _ONES = str.maketrans("023456789", "1" * 9)
+# Dashes for a minus, and the full-width signs of East Asian text.
+_ASCII = str.maketrans("\u2212\u2013\uff0d\uff0b\uff0c\uff0e", "---+,.")
 _TRUTH = {"true": 1.0, "false": 0.0}
 _UNIT = re.compile(r"[$\u20ac\u00a3\u00a5\u20b9%]")
 
@@ -113,7 +115,7 @@ def number(cell: object, decimal: str) -> float | None:
             return float("-inf" if folded[0] == "-" else "inf")
         if folded in _TRUTH:
             return _TRUTH[folded]
-        cell = _UNIT.sub("", cell, count=1).strip().replace("\u2212", "-").replace("\u2013", "-")
+        cell = _UNIT.sub("", cell.translate(_ASCII), count=1).strip()
         if cell[:1] == "(" and cell[-1:] == ")":  # accountants' negatives
             cell = "-" + cell[1:-1].strip()
         elif cell[-1:] == "-":

@@ -9,6 +9,7 @@ from bayes_ssm.data.reader import (
     cells,
     grid,
     heading,
+    sides,
     stacks,
     tables,
     text,
@@ -34,7 +35,7 @@ def find_tables(raw: bytes, reading: Reading) -> Iterator[Table]:
 
 
 def _from_rows(rows: list[Row], reading: Reading) -> Iterator[Table]:
-    for k, block in enumerate(stacks.split(rows, reading)):
+    for k, block in enumerate(stacks.split(sides.labels_first(rows, reading), reading)):
         own = reading.fork()
         if k and own.header:
             own.header = None

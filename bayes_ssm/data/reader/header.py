@@ -158,7 +158,7 @@ def joined(header: Row, above: list[Row], shape: Shape, reading: Reading) -> tup
                 rows, names = sorted([*rows, row]), longer
     if len(rows) > 1:
         keys = [str(row.at(shape.key)) for row in near[:6]]
-        if shape.timed:
+        if shape.timed or any(map(role, keys)):
             names[shape.key] = next(filter(role, keys), "")
         reading.shapes.append(f"names joined from {len(rows)} rows")
     return Row(header.line, [*names]), rows

@@ -35,7 +35,7 @@ class Shape:
         self.timed = self.dated or 2 * sum(map(self.is_time, keys)) > len(keys)
 
     def is_time(self, cell: object) -> bool:
-        return cells.span(cell) is not None or _spells_time(cells.as_text(cell))
+        return cells.span(cell) is not None or spells_time(cells.as_text(cell))
 
     def has_key(self, row: Row) -> bool:
         cell = row.at(self.key)
@@ -70,10 +70,10 @@ class Shape:
             return self.is_text(row.at(self.key)) or not self.dated
         if self.timed and self.width > 1 and cells.is_number(key := row.at(self.key)):
             # The number of a footnote, or a missing mark on a line of its own.
-            return not _spells_time(cells.as_text(key)) and self.values(row) == 1
+            return not spells_time(cells.as_text(key)) and self.values(row) == 1
         return not self.is_data(row)
 
 
-def _spells_time(text: str) -> bool:
+def spells_time(text: str) -> bool:
     """A year, alone or at the start of a number such as 202101 or 2021.25."""
     return re.fullmatch(r"(1[5-9]|2[0-2])\d\d(\d\d|\d{4}|[.,]\d+)?", text) is not None

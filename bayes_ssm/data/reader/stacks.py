@@ -63,7 +63,7 @@ def _split(rows: list[Row], reading: Reading) -> list[Block]:
     if len(runs) < 2:
         return [Block(rows)]
     if top:
-        runs[0].lead[:0] = [row for row in rows if row.line == top]
+        runs[0].lead[:0] = [row for row in rows if row.line == top and row.filled]
     return _blocks(rows, _tables(runs, shape), shape, reading)
 
 

@@ -163,7 +163,7 @@ def _find_delimiter(text: str, reading: Reading) -> str:
             f"Its line {sample.split()[0]!r} may be one number or two. Set the option delimiter "
             "to ',' for two, or the option decimal to ',' for one."
         )
-    if len(junk) > 1 and not _one_number_a_line(sample):
+    if "\t" in junk or (len(junk) > 1 and not _one_number_a_line(sample)):
         del junk[_ONE_COLUMN]
     return min(junk, key=junk.__getitem__)
 

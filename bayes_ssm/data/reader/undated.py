@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import statistics
 
 from bayes_ssm.data import labels
 from bayes_ssm.data.reader import cells, naming, year_parts
@@ -42,6 +43,7 @@ def _header(rows: list[Row], reading: Reading) -> tuple[Row | None, list[Row]]:
         header = rows[0]
     elif numeric and reading.header is None:
         above = [row for row in rows if row.line < numeric[0].line]
+        above = [row for row in above if not all(map(cells.is_missing, row.cells))]
         if above and 2 * len(above[-1].filled) > len(numeric[0].filled):
             header = above[-1]
         elif len(numeric) > 1 and _counts_steps(numeric[0]):
@@ -56,14 +58,15 @@ def _counts_steps(row: Row) -> bool:
 
 def _count_labels(header: Row | None, rows: list[Row]) -> int:
     """How many columns at the left name the series, by a numbered header or else by words."""
-    count = 0
+    counts = []
     for row in rows:
         first = next(k for k, cell in enumerate(row.cells) if cells.is_number(cell))
         words = [k for k in range(first) if cells.is_words(row.at(k)) or cells.is_date(row.at(k))]
-        count = max(count, words[-1] + 1 if words else 0)
+        counts.append(words[-1] + 1 if words else 0)
+    count = statistics.median_high(counts)  # one series may start with a spoilt cell
     if header:
         for k in range(count, count + 3):
-            if header.at(k) != "" and _is_numbered(header.cells[k:]):
+            if header.at(k) != "" and _is_numbered(header.cells[k : max(map(_end, rows))]):
                 return k
     return count
 
@@ -87,7 +90,7 @@ def _looks_turned(header: Row | None, rows: list[Row], start: int, reading: Read
         if headings.at(rows, 0):
             return False
     elif (
-        not _is_numbered(header.cells[start:])
+        not _is_numbered(header.cells[start : start + max(ends)])
         or any(role(str(name)) for name in header.cells[:start])
         or is_asked_for(header.cells, reading)
     ):
@@ -101,7 +104,8 @@ def _looks_turned(header: Row | None, rows: list[Row], start: int, reading: Read
 
 
 def _end(row: Row) -> int:
-    return next(k for k in range(len(row.cells), 0, -1) if row.cells[k - 1] != "")
+    """Just after its last number. A remark may follow."""
+    return next(k for k in range(len(row.cells), 0, -1) if cells.is_figure(row.cells[k - 1]))
 
 
 def _holds_series(row: Row, start: int, first: Row) -> bool:

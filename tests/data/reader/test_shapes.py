@@ -364,6 +364,34 @@ def test_the_finest_table_is_read_and_the_warning_leads_to_the_other(tmp_path, n
         assert not report.warnings
 
 
+NUMBERED = [[f"V{k}" for k in range(1, 14)], SERIES[0], SERIES[1] + [""] * 3]
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (HEADERS["notes"][0], MONTHS),
+        (HEADERS["three rows"][0], FOUR),
+        (HEADERS["unnamed codes"][0], MONTHS),
+        (across(YEARS, "%Y"), YEARS),
+        (beside(GRID, ["Annual", 1.5, 2.5, "***"], at=13), ONE),
+        (NUMBERED, RAGGED),
+    ],
+)
+def test_a_table_written_from_right_to_left(tmp_path, rows, expected):
+    width = max(map(len, rows))
+    table = inspect(tmp_path, text([[""] * (width - len(x)) + x[::-1] for x in rows])).table
+    assert_same(table[sorted(table)], expected[sorted(expected)])
+
+
+def test_rows_of_series_with_units_remarks_or_a_spoilt_cell(tmp_path):
+    rows = beside(NUMBERED, ["Remarks", "checked", "checked"], at=13)
+    assert_same(inspect(tmp_path, text([rows[0], ["", *"-" * 12], *rows[1:]])).table, RAGGED)
+    report = inspect(tmp_path, text([*NUMBERED, ["c3", "about 5", *SERIES[0][2:]]]))
+    assert_same(report.table, RAGGED)
+    assert "'about 5' in column 'c3', which is not a number" in report.warnings[1]
+
+
 def test_a_grid_with_a_short_last_row(tmp_path):
     report = inspect(tmp_path, text([*GRID[:-1], GRID[-1][:8]]))
     assert_same(report.table, ONE)
