@@ -52,7 +52,7 @@ def _data(rows: list[Row], header: Row | None, shape: Shape, reading: Reading) -
     notes, data = data[:start], data[start:]
     if notes and header:
         reading.shapes.append("notes under the names")
-    notes = [row for row in notes if not any(map(cells.is_date, row.cells))]
+    notes = [row for row in notes if any(map(cells.is_number, row.cells))]
     notes = [row for row in notes if not headers.describes(row)]
     while data and shape.is_footer(data[-1]):
         notes.append(data.pop())

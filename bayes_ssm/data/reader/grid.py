@@ -7,6 +7,7 @@ from bayes_ssm.data import labels
 from bayes_ssm.data.reader import cells, naming, year_parts
 from bayes_ssm.data.reader.across import KEEP
 from bayes_ssm.data.reader.reading import MAX_CELLS, Field, Reading, check_size
+from bayes_ssm.data.reader.shape import TOTAL
 from bayes_ssm.data.reader.time_column import is_asked_for, is_unnamed, mostly, role
 from bayes_ssm.data.reader.year_parts import Part
 
@@ -33,6 +34,8 @@ def unfold(fields: list[Field], reading: Reading) -> list[Field]:
     others = [field for field in fields if id(field) not in used and not field.is_empty]
     if not forced and (is_asked_for(names, reading) or any(map(_is_finer_time, others))):
         return fields
+    if not forced and all(_is_dummy(field) for _, field in columns):
+        return fields
     span = columns[0][0].span
     reading.shapes.append(f"a grid of years by {span.replace('half', 'halve')}s")
     if not forced and not year_parts.parts([field.name for _, field in columns])[0]:
@@ -40,9 +43,20 @@ def unfold(fields: list[Field], reading: Reading) -> list[Field]:
             f"The {len(columns)} columns beside the years were read as their {span}s. Set the "
             "option layout to 'grid' to accept that, or to 'columns' if each is a series."
         )
-    if left := [repr(field.name) for field in others if mostly(field, cells.is_figure)]:
-        reading.notes.append(f"Left out, as no {span}: {labels.show_some(left, 8)}. {KEEP}")
+    if left := [field.name for field in others if mostly(field, cells.is_figure)]:
+        said = reading.notes if forced or all(map(_sums_up, left)) else reading.warnings
+        said.append(f"Left out, as no {span}: {labels.show_some([*map(repr, left)], 8)}. {KEEP}")
     return _unfolded(years, columns, others, reading)
+
+
+def _is_dummy(field: Field) -> bool:
+    return len(field.cells) > 3 and {cells.number(x, ".") for x in set(field.cells)} == {0, 1}
+
+
+def _sums_up(name: str) -> bool:
+    """Whether a column seems to be made from the months, as Annual, Q1, DJF and J-D are."""
+    initials = re.fullmatch(r"[JFMASOND-]{3}|column_\d+|(?i:half ?\d|avg\.?)", name)
+    return bool(initials or year_parts.part(name) or TOTAL.match(name))
 
 
 def _is_year(cell: object) -> bool:

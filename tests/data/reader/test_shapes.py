@@ -398,6 +398,12 @@ def test_a_grid_with_a_short_last_row(tmp_path):
     assert "Line 4 has fewer cells" in report.warnings[0]
 
 
+def test_a_grid_beside_another_series(tmp_path):
+    report = inspect(tmp_path, text(beside(GRID, ["Rain", 700, 800, 900], at=13)))
+    assert_same(report.table, ONE)
+    assert "Left out, as no month: 'Rain'. To keep" in report.warnings[0]
+
+
 def test_stacked_grids(tmp_path):
     content = text([["North"], *GRID, [], ["South"], *grid(MONTHS.South)])
     assert_same(inspect(tmp_path, content).table, ONE)
@@ -418,6 +424,16 @@ def test_stacked_tables_with_no_times(tmp_path):
         ("a,b,c\n2001,2002,2003\n1990,1995,1993\n5,6,7", ["a", "b", "c"], 3),
         ("week,2019,2020,2021\n1,5,6,7\n2,8,9,1", ["2019", "2020", "2021"], 2),
         ("year,M1,M2,M3\n2000,1,2,3\n2001,4,5,6", ["M1", "M2", "M3"], 2),
+        (
+            "year,y,Q2,Q3,Q4\n" + "2000,5,1,0,0\n2000,6,0,1,0\n2001,7,0,0,1\n" * 2,
+            ["y", "Q2", "Q3", "Q4"],
+            6,
+        ),
+        (
+            "year,feb,mar,apr\n2000,0,0,0\n2000,1,0,0\n2000,0,1,0\n2000,0,0,1",
+            ["feb", "mar", "apr"],
+            4,
+        ),
         ("year,S1,S2\n2000,1,2\n2001,4,5", ["S1", "S2"], 2),
         ("year,month,Q1,Q2,Q3,Q4\n2000,1,1,2,3,4\n2000,2,4,5,6,7", ["Q1", "Q2", "Q3", "Q4"], 2),
         ("year,id,y\n2000,S1,1\n2000,S2,2\n2001,S1,3\n2001,S2,4", ["id", "y"], 4),
