@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command. The exit code is 0, 2 for bad input, 130 if interrupted, and else 1."""
     words = list(sys.argv[1:] if argv is None else argv)
     args = _parser().parse_args(words or ["--help"])
-    args.words = words
+    args.words, args.reading = words, []  # the reader leaves its notes there
     os.environ["MPLBACKEND"] = "agg"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.cli import inputs, messages, options, outputs
+from bayes_ssm.cli import inputs, messages, options, outputs, report
 from bayes_ssm.cli.folder import Folder, default_path
 from bayes_ssm.data import labels
 from bayes_ssm.models.base import Model
-from bayes_ssm.workflow.many import fit_many
+from bayes_ssm.workflow.many import fit_many, page_body
 
 
 def _read(args: argparse.Namespace, regressors: list[str]) -> tuple[pd.DataFrame, str | None]:
@@ -24,7 +24,9 @@ def _read(args: argparse.Namespace, regressors: list[str]) -> tuple[pd.DataFrame
     else:
         plain = argparse.Namespace(**vars(args) | {"log": False})
         names = [inputs.series_name(plain, [*regressors, *keys])]
-    table = inputs.read_columns(args.file, [*names, *regressors], options.reader(args), keys)
+    table = inputs.read_columns(
+        args.file, [*names, *regressors], options.reader(args), keys, args.reading
+    )
     table = inputs.without_repeated_hour(table, args.file, keys)
     if args.future is not None:
         if not (regressors and args.forecast and table.index.name):
@@ -38,7 +40,7 @@ def _read(args: argparse.Namespace, regressors: list[str]) -> tuple[pd.DataFrame
 
 def fit_each(args: argparse.Namespace, model: Model) -> int:
     table, column = _read(args, list(model.columns))
-    names = ["summary.csv", "status.csv"] + ["forecast.csv"] * bool(args.forecast)
+    names = [report.REPORT, "summary.csv", "status.csv"] + ["forecast.csv"] * bool(args.forecast)
     path = args.out or default_path(Path(args.file).stem, f"by_{args.by or 'column'}")
     folder = Folder(path, names, outdated=outputs.FIT_FILES + outputs.FORECAST_FILES)
     with options.place(args) as place:
@@ -61,6 +63,8 @@ def fit_each(args: argparse.Namespace, model: Model) -> int:
         if args.forecast:
             forecasts = outputs.with_original_units(many.forecasts(), "log(y)" if args.log else "y")
             outputs.write_csv(forecasts, draft / "forecast.csv")
+        body = page_body(many, messages.for_shell, args.log)
+        report.write_run(draft / report.REPORT, Path(args.file).name, body, args, many.seed)
     print(f"{messages.for_shell(repr(many))}\n\n{folder}, and each fit in series/")
     if many.failures:
         failed = labels.show_some(list(many.failures), 10)

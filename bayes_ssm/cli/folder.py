@@ -106,7 +106,7 @@ def recover(path: Path) -> None:
 class Folder:
     """Make it before the work starts, so that a folder that cannot serve is refused at once.
 
-    `names` will be written. Those of `outdated` that an earlier command wrote are removed.
+    `names` may be written. Those of `outdated` that an earlier command wrote are removed.
     """
 
     def __init__(self, path: str | Path, names: Sequence[str], outdated: Sequence[str] = ()):
@@ -145,6 +145,7 @@ class Folder:
 
     def _publish(self, draft: Path) -> None:
         new, ours = set(os.listdir(draft / "new")), _ours(self.path)
+        self._names = [name for name in self._names if name in new]
         _check(self.path, sorted(new), ours)
         with drafts.replacing(draft / MANIFEST) as manifest:
             manifest.write_text("\n".join(sorted(ours - self._outdated | new)) + "\n", "utf-8")

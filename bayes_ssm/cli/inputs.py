@@ -16,9 +16,11 @@ from bayes_ssm.cli import options
 from bayes_ssm.cli.folder import recover
 from bayes_ssm.data import clock_changes, datasets, labels
 from bayes_ssm.data.observations import Observations, future_columns
-from bayes_ssm.data.reader import inspect_table, read_table
+from bayes_ssm.data.reader import inspect_table
 from bayes_ssm.data.reader.reading import ReadOptions
+from bayes_ssm.data.reader.table import read_noting
 from bayes_ssm.data.types import TableLike
+from bayes_ssm.results.report.words import unlogged
 from bayes_ssm.workflow.panel import Series, split
 
 if TYPE_CHECKING:
@@ -61,12 +63,6 @@ def saved_result(path: Path) -> "Fit[Model] | Estimate[Model]":
     return found
 
 
-def unlogged(name: str) -> str | None:
-    """x, if the name is "log(x)"."""
-    found = re.fullmatch(r"log\((.+)\)", name, re.DOTALL)
-    return found[1] if found else None
-
-
 def take_log(values: pd.Series) -> pd.Series:
     if len(bad := values[values <= 0]):
         raise ValueError(
@@ -77,14 +73,21 @@ def take_log(values: pd.Series) -> pd.Series:
 
 
 def read_columns(
-    file: str, names: Sequence[str], reader: ReadOptions, text: Sequence[str] = ()
+    file: str,
+    names: Sequence[str],
+    reader: ReadOptions,
+    text: Sequence[str] = (),
+    notes: list[str] | None = None,
 ) -> pd.DataFrame:
-    """Columns of numbers, and those in `text` as they are. "log(x)" is the log of the column x."""
+    """Columns of numbers, and those in `text` as they are. "log(x)" is the log of the column x.
+
+    How the file was understood is added to `notes`.
+    """
     path, sources = locate(file), {name: unlogged(name) or name for name in names}
 
     def read(columns: Iterable[str]) -> pd.DataFrame:
         wanted: ReadOptions = {"columns": [*dict.fromkeys([*columns, *text])], "text": text}
-        return read_table(path, **reader | wanted)
+        return read_noting(path, [] if notes is None else notes, reader | wanted)
 
     try:
         table = read(sources.values())
@@ -150,7 +153,8 @@ def read_series(args: argparse.Namespace, regressors: Sequence[str] = ()) -> Ser
         raise ValueError("--together names the columns already. Drop --column.")
     names = [f"log({x})" if args.log else x for x in together or ()]
     name = names or series_name(args, regressors)
-    table = read_columns(args.file, [*(names or [str(name)]), *regressors], options.reader(args))
+    wanted, notes = [*(names or [str(name)]), *regressors], getattr(args, "reading", None)
+    table = read_columns(args.file, wanted, options.reader(args), notes=notes)
     table = without_repeated_hour(table, args.file)
     if table.index.has_duplicates:
         raise ValueError(

@@ -1,9 +1,10 @@
 """The tables, figures and text that commands give."""
 
 import argparse
-import shlex
+import contextlib
 import textwrap
-from collections.abc import Hashable
+import warnings
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -11,20 +12,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
-from bayes_ssm.cli import inputs, messages
+from bayes_ssm.cli import inputs, messages, report
 from bayes_ssm.cli.folder import Folder
-from bayes_ssm.cli.report import write_report
+from bayes_ssm.data.quiet import quiet
 from bayes_ssm.data.types import TableLike
+from bayes_ssm.results import fonts
+from bayes_ssm.results.adjustment import SeasonalAdjustment
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.intervals import by_time, describe
+from bayes_ssm.results.report import checks
 from bayes_ssm.results.result import Result, draws_of
 
+ADJUSTED = "seasonally_adjusted.csv"
 FIT_FILES = (
-    "report.html",
+    report.REPORT,
     "summary.csv",
     "components.csv",
+    ADJUSTED,
     "fit.nc",
     "components.png",
     "residuals.png",
@@ -32,13 +39,6 @@ FIT_FILES = (
 FORECAST_FILES = ("forecast.csv", "forecast.png")
 
 _FORECAST_NUMBERS = 10_000_000  # of one path's draws
-_FAILURES = {
-    "serial correlation": "They are serially correlated: the model misses some dynamics, such as "
-    "a seasonal, a slope or an autoregression.",
-    "normality": "They are not normal: look for outliers and breaks, or use a heavy-tailed family.",
-    "changing variance": "Their variance changes over the sample: logs, or a model of the "
-    "variance, may fit better.",
-}
 
 
 def _as_text(cell: Hashable) -> Hashable:
@@ -58,7 +58,15 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 def write_figure(figure: Figure, path: Path) -> None:
-    figure.savefig(path, dpi=110)
+    lacking = "".join(map(fonts.cover, figure.findobj(Text)))
+    if lacking:
+        warnings.warn(
+            "No font here has every character of the names, so the PNG files show boxes for some. "
+            "Install one that has, such as Noto Sans CJK. A report uses the browser's fonts.",
+            stacklevel=2,
+        )
+    with quiet() if lacking else contextlib.nullcontext():
+        figure.savefig(path, dpi=110)
     plt.close(figure)
 
 
@@ -81,12 +89,15 @@ def with_original_units(table: pd.DataFrame, name: object) -> pd.DataFrame:
         return table.assign(**{f"exp_{k}": np.exp(table[k]) for k in ("lower", "median", "upper")})
 
 
-def forecast_table(forecast: Forecast) -> pd.DataFrame:
-    table, history = forecast.summary(), forecast.history
-    if isinstance(history, pd.Series):
-        return with_original_units(table, history.name)
+def _in_original_units(table: pd.DataFrame, y: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    if isinstance(y, pd.Series):
+        return with_original_units(table, y.name)
     groups = table.groupby("series", sort=False)
     return pd.concat([with_original_units(rows, name) for name, rows in groups])
+
+
+def forecast_table(forecast: Forecast) -> pd.DataFrame:
+    return _in_original_units(forecast.summary(), forecast.history)
 
 
 def forecast_text(forecast: Forecast) -> str:
@@ -141,56 +152,49 @@ def components_table(fit: Fit, imputed: xr.DataArray | None = None) -> pd.DataFr
     return pd.DataFrame(columns).rename_axis("time")
 
 
-def residual_checks(fit: Fit) -> list[str]:
-    """What the tests of the one-step errors found, a sentence each."""
-    try:
-        tests = fit.residual_tests()
-    except ValueError as error:
-        return [f"They could not be tested. {error}"]
-    found = []
-    for key, test, pvalue in zip(tests.index, tests["test"], tests["pvalue"], strict=True):
-        owner, name = (f"{key[0]}: ", key[1]) if isinstance(key, tuple) else ("", key)
-        passed = f"No sign of {'non-' if name == 'normality' else ''}{name}."
-        verdict = _FAILURES.get(name, f"The test of {name} fails.") if pvalue < 0.05 else passed
-        if owner:  # several series have no such family
-            verdict = verdict.replace(", or use a heavy-tailed family", "")
-        figure = "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
-        undefined = f"The test of {name} is undefined."
-        found.append(
-            owner + (undefined if np.isnan(pvalue) else f"{verdict[:-1]} ({test}, {figure}).")
-        )
-    return found
-
-
 def fit_folder(path: str | Path, steps: int) -> Folder:
-    return Folder(path, FIT_FILES + FORECAST_FILES * bool(steps), outdated=FORECAST_FILES)
+    names = FIT_FILES + FORECAST_FILES * bool(steps)
+    return Folder(path, names, outdated=(*FORECAST_FILES, ADJUSTED))
+
+
+def adjusted_table(adjusted: SeasonalAdjustment) -> pd.DataFrame:
+    y, table = adjusted.y, adjusted.summary()
+    table.insert(0, "observed", y.to_numpy().T.ravel())
+    return _in_original_units(table, y)
+
+
+def _paragraphs(heading: str, texts: Iterable[str]) -> str:
+    filled = (textwrap.fill(x, 100, initial_indent="  ", subsequent_indent="    ") for x in texts)
+    return "\n".join([f"\n{heading}", *filled])
 
 
 def publish_fit(
     fit: Fit, steps: int, X: TableLike | None, folder: Folder, args: argparse.Namespace
 ) -> None:
     """Write every result of a fit, and then print the main ones."""
-    forecast = make_forecast(fit, steps, X) if steps else None
-    checks, imputed = residual_checks(fit), _imputed(fit)
+    forecast, imputed = make_forecast(fit, steps, X) if steps else None, _imputed(fit)
     nowcast = None if imputed is None else nowcast_table(fit, imputed)
+    page = report.shell_page(fit, forecast.summary() if forecast else None, nowcast, args.warnings)
     with folder.writing() as draft:
         summary = fit.summary().assign(prior=fit.priors)
         write_csv(summary.rename_axis("parameter"), draft / "summary.csv")
         write_csv(components_table(fit, imputed), draft / "components.csv")
+        if page.story.adjusted:
+            write_csv(adjusted_table(page.story.adjusted), draft / ADJUSTED)
         fit.save(draft / "fit.nc")
-        write_figure(fit.plot(), draft / "components.png")
-        write_figure(fit.plot_residuals(), draft / "residuals.png")
+        write_figure(page.components, draft / "components.png")
+        write_figure(page.residuals, draft / "residuals.png")
         if forecast:
             write_forecast(forecast, draft)
-        table = forecast_table(forecast) if forecast else None
-        seed = ["--seed", str(fit.seed)] if args.seed is None else []
-        command = shlex.join(["bayes-ssm", *args.words, *seed])
-        write_report(draft, fit, table, checks, args.warnings, command, nowcast)
-    print(messages.for_shell(repr(fit)), "\nResiduals", sep="\n")
-    for check in checks:
-        print(textwrap.fill(check, 100, initial_indent="  ", subsequent_indent="    "))
+        command = report.command_of(args, fit.seed)
+        report.write_page(draft / report.REPORT, page.title, page.body(), command, args.reading)
+    print(messages.for_shell(repr(fit)))
+    print(_paragraphs("Residuals", checks.sentences(page.story.tests)))
     if nowcast is not None:
         print(f"\nNowcast, with 95% intervals\n{show(nowcast)}")
     if forecast:
         print("\n" + forecast_text(forecast))
+    print(_paragraphs("Findings, with 95% intervals", page.findings))
+    if page.next.reasons:
+        print(_paragraphs("To try next", page.next.reasons), f"  {page.next.options}", sep="\n")
     print(f"\n{folder}")

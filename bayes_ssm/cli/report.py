@@ -1,116 +1,61 @@
-"""report.html: one page that needs no other file and runs no script."""
+"""report.html: a page of `results.report`, with how the file was read and the command."""
 
-import base64
-import html
+import argparse
+import shlex
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from bayes_ssm.cli.messages import for_shell, version
-from bayes_ssm.data import labels
-from bayes_ssm.results.diagnostics import R_HAT_LIMIT
-from bayes_ssm.results.fit import Fit, sampling_doubts
-from bayes_ssm.results.result import draws_of, heading_of
+from bayes_ssm.results.fit import Fit
+from bayes_ssm.results.report import page
+from bayes_ssm.results.report.page import section, tag
+from bayes_ssm.results.report.sections import FitPage
+from bayes_ssm.results.report.views import page_of
 
-_ROWS = 120
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem;
-       margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
-h1 { margin-bottom: 0; }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd; }
-img { max-width: 100%; }
-pre { background: #f4f5f7; padding: .7rem; white-space: pre-wrap; }
-.table { overflow-x: auto; }
-table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .5rem; text-align: right; white-space: nowrap; }
-th:first-child, .words { text-align: left; }
-td.words:last-child { white-space: normal; overflow-wrap: normal; }
-thead th { border-bottom: 1px solid #888; }
-tbody tr:nth-child(even) { background: #f4f5f7; }
-.warning { border-left: 4px solid #c0392b; background: #fdf1ef; padding: .5rem .8rem; }
-"""
+REPORT = "report.html"
 
 
-def _tag(name: str, text: object, attributes: str = "") -> str:
-    """The one way that text enters the page."""
-    return f"<{name}{attributes and ' '}{attributes}>{html.escape(str(text))}</{name}>"
+def command_of(args: argparse.Namespace, seed: int) -> str:
+    """The command that repeats this run."""
+    return shlex.join(["bayes-ssm", *args.words, *["--seed", str(seed)] * (args.seed is None)])
 
 
-def _image(path: Path, description: str) -> str:
-    encoded = base64.b64encode(path.read_bytes()).decode()
-    return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{encoded}">'
+def report_name(folder: str | Path, command: str) -> str:
+    """Another command's report takes its own name, where the usual one is that of a fit."""
+    has_fit = any((Path(folder).expanduser() / x).exists() for x in ("fit.nc", "status.csv"))
+    return f"{command}.html" if has_fit else REPORT
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return _tag("td", f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}")
-    return _tag("td", value, 'class="words"' if len(str(value)) > 9 else "")
-
-
-def _table(table: pd.DataFrame, corner: str) -> str:
-    names = [_tag("th", name, 'class="words"' * (name == "prior")) for name in (corner, *table)]
-    rows = [
-        f"<tr>{_tag('th', labels.show(label))}{''.join(map(_cell, row))}</tr>"
-        for label, *row in table.head(_ROWS).itertuples()
+def write_page(
+    path: Path, title: str, body: Iterable[str], command: str, reading: Sequence[str] = ()
+) -> None:
+    """`reading` has the reader's notes on the file."""
+    whole = [
+        *body,
+        *section("How the file was read", page.bullets(map(for_shell, reading))),
+        *section("To reproduce", tag("pre", command, 'id="command"')),
+        tag("p", f"Made by {version()}."),
     ]
-    more = _tag("p", f"These are the first {_ROWS} of {len(table):,} rows.") * (len(table) > _ROWS)
-    return (
-        f'<div class="table"><table><thead><tr>{"".join(names)}</tr></thead>'
-        f"<tbody>{''.join(rows)}</tbody></table></div>{more}"
-    )
+    path.write_text(page.document(title, whole), "utf-8", "backslashreplace")
 
 
-def _warnings(texts: Iterable[str]) -> list[str]:
-    return [_tag("p", for_shell(text), 'class="warning"') for text in texts]
+def write_run(
+    path: Path, title: str, body: Sequence[str], args: argparse.Namespace, seed: int
+) -> None:
+    """The page of a command. Its warnings go below the heading and the findings."""
+    whole = [*body[:2], *page.alerts(args.warnings), *body[2:]]
+    write_page(path, title, whole, command_of(args, seed), args.reading)
 
 
-def _parameters(fit: Fit) -> list[str]:
-    summary = fit.summary()
-    table = summary[["mean", "sd", "lower", "upper"]].assign(
-        ESS=summary["ess_bulk"].map("{:.0f}".format),
-        R=summary["r_hat"].map("{:.3f}".format),
-        prior=fit.priors,
-    )
-    table = table.rename(columns={"lower": "2.5%", "upper": "97.5%", "R": "R-hat"})
-    fixed = [f"{name} is {text}." for name, text in fit.priors.items() if name not in table.index]
-    return [_table(table, "parameter"), *([_tag("p", " ".join(fixed))] if fixed else [])]
-
-
-def _convergence(fit: Fit) -> list[str]:
-    chains, draws, _ = draws_of(fit).thetas.shape
-    summary = fit.summary()
-    verdict = (
-        f"There is no sign of trouble. The chains agree (R-hat is at most "
-        f"{summary.r_hat.max():.3f}, and should be under {R_HAT_LIMIT}), they are worth at least "
-        f"{summary.ess_bulk.min():,.0f} independent draws, and none diverged."
-    )
-    if summary.empty:
-        verdict = "Every parameter is fixed, so there was nothing to sample."
-    how = f"{chains} chain{'s' * (chains > 1)} of {draws:,} draws, by the sampler {fit.sampler!r}."
-    return [_tag("p", how), *(_warnings(sampling_doubts(fit)) or [_tag("p", verdict)])]
-
-
-def _by_series(table: pd.DataFrame) -> list[str]:
-    if "series" not in table.index.names:
-        return [_table(table, "time")]
-    groups = table.groupby("series", sort=False)
-    return [_tag("h3", name) + _table(x.droplevel(0), "time") for name, x in groups]
-
-
-def _forecast(table: pd.DataFrame, folder: Path) -> list[str]:
-    text = "lower and upper bound a 95% interval, which allows for the parameters being uncertain."
-    if "exp_median" in table:
-        text += " The exp_ columns are in the units before the logarithm."
-    picture = _image(folder / "forecast.png", "The recent data and a fan of forecast intervals")
-    return [_tag("h2", "Forecast"), picture, _tag("p", text), *_by_series(table)]
-
-
-def _nowcast(table: pd.DataFrame) -> list[str]:
-    text = "These values are not out yet. lower and upper bound a 95% interval."
-    return [_tag("h2", "Nowcast"), _tag("p", text), *_by_series(table)]
+def shell_page(
+    fit: Fit, forecast: pd.DataFrame | None, nowcast: pd.DataFrame | None, warnings: Sequence[str]
+) -> FitPage:
+    """A fit's page, whose advice and warnings name options and not keywords."""
+    found = page_of(fit, forecast)
+    found.nowcast, found.warnings, found.spell = nowcast, warnings, for_shell
+    return found
 
 
 def write_report(
@@ -122,41 +67,7 @@ def write_report(
     command: str,
     nowcast: pd.DataFrame | None = None,
 ) -> None:
-    """Its pictures are those already in the folder."""
-    y, name, (model, *about) = fit.y, draws_of(fit).problem.data.name, heading_of(fit)
-    low, high = np.nanmin(y), np.nanmax(y)
-    span = f"It runs from {labels.show(y.index[0])} to {labels.show(y.index[-1])}, with values"
-    below = sampling_doubts(fit)
-    doubt = [text for text in fit.warnings if text not in below]
-    doubt += ["This fit is doubtful: see Convergence, below."] * bool(below)
-    body = [
-        _tag("h1", name),
-        _tag("pre", model),
-        *_warnings([*doubt, *warnings]),
-        _tag("h2", "Data and components"),
-        _tag("p", " ".join([*about, f"{span} from {low:.5g} to {high:.5g}."])),
-        _image(folder / "components.png", "The data, and each component with its 95% band"),
-        *(_nowcast(nowcast) if nowcast is not None else []),
-        *(_forecast(forecast, folder) if forecast is not None else []),
-        _tag("h2", "Parameters and priors"),
-        *_parameters(fit),
-        _tag("h2", "Convergence"),
-        *_convergence(fit),
-        _tag("h2", "Residuals"),
-        _tag("p", "These are the errors of one-step forecasts. A good model leaves no pattern."),
-        f"<ul>{''.join(_tag('li', check) for check in checks)}</ul>",
-        _image(folder / "residuals.png", "The residuals, their autocorrelation and outliers"),
-        _tag("h2", "To reproduce"),
-        _tag("pre", command, 'id="command"'),
-        _tag("p", f"Made by {version()}."),
-    ]
-    page = [
-        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        _tag("title", f"{name}: bayes-ssm report"),
-        f"<style>{_STYLE}</style>\n</head>\n<body>",
-        *body,
-        "</body>\n</html>\n",
-    ]
-    (folder / "report.html").write_text("\n".join(page), "utf-8", "backslashreplace")
+    """A fit's report in one call. `checks` are the sentences on its residuals."""
+    found = shell_page(fit, forecast, nowcast, warnings)
+    found.checks = checks
+    write_page(folder / REPORT, found.title, found.body(), command)

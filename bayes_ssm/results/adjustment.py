@@ -73,12 +73,12 @@ def _operators(part: ARIMA) -> canonical.Operators:
     return canonical.factorise(_dense(part.differences, 1)[0])
 
 
-def _unwrapped(piece: Piece) -> Piece:
+def unwrapped(piece: Piece) -> Piece:
     return piece.part if isinstance(piece, Wrapper) else piece
 
 
 def _is_removed(component: Component) -> bool:
-    part = _unwrapped(component)
+    part = unwrapped(component)
     if isinstance(part, ARIMA):
         return len(_operators(part).seasonal) > 1 or part.seasonal_part[0] > 0
     return isinstance(part, Seasonal | CalendarEffect | SamplingError)
@@ -97,7 +97,7 @@ def _chosen(
             f"{type(model).__name__} has no seasonal to take out. Seasonal adjustment needs a "
             "StateSpace or a ScoreDriven, made of components."
         )
-    if not isinstance(_unwrapped(problem.family), LocationScale):
+    if not isinstance(unwrapped(problem.family), LocationScale):
         raise ValueError(
             f"The components of a {type(problem.family).__name__} model do not add up to y, so "
             "none can be taken from it. Use `components()`, which are on the scale of the link."
@@ -111,7 +111,7 @@ def _chosen(
             "There is nothing to take out. Add a Seasonal, a seasonal ARIMA or a calendar effect "
             "to the model, or name components in remove=."
         )
-    for part in (_unwrapped(part) for part in parts if part.label not in remove):
+    for part in (unwrapped(part) for part in parts if part.label not in remove):
         if isinstance(part, ARIMA) and _is_mixed(part):
             shocked = part.full_name("sigma") in (p.name for p in problem.space.parameters)
             if (
@@ -161,7 +161,7 @@ def _canonical_seasonal(
     return path.copy(data=np.concatenate(found).reshape(path.shape))
 
 
-def _in_each_series(problem: Any, paths: xr.Dataset, name: str) -> xr.DataArray:
+def in_each_series(problem: Any, paths: xr.Dataset, name: str) -> xr.DataArray:
     """What a component adds to each of several series, aggregated as that series is."""
     path = paths.get(f"{name}_effect", paths.get(name))
     if path is None or not str(path.dims[-1]).endswith("series"):
@@ -189,7 +189,7 @@ def adjust(
     rng = result.rng(seed, 3).spawn(1)[0]
     for part in parts:
         if result.problem.data.series:
-            removed[part.label] = _in_each_series(result.problem, paths, part.label)
+            removed[part.label] = in_each_series(result.problem, paths, part.label)
             continue
         name, path = part.label, paths[part.label]
         if isinstance(part, ARIMA) and _is_mixed(part) and name not in remove:

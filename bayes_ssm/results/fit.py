@@ -18,7 +18,8 @@ from bayes_ssm.results import absurdities, diagnostics
 from bayes_ssm.results.arviz_groups import DRAWS, by_parameter, container, dated_data, every_group
 from bayes_ssm.results.draws import Draws, Record
 from bayes_ssm.results.intervals import describe
-from bayes_ssm.results.result import ModelT, Result
+from bayes_ssm.results.report.views import Views
+from bayes_ssm.results.result import ModelT
 from bayes_ssm.results.variation import Variation, variation
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def posterior_draws(problem: Problem, groups: Groups, record: Record) -> Draws:
     return Draws(problem, thetas, groups.copy, record)
 
 
-class Fit(Result[ModelT]):
+class Fit(Views[ModelT]):
     """The posterior of a model, as `fit` returns it."""
 
     @functools.cached_property
@@ -151,6 +152,10 @@ class Fit(Result[ModelT]):
     def warnings(self) -> list[str]:
         return [*self._record["notes"], *self._model_doubts, *self._doubts]
 
+    @property
+    def _sampling_doubts(self) -> list[str]:
+        return [text for text in self.warnings if text not in self._model_doubts]
+
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """For each parameter: mean, sd, central interval, Monte Carlo error, ESS and R-hat."""
         return describe(self._draws.thetas, self._problem.space.names, level).join(
@@ -209,4 +214,4 @@ class Fit(Result[ModelT]):
 
 def sampling_doubts(fit: Fit) -> list[str]:
     """Those of its warnings that question the draws, and not the model's fitness for the data."""
-    return [text for text in fit.warnings if text not in fit._model_doubts]  # noqa: SLF001
+    return fit._sampling_doubts  # noqa: SLF001

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayes_ssm.results.fonts import cover
 from bayes_ssm.results.intervals import quantiles, tails
 
 LARGEST = 1e100  # an axis cannot reach infinity
@@ -27,7 +28,7 @@ def figure(
 
 
 def title(ax: Axes, text: object) -> None:
-    ax.set_title(str(text), loc="left", fontsize=10, parse_math=False)
+    cover(ax.set_title(str(text), loc="left", fontsize=10, parse_math=False))
 
 
 def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
@@ -57,17 +58,6 @@ def band(ax: Axes, x: np.ndarray, draws: xr.DataArray, levels: tuple[float, ...]
         else:
             ax.vlines(x, lower, upper, lw=8, **shade)
     ax.plot(x, quantiles(flat, [0.5])[0], color=BLUE, lw=1.2, marker="o" if len(x) == 1 else "")
-
-
-def components(paths: xr.Dataset, y: pd.Series) -> Figure:
-    names = ["signal", *(name for name in paths.data_vars if name != "signal")]
-    fig, axes = figure([[name] for name in names], (9, 1 + 1.7 * len(names)), sharex=True)
-    for name, ax in axes.items():
-        x = time_axis(ax, y.index)
-        band(ax, x, paths[name])
-        title(ax, f"{y.name} and its signal, with 95% bands" if name == "signal" else name)
-    axes["signal"].plot(x, y.to_numpy(), ".", color=INK, ms=3 if len(y) < 1000 else 1, zorder=1.5)
-    return fig
 
 
 def fan(draws: xr.DataArray, history: pd.Series, ax: Axes | None) -> Figure:

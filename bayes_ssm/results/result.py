@@ -285,8 +285,13 @@ class Result(ABC, Generic[ModelT]):
         return null_model(self._problem, self._draws.point, frequencies, against)
 
     def plot(self) -> "Figure":
-        """The data with the signal, and each component, with 95% bands."""
-        return plotter(self.y).components(self._paths(1000, None, quietly=True), self.y)
+        """The data with the signal, and each component and regressor, with 95% bands.
+
+        The level is shown with the regressors at their means, and those of 0 and 1 at 0.
+        """
+        from bayes_ssm.results.component_plots import components
+
+        return components(self._draws, paths_of(self, 1000))
 
     def plot_residuals(self) -> "Figure":
         """The residuals over time, their correlogram and normal plot, and auxiliary residuals."""
@@ -313,6 +318,11 @@ class Result(ABC, Generic[ModelT]):
 def draws_of(result: Result) -> Draws:
     """The package's way into a result. It is no attribute, since that would be public for ever."""
     return result._draws  # noqa: SLF001
+
+
+def paths_of(result: Result, most: int) -> xr.Dataset:
+    """The components and the signal, in as many draws up to `most` as memory allows."""
+    return result._paths(most, None, quietly=True)  # noqa: SLF001
 
 
 def heading_of(result: Result) -> list[str]:

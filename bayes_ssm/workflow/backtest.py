@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING, Unpack, cast
 
 import numpy as np
@@ -21,6 +22,7 @@ from bayes_ssm.results.absurdities import explosion
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.intervals import tails
+from bayes_ssm.results.report import page
 from bayes_ssm.results.result import draws_of
 from bayes_ssm.workflow import scores
 from bayes_ssm.workflow.executors import DaskClient, run_tasks, task_seed
@@ -45,6 +47,7 @@ class Backtest:
     period: int
     seed: int
     warnings: list[str]
+    name: str = "y"  # that of the series
 
     def _means(self, keys: list[str]) -> pd.DataFrame:
         groups = self.scores.groupby(keys, sort=False)
@@ -66,6 +69,18 @@ class Backtest:
         from bayes_ssm.workflow import plots
 
         return plots.backtest(self.summary()[_MEASURES], self.level, NAIVE)
+
+    def report(self, path: str | PathLike[str] | None = None) -> str:
+        """One page of HTML: which model forecast best, by how much, and how sure that is.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to. It is returned in any case.
+        """
+        from bayes_ssm.workflow.reports.backtest import body
+
+        return page.save(page.document(f"Backtest of {self.name}", body(self, NAIVE)), path)
 
     def __repr__(self) -> str:
         origins = self.scores.index.unique("origin")
@@ -162,7 +177,7 @@ def backtest(
     table = pd.concat(_rows(name, data, n, seasons, each) for (name, n), each in found.items())
     if table.empty:
         raise ValueError("y is missing at every time that was forecast. Choose other origins.")
-    return Backtest(table, level, period, seed, doubts)
+    return Backtest(table, level, period, seed, doubts, data.name)
 
 
 def _period(data: Observations, models: Mapping[Hashable, Model]) -> int:

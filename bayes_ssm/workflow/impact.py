@@ -1,6 +1,7 @@
 """The effect of an intervention, against a forecast made from before it."""
 
 from dataclasses import dataclass
+from os import PathLike
 from typing import TYPE_CHECKING, Generic, Unpack
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayes_ssm.data.types import Label, SeriesLike, TableLike
 from bayes_ssm.models.base import Model
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.intervals import describe
+from bayes_ssm.results.report import page
 from bayes_ssm.workflow.holdout import check_fit, check_one_series, fit_and_forecast
 from bayes_ssm.workflow.types import FitT, RunOptions
 
@@ -62,6 +64,19 @@ class Impact(Generic[FitT]):
         from bayes_ssm.workflow import plots
 
         return plots.impact(self.counterfactual, self.observed, self.pointwise, self.cumulative)
+
+    def report(self, path: str | PathLike[str] | None = None) -> str:
+        """One page of HTML: the effect in the units of the data, and the checks of the model.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to. It is returned in any case.
+        """
+        from bayes_ssm.workflow.reports.impact import body
+
+        found = body(self.fit, self.counterfactual, self.observed)
+        return page.save(page.document(f"Effect on {self.observed.name}", found), path)
 
     def __repr__(self) -> str:
         first, last = map(labels.show, self.observed.index[[0, -1]])

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import tempfile
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -29,10 +29,12 @@ from bayes_ssm.models.loading import load
 from bayes_ssm.parameters.stored import encode
 from bayes_ssm.results.absurdities import explosion
 from bayes_ssm.results.diagnostics import warn_of
+from bayes_ssm.results.report import page
 from bayes_ssm.results.result import draws_of
 from bayes_ssm.workflow.executors import DaskClient, check_place, run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, check_one_series
 from bayes_ssm.workflow.panel import Panel, Series
+from bayes_ssm.workflow.reports import many as reports
 from bayes_ssm.workflow.store import Store
 from bayes_ssm.workflow.types import FitT, NameT, SeriesOptions
 
@@ -67,6 +69,7 @@ class _Job(Generic[FitT]):
         """The tables as JSON, and the saved fit: a cluster need not share a disk with its user."""
         fit = self.fit(name, series)
         record = {"summary": fit.summary().to_dict("split"), "warnings": fit.warnings}
+        record["tests"] = reports.pvalues(fit)
         if fit.calendar.startswith("Irregular") and self.options.get("absent") != "skip":
             record["warnings"] = [*fit.warnings, fit.calendar]
         if self.steps:
@@ -135,6 +138,31 @@ class ManyFits(Generic[FitT]):
         index = pd.Index(self._panel.names, name="series", tupleize_cols=False)
         return pd.DataFrame(rows, index, ["status", "message"])
 
+    def overview(self) -> pd.DataFrame:
+        """A row for each series, the worst fit first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `verdict`, the p-values of the tests of the residuals, the worst R-hat and ESS, and
+            any error or warnings.
+        """
+        tests = {  # an earlier release's records have none
+            name: record["tests"] if "tests" in record else reports.pvalues(self[name])
+            for name, record in self._records.items()
+        }
+        return reports.overview(self.status(), self.summary(), tests)
+
+    def report(self, path: str | PathLike[str] | None = None) -> str:
+        """One page of HTML: the `overview`, which a reader can sort, and the worst fits.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to. It is returned in any case.
+        """
+        return page.save(page.document("Many series", page_body(self)), path)
+
     def __len__(self) -> int:
         return len(self._records)
 
@@ -164,6 +192,19 @@ class ManyFits(Generic[FitT]):
         resumed = f", {len(self._resumed):,} of them by an earlier run" if self._resumed else ""
         lines = [repr(self._job.model), f"{len(self):,} series fitted{resumed}; seed {self.seed}."]
         return "\n".join(lines + [f"Warning: {text}" for text in self._doubts()])
+
+
+def page_body(
+    many: ManyFits, spell: Callable[[str], str] = str, log: bool = False
+) -> Sequence[str]:
+    """With `log`, every series is a logarithm, whatever its name."""
+    job, panel = many._job, many._panel  # noqa: SLF001
+
+    def series(name: Hashable) -> pd.Series:
+        return pd.Series(panel[name].y).rename("log(y)" if log else str(name))
+
+    forecasts = many.forecasts() if job.steps and len(many) else None
+    return reports.body(many.overview(), job.model, series, forecasts, spell)
 
 
 def fit_many(

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayes_ssm.results.fonts import cover
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.plots import INK, band, figure, time_axis, title
 
@@ -24,6 +25,7 @@ def backtest(table: pd.DataFrame, level: float, baseline: str) -> Figure:
     legend = fig.legend(axes["crps"].lines, names, loc="outside lower left", frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)
+        cover(text)
     return fig
 
 

@@ -34,7 +34,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bayes_ssm import backtest
-    from bayes_ssm.cli import inputs, outputs
+    from bayes_ssm.cli import inputs, outputs, report
+    from bayes_ssm.workflow.backtest import NAIVE
+    from bayes_ssm.workflow.reports.backtest import body
 
     models = {
         text or "model": options.model(argparse.Namespace(**vars(args) | {"model": text}))
@@ -43,7 +45,8 @@ def run(args: argparse.Namespace) -> None:
     columns = dict.fromkeys(name for model in models.values() for name in model.columns)
     y, X, _ = inputs.read_series(args, list(columns))
     path = args.out or default_path(Path(args.file).stem, str(y.name), "backtest")
-    folder = Folder(path, ["backtest.csv", "scores.csv", "backtest.png"])
+    page = report.report_name(path, "backtest")
+    folder = Folder(path, [page, "backtest.csv", "scores.csv", "backtest.png"])
     counts = {name: value for name in _COUNTS if (value := getattr(args, name))}
     with options.place(args) as place:
         result = backtest(
@@ -53,6 +56,8 @@ def run(args: argparse.Namespace) -> None:
         outputs.write_csv(result.summary(), draft / "backtest.csv")
         outputs.write_csv(result.scores, draft / "scores.csv")
         outputs.write_figure(result.plot(), draft / "backtest.png")
+        found = body(result, NAIVE, messages.for_shell)
+        report.write_run(draft / page, f"Backtest of {y.name}", found, args, result.seed)
     print(messages.for_shell(repr(result)))
     by_horizon = result.summary()["crps"].unstack("model")
     print(f"\nCRPS by horizon\n{outputs.show(by_horizon)}\n\n{folder}")

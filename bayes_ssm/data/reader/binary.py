@@ -131,7 +131,7 @@ def stata_fields(raw: bytes, reading: Reading) -> list[Field]:
             pd.read_stata(io.BytesIO(raw), chunksize=most, convert_categoricals=False) as file,
         ):
             frame = next(file)
-        if frame.size <= MAX_CELLS and (named := [x for x in frame if _is_text(x, reading)]):
+        if frame.size <= MAX_CELLS and (named := [str(x) for x in frame if _is_text(x, reading)]):
             with quiet():
                 frame[named] = pd.read_stata(io.BytesIO(raw), columns=named).astype(object)
     except Exception as error:  # pandas does not check the file, so damage raises anything
@@ -141,7 +141,7 @@ def stata_fields(raw: bytes, reading: Reading) -> list[Field]:
     check_size(frame.size, MAX_CELLS, "cells or more")
     reading.notes.append("A Stata file.")
     for k in np.flatnonzero(frame.dtypes == "float32"):  # else 100.6 would be 100.59999847
-        frame.isetitem(int(k), frame.iloc[:, k].to_numpy().astype(str).astype(float))
+        frame.isetitem(int(k), frame.iloc[:, int(k)].to_numpy().astype(str).astype(float))
     return _fields(frame.drop(columns=["index"] if _has_row_numbers(frame) else []))
 
 

@@ -114,10 +114,7 @@ def read_table(
         table=table,
         member=member,
     )
-    frame = _read(Path(path), reading)
-    for warning in dict.fromkeys(reading.warnings):
-        warnings.warn(f"{path}: {warning}", stacklevel=2)
-    return frame
+    return _warned(path, reading)
 
 
 def inspect_table(path: str | os.PathLike[str], **options: Unpack[ReadOptions]) -> TableReport:
@@ -131,6 +128,23 @@ def inspect_table(path: str | os.PathLike[str], **options: Unpack[ReadOptions]) 
         except ValueError as error:
             reading.warnings.append(str(error))
     return TableReport(table, tuple(reading.notes), tuple(dict.fromkeys(reading.warnings)))
+
+
+def read_noting(
+    path: str | os.PathLike[str], notes: list[str], options: ReadOptions
+) -> pd.DataFrame:
+    """As `read_table`, and add to `notes` how the file was understood."""
+    reading = Reading(**options)
+    frame = _warned(path, reading)
+    notes += reading.notes
+    return frame
+
+
+def _warned(path: str | os.PathLike[str], reading: Reading) -> pd.DataFrame:
+    frame = _read(Path(path), reading)
+    for warning in dict.fromkeys(reading.warnings):
+        warnings.warn(f"{path}: {warning}", stacklevel=3)
+    return frame
 
 
 def _read(path: Path, reading: Reading) -> pd.DataFrame:
