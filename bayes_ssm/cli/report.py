@@ -1,7 +1,6 @@
 """report.html: a page of `results.report`, with how the file was read and the command."""
 
 import argparse
-import shlex
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pandas as pd
 from bayes_ssm.cli.messages import for_shell, version
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.report import page
+from bayes_ssm.results.report.formulas import quoted
 from bayes_ssm.results.report.page import section, tag
 from bayes_ssm.results.report.sections import FitPage
 from bayes_ssm.results.report.views import page_of
@@ -19,7 +19,8 @@ REPORT = "report.html"
 
 def command_of(args: argparse.Namespace, seed: int) -> str:
     """The command that repeats this run."""
-    return shlex.join(["bayes-ssm", *args.words, *["--seed", str(seed)] * (args.seed is None)])
+    words = ["bayes-ssm", *args.words, *["--seed", str(seed)] * (args.seed is None)]
+    return " ".join(map(quoted, words))
 
 
 def report_name(folder: str | Path, command: str) -> str:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_ssm.components import Seasonal
+from bayes_ssm.data import labels
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.families.law import DensityFamily, rough_signal
 from bayes_ssm.results import multivariate_plots
@@ -63,6 +64,12 @@ def averaged(size: int) -> str:
     return f" (means of {size:,} steps, in their range)" if size > 1 else ""
 
 
+def close_up(ax: Axes, index: pd.Index) -> str:
+    """The words that date a short stretch. The axis would give only the month of its last tick."""
+    ax.xaxis.get_offset_text().set_visible(not labels.is_dated(index))
+    return f", from {labels.show(index[0])}"
+
+
 def _heading(name: str, parts: Parts) -> str:
     if name == parts.level and parts.centres:
         return f"{name}, with the regressors at their means"
@@ -97,12 +104,12 @@ def components(draws: Draws, paths: xr.Dataset) -> Figure:
         ax, last = axes.pop(0), min(max([120, *(round(2 * x) for x in quick.values())]), 400)
         path(ax, index[-last:], parts.signal[:, -last:])
         data(ax, y.iloc[-last:])
-        title(ax, f"The last {last} steps")
+        title(ax, f"The last {last} steps{close_up(ax, index[-last:])}")
     for ax, (name, values) in zip(axes, parts.paths.items(), strict=True):
         if name in quick:
             last = round(3 * quick[name])
             path(ax, index[-last:], values[:, -last:])
-            title(ax, f"{name}, in its last three periods")
+            title(ax, f"{name}, in its last three periods{close_up(ax, index[-last:])}")
             continue
         ax.sharex(whole)
         # An average would hide an effect that lasts a day.

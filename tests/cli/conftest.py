@@ -38,3 +38,4 @@ def no_figures(monkeypatch):
         path.write_bytes(b"picture")
 
     monkeypatch.setattr(matplotlib.figure.Figure, "savefig", save)
+    monkeypatch.setattr("bayes_ssm.results.report.pictures._svg", lambda _: b"<svg/>")

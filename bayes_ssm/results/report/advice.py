@@ -1,32 +1,18 @@
 """The model to try next, from what the residuals of this one show."""
 
 import dataclasses
-import re
-import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-import numpy as np
-import pandas as pd
-import scipy.stats
-
-from bayes_ssm import stats
-from bayes_ssm.components import AR, ARIMA, SV, Intercept, Intervention, Level, Seasonal, Trend
-from bayes_ssm.components.base import Component
-from bayes_ssm.data import labels
 from bayes_ssm.data.quiet import quiet
-from bayes_ssm.data.seasons import cycles_spanned
-from bayes_ssm.families import NegativeBinomial, Normal, Poisson, StudentT
-from bayes_ssm.families.base import Family
+from bayes_ssm.families import Normal
 from bayes_ssm.results.report import words
-from bayes_ssm.results.report.events import OUTLIER
-from bayes_ssm.results.report.formulas import formula
+from bayes_ssm.results.report.formulas import formula, quoted
+from bayes_ssm.results.report.rules import ROUNDS, Draft
 from bayes_ssm.results.report.story import Story
 from bayes_ssm.results.result import ModelT, Specification
 
-SURE = 0.01  # many things are tested, so one at 5% is often chance
-MOST_EVENTS = 3
 _Model = TypeVar("_Model", bound=Specification)
 
 
@@ -57,158 +43,13 @@ class Advice(Generic[ModelT]):
         return "\n".join([*self.reasons, f"Try {self.model!r}{' on logs' * self.log}."])
 
 
-class _Draft:
-    """The model as the rules change it. Each rule gives its reason, or None."""
-
-    def __init__(self, story: Story) -> None:
-        model, self.story, self.data = story.fit.model, story, story.problem.data
-        self.parts: list[Component] = list(vars(model)["components"])
-        self.family: Family = vars(model)["family"]
-        self.scale: tuple[Component, ...] | None = vars(model).get("scale")
-        self.log = False
-        self.errors = story.residuals.iloc[:, 0].to_numpy()
-        self.seen = np.isfinite(self.errors)
-        self.y = self.data.y[np.isfinite(self.data.y)]
-
-    def has(self, *kinds: type) -> int | None:
-        return next((k for k, x in enumerate(self.parts) if isinstance(x, kinds)), None)
-
-    def correlation(self, lag: int) -> float:
-        centred = np.nan_to_num(self.errors - np.nanmean(self.errors))
-        return float(centred[lag:] @ centred[:-lag] / (centred @ centred))
-
-    def fails(self, name: str) -> bool:
-        tests = self.story.tests
-        return not isinstance(tests, str) and bool(tests["pvalue"].get(name, 1.0) < 0.05)
-
-
-def _seasonal(draft: _Draft) -> str | None:
-    calendar, problem, found = draft.data.calendar, draft.story.problem, []
-    periods = [x.steps for x in problem.components if isinstance(x, Seasonal)]
-    periods += [x.seasonal_part[3] for x in draft.parts if isinstance(x, ARIMA)]
-    errors, dates = pd.Series(draft.errors), words.dates_of(calendar.index)
-    for name in ("day", "week", "year"):
-        cycle = calendar.cycle_for(name, np.isfinite(draft.data.y))
-        if not cycle or dates is None or cycles_spanned(cycle, calendar.index) < 2:
-            continue
-        seasons = cycle.positions(calendar.index) if cycle.seasons else dates.month.to_numpy()
-        groups = [x.dropna() for _, x in errors.groupby(seasons) if x.count()]
-        is_new = all(abs(period / cycle.period - 1) > 0.05 for period in periods)
-        if is_new and len(groups) > 1 and scipy.stats.f_oneway(*groups).pvalue < SURE:
-            errors = errors - errors.groupby(seasons).transform("mean")  # lest a week echo a day
-            draft.parts.append(Seasonal(name))  # type: ignore[arg-type]
-            found.append(f"the {name}")
-    if dates is None and not periods and draft.seen.sum() > 24:
-        lag = max(range(3, min(60, int(draft.seen.sum()) // 4) + 1), key=draft.correlation)
-        peak = draft.correlation(lag)
-        if peak > max(0.3, 4 / np.sqrt(draft.seen.sum()), draft.correlation(lag - 1)):
-            draft.parts.append(Seasonal(lag))
-            found.append(f"{lag} steps")
-    return f"The errors repeat over {words.listed(found)}: add a seasonal." if found else None
-
-
-def _trend(draft: _Draft) -> str | None:
-    k, errors = draft.has(Level), draft.errors[draft.seen]
-    if not any(part.has_level for part in draft.parts) or draft.has(Intercept) is not None:
-        if draft.correlation(1) > 0.8 and draft.has(AR, ARIMA) is None:
-            draft.parts = [Level(), *(x for x in draft.parts if not isinstance(x, Intercept))]
-            return "The errors stay on one side for long spells: let the level move."
-        if draft.has(Intercept) is None and scipy.stats.ttest_1samp(errors, 0).pvalue < SURE:
-            draft.parts.append(Intercept())
-            return "The errors do not average zero: add an intercept."
-    if k is None or getattr(draft.parts[k], "drift", False) is not False:
-        return None
-    if scipy.stats.ttest_1samp(errors, 0).pvalue < SURE:
-        draft.parts[k] = Trend(name=draft.parts[k].name)
-        side = "low" if errors.mean() > 0 else "high"
-        return f"The forecasts are too {side} on average: give the level a slope."
-    return None
-
-
-def _units(draft: _Draft) -> str | None:
-    y, name = draft.y, draft.data.name
-    if type(draft.family) is Poisson and np.nanstd(draft.errors) > 1 + 2 / np.sqrt(len(y)):
-        draft.family = NegativeBinomial(exposure=draft.family.exposure)
-        return "The counts vary more than Poisson counts do: use the negative binomial."
-    if draft.family != Normal() or words.unlogged(name) or draft.scale or y.min() < 0:
-        return None
-    if not (y % 1).any() and np.median(y) < 10 and y.max() > 1:
-        draft.family = Poisson()
-        return "The values are small counts, which normal noise would let go negative."
-    size = pd.Series(draft.data.y).shift().rolling(12, min_periods=1).mean().to_numpy()
-    both = draft.seen & np.isfinite(size)
-    rise = scipy.stats.spearmanr(size[both], np.abs(draft.errors[both]), alternative="greater")
-    if y.min() > 0 and y.max() > 1.5 * y.min() and rise.pvalue < SURE and rise.statistic > 0.1:
-        draft.log = True
-        return f"The errors are larger where {name} is higher: model its logarithm."
-    return None
-
-
-def _events(draft: _Draft) -> str | None:
-    table = draft.story.series[0].events()
-    levels = {"break in level", *(f"break in {x.label}" for x in draft.parts if x.has_level)}
-    breaks, outliers = table[table["kind"].isin(levels)], table[table["kind"] == OUTLIER]
-    chosen = pd.concat([x for x in (breaks, outliers) if len(x) <= MOST_EVENTS] or [table[:0]])
-    if type(draft.family) is not Normal:  # heavy tails allow for outliers already
-        chosen = chosen[chosen["kind"] != OUTLIER]
-    index, said = draft.data.calendar.index, []
-    for time, kind in chosen["kind"].items():
-        at = labels.show(time) if labels.is_dated(index) else np.asarray(time).item()
-        draft.parts.append(Intervention(at, "pulse" if kind == OUTLIER else "step"))
-        said.append(f"the {kind} {words.at(words.time_words(index)(time), index)}")
-    return f"Add an intervention for {words.listed(said)}, if it had a cause." if said else None
-
-
-def _dynamics(draft: _Draft) -> str | None:
-    if not draft.fails("serial correlation"):
-        return None
-    k = draft.has(AR, ARIMA)
-    part = None if k is None else draft.parts[k]
-    if k is None:
-        draft.parts.append(AR(1))
-    elif isinstance(part, AR) and part.phi is None:
-        draft.parts[k] = dataclasses.replace(part, p=part.p + 1)
-    elif isinstance(part, ARIMA) and part.phi is None:
-        draft.parts[k] = dataclasses.replace(part, order=(part.order[0] + 1, *part.order[1:]))
-    else:
-        return None
-    mend = "add an autoregression" if k is None else "raise the order of the autoregression"
-    return f"One error helps to predict the next: {mend}."
-
-
-def _noise(draft: _Draft) -> str | None:
-    family = draft.family
-    if not isinstance(family, Normal | StudentT) or family.sigma is not None:
-        return None
-    ranks = pd.Series(np.abs(draft.errors)).rank().to_numpy()  # so that one outlier is no cluster
-    if not (family.variance or draft.scale) and stats.ljung_box(ranks).pvalue < SURE:
-        if draft.scale is None:
-            draft.family = dataclasses.replace(family, variance=SV())
-        else:
-            draft.scale = (AR(1, mean=True),)
-        return "Large errors come in spells: let the variance move."
-    is_heavy = scipy.stats.kurtosis(draft.errors[draft.seen]) > 0 and draft.fails("normality")
-    if type(family) is Normal and is_heavy:
-        draft.family = StudentT(variance=family.variance)
-        return "The errors have heavy tails: use Student's t."
-    return None
-
-
-# A fault of one round distorts the tests of the next, so those wait for the next fit.
-_ROUNDS: list[list[Callable[[_Draft], str | None]]] = [
-    [_trend, _seasonal, _units],
-    [_events, _dynamics],
-    [_noise],
-]
-
-
-def _model(draft: _Draft, model: _Model) -> _Model:
+def _model(draft: Draft, model: _Model) -> _Model:
     changes = {"components": draft.parts, "family": draft.family}
     scale = {} if draft.scale is None else {"scale": draft.scale}
     return dataclasses.replace(model, **changes, **scale)  # type: ignore[type-var]
 
 
-def _attempt(rule: Callable[[_Draft], str | None], draft: _Draft) -> str | None:
+def _attempt(rule: Callable[[Draft], str | None], draft: Draft) -> str | None:
     """A change that this kind of model refuses, on these data, is taken back."""
     before = list(draft.parts), draft.family, draft.scale, draft.log
     try:
@@ -223,16 +64,12 @@ def _attempt(rule: Callable[[_Draft], str | None], draft: _Draft) -> str | None:
         return None
 
 
-def _quoted(text: str) -> str:
-    return f'"{text}"' if "'" in text and not re.search(r'["$`\\!]', text) else shlex.quote(text)
-
-
 def advise(story: Story, model: _Model) -> Advice[_Model]:
     """For one series and a model made of components. Any other gets no change."""
     if len(story.series) != 1 or story.problem.data.series or "components" not in vars(model):
         return Advice((), model)
-    draft, reasons = _Draft(story), []
-    for rules in _ROUNDS if draft.seen.sum() > 11 else []:
+    draft, reasons = Draft(story), []
+    for rules in ROUNDS if draft.seen.sum() > 11 else []:
         if reasons := [reason for rule in rules if (reason := _attempt(rule, draft))]:
             break
     if not reasons:
@@ -241,6 +78,6 @@ def advise(story: Story, model: _Model) -> Advice[_Model]:
     options |= {} if draft.family == Normal() else {"--family": formula([draft.family])}
     if draft.scale is not None:
         options |= {"--scale": formula(draft.scale)} if draft.scale else {"--kind": "score-driven"}
-    flags = [f"{flag} {_quoted(text)}" for flag, text in options.items()]
+    flags = [f"{flag} {quoted(text)}" for flag, text in options.items()]
     flags += ["--log"] * bool(draft.log or words.unlogged(draft.data.name))
     return Advice(tuple(reasons), _model(draft, model), draft.log, " ".join(flags))

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from bayes_ssm.results.component_plots import averaged, block_size, data, path
+from bayes_ssm.results.component_plots import averaged, block_size, close_up, data, path
 from bayes_ssm.results.intervals import quantiles
 from bayes_ssm.results.plots import BLUE, INK, LARGEST, RED, figure, time_axis, title
 from bayes_ssm.results.report.seasons import Pattern
@@ -17,6 +17,7 @@ from bayes_ssm.results.report.story import OneSeries
 from bayes_ssm.results.report.words import Scale
 
 MOST_PANELS = 8
+AMBER = "#c77700"
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:
@@ -32,13 +33,19 @@ def levels(series: Sequence[OneSeries]) -> Figure:
         y, size = one.scale.observed, block_size(one.draws.problem.data.calendar)
         data(ax, y, size, joined=True)
         heading = one.scale.name
-        if one.level is not None:
+        if one.level is not None and one.explained is not None:
+            path(ax, y.index, one.scale.value(one.level + one.explained), size)
+            alone = one.scale.value(np.median(one.level, axis=0))
+            smooth = pd.Series(alone).rolling(size, center=True).mean().to_numpy()
+            ax.plot(time_axis(ax, y.index)[::size], smooth[::size], "--", color=AMBER, lw=1.2)
+            heading += " and its level, with the effects and without (dashed)"
+        elif one.level is not None:
             path(ax, y.index, one.scale.value(one.level), size)
-            heading += " and its level" + " without the effects" * bool(one.effects)
+            heading += " and its level"
         if 0 < len(steps := y.index.get_indexer(one.events().index)) <= 30:
             ax.plot(time_axis(ax, y.index)[steps], y.iloc[steps], "o", mfc="none", color=RED)
-            heading += "; outliers and breaks are ringed"
-        title(ax, heading + averaged(size))
+            heading += ". Rings mark outliers and breaks"
+        title(ax, heading + averaged(size).replace(" ", "\n", 1))
     return fig
 
 
@@ -51,7 +58,7 @@ def adjusted(series: Sequence[OneSeries]) -> Figure:
         last = len(y) if block_size(one.draws.problem.data.calendar) == 1 else 365
         data(ax, y.iloc[-last:], joined=True)
         path(ax, y.index[-last:], one.scale.value(draws.values.reshape(-1, len(y))[:, -last:]))
-        part = f", in the last {last} steps" * (last < len(y))
+        part = close_up(ax, y.index[-last:]) if last < len(y) else ""
         title(ax, f"{one.scale.name}, as observed (grey) and seasonally adjusted (blue){part}")
     return fig
 
@@ -94,7 +101,7 @@ def forecasts(series: Sequence[tuple[Scale, pd.DataFrame | None]]) -> Figure:
     for ax, (scale, table) in zip(axes, series, strict=False):
         if table is None:
             data(ax, scale.observed.tail(400), joined=True)
-            title(ax, scale.name + ", in the last 400 steps" * (len(scale.observed) > 400))
+            title(ax, scale.name + close_up(ax, scale.observed.index[-400:]))
             continue
         y = scale.observed.tail(max(40, min(4 * len(table), 400), len(table)))
         data(ax, y, joined=True)

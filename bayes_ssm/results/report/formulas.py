@@ -3,6 +3,7 @@
 import dataclasses
 import keyword
 import re
+import shlex
 from collections.abc import Iterable
 
 from bayes_ssm.parameters.stored import Stored
@@ -13,6 +14,11 @@ _RESERVED = ("true", "false", "none", "inf")
 
 def formula(pieces: Iterable[Stored]) -> str:
     return " + ".join(map(_piece, pieces)) or "none"
+
+
+def quoted(word: str) -> str:
+    """For a shell, and as a person would type it."""
+    return f'"{word}"' if "'" in word and not re.search(r'["$`\\!]', word) else shlex.quote(word)
 
 
 def _piece(piece: Stored) -> str:

@@ -16,21 +16,22 @@ from bayes_ssm.results import drafts
 ROWS = 120
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _RULES = {
-    "": "font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56rem; "
+    "": "font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem; "
     "margin: 0 auto; padding: 1rem; overflow-wrap: anywhere",
     "h1": "margin: .5rem 0; line-height: 1.2",
     "h2": "margin-top: 2.2rem; border-bottom: 1px solid #ddd",
     "img": "max-width: 100%",
     "li": "margin: .3rem 0",
     "pre": "background: #f4f5f7; color: #222; padding: .7rem; white-space: pre-wrap",
-    ".table": "overflow-x: auto; margin: 1rem 0",
+    ".table": "overflow: auto; max-height: 34rem; margin: 1rem 0",
     "table": "border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; "
     "color: #222; margin: 0; table-layout: auto",
     ":is(th, td)": "padding: .2rem .5rem; text-align: right; white-space: nowrap; "
     "vertical-align: top; overflow-wrap: normal",
     ":is(th:first-child, .words)": "text-align: left",
-    ":is(td, th).long": "white-space: normal; min-width: 15rem; overflow-wrap: anywhere",
-    "thead th": "border-bottom: 1px solid #888",
+    ":is(td, th).long": "white-space: normal; min-width: 13rem; overflow-wrap: anywhere",
+    "thead th": "box-shadow: inset 0 -1px #888; background: #fff; position: sticky; top: 0; "
+    "white-space: normal; vertical-align: bottom",
     "tbody tr:nth-child(even)": "background: #f4f5f7",
     "th button": "all: unset; cursor: pointer; color: #1f6fb2",
     "th button:focus-visible": "outline: 2px solid",
@@ -99,7 +100,7 @@ def _text(value: object) -> str:
         return labels.show(value)
     if math.isnan(value):
         return ""
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
 def _is_words(column: pd.Series) -> bool:
@@ -121,7 +122,7 @@ def table(
     for k, column in enumerate([index, *(column for _, column in shown.items())]):
         form, words = (formats or {}).get(str(column.name)), "words" * _is_words(column)
         texts = [format(x, form) if form and pd.notna(x) else _text(x) for x in column]
-        classes = f"{words} long" if any(len(text) > 45 for text in texts) else words
+        classes = f"{words} long" if any(len(text) > 32 for text in texts) else words
         marks = [f'class="{classes}"' * bool(classes)] * len(texts)
         head = tag("th", column.name, f'class="{words}"' * bool(words))
         if sortable:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_ssm.components import Intervention
 from bayes_ssm.results import adjustment
 from bayes_ssm.results.draws import Draws
 from bayes_ssm.results.intervals import describe
@@ -106,6 +107,17 @@ class OneSeries:
                 if any(getattr(part, "seasonal_part", (0,))[:3]) and label not in self._split:
                     return None
                 found.append(parts.paths[label] - self._split.get(label, 0.0))
+        return np.sum(found, axis=0) if found else None
+
+    @cached_property
+    def explained(self) -> np.ndarray | None:
+        """What the regressors and interventions add to the level."""
+        found = [
+            path
+            for name, path in self.parts.paths.items()
+            if name.startswith("effect of ")
+            or isinstance(self.parts.components.get(name), Intervention)
+        ]
         return np.sum(found, axis=0) if found else None
 
     @cached_property

@@ -77,7 +77,7 @@ def findings(result: Scored, naive: str) -> Iterator[str]:
     is_log = words.unlogged(result.name) is not None
     typical = (100 * np.expm1(-misses) if is_log else misses).abs().groupby("horizon").mean()
     said = [
-        f"{words.number(typical[h], typical[h] / 2, '%' * is_log)} at {words.counted(h, 'step')}"
+        f"{words.number(typical[h], typical[h], '%' * is_log)} at {words.counted(h, 'step')}"
         for h in dict.fromkeys(typical.index[[0, -1]])
     ]
     yield f"On average its forecasts miss by {words.listed(said)} ahead."
