@@ -75,7 +75,7 @@ def correlogram(ax: Axes, values: np.ndarray) -> None:
     count = int(np.isfinite(values).sum())
     centred = np.nan_to_num(values - np.nanmean(values))
     lags = np.arange(1, min(36, max(2, count // 4)) + 1)
-    ax.bar(lags, [centred[k:] @ centred[:-k] / (centred @ centred) for k in lags], color=BLUE)
+    ax.bar(lags, [centred[k:] @ centred[:-k] / (centred @ centred or 1) for k in lags], color=BLUE)
     ax.axhspan(-1.96 / count**0.5, 1.96 / count**0.5, color=INK, alpha=0.1, lw=0)
     ax.set_xlabel("lag")
 

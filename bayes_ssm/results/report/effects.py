@@ -58,7 +58,7 @@ def effects(draws: Draws, parts: Parts) -> Iterator[Effect]:
             time = data.calendar.at(np.array([data.calendar.position(part.at)]))[0]
             what = f"the {part.kind} {words.at(when(time), data.calendar.index)}"
             what += f" ({label})" * (not label.startswith("intervention"))
-            yield Effect(label, "each step after " * (part.kind == "slope") + what, beta[:, 0])
+            yield Effect(label, "each step of " * (part.kind == "slope") + what, beta[:, 0])
         else:
             name = getattr(part, "when", None) if label.startswith("holiday") else None
             cause = f"the holiday {name}" if isinstance(name, str) else f"the effect {label}"

@@ -42,8 +42,8 @@ def _trend(one: OneSeries) -> Iterator[str]:
         return
     level = one.level[:, np.isfinite(one.level[0])]
     if not _moves(one):
-        mean = words.interval(scale.value(level.mean(axis=1)))
-        yield f"The model has no trend, and the level of {scale.name} averages {mean}."
+        mean = words.number(float(scale.value(level.mean())), float(scale.observed.std()))
+        yield f"The model has no trend: {scale.name} varies about a level of {mean}."
         return
     when, change = words.time_words(index), level[:, -1] - level[:, 0]
     ends = scale.value(level[:, [0, -1]])

@@ -72,6 +72,12 @@ class Draft:
         return not isinstance(tests, str) and bool(tests["pvalue"].get(name, 1.0) < 0.05)
 
 
+def _repeats(errors: pd.Series, seasons: np.ndarray) -> float:
+    """The p-value of their having the same mean in every season."""
+    groups = [x.dropna() for _, x in errors.groupby(seasons) if x.count()]
+    return float(scipy.stats.f_oneway(*groups).pvalue) if len(groups) > 1 else 1.0
+
+
 def _seasonal(draft: Draft) -> str | None:
     calendar, problem, found = draft.data.calendar, draft.story.problem, []
     periods = [x.steps for x in problem.components if isinstance(x, Seasonal)]
@@ -82,16 +88,15 @@ def _seasonal(draft: Draft) -> str | None:
         if not cycle or dates is None or cycles_spanned(cycle, calendar.index) < 2:
             continue
         seasons = cycle.positions(calendar.index) if cycle.seasons else dates.month.to_numpy()
-        groups = [x.dropna() for _, x in errors.groupby(seasons) if x.count()]
         is_new = all(abs(period / cycle.period - 1) > 0.05 for period in periods)
-        if is_new and len(groups) > 1 and scipy.stats.f_oneway(*groups).pvalue < SURE:
+        if is_new and _repeats(errors, seasons) < SURE:
             errors = errors - errors.groupby(seasons).transform("mean")  # lest a week echo a day
             draft.parts.append(Seasonal(name))  # type: ignore[arg-type]
             found.append(f"the {name}")
     if dates is None and not periods and draft.seen.sum() > 24:
-        lag = max(range(3, min(60, int(draft.seen.sum()) // 4) + 1), key=draft.correlation)
-        peak = draft.correlation(lag)
-        if peak > max(0.3, 4 / np.sqrt(draft.seen.sum()), draft.correlation(lag - 1)):
+        longest = min(60, int(draft.seen.sum()) // 4)
+        pvalues = {k: _repeats(errors, np.arange(len(errors)) % k) for k in range(2, longest + 1)}
+        if pvalues[lag := min(pvalues, key=pvalues.__getitem__)] < SURE / len(pvalues):
             draft.parts.append(Seasonal(lag))
             found.append(f"{lag} steps")
     return f"The errors repeat over {words.listed(found)}: add a seasonal." if found else None

@@ -56,7 +56,11 @@ def _last_period(
         last = pd.Series(np.arange(n)).groupby(cycle.positions(calendar.index)).last()
         steps = last[last.index.isin(set(cycle.seasons) - set(cycle.unseen))].to_numpy()
     else:
-        within = {"year": dates.month * 32 + dates.day, "month": dates.day, "week": dates.dayofweek}
+        within = {
+            "year": dates.month * 32 + dates.day,
+            "month": dates.day,
+            "week": dates.day_of_week,
+        }
         place = np.asarray(within.get(cycle.name, 0) + dates.hour / 24 + dates.minute / 1440)
         steps = steps[np.argsort(place[steps], kind="stable")]
     names, preposition = _names(cycle, dates[steps])

@@ -105,7 +105,8 @@ def interval(draws: np.ndarray, unit: str = "", *, signed: bool = False) -> str:
 
 def is_clear(draws: np.ndarray) -> bool:
     """Whether its 95% interval leaves out zero."""
-    return bool(max(np.mean(draws > 0), np.mean(draws < 0)) > 0.975)
+    lower, upper = quantiles(draws.reshape(-1, 1), [0.025, 0.975])[:, 0]
+    return bool(lower > 0 or upper < 0)
 
 
 def listed(items: Sequence[str]) -> str:
@@ -155,7 +156,7 @@ def time_words(index: pd.Index) -> Callable[[object], str]:
 def at(time: str, index: pd.Index) -> str:
     """With its preposition."""
     if not labels.is_dated(index):
-        return f"at {time}"
+        return f"at time {time}"
     return f"{'on' if re.match(r'[0-9]{1,2} ', time) else 'in'} {time}"
 
 
