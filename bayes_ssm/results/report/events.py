@@ -7,9 +7,9 @@ from scipy.special import ndtri
 OUTLIER = "outlier"
 
 
-def usual_threshold(count: int) -> float:
-    """Three, or in a long series the size that chance passes about once in two such series."""
-    return max(3.0, float(-ndtri(0.25 / max(count, 1))))
+def usual_threshold(count: int, by_chance: float = 0.5) -> float:
+    """Three, or more if over `by_chance` of `count` normal values would pass that."""
+    return max(3.0, float(-ndtri(by_chance / 2 / max(count, 1))))
 
 
 def events(y: pd.Series, t_values: pd.DataFrame, threshold: float | None = None) -> pd.DataFrame:

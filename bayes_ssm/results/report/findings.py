@@ -141,7 +141,7 @@ def _swings(one: OneSeries) -> Iterator[str]:
 
 
 def _events(one: OneSeries) -> Iterator[str]:
-    table, index = one.events(), one.parts.y.index
+    table, index = one.striking, one.parts.y.index
     when, largest = words.time_words(index), np.sort(np.argsort(-table["t"].abs().to_numpy())[:3])
     said = [
         f"{'an' if kind == 'outlier' else 'a'} {kind} {words.at(when(time), index)}"

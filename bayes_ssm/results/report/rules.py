@@ -73,9 +73,9 @@ class Draft:
 
 
 def _repeats(errors: pd.Series, seasons: np.ndarray) -> float:
-    """The p-value of their having the same mean in every season."""
+    """The p-value of their being alike in every season. It goes by ranks, to ignore outliers."""
     groups = [x.dropna() for _, x in errors.groupby(seasons) if x.count()]
-    return float(scipy.stats.f_oneway(*groups).pvalue) if len(groups) > 1 else 1.0
+    return float(scipy.stats.kruskal(*groups).pvalue) if len(groups) > 1 else 1.0
 
 
 def _seasonal(draft: Draft) -> str | None:
@@ -124,7 +124,7 @@ def _finer_seasonal(draft: Draft) -> str | None:
 def _holidays(draft: Draft) -> str | None:
     """In daily data, outliers on one date of most years, or on one weekday of a month."""
     index = draft.data.calendar.index
-    table = draft.story.series[0].events()
+    table = draft.story.series[0].striking
     dates = words.dates_of(table.index[table["kind"] == OUTLIER])
     if dates is None or not 0.9 < (days := words.step_days(index) or 0) < 1.6:
         return None
@@ -184,13 +184,14 @@ def _units(draft: Draft) -> str | None:
 
 
 def _events(draft: Draft) -> str | None:
-    table = draft.story.series[0].events()
+    table = draft.story.series[0].striking
     levels = {"break in level", *(f"break in {x.label}" for x in draft.parts if x.has_level)}
     breaks, outliers = table[table["kind"].isin(levels)], table[table["kind"] == OUTLIER]
     chosen = pd.concat([x for x in (breaks, outliers) if len(x) <= MOST_EVENTS] or [table[:0]])
     if len(table) > 2 * MOST_EVENTS:  # so many are a fault of the model, and not events
         return None
-    if type(draft.family) is not Normal:  # heavy tails allow for outliers already
+    # Heavy tails allow for outliers already, and missing dynamics make false ones.
+    if type(draft.family) is not Normal or draft.added:
         chosen = chosen[chosen["kind"] != OUTLIER]
     index, said = draft.data.calendar.index, []
     for time, kind in chosen["kind"].items():
@@ -241,5 +242,5 @@ def _noise(draft: Draft) -> str | None:
 ROUNDS: list[list[Callable[[Draft], str | None]]] = [
     [_trend, _seasonal, _units],
     [_finer_seasonal, _holidays],
-    [_events, _dynamics, _noise],
+    [_dynamics, _events, _noise],
 ]

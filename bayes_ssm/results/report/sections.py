@@ -195,7 +195,7 @@ class FitPage:
         if not self.story.series:
             return []
         text = "An outlier is one odd value, and a break a jump that lasts. t is its size over "
-        text += "its standard error."
+        text += "its standard error. Chance alone gives about one such t in a series."
         tables = self._each(table)
         return section(
             "Outliers and breaks", tag("p", text if tables else "None stands out."), *tables

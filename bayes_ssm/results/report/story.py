@@ -139,6 +139,11 @@ class OneSeries:
         table = describe(self.scale.change(pattern.draws)[None], pattern.seasons, level)
         return table.assign(unit=self.scale.unit).rename_axis("season")
 
+    @cached_property
+    def striking(self) -> pd.DataFrame:
+        """The events that are worth a sentence or a change of the model."""
+        return self.events(events.usual_threshold(int(self.parts.y.count()), by_chance=0.2))
+
     def events(self, threshold: float | None = None) -> pd.DataFrame:
         t, data = self.story.t_values, self.draws.problem.data
         if self.key is not None:
