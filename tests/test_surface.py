@@ -23,6 +23,7 @@ from bayes_ssm.models.score_driven import forecast as score_forecast
 from bayes_ssm.models.state_space.non_gaussian import results as latent
 from bayes_ssm.parameters.stored import Stored
 from bayes_ssm.results import variation
+from bayes_ssm.results.report.advice import Advice
 from bayes_ssm.stats.control import controller, policy
 from bayes_ssm.stats.markov import results, stream
 
@@ -37,6 +38,7 @@ RETURNED = [
     *(variation.Variation, controller.Controller, policy.ControlRun, stream.ChainStream),
     *(results.StateProbabilities, results.StatePath, results.BaumWelch),
     *(type(bs.stats.cramer_von_mises()), Latent),
+    Advice,
 ]
 # Users name these, but do not make them.
 RESULTS = """Backtest Bootstrap Estimate FilteredStates Fit FitWarning Forecast ForecastErrors

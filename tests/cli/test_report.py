@@ -182,6 +182,12 @@ def test_the_same_reports_in_python(no_figures, tmp_path):
     assert "Of 2 series, 2 could be fitted" in many.report()
 
 
+def test_a_png_says_once_that_a_font_is_lacking(cli, no_figures, monkeypatch):
+    monkeypatch.setattr("bayes_ssm.results.fonts._family_with", lambda _: None)
+    BELTS.to_csv("a.csv")
+    assert cli("fit", "a.csv", "--column", NAME, *QUICK).count("No font here has") == 1
+
+
 def test_another_command_spares_the_report_of_a_fit(cli, no_figures):
     cli("fit", "nile", *QUICK, "--out", ".")
     before = Path("report.html").read_bytes()

@@ -48,7 +48,10 @@ def _data(rows: list[Row], header: Row | None, shape: Shape, reading: Reading) -
     data = [row for row in rows if row.line > top and row.cells != names and not row.is_comment]
     start = headers.data_start(data, shape)
     start = start if start < len(data) or reading.header is None else 0
-    start = next((k for k, row in enumerate(data[:start]) if _has_data(row, shape)), start)
+    early = [
+        _has_data(row, shape) and bool(header or not shape.is_stub(row)) for row in data[:start]
+    ]
+    start = [*early, True].index(True)
     notes, data = data[:start], data[start:]
     if notes and header:
         reading.shapes.append("notes under the names")
@@ -135,9 +138,16 @@ def _with_blanks(
 def _fields(header: Row | None, data: list[Row], reading: Reading) -> list[Field]:
     width = len(header.cells if header else data[0].cells)
     check_size(width * len(data), MAX_CELLS, "cells")
-    for row in data:
-        if any(cell != "" for cell in row.cells[width:]):
+    wide = [row for row in data if any(cell != "" for cell in row.cells[width:])]
+    for row in wide:  # with no words before them, words at the end cannot have been shifted there
+        remark = [cell for cell in row.cells[width:] if cell != ""]
+        if any(map(cells.is_words, row.cells[:width])) or not all(map(cells.is_words, remark)):
             headers.refuse_wide(row, width)
+    if wide:
+        reading.warnings.append(
+            f"Line {labels.show_some([row.line for row in wide])} has words after its last "
+            f"column, such as {str(wide[0].filled[-1])[:40]!r}. They were left out."
+        )
     names = [cells.as_text(cell) for cell in header.cells] if header else [""] * width
     needed = max((k + 1 for k, name in enumerate(names) if name), default=width)
     if short := [row for row in data if 0 < len(row.cells) < needed]:

@@ -24,6 +24,7 @@ def find(rows: list[Row], shape: Shape, reading: Reading) -> Row | None:
     """The row that names the columns, or None if the data start with no names."""
     start = data_start(rows, shape)
     above = [row for row in rows[:start] if not row.is_comment]
+    above = [row for row in above if not (shape.is_stub(row) and shape.has_key(row))]
     if named := [row for row in above[-500:] if _names_most(row, shape)]:
         return _best(named, shape, reading)
     if start < len(rows) and (comment := _in_comment(rows[:start], rows[start], reading)):
@@ -34,17 +35,18 @@ def find(rows: list[Row], shape: Shape, reading: Reading) -> Row | None:
         if above and start < len(rows) and 1 < len(above[-1].cells) < len(rows[start].cells):
             refuse_wide(rows[start], len(above[-1].cells))
         raise ValueError(f"No line above the data clearly names all its columns. {SET_HEADER}")
+    why = "No line above the data names each column" if start else "Its first line holds data"
     reading.warnings.append(
-        f"{'No comment has a name for each column' if start else 'Its first line holds data'}, so "
-        "the columns are named column_1, column_2 and so on. Set the option header to 0 to accept "
-        f"that, or to {rows[start].line} if those are the names."
+        f"{why}, so the columns are named column_1, column_2 and so on. Set the option header to 0 "
+        f"to accept that, or to {rows[start].line} if those are the names."
     )
     return None
 
 
 def data_start(rows: list[Row], shape: Shape) -> int:
     def starts(row: Row) -> bool:
-        return shape.has_key(row) and shape.count(row) >= min(2, shape.width) and not row.is_comment
+        is_whole = shape.count(row) >= min(2, shape.width) and not shape.is_stub(row)
+        return shape.has_key(row) and is_whole and not row.is_comment
 
     return next((k for k, row in enumerate(rows) if starts(row)), len(rows))
 
@@ -84,7 +86,7 @@ def _best(named: list[Row], shape: Shape, reading: Reading) -> Row:
             not describes(row),
             _DATING.search(year_parts.fold(key)) is not None,
             not others or not all(map(cells.is_number, others)),
-            len(set(names)) == len(names),
+            len(set(others)) == len(others),
             _NAMING.fullmatch(key.lower()) is not None,
             row.line == named[-1].line and notes is not None and _after_blank(row, named),
             notes is None or row.line < notes,

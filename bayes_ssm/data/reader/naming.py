@@ -22,8 +22,8 @@ def series_names(labels: list[list[str]], count: int) -> list[str]:
         ]
         if len(set(longer)) > len(repeated):
             names = longer
-    if not any(names):
-        names = words[0] if words else names
+    for column in words:
+        names = [name or label for name, label in zip(names, column, strict=True)]
     return _numbered([name or ("value" if count == 1 else "series") for name in names])
 
 

@@ -44,6 +44,10 @@ class Shape:
         span = cells.span(cell)
         return self.values(row) > 1 if span == "year" else span is not None
 
+    def is_stub(self, row: Row) -> bool:
+        """A few numbers above a wide table, such as its first and last years."""
+        return 3 * len(row.cells) < self.width
+
     def values(self, row: Row) -> int:
         return sum(cells.is_value(row.at(k)) for k in self.anchors)
 
@@ -61,6 +65,8 @@ class Shape:
             return self.values(row) > 0 or (only_marks and key != "")
         # A mistyped date or number is mostly digits; a note is mostly words.
         letters, digits = (sum(map(test, str(key))) for test in (str.isalpha, str.isdigit))
+        if re.match(r"[^\W\d][\w ]*: ", str(key)) and not self.values(row):
+            return False
         if self.values(row):
             return digits > 0 and letters <= 9
         return letters < digits and not re.match(r"[(\[*]|\u00a9", str(key))

@@ -17,7 +17,7 @@ _ROLES = {
     for key, names in {
         "date": "date dates datetime timestamp ds datum fecha yearmonth yyyymm observationdate",
         "time": "time t period timeperiod zeit periode période periodo período zeitraum",
-        "year": "year years yr jahr année annee año ano anno jaar år rok vuosi год 年",
+        "year": "year years yr yyyy jahr année annee año ano anno jaar år rok vuosi год 年",
         "quarter": "quarter qtr quartal trimestre yearquarter yyyyq",
         "week": "week wk isoweek yearweek yyyyww woche kw semaine semana",
         "month": "month mon monat mois mes mese maand mês månad måned месяц 月",
@@ -160,8 +160,9 @@ def _names_parts(field: Field) -> bool:
 
 
 def _counts_months(field: Field, years: Field) -> bool:
-    """Whether a column with no name runs from 1 to 12, and starts again as the year turns."""
-    if not is_unnamed(field) or set(map(part_number, set(field.cells))) != set(range(1, 13)):
+    """Whether a column with no clear name runs from 1 to 12, and starts again as the year turns."""
+    is_vague = is_unnamed(field) or field.name.lower() in ("m", "mm", "mo", "mn")
+    if not is_vague or set(map(part_number, set(field.cells))) != set(range(1, 13)):
         return False
     months = 12 * np.array([*map(part_number, years.cells)]) + [*map(part_number, field.cells)]
     return bool(np.mean(np.abs(np.diff(months)) <= 1) > 0.9)

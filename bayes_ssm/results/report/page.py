@@ -41,8 +41,6 @@ _RULES = {
     "padding: .5rem .8rem .5rem 1.8rem",
     ".warning": "border-left: 4px solid #c0392b; background: #fdf1ef; padding: .5rem .8rem",
 }
-# Every rule is under one class, so that a notebook's own page is left alone.
-STYLE = "\n".join(f".bayes-ssm {where} {{ {rule}; }}" for where, rule in _RULES.items())
 _SORTER = """
 for (const head of document.querySelectorAll("thead th:has(button)")) head.onclick = () => {
   const body = head.closest("table").tBodies[0];
@@ -54,6 +52,11 @@ for (const head of document.querySelectorAll("thead th:has(button)")) head.oncli
   for (const row of rows) body.append(row);
 };
 """
+
+
+def style(scope: str = ".bayes-ssm") -> str:
+    """Every rule is under one selector, so that a notebook's own page is left alone."""
+    return "\n".join(f"{scope} {where} {{ {rule}; }}" for where, rule in _RULES.items())
 
 
 def tag(name: str, text: object, attributes: str = "") -> str:
@@ -143,7 +146,7 @@ def table(
 def fragment(body: Iterable[str]) -> str:
     """For a notebook. Its MathJax is told that a $ in a name is no formula."""
     classes = "bayes-ssm tex2jax_ignore mathjax_ignore"
-    return "\n".join([f'<div class="{classes}"><style>{STYLE}</style>', *body, "</div>"])
+    return "\n".join([f'<div class="{classes}"><style>{style()}</style>', *body, "</div>"])
 
 
 def document(title: str, body: Iterable[str]) -> str:

@@ -81,7 +81,7 @@ class FitPage:
                 picture(self.components, "The data, and each component with its 95% band"),
             ),
             *section("Parameters and priors", *self.parameters(), self._priors()),
-            *section("Convergence", *self._convergence()),
+            *section("Convergence", *self.convergence()),
             *self._residuals(),
         ]
 
@@ -229,7 +229,7 @@ class FitPage:
         text = "Where a posterior looks like its prior, the data said little about that parameter."
         return tag("p", text) + picture(figure, "Each parameter's prior and posterior")
 
-    def _convergence(self) -> list[str]:
+    def convergence(self) -> list[str]:
         (chains, draws, _), summary = self.story.draws.thetas.shape, self.fit.summary()
         verdict = (
             f"There is no sign of trouble. The chains agree (R-hat is at most "

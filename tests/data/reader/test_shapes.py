@@ -215,6 +215,15 @@ HEADERS = {
         FOUR,
     ),
     "unnamed year and month": (down(MONTHS, "%Y|%B", ["", ""]), MONTHS),
+    "short names for the year and month": (down(MONTHS, "%Y|%m", ["yyyy", "mm"]), MONTHS),
+    "a rule and a date below": (
+        [*down(MONTHS, "%Y|%B", ["", ""]), ["_____"], ["Stand: 01.03.2024 / 10:00:00"]],
+        MONTHS,
+    ),
+    "units under names that skip the year and month": (
+        [["", "", *MONTHS], ["", "", "in %", "in %"], *down(MONTHS, "%Y|%B")[1:]],
+        MONTHS,
+    ),
     "unnamed codes": (down(MONTHS, "%Y%m", [""]), MONTHS),
     "unnamed days": (down(DAYS, "%Y%m%d", [""]), DAYS),
     "months under any name": (down(MONTHS, "%Y|M%m", ["year", "code"]), MONTHS),
@@ -273,7 +282,7 @@ def test_names_in_a_comment_or_between_spaces(tmp_path, content):
 def test_comments_that_name_nothing(tmp_path):
     report = inspect(tmp_path, "# A record\n#     monthly  mean of\n" + LINES)
     assert_same(report.table, MONTHS.set_axis(["column_3", "column_4"], axis=1))
-    assert "No comment has a name for each column" in report.warnings[0]
+    assert "No line above the data names each column" in report.warnings[0]
 
 
 RAGGED = pd.DataFrame({"a1": MONTHS.North[:12].to_numpy()}).assign(
@@ -402,6 +411,24 @@ def test_a_grid_beside_another_series(tmp_path):
     report = inspect(tmp_path, text(beside(GRID, ["Rain", 700, 800, 900], at=13)))
     assert_same(report.table, ONE)
     assert "Left out, as no month: 'Rain'. To keep" in report.warnings[0]
+
+
+def test_a_grid_under_its_first_and_last_years(tmp_path):
+    content = text([[2018, 2020], *grid(MONTHS.North, gap=-99.99)[1:], [-99.99], ["A lab"]], " ")
+    assert_same(inspect(tmp_path, content, missing=-99.99).table, ONE)
+    report = inspect(tmp_path, content, missing=-99.99, header=0, layout="grid")
+    assert_same(report.table, ONE)
+
+
+def test_a_remark_after_the_last_column(tmp_path):
+    report = inspect(tmp_path, text([HEAD, *BODY[:-1], [*BODY[-1], "Provisional"]], " "))
+    assert_same(report.table, MONTHS)
+    assert "Line 32 has words after its last column, such as 'Provisional'" in report.warnings[0]
+
+
+def test_a_series_that_lacks_one_label_takes_another(tmp_path):
+    content = "State,Land,2001,2002,2003\n,Aa,1,2,3\nUp,Bb,4,5,6\nDown,Bb,7,8,9"
+    assert list(inspect(tmp_path, content).table) == ["Aa", "Up", "Down"]
 
 
 def test_stacked_grids(tmp_path):
