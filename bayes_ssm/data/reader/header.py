@@ -29,8 +29,8 @@ def find(rows: list[Row], shape: Shape, reading: Reading) -> Row | None:
         return _best(named, shape, reading)
     if start < len(rows) and (comment := _in_comment(rows[:start], rows[start], reading)):
         return comment
-    if above and (partial := _partial(above[-1], rows[start:], shape)):
-        return partial
+    if start < len(rows) and (partial := [row for row in above[-3:] if _is_partial(row, shape)]):
+        return _best(partial, shape, reading)
     if start == len(rows) or above or any(map(cells.is_words, rows[start].cells)):
         if above and start < len(rows) and 1 < len(above[-1].cells) < len(rows[start].cells):
             refuse_wide(rows[start], len(above[-1].cells))
@@ -64,11 +64,11 @@ def _names_most(row: Row, shape: Shape) -> bool:
     )
 
 
-def _partial(row: Row, data: list[Row], shape: Shape) -> Row | None:
-    """A row that names every column but those of the year and the month."""
+def _is_partial(row: Row, shape: Shape) -> bool:
+    """Whether a row names every column but those of the year and the month."""
     lead = next(k for k, cell in enumerate(row.cells) if cell != "")
     covers = all(row.at(k) != "" for k in shape.used if k >= lead)
-    return row if data and shape.timed and lead == 2 <= shape.used[-1] and covers else None
+    return shape.timed and lead == 2 <= shape.used[-1] and covers
 
 
 def _best(named: list[Row], shape: Shape, reading: Reading) -> Row:

@@ -31,7 +31,8 @@ _RULES = {
     ":is(th:first-child, .words)": "text-align: left",
     ":is(td, th).long": "white-space: normal; min-width: 13rem; overflow-wrap: anywhere",
     "thead th": "box-shadow: inset 0 -1px #888; background: #fff; position: sticky; top: 0; "
-    "white-space: normal; vertical-align: bottom",
+    "vertical-align: bottom",
+    "thead th:has(button)": "white-space: normal",
     "tbody tr:nth-child(even)": "background: #f4f5f7",
     "th button": "all: unset; cursor: pointer; color: #1f6fb2",
     "th button:focus-visible": "outline: 2px solid",
@@ -125,7 +126,7 @@ def table(
     for k, column in enumerate([index, *(column for _, column in shown.items())]):
         form, words = (formats or {}).get(str(column.name)), "words" * _is_words(column)
         texts = [format(x, form) if form and pd.notna(x) else _text(x) for x in column]
-        classes = f"{words} long" if any(len(text) > 32 for text in texts) else words
+        classes = f"{words} long" if any(len(text) > 44 for text in texts) else words
         marks = [f'class="{classes}"' * bool(classes)] * len(texts)
         head = tag("th", column.name, f'class="{words}"' * bool(words))
         if sortable:
