@@ -29,7 +29,7 @@ _RULES = {
     ":is(th, td)": "padding: .2rem .5rem; text-align: right; white-space: nowrap; "
     "vertical-align: top; overflow-wrap: normal",
     ":is(th:first-child, .words)": "text-align: left",
-    ":is(td, th).long": "white-space: normal; min-width: 13rem; overflow-wrap: anywhere",
+    ":is(td, th).long": "white-space: normal; min-width: 11rem; overflow-wrap: anywhere",
     "thead th": "box-shadow: inset 0 -1px #888; background: #fff; position: sticky; top: 0; "
     "vertical-align: bottom",
     "thead th:has(button)": "white-space: normal",
