@@ -117,12 +117,11 @@ class ManyFits(Generic[FitT]):
         """Each forecast's `summary`, by series and time."""
         if not self._job.steps:
             raise ValueError("Nothing was forecast. Pass steps= to fit_many.")
-        stored = {name: record["forecast"] for name, record in self._records.items()}
-        tables = {
-            name: pd.DataFrame(each["data"], labels.build(*each["index"]), each["columns"])
-            for name, each in stored.items()
-        }
-        return self._stacked(tables, "time")
+        return self._stacked({name: self._forecast(name) for name in self}, "time")
+
+    def _forecast(self, name: Hashable) -> pd.DataFrame:
+        stored = self._records[name]["forecast"]
+        return pd.DataFrame(stored["data"], labels.build(*stored["index"]), stored["columns"])
 
     def status(self) -> pd.DataFrame:
         """For each series: "fitted", "resumed" or "failed", and its error or warnings."""
@@ -200,11 +199,14 @@ def page_body(
     """With `log`, every series is a logarithm, whatever its name."""
     job, panel = many._job, many._panel  # noqa: SLF001
 
-    def series(name: Hashable) -> pd.Series:
-        return pd.Series(panel[name].y).rename("log(y)" if log else str(name))
+    def series(name: Hashable) -> tuple[pd.Series, pd.DataFrame | None]:
+        with quiet():  # the fit's record has them
+            absent = job.options.get("absent", "auto")
+            data = prepare(panel[name].y, None, (), absent=absent, allow_constant=True)
+        y = pd.Series(data.y, data.calendar.index, name=f"log({name})" if log else str(name))
+        return y, many._forecast(name) if job.steps else None  # noqa: SLF001
 
-    forecasts = many.forecasts() if job.steps and len(many) else None
-    return reports.body(many.overview(), job.model, series, forecasts, spell)
+    return reports.body(many.overview(), job.model, series, spell)
 
 
 def fit_many(

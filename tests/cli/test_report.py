@@ -173,7 +173,9 @@ def test_the_same_reports_in_python(no_figures, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(text in page for text in ("A check.", "A warning.", "a command"))
 
-    many = bs.fit_many(model, {"a": y, 2: y[::-1].to_numpy()}, out=tmp_path, workers=1, **quick)
+    many = bs.fit_many(
+        model, {"a": y, 2: y[::-1].to_numpy()}, steps=2, out=tmp_path, workers=1, **quick
+    )
     before = many.overview()
     for record in many._records.values():  # as an earlier release left them
         del record["tests"]

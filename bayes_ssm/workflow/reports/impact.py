@@ -24,7 +24,8 @@ def _findings(counterfactual: Forecast, observed: pd.Series) -> Iterator[str]:
     average = (observed.to_numpy()[seen] - draws).mean(axis=1)
     when = words.time_words(counterfactual.history.index)
     first, last = map(when, observed.index[[0, -1]])
-    span = f"From {first} to {last}" if first != last else f"At {first}"
+    once = words.at(first, observed.index)
+    span = f"From {first} to {last}" if first != last else once[0].upper() + once[1:]
     yield (
         f"{span}, {scale.name} differed by {scale.say_change(average)} on average from what the "
         "model expected without the intervention."

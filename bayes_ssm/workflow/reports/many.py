@@ -52,7 +52,7 @@ def overview(
     return table.iloc[np.lexsort([least.fillna(1).to_numpy(), codes])]
 
 
-def _findings(table: pd.DataFrame, changes: pd.Series) -> Iterator[str]:
+def _findings(table: pd.DataFrame, changes: np.ndarray) -> Iterator[str]:
     counts = table["verdict"].value_counts()
     yield (
         f"Of {len(table):,} series, {len(table) - counts['failed']:,} could be fitted, and no "
@@ -77,29 +77,27 @@ def _findings(table: pd.DataFrame, changes: pd.Series) -> Iterator[str]:
 def body(
     table: pd.DataFrame,
     model: object,
-    series: Callable[[Hashable], pd.Series],
-    forecasts: pd.DataFrame | None,
+    series: Callable[[Hashable], tuple[pd.Series, pd.DataFrame | None]],
     spell: Callable[[str], str] = str,
 ) -> Sequence[str]:
-    """`table` is the `overview`, and `series` gives the data of one that was fitted."""
+    """`table` is the `overview`, and `series` gives the data and any forecast of a fitted one."""
     from bayes_ssm.results.report import figures
     from bayes_ssm.results.report.pictures import picture
 
     fitted = table.index[table["verdict"] != "failed"]
-    ahead = {} if forecasts is None else dict(list(forecasts.groupby("series", sort=False)))
     rows: list[dict[str, float]] = []
     drawn: list[tuple[words.Scale, pd.DataFrame | None]] = []
     for name in fitted:
-        scale, future = words.Scale.of(series(name)), ahead.get(name)
+        y, future = series(name)
+        scale = words.Scale.of(y)
         rows.append({"last value": float(scale.observed.ffill().iloc[-1])})
         if future is not None:
             ends = scale.value(future[["median", "lower", "upper"]].to_numpy(dtype=float)[-1])
             rows[-1] |= dict(zip(["last forecast", "2.5%", "97.5%"], ends, strict=True))
         if len(drawn) < MOST_SHOWN:
-            named = words.Scale(str(name), scale.observed, scale.link)
-            drawn.append((named, None if future is None else future.droplevel("series")))
+            drawn.append((scale, future))
     values = pd.DataFrame(rows, fitted).reindex(table.index)
-    changes = (values["last forecast"] - values["last value"]).dropna() if ahead else pd.Series()
+    changes = np.array([x["last forecast"] - x["last value"] for x in rows if "last forecast" in x])
     shown = table.drop(columns="message").join(values).assign(message=table["message"].map(spell))
     formats = {"R-hat": ".3f", "ESS": ".0f"} | {_HEADINGS[key]: ".3f" for key in _TESTS}
     shown = shown.rename(columns=_HEADINGS)
