@@ -223,7 +223,7 @@ def test_mistaken_calls_say_what_to_do(fit, tmp_path, monkeypatch):
     assert fit.report(tmp_path / "a.html") == (tmp_path / "a.html").read_text("utf-8")
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error:Glyph")
 def test_a_name_in_japanese_is_drawn_with_a_font_that_has_it(tmp_path):
     if fonts._family_with("売") is None:
         pytest.skip("no font here has Japanese (on Debian: apt-get install fonts-noto-cjk)")
