@@ -59,17 +59,20 @@ def _data(rows: list[Row], header: Row | None, shape: Shape, reading: Reading) -
     notes = [row for row in notes if not headers.describes(row)]
     while data and shape.is_footer(data[-1]):
         notes.append(data.pop())
-    for row in notes:
-        first = str(row.filled[0])
-        numbers = shape.values(row) > cells.is_number(row.at(shape.key))
-        if numbers and not (TOTAL.match(first) or _NOTE.match(first)):
-            reading.warnings.append(
-                f"Line {row.line} starts with {first[:40]!r}, and was left out as a note "
-                "although it has numbers. Correct it if it is data."
-            )
+    if odd := sorted(row for row in notes if _is_unlike_a_note(row, shape)):
+        more = f" So were {len(odd) - 1:,} more, up to line {odd[-1].line}." * (len(odd) > 1)
+        reading.warnings.append(
+            f"Line {odd[0].line} starts with {str(odd[0].filled[0])[:40]!r}, and was left out as "
+            f"a note although it has numbers. Correct it if it is data.{more}"
+        )
     if not data:
         raise ValueError("It has no rows of data below its header.")
     return data
+
+
+def _is_unlike_a_note(row: Row, shape: Shape) -> bool:
+    first, numbers = str(row.filled[0]), shape.values(row) > cells.is_number(row.at(shape.key))
+    return numbers and not (TOTAL.match(first) or _NOTE.match(first))
 
 
 def _has_data(row: Row, shape: Shape) -> bool:

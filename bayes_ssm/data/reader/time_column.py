@@ -196,7 +196,8 @@ def mostly(field: Field, test: Callable[[object], object]) -> bool:
 
 def _steps(field: Field) -> np.ndarray:
     numbers = [cells.number(cell, ",") or cells.number(cell, ".") for cell in field.cells]
-    return np.diff(np.array(numbers, dtype=float))
+    with np.errstate(invalid="ignore"):  # infinity less infinity
+        return np.diff(np.array(numbers, dtype=float))
 
 
 def _is_ordered(field: Field) -> bool:

@@ -431,6 +431,13 @@ def test_a_series_that_lacks_one_label_takes_another(tmp_path):
     assert list(inspect(tmp_path, content).table) == ["Aa", "Up", "Down"]
 
 
+def test_first_rows_with_no_date_get_one_warning(tmp_path):
+    report = inspect(tmp_path, text([HEAD, ["", 1.5, 2.5], ["", 3.5, 4.5], *BODY]))
+    assert_same(report.table, MONTHS)
+    [warning] = report.warnings
+    assert warning.endswith("if it is data. So were 1 more, up to line 3.")
+
+
 def test_stacked_grids(tmp_path):
     content = text([["North"], *GRID, [], ["South"], *grid(MONTHS.South)])
     assert_same(inspect(tmp_path, content).table, ONE)
