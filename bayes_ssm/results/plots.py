@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayes_ssm.results.fonts import cover
 from bayes_ssm.results.intervals import quantiles, tails
 
 LARGEST = 1e100  # an axis cannot reach infinity
@@ -27,7 +28,7 @@ def figure(
 
 
 def title(ax: Axes, text: object) -> None:
-    ax.set_title(str(text), loc="left", fontsize=10, parse_math=False)
+    cover(ax.set_title(str(text), loc="left", fontsize=10, parse_math=False))
 
 
 def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
@@ -59,17 +60,6 @@ def band(ax: Axes, x: np.ndarray, draws: xr.DataArray, levels: tuple[float, ...]
     ax.plot(x, quantiles(flat, [0.5])[0], color=BLUE, lw=1.2, marker="o" if len(x) == 1 else "")
 
 
-def components(paths: xr.Dataset, y: pd.Series) -> Figure:
-    names = ["signal", *(name for name in paths.data_vars if name != "signal")]
-    fig, axes = figure([[name] for name in names], (9, 1 + 1.7 * len(names)), sharex=True)
-    for name, ax in axes.items():
-        x = time_axis(ax, y.index)
-        band(ax, x, paths[name])
-        title(ax, f"{y.name} and its signal, with 95% bands" if name == "signal" else name)
-    axes["signal"].plot(x, y.to_numpy(), ".", color=INK, ms=3 if len(y) < 1000 else 1, zorder=1.5)
-    return fig
-
-
 def fan(draws: xr.DataArray, history: pd.Series, ax: Axes | None) -> Figure:
     if ax is None:
         ax = figure([["fan"]], (9, 3.6))[1]["fan"]
@@ -85,7 +75,7 @@ def correlogram(ax: Axes, values: np.ndarray) -> None:
     count = int(np.isfinite(values).sum())
     centred = np.nan_to_num(values - np.nanmean(values))
     lags = np.arange(1, min(36, max(2, count // 4)) + 1)
-    ax.bar(lags, [centred[k:] @ centred[:-k] / (centred @ centred) for k in lags], color=BLUE)
+    ax.bar(lags, [centred[k:] @ centred[:-k] / (centred @ centred or 1) for k in lags], color=BLUE)
     ax.axhspan(-1.96 / count**0.5, 1.96 / count**0.5, color=INK, alpha=0.1, lw=0)
     ax.set_xlabel("lag")
 
