@@ -1,4 +1,4 @@
-"""How far STARCH's quasi-posterior lies from the true one, on the designs of the paper's Table 1."""
+"""How far STARCH's quasi-posterior is from the true one, on the designs of the paper's Table 1."""
 
 import warnings
 

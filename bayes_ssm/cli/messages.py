@@ -10,8 +10,9 @@ DEBUG = "BAYES_SSM_DEBUG"
 EXPECTED = (ValueError, TypeError, OSError, MemoryError, ImportError)
 
 _KEYWORD = re.compile(
-    r"\b(absent|target_accept|sampler|parameterisation)=['\"]?(\w+(\.\d+)?)['\"]?"
+    r"\b(absent|target_accept|sampler|parameterisation|draws)=['\"]?(\w+(\.\d+)?)['\"]?"
 )
+_CALL = re.compile(r"model\.fit\(y(?:, X)?, (.*)\)")
 _OPTION = "time|dayfirst|date_format|century|decimal|missing|delimiter|encoding|header|sheet"
 _OPTION += "|layout|table|member"
 _OPTIONS = re.compile(rf"\boptions? ({_OPTION})\b((, | and | or )({_OPTION})\b)*")
@@ -32,6 +33,7 @@ def _flag(keyword: str) -> str:
 
 def for_shell(text: str) -> str:
     """A message of the library, with its keywords spelt as the options that set them."""
+    text = _CALL.sub(lambda found: "bayes-ssm fit ... " + found[1].replace(",", ""), text)
     text = _KEYWORD.sub(lambda found: f"{_flag(found[1])} {found[2]}", text)
     return _OPTIONS.sub(lambda found: re.sub(_OPTION, lambda k: _flag(k[0]), found[0]), text)
 

@@ -2,9 +2,10 @@
 
 bayes-ssm mixing nile
 bayes-ssm mixing airline --log --model "trend + seasonal(12)" \\
-    --sampler gibbs --parameterisation centred,disturbance,marginal --draws 5000
+    --sampler gibbs --parameterisation centred,disturbance,marginal --budget 20
 
 --sampler and --parameterisation take lists with commas. Left out, they are all that the model has.
+Each run grows until it is measured, unless --draws fixes its length.
 """
 
 import argparse
@@ -22,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
     options.add_together(parser, parser)
     options.add_sampling(parser)
+    parser.add_argument("--budget", type=float, metavar="SECONDS", help="in all; 60 by default")
     for name in ("sampler", "parameterisation"):  # as `compare_mixing` spells them
         parser.add_argument(f"--{name}s", dest=name, help=argparse.SUPPRESS)
     options.add_series(parser)
@@ -29,7 +31,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from bayes_ssm import compare_mixing
-    from bayes_ssm.cli import inputs, messages, outputs
+    from bayes_ssm.cli import inputs, messages, outputs, report
+    from bayes_ssm.workflow.mixing.comparison import report_of
 
     model = options.model(args)
     keywords: dict[str, Any] = dict(options.sampling(args))
@@ -38,8 +41,9 @@ def run(args: argparse.Namespace) -> None:
             keywords[f"{name}s"] = keywords.pop(name).replace(",", " ").split()
     y, X, _ = inputs.read_series(args, model.columns)
     name = "together" if args.together else str(y.name)
-    folder = Folder(args.out or default_path(Path(args.file).stem, name, "mixing"), FILES)
-    mixing = compare_mixing(model, y, X, **keywords)
+    path = args.out or default_path(Path(args.file).stem, name, "mixing")
+    folder = Folder(path, [page := report.report_name(path, "mixing"), *FILES])
+    mixing = compare_mixing(model, y, X, budget=args.budget, **keywords)
     named = {side: mixing.agreement[side].map(" ".join) for side in ("first", "second")}
     agreement = mixing.agreement.assign(**named).set_index(list(named))
     with folder.writing() as draft:
@@ -48,4 +52,6 @@ def run(args: argparse.Namespace) -> None:
         outputs.write_csv(agreement, draft / "agreement.csv")
         outputs.write_figure(mixing.plot(), draft / "efficiency.png")
         outputs.write_figure(mixing.plot_autocorrelation(), draft / "autocorrelation.png")
+        body = report_of(mixing, messages.for_shell)
+        report.write_run(draft / page, f"Mixing on {name}", body, args, mixing.seed)
     print(messages.for_shell(repr(mixing)), f"\n{folder}", sep="\n")

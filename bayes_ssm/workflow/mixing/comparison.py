@@ -2,6 +2,8 @@
 
 import math
 import textwrap
+from collections.abc import Callable
+from os import PathLike
 from typing import TYPE_CHECKING, Generic, cast
 
 import numpy as np
@@ -11,6 +13,7 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Request, concrete_seed
 from bayes_ssm.models.base import Model
+from bayes_ssm.results.report import page
 from bayes_ssm.results.result import draws_of, heading_of
 from bayes_ssm.workflow.mixing import agreement, findings, runs
 from bayes_ssm.workflow.mixing.runs import PAIR, Forms, Pair, Samplers
@@ -135,6 +138,16 @@ class Mixing(Generic[FitT]):
             rows.append(shown | row[["slowest", "verdict"]].to_dict())
         return pd.DataFrame(rows)
 
+    def report(self, path: str | PathLike[str] | None = None) -> str:
+        """One page of HTML: the findings, the ranking, ArviZ's plots of the chains, and the funnel.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to. It is returned in any case.
+        """
+        return page.save(page.document("Mixing", report_of(self)), path)
+
     def __repr__(self) -> str:
         fit = next(iter(self.fits.values()))
         lines = [
@@ -146,6 +159,14 @@ class Mixing(Generic[FitT]):
             "",
         ]
         return "\n".join(lines + [textwrap.fill(text, 100) for text in self.findings])
+
+
+def report_of(mixing: Mixing, spell: Callable[[str], str] = str) -> list[str]:
+    """The parts of its page. `spell` rewrites the advice."""
+    from bayes_ssm.workflow.mixing.report import body
+
+    findings, runs = map(spell, mixing.findings), mixing._runs  # noqa: SLF001
+    return body(findings, mixing.summary(), mixing.plot(), mixing.agreement, runs)
 
 
 def compare_mixing(

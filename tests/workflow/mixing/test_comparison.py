@@ -189,7 +189,12 @@ def test_the_command_writes_what_the_function_finds(tmp_path, capsys):
     words = ["mixing", "nile", "--sampler", "gibbs", "--seed", "1", "--out", str(tmp_path)]
     words += ["--draws", "1000"]
     assert main([*words, "--parameterisations", "marginal,centred"]) == 0
-    assert "Best: gibbs, marginal." in capsys.readouterr().out
+    printed, page = capsys.readouterr().out, (tmp_path / "report.html").read_text("utf-8")
+    for text in ("Best: gibbs, marginal.", "fit ... --sampler gibbs --parameterisation marginal"):
+        assert text in printed
+        assert text in page
+    for plot in ("Ranks", "Autocorrelation", "Growth of the ESS", "The funnel"):
+        assert f'<img alt="{plot}' in page
     forms = ["marginal", "centred"]
     mixing = bs.compare_mixing(
         LEVEL, NILE, samplers="gibbs", parameterisations=forms, draws=1000, **QUIET

@@ -104,12 +104,13 @@ def pairs(forms, quick):
     return [x if x in quick else pytest.param(x, marks=pytest.mark.slow) for x in forms]
 
 
-@pytest.mark.parametrize("form", [*FORMS, "learnt"])
+@pytest.mark.parametrize("form", pairs([*FORMS, "learnt"], ["centred"]))
 @pytest.mark.parametrize("sampler", ["gibbs", "nuts"])
 @pytest.mark.parametrize("name", pairs(["no noise", "correlated"], ["no noise"]))
 def test_a_linear_models_forms_have_the_marginal_posterior(name, sampler, form):
-    (model, y), draws = LINEAR[name], 30_000 if sampler == "gibbs" else 1500
-    fit = model.fit(y, sampler=sampler, parameterisation=form, draws=draws, **QUIET)
+    (model, y), options = LINEAR[name], {"draws": 4000 if form == "centred" else 12_000}
+    options |= {"target_accept": 0.99} if sampler == "nuts" else {}
+    fit = model.fit(y, sampler=sampler, parameterisation=form, **options, **QUIET)
     assert_same_posterior(fit, model.fit(y, draws=3000, **QUIET))
 
 
@@ -124,13 +125,11 @@ MIXTURES = {
 }
 
 
-@pytest.mark.parametrize(
-    "form", pairs(["marginal", *FORMS, "interweave", "learnt"], ["marginal", "noncentred"])
-)
+@pytest.mark.parametrize("form", pairs(["marginal", *FORMS, "interweave", "learnt"], ["marginal"]))
 @pytest.mark.parametrize("name", MIXTURES)
 def test_gibbs_on_a_scale_mixture_agrees_with_nuts_on_the_true_density(name, form):
     model, y = MIXTURES[name]
-    draws = 2000 if form in ("marginal", "noncentred") else 8000
+    draws = 5000 if form == "marginal" else 25_000
     fit = model.fit(
         y, sampler="gibbs", parameterisation=form, draws=draws, tune=300, chains=2, **QUIET
     )
