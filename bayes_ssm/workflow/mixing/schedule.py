@@ -19,6 +19,7 @@ from bayes_ssm.workflow.mixing.runs import Pair, same_chains
 
 PILOT, PILOT_SHARE = 250, 0.2  # its draws, and its part of the budget
 PRECISION = 1.4  # the ratio of an interval's ends at which a factor counts as measured
+MOST_TRIES = 8
 MOST_NUMBERS = 20_000_000  # in the draws of one run
 CAREFUL = 0.99  # the target_accept that is tried on a run that only diverged
 
@@ -108,34 +109,36 @@ class Schedule:
 
         A longer run starts afresh, since not every sampler can be resumed.
         """
-        left, tune, pool = budget, self.request.tune, list(self.methods)
-        most = MOST_NUMBERS // (self.request.chains * self.problem.space.size)
+        left, pool, tune = budget, list(self.methods), self.request.tune
         with progress_bar(100, "Comparing", self.request.progress) as show:
             for pair, method in self.methods.items():
-                share = PILOT_SHARE * budget / len(pool)
+                size = {"draws": PILOT, "tune": min(tune, PILOT)}
                 left -= self._attempt(
-                    pair, method, draws=PILOT, tune=min(tune, PILOT), seconds=share
+                    pair, method, seconds=PILOT_SHARE * budget / len(pool), **size
                 )
                 show(int(100 * (1 - left / budget)))
             while left > 0 and (wanted := {x: step for x in pool if (step := self._next(x))}):
                 pair = min(wanted, key=lambda x: (tune + wanted[x][1]) * self._pace[x])
-                (method, draws), share = wanted[pair], 0.9 * left / len(wanted)
-                affordable, before = share / self._pace[pair], self.done.get(pair)
-                tuning = int(max(min(tune, affordable / 3), min(tune, FEWEST_DRAWS)))
-                if tuning + draws >= affordable or draws >= most:
-                    draws = min(1.3 * affordable, most)
-                    pool.remove(pair)
-                    if (
-                        before
-                        and method == before.method
-                        and affordable - tuning < 1.3 * before.length
-                    ):
-                        continue
-                draws = max(int(draws), FEWEST_DRAWS)
-                left -= self._attempt(pair, method, draws=draws, tune=tuning, seconds=share)
-                if pair in pool and self._tries[pair] >= 8:
+                share = 0.95 * left / len(wanted)
+                left -= (spent := self._extend(pair, *wanted[pair], share))
+                if not 0 < spent < 0.6 * share or self._tries[pair] >= MOST_TRIES:
                     pool.remove(pair)
                 show(min(100, int(100 * (1 - left / budget))))
+
+    def _extend(self, pair: Pair, method: Method, draws: float, seconds: float) -> float:
+        """It gives the seconds that it took, which are none if it could get no further."""
+        request, affordable, before = self.request, seconds / self._pace[pair], self.done.get(pair)
+        tune = int(min(request.tune, max(affordable / 3, FEWEST_DRAWS)))
+        most = MOST_NUMBERS // (request.chains * self.problem.space.size)
+        if (
+            before
+            and method == before.method
+            and min(affordable - tune, most) < 1.3 * before.length
+        ):
+            return 0.0
+        # A short run's pace is mostly its search for a start, so more may fit than it suggests.
+        draws = max(int(min(draws, 4 * affordable, most)), FEWEST_DRAWS)
+        return self._attempt(pair, method, draws=draws, tune=tune, seconds=seconds)
 
     def run(self, budget: float | None) -> None:
         if budget is None:
