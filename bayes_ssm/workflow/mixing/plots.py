@@ -123,11 +123,13 @@ def winners(table: pd.DataFrame, by: str) -> Figure:
     size = len(panels) * max(4.5, 0.8 + 1.0 * across), 1.1 + 0.8 * len(table) / across
     fig, axes = figure([panels], size)
     several, texts = table.sampler.nunique() > 1, []
-    for sampler, form, margin in table[["sampler", "parameterisation", "margin"]].to_numpy():
+    columns = ["sampler", "parameterisation", "margin", "measured"]
+    for sampler, form, margin, measured in table[columns].to_numpy():
         if not isinstance(form, str):
             texts.append("none\nconverged")
             continue
         words = [sampler] * several + form.replace(", ", "_").split("_")
+        words += ["(not measured)"] * (not measured)
         texts.append(
             "\n".join(words + [f"{margin:,.{int(margin < 10)}f} times"] * bool(np.isfinite(margin)))
         )

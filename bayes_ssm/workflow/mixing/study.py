@@ -39,8 +39,11 @@ class MixingStudy:
     - `failures`: a row for each run that gave no draws, with the reason.
     """
 
-    def __init__(self, rows: list[dict[str, object]], predicted: pd.DataFrame, seed: int) -> None:
+    def __init__(
+        self, rows: list[dict[str, object]], predicted: pd.DataFrame, seed: int, is_timed: bool
+    ) -> None:
         self._axes, self._predicted, self.seed = list(predicted.index.names), predicted, seed
+        self._is_timed = is_timed
         self._all = pd.DataFrame(rows).set_index([*self._axes, "replication", *PAIR])
         failed = self._all.pop("error")
         self.table, self.failures = self._all[failed.isna()], failed.dropna().to_frame()
@@ -56,7 +59,8 @@ class MixingStudy:
         """The best run at each point of the grid, `by` "inefficiency" or "ess_per_second".
 
         A winner converged in more than half of the replications. `margin` is the factor by which
-        it beat the next run, converged or not. For an AR(1) the theory stands beside it.
+        it beat the next run, converged or not. Where a budget let none converge, the winner is
+        the one that looked best, and is not `measured`. For an AR(1) the theory stands beside it.
         """
         if by not in MEASURES:
             raise ValueError(f"by should be 'inefficiency' or 'ess_per_second', not {by!r}.")
@@ -66,11 +70,12 @@ class MixingStudy:
         for _, cell in summary.groupby(self._axes, sort=False):
             cell = cell.droplevel(self._axes)
             cost, row = cell[by] ** MEASURES[by], [None, None, np.nan, np.nan]
-            if len(sound := cost[cell.converged > 0.5]):
-                best: Any = sound.idxmin()
+            sound = cost[cell.converged > 0.5]
+            if len(among := cost.dropna() if self._is_timed and sound.empty else sound):
+                best: Any = among.idxmin()
                 row = [*best, cell[by][best], cost[cost.index != best].min() / cost[best]]
-            rows.append(row)
-        found = pd.DataFrame(rows, self._predicted.index, [*PAIR, by, "margin"])
+            rows.append([*row, not sound.empty])
+        found = pd.DataFrame(rows, self._predicted.index, [*PAIR, by, "margin", "measured"])
         return found.join(self._predicted)
 
     def plot(self, by: str = "inefficiency") -> "Figure":
@@ -88,8 +93,8 @@ class MixingStudy:
             .reset_index()
             .to_string(index=False, float_format="{:.3g}".format, na_rep="-"),
         ]
-        if table.sampler.isna().any():
-            lines += ["", "Where there is no winner, no run converged. Raise budget or draws."]
+        if not table.measured.all():
+            lines += ["", "Where none is measured, no run converged. Raise budget or draws."]
         if len(self.failures):
             text = f"{len(self.failures)} runs failed. The first: {self.failures.error.iloc[0]}"
             lines += ["", textwrap.fill(text, 100)]
@@ -218,4 +223,4 @@ def study_mixing(
     if all(row["error"] is not None for row in rows):
         raise ValueError(f"Every run failed. The first: {rows[0]['error']}")
     index = pd.MultiIndex.from_tuples(points, names=list(grid))
-    return MixingStudy(rows, pd.DataFrame(predictions, index), request.seed)
+    return MixingStudy(rows, pd.DataFrame(predictions, index), request.seed, budget is not None)

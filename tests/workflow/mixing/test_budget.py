@@ -144,21 +144,14 @@ def test_thinning_keeps_each_path_with_its_parameters():
     assert np.isfinite(thin.forecast(1, {"x": [0]}).draws).all()
 
 
-def test_a_study_with_unknown_parameters_has_a_winner_in_each_cell():
-    options = {"samplers": "gibbs", "parameterisations": ["centred", "noncentred", "disturbance"]}
-    grid = {"level_sigma": [0.02, 3]}
-    study = bs.study_mixing(
-        LEVEL,
-        30,
-        {"noise_sigma": 1},
-        grid=grid,
-        replications=1,
-        workers=1,
-        budget=8,
-        **options,
-        **QUIET,
-    )
-    assert list(study.winners().parameterisation) == ["noncentred", "centred"]
+@pytest.mark.parametrize(("factor", "measured"), [(50, True), (5000, False)])
+def test_a_study_with_unknown_parameters_has_a_winner_in_each_cell(scripted, factor, measured):
+    scripted(1, centred=(factor, 1e-4, 0), noncentred=(1e6, 1e-4, 0))  # leaves its script in place
+    options = {"samplers": "nuts", "parameterisations": ["centred", "noncentred"], "workers": 1}
+    options |= {"grid": {"level_sigma": [0.1, 1]}, "replications": 1, "budget": 20}
+    winners = bs.study_mixing(LEVEL, 30, {"noise_sigma": 1}, **options, **QUIET).winners()
+    assert list(winners.parameterisation) == ["centred"] * 2
+    assert list(winners.measured) == [measured] * 2
 
 
 @pytest.mark.parametrize("options", [{"budget": 0}, {"budget": "1"}, {"budget": 5, "draws": 100}])
