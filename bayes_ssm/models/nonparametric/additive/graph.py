@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
 from pytensor.tensor import TensorVariable
 
 from bayes_ssm.autodiff.recursion import Recursion
@@ -26,6 +27,7 @@ from bayes_ssm.models.nonparametric.additive.splines import Rows
 from bayes_ssm.models.nonparametric.graph import _law as latent_normal_law
 from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.pymc_graph.data import GraphData
+from bayes_ssm.pymc_graph.evaluation import varies
 from bayes_ssm.pymc_graph.series import add_series
 from bayes_ssm.pymc_graph.variables import add_dim, add_parameters
 
@@ -194,7 +196,12 @@ def add_model(data: GraphData) -> None:
     }
     given |= {role: _column(data, name)[seen] for role, name in specification.roles.items()}
     given["log_scale"] = pt.log(given.get("sigma", np.float64(1))) + sum(moving)
-    data.observe_each(_law(specification.family, signal, given), seen, dim)
+    law, y = _law(specification.family, signal, given), data.y[seen]
+    if varies(y):
+        pm.Potential(data.name, pm.logp(law, y))
+    else:
+        y = data.y.data[seen].astype(law.dtype) if isinstance(data.y, Constant) else y
+        graph.register_rv(law, data.name, observed=y, dims=(dim,))
 
 
 def compiled_graph(problem: AdditiveProblem) -> object:
