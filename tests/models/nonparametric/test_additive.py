@@ -262,6 +262,7 @@ def test_plots():
     assert len(fitted("by category").predict().plot().axes[0].lines) == 2
     assert len(fitted("poisson").plot_residuals().axes) == 4
     assert len(fitted("scale").plot_eta().axes) == 2
+    assert "group_sigma" in fit._repr_html_()
     plt.close("all")
 
 

@@ -177,8 +177,8 @@ class AdditiveFit(CurveFit[ModelT]):
 
         return panels.draw(self._sample(AtMost(1000))[1], self._fitted, self._term_freedom)
 
-    def _heading(self) -> list[str]:
+    def __repr__(self) -> str:
         table = self.term_summary().rename_axis(None)
         formats = {"edf": "{:.1f}".format}
         text = table.to_string(float_format="{:.2f}".format, formatters=formats, na_rep="")
-        return [*super()._heading(), "", text, ""]
+        return super().__repr__().replace("\n\n", f"\n\n{text}\n\n", 1)
