@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 from bayes_ssm.families.binomial import Binomial
 from bayes_ssm.families.normal import Normal
 from bayes_ssm.families.poisson import Poisson
+from bayes_ssm.families.probit import Probit
 from bayes_ssm.models.nonparametric import noise
 from bayes_ssm.models.nonparametric.additive.blocks import Block, Errors
 from bayes_ssm.models.nonparametric.additive.categories import STEP
@@ -113,6 +114,16 @@ def _too_coarse(layout: Layout, freedom: Freedom) -> list[str]:
                 f"knots={2 * block.knots}."
             )
     return found
+
+
+def separation(design: AdditiveDesign, fit: Fitted) -> list[str]:
+    is_binary = design.specification.family in (Probit(), Binomial())
+    if not (is_binary and np.ptp(design.y) and ((fit.signal > 0) == design.y).all()):
+        return []
+    return [
+        "The terms separate the 0s from the 1s perfectly, so only the priors limit how steep they "
+        "are. Check that no column gives y away."
+    ]
 
 
 def misfits(layout: Layout, freedom: Freedom, residuals: np.ndarray) -> list[str]:

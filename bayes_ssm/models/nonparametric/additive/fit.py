@@ -169,7 +169,11 @@ class AdditiveFit(CurveFit[ModelT]):
     def _model_doubts(self) -> list[str]:
         residuals = self.residuals().sort_index().to_numpy()
         misfits = diagnosis.misfits(self._layout, self._freedom, residuals)
-        return [*super()._model_doubts, *misfits]
+        return [
+            *super()._model_doubts,
+            *misfits,
+            *diagnosis.separation(self._problem, self._fitted),
+        ]
 
     def plot(self) -> "Figure":
         """A panel for each term, with its 95% band, the partial residuals and a rug."""
