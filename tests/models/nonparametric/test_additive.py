@@ -209,6 +209,7 @@ def test_the_way_back_from_the_graph():
     [
         (Model("a", family=bs.Poisson()), np.random.default_rng(0).geometric(0.1, 300), "overdisp"),
         (Model(Smooth("a", period=24)), X.z, "covers only"),
+        (Model("a", family=bs.Poisson()), np.round(1e3 + 500 * X.z), "overdisp"),
         (Model("trials", family=bs.Binomial()), X.trials > 4, "perfectly"),
         (Model("a", linear="sex", family=bs.Binomial()), (X.sex == "M") & (X.z > 0.5), "'F'"),
         (Model(Smooth("a", knots=8)), np.sin(20 * X.a) + 0.01 * X.z, "finer detail"),

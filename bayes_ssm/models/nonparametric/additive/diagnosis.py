@@ -128,21 +128,29 @@ def separation(design: AdditiveDesign, fit: Fitted) -> list[str]:
 
 def misfits(layout: Layout, freedom: Freedom, residuals: np.ndarray) -> list[str]:
     """The usual ways in which a smooth misleads. `residuals` are in the rows' given order."""
-    design, found = layout.design, _too_coarse(layout, freedom)
-    specification, n = design.specification, len(residuals)
-    variance, has_no_spread = (
-        np.mean(residuals**2),
-        type(specification.family) in (Poisson, Binomial),
-    )
-    if has_no_spread and variance > max(1.5, 1 + 5 * math.sqrt(2 / n)):
-        mend = "family=NegativeBinomial()"
-        if isinstance(specification.family, Binomial):
-            mend = "groups= with a column that differs in every row"
-        found.append(
-            f"y is overdispersed: its residuals have variance {variance:.1f}, not 1, so the "
-            f"curves are too rough and their bands too narrow. Use {mend}."
-        )
+    specification, found = layout.design.specification, _too_coarse(layout, freedom)
+    if type(specification.family) in (Poisson, Binomial):
+        found += _overdispersed(layout, freedom, residuals)
     return found + (_correlated(layout, freedom, residuals) if specification.errors is None else [])
+
+
+def _overdispersed(layout: Layout, freedom: Freedom, residuals: np.ndarray) -> list[str]:
+    """It shows in the residuals, unless the curves have taken it up."""
+    n, variance = len(residuals), np.mean(residuals**2)
+    edf = max(freedom[block].mean() for block in layout.curves)
+    if variance > max(1.5, 1 + 5 * math.sqrt(2 / n)):
+        sign = f"its residuals have variance {variance:.1f}, not 1"
+    elif edf > max(n / 5, 20):
+        sign = f"one term spends {edf:.0f} degrees of freedom on {n} rows"
+    else:
+        return []
+    mend = "family=NegativeBinomial()"
+    if isinstance(layout.design.specification.family, Binomial):
+        mend = "groups= with a column that differs in every row"
+    return [
+        f"y looks overdispersed: {sign}. That makes curves too rough and bands too narrow. Use "
+        f"{mend}."
+    ]
 
 
 def _correlated(layout: Layout, freedom: Freedom, residuals: np.ndarray) -> list[str]:
