@@ -207,7 +207,9 @@ def case(request):
 
 
 @pytest.mark.parametrize("verb", VERBS)
-def test_a_cell_works_or_refuses_as_the_page_says(case, verb):
+def test_a_cell_works_or_refuses_as_the_page_says(case, verb, monkeypatch):
+    # A report's figures are still made. Drawing them is slow, and is tested in a browser.
+    monkeypatch.setattr("bayes_ssm.results.report.pictures._svg", lambda _: b"<svg/>")
     for call in VERBS[verb] if isinstance(VERBS[verb], list) else [VERBS[verb]]:
         if case.name in TABLE.get(verb, MODELS):
             call(case)
