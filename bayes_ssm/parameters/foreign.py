@@ -9,9 +9,6 @@ from bayes_ssm.parameters.prior import Prior
 class Symbolic(Protocol):
     """A PyTensor variable: a PyMC `.dist`, or a variable of the user's own model."""
 
-    @property
-    def ndim(self) -> int: ...
-
     def get_parents(self) -> Sequence[object]: ...
 
 

@@ -115,7 +115,7 @@ class _Update:
 
 
 class _Step(BlockedStep):
-    stats_dtypes_shapes: ClassVar[dict[str, object]] = {}
+    stats_dtypes_shapes: ClassVar[dict[str, object]] = {"tune": (bool, [])}  # PyMC 5.28.0 reads it
 
     def __new__(cls, *args: object, **kwargs: object) -> Self:
         return object.__new__(cls)  # PyMC's would look for a model, also when unpickling
@@ -130,7 +130,7 @@ class _Step(BlockedStep):
                 f"This model has nothing for {type(self).__name__} to update. {missing}"
             )
         self.vars = [variable for update in self.updates for variable in update.vars]
-        self.stats_dtypes: list[dict[str, type]] = [{}]
+        self.stats_dtypes: list[dict[str, type]] = [{"tune": bool}]
         self.tune, self.rng = True, np.random.default_rng()
 
     def reset_tuning(self) -> None:
@@ -141,7 +141,7 @@ class _Step(BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, object]]]:
         for update in self.updates:
             point = update(point, self.rng, self.tune)
-        return point, [{}]
+        return point, [{"tune": self.tune}]
 
 
 class SimulationSmootherStep(_Step):

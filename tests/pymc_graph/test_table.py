@@ -110,7 +110,8 @@ def log_likelihood(c):
 
 
 def posterior_predictive(c):
-    found = pm.sample_posterior_predictive(c.idata, c.graph, random_seed=1, progressbar=False)
+    graph = c.model.build(c.y, c.X)  # PyMC 5.28.0 spoils the one that it is given
+    found = pm.sample_posterior_predictive(c.idata, graph, random_seed=1, progressbar=False)
     y = found["posterior_predictive"]["y"]
     assert y.shape == (2, 6, *c.y.shape)
     assert (y.std("draw") > 0).mean() > 0.9

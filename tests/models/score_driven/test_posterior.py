@@ -98,8 +98,8 @@ def test_predictive_draws_run_through_the_filter():
 
 def test_the_mixing_of_the_two_forms_is_compared():
     model = bs.ScoreDriven(bs.AR(1, mean=True, phi=P.Beta(5, 5)), bs.StudentT())
-    mixing = bs.compare_mixing(model, GROWTH, seed=1, progress=False)
-    assert set(mixing.fits) == {("nuts", form) for form in FORMS}
+    mixing = bs.compare_mixing(model, GROWTH, draws=1000, seed=1, progress=False)
+    assert set(mixing.summary().form) == set(FORMS)
     assert mixing.agree
 
 
