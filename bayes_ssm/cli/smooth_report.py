@@ -33,7 +33,7 @@ def write_smooth_report(
     folder: Path, fit: CurveResult, predictions: pd.DataFrame | None, args: argparse.Namespace
 ) -> None:
     """Its pictures are those already in the folder."""
-    name, (model, about) = draws_of(fit).problem.data.name, heading_of(fit)
+    name, (model, about, *_) = draws_of(fit).problem.data.name, heading_of(fit)
     body = [tag("h1", name), tag("pre", model), *page.alerts(map(for_shell, fit.warnings))]
     body += section(
         "Terms",

@@ -12,7 +12,7 @@ import pytest
 from additive_examples import examples, table
 from montecarlo import LIMIT
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import linalg, special, stats
 from scipy.signal import lfilter
 
 import bayes_ssm as bs
@@ -67,16 +67,15 @@ def test_it_is_saved_and_goes_to_arviz(name, tmp_path):
     assert np.mean(loo.pareto_k.values < 0.7) > 0.97
 
 
-def test_leaving_out_a_row_with_correlated_errors():
-    """With everything else known, its density is that of the dense Gaussian."""
-    y = lfilter([0.5], [1, -0.7], np.random.default_rng(0).normal(size=300))
-    model = Model("t", family=bs.Normal(0.1), eta=1e-20, errors=bs.AR(1, phi=0.7, sigma=0.5))
-    logs = model.fit(y, X, seed=1).to_arviz()["log_likelihood"]["y"].values.reshape(4000, -1)
-    lags = abs(np.subtract.outer(*[np.arange(300)] * 2))
-    P = np.linalg.inv(0.25 / 0.51 * 0.7**lags + 0.01 * np.eye(300) + 1e3 * (1 + np.outer(X.t, X.t)))
-    exact = stats.norm.logpdf(P @ y / np.diag(P), 0, np.diag(P) ** -0.5)
-    weights = np.exp(exact - logs)
-    assert (abs(weights.mean(axis=0) - 1) < LIMIT * weights.std(axis=0) / 4000**0.5).mean() > 0.98
+def test_integrated_errors_against_dense_algebra():
+    y, phi = CASES["errors"][3].where(X.index != 9), [0.9, -0.3]
+    fit = Model("a", family=bs.Normal(0.3), errors=bs.AR(2, phi=phi, sigma=0.3)).fit(y, X, **QUICK)
+    response = lfilter([0.3], [1, -0.9, 0.3], np.arange(600) == 0)
+    covariance = linalg.toeplitz(np.correlate(response, response, "full")[599:899])
+    P = np.linalg.inv((covariance + 0.09 * np.eye(300))[np.ix_(y.notna(), y.notna())])
+    left = (y.values - fit.predict(X).draws.values)[..., y.notna()]
+    exact = stats.norm.logpdf(left @ P / np.diag(P), 0, np.diag(P) ** -0.5)
+    assert_allclose(fit.to_arviz()["log_likelihood"]["y"], exact, atol=1e-8)
 
 
 def test_a_cyclic_curve_joins_up():

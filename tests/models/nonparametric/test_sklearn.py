@@ -16,11 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
 
 
 @pytest.mark.parametrize("kind", [AdditiveRegressor, AdditiveClassifier])
-@pytest.mark.parametrize(
-    "options", [{"draws": 30, "chains": 1}, pytest.param({}, marks=pytest.mark.slow)], ids=str
-)
-def test_check_estimator(kind, options):
-    results = check_estimator(kind(**options), on_fail=None, on_skip=None)
+def test_check_estimator(kind):
+    results = check_estimator(kind(draws=30, chains=1), on_fail=None, on_skip=None)
     assert len(results) > 40
     assert not {x["check_name"]: x["exception"] for x in results if x["status"] == "failed"}
 

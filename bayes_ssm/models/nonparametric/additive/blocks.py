@@ -155,6 +155,7 @@ class Errors(Block):
 
     def __init__(self, component: AR, size: int) -> None:
         self.name, self._component, self.size = component.label, component, size
+        self.order = component.p
 
     def design(self, columns: Columns) -> Rows:
         return indicators(columns[STEP], self.size)

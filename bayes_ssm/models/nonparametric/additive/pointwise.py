@@ -1,5 +1,7 @@
 """Each observation's law given the terms, from which leaving it out is estimated."""
 
+import itertools
+
 import numpy as np
 
 from bayes_ssm.families.normal import Normal
@@ -11,15 +13,31 @@ from bayes_ssm.models.nonparametric.additive.sample import Sample
 from bayes_ssm.posterior.conditional import Conditional
 
 
-def _given_neighbours(sample: Sample, block: Errors) -> tuple[np.ndarray, np.ndarray]:
-    """How far each error is from its mean given those at other times, and its variance."""
-    errors = sample.own(block)
-    parts = [
-        (rows, np.reshape(factor, (-1, 1))) for rows, factor in block.prior(sample.values).parts
-    ]
-    shocks = sum(factor * (errors @ rows.T) for rows, factor in parts)
-    precision = sum(factor**2 * rows.power(2).sum(axis=0) for rows, factor in parts) + 0 * errors
-    return sum(factor * (shocks @ rows) for rows, factor in parts) / precision, 1 / precision
+def _smoothed(
+    sample: Sample, block: Errors, weights: np.ndarray, pull: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The errors' means and variances (time, draws), given data of these weights and pulls.
+
+    The precision is factored as L D L', and Takahashi's recursion gives its inverse's band.
+    """
+    parts, n, p = block.prior(sample.values).parts, block.size, block.order
+    band, inverse = np.zeros((2, n + p, p + 1, len(sample.beta)))
+    for (first, a), (second, b) in itertools.product(parts, parts):
+        for k in range(p + 1):
+            band[: n - k, k] += np.outer((first.T @ second).diagonal(k), a * b)
+    band[:n, 0] += weights
+    mean, lags = np.r_[pull, np.zeros((p, pull.shape[1]))], np.arange(1, p + 1)
+    for t in range(n):
+        for k in lags:
+            band[t + k, : p + 1 - k] -= band[t, k:] * band[t, k] / band[t, 0]
+        band[t, 1:] /= band[t, 0]
+        mean[t + lags] -= band[t, 1:] * mean[t]
+    nearer, apart = np.minimum.outer(lags, lags), abs(np.subtract.outer(lags, lags))
+    for t in reversed(range(n)):
+        mean[t] = mean[t] / band[t, 0] - (band[t, 1:] * mean[t + lags]).sum(axis=0)
+        inverse[t, 1:] = -(band[t, 1:] * inverse[t + nearer, apart]).sum(axis=1)
+        inverse[t, 0] = 1 / band[t, 0] - (band[t, 1:] * inverse[t, 1:]).sum(axis=0)
+    return mean[:n], inverse[:n, 0]
 
 
 def given_others(sample: Sample, rng: np.random.Generator) -> Conditional:
@@ -29,13 +47,20 @@ def given_others(sample: Sample, rng: np.random.Generator) -> Conditional:
         design.columns,
         "each value given the terms",
     )
-    signal, given = sample.signal(columns, rng), sample.given(columns, rng)
-    if errors is not None and type(family) is Normal:  # else a row's own error would all but fix it
-        away, variance = (
-            x[:, columns[STEP].astype(int)] for x in _given_neighbours(sample, errors)
+    is_integrated = errors is not None and type(family) is Normal
+    signal, given = sample.signal(columns, rng, not is_integrated), sample.given(columns, rng)
+    if errors is not None and is_integrated:  # else a row's own error would all but fix it
+        steps, left, weight = (
+            columns[STEP].astype(int),
+            design.y - signal,
+            np.exp(-2 * given["log_scale"]),
         )
-        signal, words = signal - away, f"{words} and the errors at other times"
-        given["log_scale"] = np.log(np.exp(2 * given["log_scale"]) + variance) / 2
+        weights, pull = np.zeros((2, errors.size, len(signal)))
+        weights[steps], pull[steps] = weight.T, (weight * left).T
+        mean, variance = (x[steps].T for x in _smoothed(sample, errors, weights, pull))
+        rest = np.maximum(1 - variance * weight, 1e-15)
+        signal, words = design.y - (left - mean) / rest, f"{words}, with the errors integrated out"
+        given["log_scale"] = -np.log(weight * rest) / 2
 
     def in_given_order(values: np.ndarray) -> np.ndarray:
         found = np.full((len(values), len(design.data.y)), np.nan)
