@@ -193,7 +193,11 @@ def test_auto_turns_to_nuts_when_the_collapsed_sampler_mixes_badly(monkeypatch):
             "component's form",
         ),
         (bs.StateSpace(bs.Level()), {"parameterisation": bs.Partial([0, 1])}, "one weight or 100"),
-        (bs.StateSpace(bs.AR(1), bs.Normal(0)), {"parameterisation": "centred"}, "no noise"),
+        (
+            bs.StateSpace(bs.Trend(smooth=True), bs.Normal(0)),
+            {"parameterisation": "centred"},
+            "no noise",
+        ),
         (bs.StateSpace(bs.AR(1, sigma=0)), {"parameterisation": "centred"}, "no shocks"),
     ],
 )

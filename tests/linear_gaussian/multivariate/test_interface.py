@@ -171,7 +171,7 @@ BAD = [
     (lambda: LEVELS.fit(SEATS.reset_index()), r"set_index\('date'\)"),
     (lambda: LEVELS.fit(SEATS.assign(rear=1.0)), r"y\['rear'\] is constant"),
     (lambda: LEVELS.fit(SEATS.set_axis(["a", "a"], axis=1)), "Two series are called 'a'"),
-    (lambda: LEVELS.fit(SEATS, parameterisation="centred"), "parameterisation='marginal'"),
+    (lambda: LEVELS.fit(SEATS, parameterisation={"trend": "centred"}), "those with a path"),
     (lambda: LEVELS.simulate(10, PARAMS), "which series"),
     (lambda: LEVELS.loglike(SEATS, PARAMS | {"noise_sigma": [1, 2, 3]}), r"shape \(2,\)"),
     (

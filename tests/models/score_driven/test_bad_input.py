@@ -7,7 +7,7 @@ Y = bs.datasets.load("nile").flow.astype(float)
 AR, LEVEL, SD = bs.AR(1, mean=True), bs.Level(), bs.ScoreDriven
 MISTAKES = {
     "determine the states": lambda: SD(LEVEL).fit(Y, sampler="gibbs"),
-    "none to sample": lambda: SD(LEVEL).build(Y, parameterisation="disturbance"),
+    "none to sample": lambda: SD(LEVEL).build(Y, parameterisation="marginal"),
     "Give only one": lambda: SD(AR).fit(Y, parameterisation="centred", coordinates="natural"),
     "belongs to StateSpace": lambda: SD(bs.Level(sigma=1)).mle(Y),
     "belongs to ScoreDriven": lambda: bs.StateSpace(bs.Level(kappa=1)).mle(Y),

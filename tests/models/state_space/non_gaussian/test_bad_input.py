@@ -25,10 +25,8 @@ def test_impossible_values(verb, family, value, message):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("sv with leverage", {"sampler": "gibbs"}, "leverage.*sampler='nuts'"),
         ("sv with leverage", {"sampler": "importance"}, "leverage.*sampler='auto'"),
         ("t shocks", {"sampler": "importance"}, "not Gaussian.*sampler='auto'"),
-        ("t shocks", {"sampler": "gibbs", "parameterisation": "centred"}, "'marginal'.*NUTS"),
         ("poisson", {"sampler": "nuts", "parameterisation": "marginal"}, "sampler='gibbs'"),
         ("poisson", {"sampler": "importance", "parameterisation": "centred"}, "Leave param"),
     ],
