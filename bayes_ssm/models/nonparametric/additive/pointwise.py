@@ -28,11 +28,11 @@ def _smoothed(
     band[:n, 0] += weights
     mean, lags = np.r_[pull, np.zeros((p, pull.shape[1]))], np.arange(1, p + 1)
     for t in range(n):
-        for k in lags:
+        for k in range(1, p + 1):
             band[t + k, : p + 1 - k] -= band[t, k:] * band[t, k] / band[t, 0]
         band[t, 1:] /= band[t, 0]
         mean[t + lags] -= band[t, 1:] * mean[t]
-    nearer, apart = np.minimum.outer(lags, lags), abs(np.subtract.outer(lags, lags))
+    nearer, apart = np.minimum(lags, lags[:, None]), np.abs(lags - lags[:, None])
     for t in reversed(range(n)):
         mean[t] = mean[t] / band[t, 0] - (band[t, 1:] * mean[t + lags]).sum(axis=0)
         inverse[t, 1:] = -(band[t, 1:] * inverse[t + nearer, apart]).sum(axis=1)
