@@ -171,10 +171,11 @@ def advance(
     there, z, size = unpack_point(packed[4]), room.z, len(moves.quantiles)
     if not prepare(model, quadratic, room, here):
         return False
-    whiten(model.shape, here, z)
-    value, trial = density(model, quadratic, room, here, z), z.copy()
+    value, trial = 0.0, z.copy()
     walks, leaps, rounds = moves.counts[1], moves.counts[2], moves.counts[3]
     for draw in range(len(parameters)):
+        whiten(model.shape, here, z)  # at every draw, so that batching does not alter the rounding
+        value = density(model, quadratic, room, here, z)
         for _ in range(moves.counts[0]):
             for move in range(walks + leaps + len(moves.switches)):
                 _copy(here.u, there.u)

@@ -19,6 +19,7 @@ import bayes_ssm as bs
 from bayes_ssm import NonparametricRegression as Model
 from bayes_ssm import Smooth, Surface
 from bayes_ssm.cli import main
+from bayes_ssm.models.nonparametric.additive.chain import AdditiveChain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
 QUICK = {"seed": 1, "progress": False, "draws": 250, "tune": 400, "chains": 2}
@@ -76,6 +77,16 @@ def test_integrated_errors_against_dense_algebra():
     left = (y.values - fit.predict(X).draws.values)[..., y.notna()]
     exact = stats.norm.logpdf(left @ P / np.diag(P), 0, np.diag(P) ** -0.5)
     assert_allclose(fit.to_arviz()["log_likelihood"]["y"], exact, atol=1e-8)
+
+
+def test_the_draws_do_not_depend_on_how_they_are_batched(monkeypatch):
+    (model, X, _, y), whole, advance = CASES["poisson"], fitted("poisson"), AdditiveChain.advance
+
+    def singly(chain, out, tuning):
+        return all(advance(chain, row[None], tuning) for row in out)
+
+    monkeypatch.setattr(AdditiveChain, "advance", singly)
+    assert model.fit(y, X, **QUICK).signal().equals(whole.signal())
 
 
 def test_a_cyclic_curve_joins_up():

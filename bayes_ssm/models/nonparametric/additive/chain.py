@@ -28,7 +28,7 @@ def adaptive_rows(system: System) -> np.ndarray:
 
 
 class AdditiveChain:
-    """A recorded row has u, the intercept and linear coefficients, and the chain's own number."""
+    """A recorded row has u, the level and linear coefficients, and the chain's own number."""
 
     def __init__(self, peak: Peak, number: int, kept: np.ndarray, rng: np.random.Generator) -> None:
         self.system, self.number, self.kept, self.rng = peak.work.system, number, kept, rng
@@ -88,16 +88,19 @@ class AdditiveChain:
                 np.zeros((len(rows), size))
                 for size in (system.size, system.layout.size, self.locals.shape[1])
             )
-            rate = 0.0
-            if tuning:  # it changes only between tens of draws, however they are batched
-                rate, self._tuned = 0.15, self._tuned + len(rows)
+            rate = 0.15 * tuning
             packed = (*self.work.packed, *self._own)
             if not sweeps.advance(packed, rate, u, beta, local, self.rng):
                 return False
             natural = beta[:, system.rank]
-            rows[:] = np.c_[u, system.layout.coefficients(natural), [self.number] * len(rows)]
+            linear = np.einsum(
+                "dk,jk->dj", system.layout.heights(natural.copy("C")), system.layout.to_linear
+            )
+            rows[:] = np.c_[u, linear, [self.number] * len(rows)]
             if tuning:
-                self._recent = [*self._recent[-29:], (u[-1], beta[-1])]
+                tenths = range(-self._tuned % 10, len(rows), 10)  # however they are batched
+                self._recent = [*self._recent, *((u[i], beta[i]) for i in tenths)][-30:]
+                self._tuned += len(rows)
                 continue
             at = np.flatnonzero((self.kept >= self._drawn) & (self.kept < self._drawn + len(rows)))
             self.betas[at] = natural[self.kept[at] - self._drawn]
