@@ -17,4 +17,5 @@ def pins(requirements: list[str]) -> list[str]:
 if __name__ == "__main__":
     text = (Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8")
     project = tomllib.loads(text)["project"]
-    print(*pins(project["dependencies"] + project["optional-dependencies"]["dask"]), sep="\n")
+    extras = project["optional-dependencies"]
+    print(*pins(project["dependencies"] + extras["dask"] + extras["sklearn"]), sep="\n")

@@ -10,7 +10,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-DECLARED = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dask"]
+EXTRAS = [x for name, x in PROJECT["optional-dependencies"].items() if name not in ("test", "lint")]
+DECLARED = PROJECT["dependencies"] + [x for extra in EXTRAS for x in extra]
 
 
 def canonical(requirement):

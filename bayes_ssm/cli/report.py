@@ -16,25 +16,6 @@ from bayes_ssm.results.report.views import page_of
 
 REPORT = "report.html"
 
-# The pieces from which a command puts together a page of its own.
-_POLICY, _STYLE, _tag, _table = page.POLICY, page.style("body"), tag, page.table
-
-
-def _image(path: Path, description: str) -> str:
-    return page.image(path.read_bytes(), description)
-
-
-def _warnings(texts: Iterable[str]) -> list[str]:
-    return page.alerts(map(for_shell, texts))
-
-
-def _parameters(fit: Fit) -> list[str]:
-    return page_of(fit).parameters()
-
-
-def _convergence(fit: Fit) -> list[str]:
-    return shell_page(fit, None, None, ()).convergence()
-
 
 def command_of(args: argparse.Namespace, seed: int) -> str:
     """The command that repeats this run."""

@@ -150,7 +150,7 @@ class GraphData:
         if varies(y):
             return pm.Potential(self.name, pm.logp(law, y))
         y = self.y.data[seen].astype(law.dtype) if isinstance(self.y, Constant) else y
-        return pm.modelcontext(None).register_rv(law, self.name, observed=y, dims=dim)
+        return pm.modelcontext(None).register_rv(law, self.name, observed=y, dims=(dim,))
 
     def leave_traces(self, first_data: str, offset: str, y: str) -> None:
         """Register, under these names, what `from_idata` could not work out from y and X."""

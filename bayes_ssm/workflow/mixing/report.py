@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from bayes_ssm.data.quiet import quiet
 from bayes_ssm.results.arviz_groups import DRAWS, container
+from bayes_ssm.results.draws import USUAL_DRAWS
 from bayes_ssm.results.plots import BLUE, RED, figure, title
 from bayes_ssm.results.report import page
 from bayes_ssm.results.report.pictures import picture
@@ -57,7 +58,7 @@ def _by_arviz(kind: str, runs: Mapping[Pair, Run]) -> Figure:
             options: dict[str, Any] = {"rank": {}, "autocorr": {"combined": True}}.get(
                 kind, {"kind": "evolution"}
             )
-            axes = getattr(az, f"plot_{kind}")(tree, figsize=size, textsize=9, **options)
+            axes = getattr(az, f"plot_{kind}")(tree, figsize=size, **options)
             return np.ravel(axes)[0].figure
         plot = getattr(az, "plot_ess_evolution" if kind == "ess" else f"plot_{kind}")
         options = {"figure_kwargs": {"figsize": size, "layout": "constrained"}}
@@ -66,7 +67,7 @@ def _by_arviz(kind: str, runs: Mapping[Pair, Run]) -> Figure:
 
 def funnel(run: Run) -> Figure | None:
     """The sigma that mixes worst against one shock, as a centred and a noncentred form hold it."""
-    draws, paths = draws_of(run.fit), run.fit.components(draws=1000)
+    draws, paths = draws_of(run.fit), run.fit.components(draws=USUAL_DRAWS)
     sigmas = {
         name: label
         for label in map(str, paths.data_vars)
@@ -77,8 +78,7 @@ def funnel(run: Run) -> Figure | None:
     # The smaller a sigma may be, the longer its funnel.
     name = min(sigmas, key=lambda x: run.table["mean"][x] / run.table["sd"][x])
     path, middle = paths[sigmas[name]].values, paths.sizes["time"] // 2
-    kept = draws.chosen(1000)[0] if "states" not in draws.groups else paths["draw"].values
-    sigma = draws.thetas[:, kept, run.table.index.get_loc(name)].ravel()
+    sigma = draws.thetas[:, paths["draw"].values, run.table.index.get_loc(name)].ravel()
     step = (path[..., middle] - path[..., middle - 1]).ravel()
     step = step - step.mean()
     panels = {
@@ -120,6 +120,8 @@ def body(
         found += page.section("The funnel", page.tag("p", words), picture(plot, "The funnel"))
     if moving := {pair: run for pair, run in shown.items() if np.ptp(_slowest_draws(run), 1).all()}:
         for kind, (heading, words) in _PLOTS.items():
+            if kind == "rank" and len(draws_of(best.fit).thetas) == 1:
+                continue
             image = picture(_by_arviz(kind, moving), heading, for_phone=False)
             found += page.section(heading, page.tag("p", words), image)
     if len(agreement):
