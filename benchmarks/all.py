@@ -12,6 +12,7 @@ import harness
 
 SCRIPTS = {
     "state_space": [],
+    "sizes": [],
     "start": [],
     "scaling": [],
     "factor": [],

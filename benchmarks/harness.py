@@ -5,11 +5,13 @@ under a peer's interpreter.
 """
 
 import argparse
+import io
 import json
 import os
 import platform
 import subprocess
 import sys
+import tarfile
 import time
 import timeit
 import venv
@@ -70,13 +72,25 @@ def peer_python(given, *requirements):
     return str(python)
 
 
-def in_process(script, job, *, python=None, caches=None):
+def source(commit):
+    """A folder that holds the package as it was at a commit of this repository."""
+    home = Path.home() / ".cache" / "bayes_ssm" / commit
+    if not (home / "bayes_ssm").exists():
+        command = ["git", "-C", Path(__file__).parents[1], "archive", commit, "bayes_ssm"]
+        packed = subprocess.run(command, capture_output=True, check=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+            archive.extractall(home, filter="data")
+    return str(home)
+
+
+def in_process(script, job, *, python=None, caches=None, source=None):
     """Run `script --worker JOB` in a new process, and return the dict that it reports.
 
     `caches` is a folder for Numba's and PyTensor's caches: an empty one makes a cold start. The
     result gains "wall", the seconds from the start of the process to the report's `finished`.
+    `source` is a folder from which to import the package.
     """
-    env = dict(os.environ)
+    env = dict(os.environ) | ({"PYTHONPATH": source} if source else {})
     if caches is not None:
         env["NUMBA_CACHE_DIR"] = str(Path(caches) / "numba")
         env["PYTENSOR_FLAGS"] = f"base_compiledir={Path(caches) / 'pytensor'}"

@@ -1,10 +1,7 @@
 """What every sampler is asked for, and what it gives back."""
 
-import contextlib
-import os
 import time
-from collections.abc import Iterator
-from contextvars import ContextVar
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,27 +10,9 @@ from numba.core import event
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.types import Seed
-from bayes_ssm.inference.quota import cpu_quota
+from bayes_ssm.kernels.cores import cores
 
 Groups = dict[str, xr.Dataset]  # by ArviZ's names, and some of our own
-
-_LIMIT: ContextVar[int | None] = ContextVar("cores", default=None)
-
-
-def cores() -> int:
-    """How many threads the work in hand may keep busy."""
-    have = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(have, cpu_quota() or have, _LIMIT.get() or have)
-
-
-@contextlib.contextmanager
-def cores_limited(most: int | None) -> Iterator[None]:
-    """For this thread alone, since a Dask worker's threads each run a task. None adds no limit."""
-    token = _LIMIT.set(min(most, cores()) if most else _LIMIT.get())
-    try:
-        yield
-    finally:
-        _LIMIT.reset(token)
 
 
 class Stopwatch:
@@ -59,6 +38,10 @@ def concrete_seed(seed: Seed) -> int:
     return whole_number(seed, "seed", 0)
 
 
+def ignore(seconds: float) -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Request:
     draws: int
@@ -67,6 +50,7 @@ class Request:
     seed: int
     progress: bool
     seconds: float | None = None  # after which the chains, where they can, stop short
+    expect: Callable[[float], None] = ignore  # is told how many seconds the run should take
 
     def __post_init__(self) -> None:
         for name, least in (("draws", 1), ("tune", 1), ("chains", 1)):

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.inference.peaks import Peak, climb
-from bayes_ssm.posterior.log_density import LogDensity
-from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.log_density import Differentiable
+from bayes_ssm.posterior.problem import Searchable
 
 TRIED = 4  # series, of those that explain the others best
 SHRUNK = 0.05  # of the noise at the best peak so far
 
 
 def following(
-    problem: Problem, log_density: LogDensity, best: np.ndarray, posterior: bool
+    problem: Searchable, log_density: Differentiable, best: np.ndarray, posterior: bool
 ) -> Iterator[Peak]:
     """The peaks reached from `best` with little noise in one series. None if there is no factor."""
     space = problem.space

@@ -11,8 +11,8 @@ from bayes_ssm.inference.peaks import Peak, climb, curvature, spread
 from bayes_ssm.inference.periods import search
 from bayes_ssm.inference.proposal import Peaks
 from bayes_ssm.kernels.log_density import Coordinates
-from bayes_ssm.posterior.log_density import LogDensity
-from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.log_density import Differentiable
+from bayes_ssm.posterior.problem import Searchable
 from bayes_ssm.posterior.transform import ParameterTransform
 
 # In log mass below the best peak: one that is worth a warning if missed, and worth proposing.
@@ -65,7 +65,7 @@ class Shaped(NamedTuple):
     mass: float
 
 
-def distinct(log_density: LogDensity, peaks: Sequence[Peak]) -> list[Shaped]:
+def distinct(log_density: Differentiable, peaks: Sequence[Peak]) -> list[Shaped]:
     """The first, and those of the rest that are other peaks and hold some of the posterior."""
     found: list[Shaped] = []
     for point, value in peaks:
@@ -108,7 +108,7 @@ def whitened_peaks(found: Sequence[Shaped], coordinates: Coordinates) -> Peaks |
 
 
 def approximate(
-    problem: Problem, coordinates: str = "natural", *, soft: bool = False, signed: bool = False
+    problem: Searchable, coordinates: str = "natural", *, soft: bool = False, signed: bool = False
 ) -> Laplace:
     """For `soft` and `signed`, see `ParameterTransform.softened`."""
     transform = ParameterTransform(problem.space, coordinates=coordinates)

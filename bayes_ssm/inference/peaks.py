@@ -1,12 +1,14 @@
 """Finding the peaks of a log density, and its curvature there."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from bayes_ssm.posterior.log_density import LogDensity
+from bayes_ssm.linear_gaussian.collapsed import BatchedDensity
+from bayes_ssm.posterior.log_density import Differentiable
 
 
 class Peak(NamedTuple):
@@ -14,7 +16,8 @@ class Peak(NamedTuple):
     value: float
 
 
-def climb(log_density: LogDensity, start: np.ndarray, widths: np.ndarray | None = None) -> Peak:
+@functools.singledispatch
+def climb(log_density: Differentiable, start: np.ndarray, widths: np.ndarray | None = None) -> Peak:
     """`widths` are the peak's, roughly, and keep the first steps from leaving a narrow one."""
 
     def downhill(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -30,7 +33,7 @@ def climb(log_density: LogDensity, start: np.ndarray, widths: np.ndarray | None 
     return Peak(start, log_density(start)[0])
 
 
-def find_peaks(log_density: LogDensity, starts: Sequence[np.ndarray]) -> list[Peak]:
+def find_peaks(log_density: Differentiable, starts: Sequence[np.ndarray]) -> list[Peak]:
     """Where each start leads, highest first."""
     peaks = sorted((climb(log_density, start) for start in starts), key=lambda peak: -peak.value)
     if not np.isfinite(peaks[0].value):
@@ -41,7 +44,8 @@ def find_peaks(log_density: LogDensity, starts: Sequence[np.ndarray]) -> list[Pe
     return peaks
 
 
-def curvature(log_density: LogDensity, point: np.ndarray) -> np.ndarray:
+@functools.singledispatch
+def curvature(log_density: Differentiable, point: np.ndarray) -> np.ndarray:
     """Minus the Hessian, by central differences of the exact gradient."""
     rows = np.zeros((log_density.size, log_density.size))
     for i, direction in enumerate(np.eye(log_density.size)):
@@ -60,3 +64,49 @@ def spread(information: np.ndarray, widest: float = 1e6) -> np.ndarray:
     scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(information)), widest**-2))
     values, vectors = np.linalg.eigh(information * np.outer(scale, scale))
     return scale[:, None] * (vectors / np.sqrt(np.maximum(np.abs(values), 1e-10))) @ vectors.T
+
+
+def _quadratic(
+    density: BatchedDensity, point: np.ndarray, steps: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The value, the gradient and minus the Hessian, from one batch of differences."""
+    size, single, (i, j) = len(point), np.diag(steps), np.tril_indices(len(point), -1)
+    moves = np.vstack([single, single[i] + single[j]])
+    values = density.at(point + np.vstack([np.zeros(size), moves, -moves]))[0]
+    if not np.isfinite(values).all():
+        return values[0], np.zeros(size), np.eye(size)
+    up, down = values[1:].reshape(2, -1) - values[0]
+    bends = up + down
+    second = np.diag(bends[:size])
+    second[i, j] = second[j, i] = (bends[size:] - bends[i] - bends[j]) / 2
+    return values[0], (up - down)[:size] / (2 * steps), -second / np.outer(steps, steps)
+
+
+def _steps(information: np.ndarray) -> np.ndarray:
+    return 0.01 / np.sqrt(np.maximum(np.abs(information.diagonal()), 1.0))
+
+
+@curvature.register
+def _(density: BatchedDensity, point: np.ndarray) -> np.ndarray:
+    information = _quadratic(density, point, np.full(len(point), 1e-3))[2]
+    is_narrow = _steps(information).min() < 1e-4
+    return _quadratic(density, point, _steps(information))[2] if is_narrow else information
+
+
+@climb.register
+def _(density: BatchedDensity, start: np.ndarray, widths: np.ndarray | None = None) -> Peak:
+    """By Newton's method, since many values cost little more than one."""
+    steps = 1e-3 * (np.ones(len(start)) if widths is None else widths)
+    for _ in range(100):
+        value, slope, information = _quadratic(density, start, steps)
+        scale = 100 * (steps := _steps(information))
+        values, vectors = np.linalg.eigh(information * np.outer(scale, scale))
+        move = scale * (vectors @ (scale * slope @ vectors / np.maximum(np.abs(values), 1e-3)))
+        if move @ slope < 1e-3:
+            break
+        move /= max(1.0, np.abs(move).max() / 2)
+        trials = start + np.outer([3, 1.7, 1, 0.6, 0.3, 0.1, 0.02, 0.002], move)
+        if (found := density.at(trials)[0]).max() <= value:
+            break
+        start, value = trials[found.argmax()], found.max()
+    return Peak(start, value)

@@ -11,17 +11,17 @@ from scipy import fft
 
 from bayes_ssm.inference.factors import following
 from bayes_ssm.inference.peaks import Peak, climb, curvature, find_peaks, spread
-from bayes_ssm.posterior.log_density import LogDensity
-from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.log_density import Differentiable
+from bayes_ssm.posterior.problem import Searchable
 from bayes_ssm.posterior.transform import ParameterTransform
 
 TRIED = 3  # frequencies, for each cycle in each round
 
 
 def search(
-    problem: Problem,
+    problem: Searchable,
     transform: ParameterTransform,
-    log_density: LogDensity,
+    log_density: Differentiable,
     starts: Sequence[np.ndarray],
     *,
     posterior: bool = False,
@@ -67,9 +67,9 @@ def _strongest(residuals: np.ndarray, shortest: float, longest: float) -> np.nda
 
 
 def _moved(
-    problem: Problem,
+    problem: Searchable,
     transform: ParameterTransform,
-    log_density: LogDensity,
+    log_density: Differentiable,
     best: np.ndarray,
     cycle: dict[str, int],
     others: list[int],
@@ -105,7 +105,7 @@ def _moved(
             yield peak
 
 
-def _by_mass(log_density: LogDensity, peaks: list[Peak]) -> list[Peak]:
+def _by_mass(log_density: Differentiable, peaks: list[Peak]) -> list[Peak]:
     distinct = {round(peak.value, 3): peak for peak in reversed(peaks) if np.isfinite(peak.value)}
     masses = {
         key: np.linalg.slogdet(spread(curvature(log_density, peak.point), widest=2.0))[1]

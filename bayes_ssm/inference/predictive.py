@@ -1,17 +1,14 @@
 """The density of later observations at each parameter draw, given the earlier ones."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from bayes_ssm.components.base import Frame
-from bayes_ssm.inference.chains import cores
-from bayes_ssm.kernels.gaussian.batched import filter_batched
+from bayes_ssm.kernels.cores import in_parallel
 from bayes_ssm.kernels.gaussian.resumed import filter_resumed
 from bayes_ssm.kernels.gaussian.system import System
 from bayes_ssm.kernels.gaussian.template import Template
 from bayes_ssm.kernels.native import pack
+from bayes_ssm.linear_gaussian.batched import Batched, can_batch
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.posterior.problem import Problem
 
@@ -42,68 +39,37 @@ def varying(template: Template) -> set[str]:
     return {name for name, stack in stacks if stack > rows.get(name, 1)}
 
 
-def _agree(states: np.ndarray, exact: np.ndarray) -> bool:
-    """To ten digits of each state's standard deviation, or of its mean if that is larger."""
-    m = exact.shape[1] - 1
-    sd, mean = np.sqrt(np.abs(np.einsum("ijj->ij", exact[:, :m, :m]))), np.abs(exact[:, m:, :m])
-    sizes = np.concatenate([sd[:, :, None] * sd[:, None], sd[:, None] + 1e-3 * mean], axis=1)
-    return bool((np.abs(states - exact)[:, :, :m] <= 1e-10 * sizes).all())
-
-
 class KalmanPredictive(Predictive):
     """For a Gaussian model: each draw keeps its filter's state, so old data are read only once."""
 
     problem: GaussianProblem
 
-    def _kernel(self, template: Template) -> Callable[..., None]:
-        noise = self.problem.space.values(self.thetas.T)["noise_sigma"]
-        serves = not template.layout.wants_Z and varying(template) <= {"Z", "d"} and np.all(noise)
-        return filter_batched if serves else filter_resumed
-
     def _start(self) -> np.ndarray:
-        problem, kernel = self.problem, self._kernel(self.problem.template)
-        start = problem.packed, problem.y, _NO_STATES
-        states = self._run(kernel, self.thetas, *start)[1]
-        if kernel is filter_batched and problem.n_diffuse:
-            # Its start can lose digits, and would do so first where some parameter is extreme.
-            ends = np.unique([0, *self.thetas.argmin(axis=0), *self.thetas.argmax(axis=0)])
-            if not _agree(states[ends], self._run(filter_resumed, self.thetas[ends], *start)[1]):
-                states = self._run(filter_resumed, self.thetas, *start)[1]
-        return states
+        return self._run(self.problem.frame, self.problem.y, _NO_STATES)[1]
 
     def to(self, longer: Problem) -> tuple[np.ndarray, Predictive]:
-        data, n, template = longer.data, len(self.problem.data.y), self.problem.template
-        is_steady = not (varying(template) or self.problem.data.calendar.cycles)
-        if (kernel := self._kernel(template)) is filter_batched and is_steady:
-            packed = self.problem.packed
-        else:
-            columns = {name: values[n:] for name, values in data.columns.items()}
-            frame = Frame(np.arange(n, len(data.y)), columns, data.calendar)
-            recorder, _, matrices = self.problem.record(frame)
-            matrices.diffuse, matrices.stationary = [], []  # the start is given
-            packed = pack(matrices.template(recorder))
-        y = data.y[n:, None].copy()
-        densities, states = self._run(kernel, self.thetas, packed, y, self.memory)
+        data, n = longer.data, len(self.problem.data.y)
+        columns = {name: values[n:] for name, values in data.columns.items()}
+        frame = Frame(np.arange(n, len(data.y)), columns, data.calendar)
+        densities, states = self._run(frame, data.y[n:, None].copy(), self.memory)
         return densities, KalmanPredictive(longer, self.thetas, states)
 
     def _run(
-        self,
-        kernel: Callable[..., None],
-        thetas: np.ndarray,
-        packed: np.ndarray,
-        y: np.ndarray,
-        before: np.ndarray,
+        self, frame: Frame, y: np.ndarray, before: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        count, layout = len(thetas), self.problem.template.layout
-        out, after = np.empty(count), np.zeros((count, layout.m + 1, layout.width))
+        thetas, layout = self.thetas, self.problem.template.layout
+        recorder, _, matrices = self.problem.record(frame)
+        if len(before):
+            matrices.diffuse, matrices.stationary = [], []  # the start is given
+        after = np.zeros((len(thetas), layout.m + 1, layout.width))
+        if can_batch(matrices):
+            out = Batched(matrices, recorder, y[:, 0]).filter(thetas, before=before, after=after)
+            if np.isfinite(out).all():
+                return out, after
+        packed, out = pack(matrices.template(recorder)), np.empty(len(thetas))
 
         def work(part: slice) -> None:
-            kernel(packed, y, thetas[part], before[part], after[part], out[part])
+            filter_resumed(packed, y, thetas[part], before[part], after[part], out[part])
 
-        if after.size * len(y) < (5_000_000 if kernel is filter_batched else 500_000):
-            work(slice(None))
-        else:
-            size = -(-count // cores())
-            with ThreadPoolExecutor(cores()) as pool:
-                list(pool.map(work, [slice(top, top + size) for top in range(0, count, size)]))
+        in_parallel(work, [slice(top, top + 500) for top in range(0, len(thetas), 500)])
         return out, after

@@ -1,87 +1,109 @@
-"""Operations on matrices whose rows are each one wide vector: a number for each of some draws."""
+"""A type for kernels that holds one number for each of `DRAWS` draws, in one vector register.
 
+It adds, subtracts, multiplies and divides, with its like and with plain numbers. A matrix with
+`DRAWS` columns is an array of them: `load` and `store` take a row.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager, models
+from numba.core.typing import Signature, templates
+from numba.extending import lower_builtin, register_model
 
-from bayes_ssm.kernels.rows import _INDEX, _MATRIX, _WORD, Emitter, operation
+from bayes_ssm.kernels.jit import Matrix, kernel
+from bayes_ssm.kernels.native import view
+from bayes_ssm.kernels.rows import Emitter, operation
 
-DRAWS = 16
+DRAWS = 8
 
-_ROW = ir.VectorType(ir.DoubleType(), DRAWS)
-_ZEROS = _ROW([0.0] * DRAWS)
-_PLACE = _MATRIX, _INDEX
-
-
-def _row(
-    e: Emitter, matrix: cgutils.Structure, row: ir.Value, further: ir.Value = None
-) -> ir.Value:
-    b = e.builder
-    return b.gep(b.bitcast(matrix.data, _ROW.as_pointer()), [b.add(row, further or _WORD(0))])
+_VECTOR, _POSITION = ir.VectorType(ir.DoubleType(), DRAWS), ir.IntType(32)
+_PLACE = types.float64[:, ::1], types.int64
 
 
-@operation(types.void(*_PLACE, *_PLACE, _INDEX))
-def put(
-    e: Emitter, x: cgutils.Structure, i: ir.Value, y: cgutils.Structure, j: ir.Value, rows: ir.Value
-) -> None:
-    """x[i : i + rows] = y[j : j + rows]"""
-    b = e.builder
-    with e.count(rows) as r:
-        b.store(b.load(_row(e, y, j, r), align=8), _row(e, x, i, r), align=8)
+class _SimdType(types.Type):
+    pass
 
 
-@operation(types.void(*_PLACE, *_PLACE, *_PLACE, _INDEX))
-def add_times(
-    e: Emitter,
-    x: cgutils.Structure,
-    i: ir.Value,
-    y: cgutils.Structure,
-    j: ir.Value,
-    z: cgutils.Structure,
-    k: ir.Value,
-    rows: ir.Value,
-) -> None:
-    """x[i : i + rows] += y[j] * z[k : k + rows]"""
-    b = e.builder
-    factor = b.load(_row(e, y, j), align=8)
-    with e.count(rows) as r:
-        to = _row(e, x, i, r)
-        b.store(e.fma(factor, b.load(_row(e, z, k, r), align=8), b.load(to, align=8)), to, align=8)
+SIMD = _SimdType("simd")
 
 
-@operation(types.void(*_PLACE, *_PLACE, *_PLACE, _INDEX))
-def sum_times(
-    e: Emitter,
-    x: cgutils.Structure,
-    i: ir.Value,
-    y: cgutils.Structure,
-    j: ir.Value,
-    z: cgutils.Structure,
-    k: ir.Value,
-    rows: ir.Value,
-) -> None:
-    """x[i] = the sum of the rows of y[j : j + rows] * z[k : k + rows]"""
-    b = e.builder
-    total = cgutils.alloca_once_value(b, _ZEROS)
-    with e.count(rows) as r:
-        pair = b.load(_row(e, y, j, r), align=8), b.load(_row(e, z, k, r), align=8)
-        b.store(e.fma(*pair, b.load(total)), total)
-    b.store(b.load(total), _row(e, x, i), align=8)
+@register_model(_SimdType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: DataModelManager, kind: types.Type) -> None:
+        super().__init__(manager, kind, _VECTOR)
 
 
-@operation(types.void(*_PLACE, types.float64))
-def flood(e: Emitter, x: cgutils.Structure, i: ir.Value, value: ir.Value) -> None:
+def _broadcast(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(None), value, _POSITION(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_POSITION, DRAWS)(None))
+
+
+def _define(instruction: str, *operators: Callable[..., object]) -> None:
+    pairs = (SIMD, SIMD), (SIMD, types.float64), (types.float64, SIMD)
+
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, _: Signature, operands: Sequence[ir.Value]
+    ) -> ir.Value:
+        left, right = (_broadcast(builder, each) for each in operands)
+        return getattr(builder, instruction)(left, right, flags=("contract",))
+
+    for each in operators:
+        cases = {"cases": [SIMD(*pair) for pair in pairs]}
+        templates.infer_global(each)(type(instruction, (templates.ConcreteTemplate,), cases))
+        for pair in pairs:
+            lower_builtin(each, *pair)(lower)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)
+
+
+def _row(e: Emitter, matrix: cgutils.Structure, row: ir.Value) -> ir.Value:
+    return e.builder.gep(e.builder.bitcast(matrix.data, _VECTOR.as_pointer()), [row])
+
+
+@operation(SIMD(*_PLACE))
+def load(e: Emitter, x: cgutils.Structure, i: ir.Value) -> ir.Value:
+    """x[i]"""
+    return e.builder.load(_row(e, x, i), align=8)
+
+
+@operation(types.void(*_PLACE, SIMD))
+def store(e: Emitter, x: cgutils.Structure, i: ir.Value, value: ir.Value) -> None:
     """x[i] = value"""
-    b, position = e.builder, ir.IntType(32)
-    first = b.insert_element(_ZEROS, value, position(0))
-    everywhere = b.shuffle_vector(first, _ZEROS, ir.VectorType(position, DRAWS)([0] * DRAWS))
-    b.store(everywhere, _row(e, x, i), align=8)
+    e.builder.store(value, _row(e, x, i), align=8)
 
 
-@operation(types.void(*_PLACE, *_PLACE))
-def minus_inverse(
-    e: Emitter, x: cgutils.Structure, i: ir.Value, y: cgutils.Structure, j: ir.Value
-) -> None:
-    """x[i] = -1 / y[j]"""
-    b = e.builder
-    b.store(b.fdiv(_ROW([-1.0] * DRAWS), b.load(_row(e, y, j), align=8)), _row(e, x, i), align=8)
+@operation(types.void(*_PLACE, SIMD))
+def increase(e: Emitter, x: cgutils.Structure, i: ir.Value, value: ir.Value) -> None:
+    """x[i] += value"""
+    b, place = e.builder, _row(e, x, i)
+    b.store(b.fadd(b.load(place, align=8), value, flags=("contract",)), place, align=8)
+
+
+@operation(SIMD(types.float64))
+def broadcast(e: Emitter, value: ir.Value) -> ir.Value:
+    """The same number for every draw."""
+    return _broadcast(e.builder, value)
+
+
+@operation(SIMD(SIMD))
+def positive_part(e: Emitter, x: ir.Value) -> ir.Value:
+    return e.builder.select(e.builder.fcmp_ordered(">", x, _VECTOR(None)), x, _VECTOR(None))
+
+
+@kernel
+def aligned(rows: int) -> Matrix:
+    """Room for so many rows, none of which spans two lines of the cache."""
+    space = np.empty((rows + 1) * DRAWS)
+    return view(space, -space.ctypes.data // 8 % 8, rows, DRAWS)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.expression import Recorder
 from bayes_ssm.components.base import Frame
+from bayes_ssm.linear_gaussian.collapsed import normal_priors
 from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed
@@ -22,8 +23,7 @@ SPARE = 20  # degrees of freedom, which are enough to hold the noise away from z
 
 def _normals(parameter: Parameter) -> list[Normal]:
     """Its priors, if it can be a state and they are all normal."""
-    found = [prior for prior in parameter.priors if isinstance(prior, Normal)]
-    return found if parameter.integrable and len(found) == parameter.size else []
+    return normal_priors(parameter) if parameter.integrable else []
 
 
 class CrowdedProblem(GaussianProblem):

@@ -140,13 +140,19 @@ class GaussianProblem(Problem):
     def packed(self) -> np.ndarray:
         return pack(self.template)
 
-    @functools.cached_property
-    def _compact(self) -> Template | None:
-        """A template with the same likelihood and fewer states, if a component can spare some."""
+    @property
+    def compact(self) -> Self | None:
+        """One that records the same likelihood with fewer states, if a component can spare some."""
         if not self.is_plain or (structure := compacted(self.structure)) is None:
             return None
         twin = copy.copy(self)
         twin.structure = structure
+        return twin
+
+    @functools.cached_property
+    def _compact(self) -> Template | None:
+        if (twin := self.compact) is None:
+            return None
         recorder, _, matrices = twin.record(self.frame)
         return matrices.template(recorder)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.components.base import Block, Component, Dynamic, Frame, KnownSeries, State
+from bayes_ssm.components.base import Block, Component, Dynamic, Frame, KnownSeries, State, Term
 from bayes_ssm.components.offset import OFFSET, Offset
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
@@ -70,6 +70,14 @@ def _prefixed(parameter: Parameter, prefix: str) -> Parameter:
     return dataclasses.replace(parameter, name=prefix + parameter.name, dim=dim, factors=factors)
 
 
+def _total(terms: Sequence[Term], shape: tuple[int, ...]) -> np.ndarray:
+    """Of many terms, in one product, unless a series differs from draw to draw."""
+    if len(terms) < 3 or any(np.ndim(series) != 1 for _, series in terms):
+        return np.asarray(sum(coefficient * series for coefficient, series in terms))
+    coefficients = [np.broadcast_to(np.asarray(x), (shape[0], 1)) for x, _ in terms]
+    return np.hstack(coefficients) @ np.array([series for _, series in terms])
+
+
 class Structure:
     """The components of one signal, with their parameters. `prefix` goes before every name."""
 
@@ -108,16 +116,28 @@ class Structure:
         Each value is a number or a column (draws, 1). A component with `times` is reported as it
         is before the multiplication, and after it as `<name>_effect`.
         """
-        found, signal = {}, np.zeros(states.shape[:2])
+        return self.named(values, frame, states.shape[:2], lambda j: states[:, :, j], {})
+
+    def named(
+        self,
+        values: Values,
+        frame: Frame,
+        shape: tuple[int, ...],
+        state_at: Callable[[int], np.ndarray],
+        sums: Mapping[str, np.ndarray],
+    ) -> dict[str, np.ndarray]:
+        """As `paths`. `sums` has the loaded states of some components, already added up."""
+        found, signal = {}, np.zeros(shape)
         for component, block, place, multiplier in self.place(values, frame):
-            path = found[component.label] = np.zeros_like(signal)
-            for coefficient, series in block.offset:
-                path += coefficient * series
+            label = component.label
+            path = found[label] = sums[label] if label in sums else np.zeros(shape)
+            if block.offset:
+                path += _total(block.offset, shape)
             for j, state in zip(place, block.states, strict=True):
-                if state.loading is not None:
-                    path += state.loading.coefficient * state.loading.series * states[:, :, j]
+                if state.loading is not None and label not in sums:
+                    path += state.loading.coefficient * state.loading.series * state_at(j)
                 if state.path is not None:
-                    found[state.path] = states[:, :, j].copy()
+                    found[state.path] = state_at(j).copy()
             if component.multiplier is not None:
                 path = found[f"{component.label}_effect"] = path * multiplier
             signal += path

@@ -3,7 +3,7 @@
 import ctypes
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -36,3 +36,11 @@ class LogDensity:
         if self._call(size, at, at + 8 * size, at + 16 * size, self.data.ctypes.data):
             return -np.inf, np.zeros(size)
         return float(room[-1]), room[size:-1]
+
+
+class Differentiable(Protocol):
+    """What an optimiser needs of a log density."""
+
+    size: int
+
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]: ...

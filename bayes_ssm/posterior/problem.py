@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from bayes_ssm.parameters.piece import MovingVariance
 from bayes_ssm.parameters.table import Labels
 from bayes_ssm.posterior import constant, information, priors, zeros
 from bayes_ssm.posterior.conditional import Conditional, Pointwise
-from bayes_ssm.posterior.log_density import LogDensity
+from bayes_ssm.posterior.log_density import Differentiable, LogDensity
 from bayes_ssm.posterior.space import Space
 
 Paths = dict[str, np.ndarray]  # (draws, time) by name, or with one more axis: see `path_coords`
@@ -49,6 +50,17 @@ def joined(parts: Iterator[Paths], draws: int) -> Paths:
             whole[name][done : done + len(path)] = path
         done += len(path)
     return whole
+
+
+class Searchable(Protocol):
+    """What the search for a posterior's peaks needs of a problem."""
+
+    data: Observations
+    space: Space
+
+    def log_density(self, coordinates: Coordinates) -> Differentiable: ...
+
+    def residuals(self, theta: np.ndarray) -> np.ndarray: ...
 
 
 class Problem(ABC):
@@ -139,6 +151,10 @@ class Problem(ABC):
     @abstractmethod
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         """The same with "y", over a frame that follows the sample."""
+
+    def for_paths(self) -> "Problem":
+        """One whose `paths` and forecasts have the same law, and are quicker to draw."""
+        return self
 
     def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
         """Where the `paths` of a like `rng` end. None if a forecast owes nothing to their draw."""

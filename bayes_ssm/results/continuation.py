@@ -10,7 +10,7 @@ from bayes_ssm.results.draws import CONTINUES, Draws
 
 def future(source: Draws, kept: np.ndarray, shown: np.ndarray, frame: Frame, seed: Seed) -> Paths:
     """For the draws `kept`, of which `components` has paths for those `shown`."""
-    problem, thetas, rng = source.problem, source.at(kept), source.rng(seed, 1)
+    problem, thetas, rng = source.for_paths, source.at(kept), source.rng(seed, 1)
     paired = np.tile(np.isin(kept, shown), len(source.thetas))
     last = problem.last_states(thetas[paired], rng) if source.record.get(CONTINUES) else None
     if last is None:

@@ -18,7 +18,7 @@ from bayes_ssm.posterior.problem import Paths, Problem
 from bayes_ssm.results import diagnostics
 
 Record = dict[str, Any]  # what is saved beside the draws and the data: plain JSON
-# Whether forecasts continue the components' draws. A file without it keeps the forecasts it had.
+# Whether forecasts continue the components' draws. A file without it keeps the draws it had.
 CONTINUES = "continues_paths"
 FOREIGN = "pymc"  # the sampler of a fit that `from_idata` made
 DRAWN = "columns"  # the group of those columns of X that differ from draw to draw
@@ -94,6 +94,12 @@ class Draws:
     @functools.cached_property
     def groups(self) -> Groups:
         return self._groups()
+
+    @functools.cached_property
+    def for_paths(self) -> Problem:
+        """An older file keeps the numbers that each seed gave it."""
+        is_new = self.record.get(CONTINUES) and self.columns is None
+        return self.problem.for_paths() if is_new else self.problem
 
     @property
     def count(self) -> int:

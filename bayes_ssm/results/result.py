@@ -131,7 +131,7 @@ class Result(ABC, Generic[ModelT]):
                 stacklevel=3,
             )
         kept, thetas = self._draws.chosen(draws)
-        paths = self._problem.paths(thetas, self._draws.rng(seed, 1))
+        paths = self._draws.for_paths.paths(thetas, self._draws.rng(seed, 1))
         return self._draws.labelled(paths, kept)
 
     def _stored_states(self, most: int) -> tuple[np.ndarray, np.ndarray | None]:

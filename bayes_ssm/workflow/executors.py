@@ -13,8 +13,8 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.quiet import quiet
-from bayes_ssm.inference.chains import cores, cores_limited
 from bayes_ssm.inference.progress import progress_bar
+from bayes_ssm.kernels.cores import cores, cores_limited
 
 K = TypeVar("K")
 V = TypeVar("V")

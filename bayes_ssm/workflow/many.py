@@ -23,7 +23,8 @@ from bayes_ssm.data.types import (
     SupportsDataVars,
     TableLike,
 )
-from bayes_ssm.inference.chains import concrete_seed, cores_limited
+from bayes_ssm.inference.chains import concrete_seed
+from bayes_ssm.kernels.cores import cores_limited
 from bayes_ssm.models.base import Model
 from bayes_ssm.models.loading import load
 from bayes_ssm.parameters.stored import encode

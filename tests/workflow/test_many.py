@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import bayes_ssm as bs
 from bayes_ssm.cli import main
-from bayes_ssm.inference.chains import cores
+from bayes_ssm.kernels.cores import cores
 from bayes_ssm.workflow.executors import run_tasks
 from bayes_ssm.workflow.store import Store
 
@@ -139,7 +139,7 @@ def test_local_processes_give_the_same_numbers(here):
 
 def test_one_worker_uses_one_core(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr("bayes_ssm.inference.chains.cpu_quota", lambda: None)
+    monkeypatch.setattr("bayes_ssm.kernels.cores.cpu_quota", lambda: None)
     monkeypatch.setattr(bs.StateSpace, "fit", lambda *_, **__: int(f"on {cores()} cores"))
     monkeypatch.setattr("bayes_ssm.workflow.many.check_fit", lambda *_: None)
     model, data = bs.StateSpace(bs.Level()), {"a": np.arange(9.0)}

@@ -1,7 +1,7 @@
-"""The filter for several parameter draws side by side, which is several times faster a draw.
+"""The Kalman filter for several parameter draws at once, which is many times faster a draw.
 
-It serves one noisy series whose Z is known, and whose c, T, Q and h are constant. Its diffuse start
-is Koopman's, whose gains all the draws share. That can lose digits, so check it by `run_filter`.
+The diffuse start is that of `diffuse.py`. Coefficients with normal priors are more columns of the
+same regression, which are never folded, and so are integrated out of the likelihood.
 """
 
 import math
@@ -9,189 +9,254 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_ssm.kernels.gaussian.batch import (
+    NOISE,
+    SPARE,
+    TOTAL,
+    USUAL,
+    Batch,
+    BatchedSystem,
+    advance,
+    new_batch,
+    sandwich,
+    set_draws,
+    unpack_system,
+)
+from bayes_ssm.kernels.gaussian.diffuse import MOST_INFLATION
 from bayes_ssm.kernels.gaussian.forward import LOG_2PI
-from bayes_ssm.kernels.gaussian.stationary import start
-from bayes_ssm.kernels.gaussian.system import Layout, Pattern, System, at, matrices, sandwich
-from bayes_ssm.kernels.gaussian.template import Template, fill, room, unpack_template
-from bayes_ssm.kernels.jit import ZERO, Cube, Ints, Matrix, Vector, entry, inline, kernel, loop
-from bayes_ssm.kernels.native import view
-from bayes_ssm.kernels.rows import add_outer, combine, dot, rescale
-from bayes_ssm.kernels.simd import DRAWS, add_times, flood, minus_inverse, put, sum_times
+from bayes_ssm.kernels.jit import ZERO, Cube, Ints, Matrix, Vector, entry, inline, loop
+from bayes_ssm.kernels.simd import DRAWS, broadcast, increase, load, positive_part, store
 
-ERROR, VARIANCE, FACTOR, NOISE, TOTAL, ONE = range(6)  # the error is minus the usual v
+# Added to each derivative, which would else decay into subnormal numbers, and those are slow.
+_FLOOR = 1e-140
 
 
-class Batch(NamedTuple):
-    """Matrices whose columns are draws."""
+class History(NamedTuple):
+    """What a smoother gives the filter and gets back. With no rows, the filter keeps nothing."""
 
-    P: Matrix  # m * m + m rows: the covariance, then the mean
-    shocks: Matrix  # the same: Q, then c
-    spare: Matrix  # the same
-    zeros: Matrix  # m * m
-    T: Matrix  # the cells of its pattern
-    d: Matrix  # its times
-    z: Matrix  # m
-    M: Matrix  # m
-    one: Matrix  # a row for each name above
+    errors: Matrix  # n: what is to be taken from y, which becomes v
+    gains: Matrix  # n * m: P z
+    weights: Matrix  # n: 1 / F
+    derivatives: Matrix  # n * k: those of v, until the fold
 
 
-@kernel
-def _new_batch(m: int, cells: int, times: int) -> Batch:
-    size = m * m + m
-    space = np.zeros((4 * size + cells + times + 2 * m + 7) * DRAWS)
-    i = -space.ctypes.data // 8 % 8  # so that no load spans two lines of the cache
-    j, k = i + 4 * size * DRAWS, i + (4 * size + cells + times) * DRAWS
-    return Batch(
-        view(space, i, size, DRAWS),
-        view(space, i + size * DRAWS, size, DRAWS),
-        view(space, i + 2 * size * DRAWS, size, DRAWS),
-        view(space, i + 3 * size * DRAWS, size, DRAWS),
-        view(space, j, cells, DRAWS),
-        view(space, j + cells * DRAWS, times, DRAWS),
-        view(space, k, m, DRAWS),
-        view(space, k + m * DRAWS, m, DRAWS),
-        view(space, k + 2 * m * DRAWS, 6, DRAWS),
+@loop
+def _update(batch: Batch, m: int, first: int) -> None:
+    """Apply `factors`, and fill `seen`, for P and the columns from `first` on.
+
+    This is nearly all the work, so X is read once, and four vectors at a time.
+    """
+    X, gain, factors, seen, z, W = (
+        batch.X,
+        batch.gain,
+        batch.factors,
+        batch.seen,
+        batch.z,
+        len(batch.z),
     )
-
-
-@kernel
-def _diffuse_gains(system: System, layout: Layout, y: Matrix) -> Matrix:
-    """A row for each time until the start is settled: its gain if it is diffuse, and else NaN."""
-    m, W, left, t = layout.m, layout.width, len(layout.diffuse), 0
-    space = np.zeros((2 * m + len(y)) * W)
-    P, spare, K = view(space, 0, m, W), view(space, m * W, m, W), view(space, 2 * m * W, len(y), W)
-    for j in layout.diffuse:
-        P[j, j] = 1.0
-    while left and t < len(y):
-        z = at(system.Z, t, 1)
-        combine(K, t, system.Z, z, P, m)
-        news = dot(system.Z, z, K, t)
-        if y[t, 0] == y[t, 0] and news > 1e-10 * dot(system.Z, z, system.Z, z):
-            add_outer(P, m, -1.0 / news, K, t, K, t)
-            rescale(K, t, 1.0 / news)
-            left -= 1
-        else:
-            K[t, 0] = math.nan
-        sandwich(P, system.T, ZERO, layout.forward, spare)
-        t += 1
-    return view(K, 0, t, W)
+    i = 0
+    while i < len(seen) - 3:
+        f0, f1 = load(factors, i), load(factors, i + 1)
+        f2, f3 = load(factors, i + 2), load(factors, i + 3)
+        s0 = s1 = s2 = s3 = broadcast(0.0)
+        left = i if i < W else 0  # of the diagonal: those cells stand for their mirror images too
+        z0, z1, z2, z3 = load(z, left), load(z, left + 1), load(z, left + 2), load(z, left + 3)
+        for j in range(min(i + 4, m)):
+            at, g, zj = i * m + j, load(gain, j), load(z, j)
+            x0, x1 = load(X, at) + f0 * g, load(X, at + m) + f1 * g
+            x2, x3 = load(X, at + 2 * m) + f2 * g, load(X, at + 3 * m) + f3 * g
+            store(X, at, x0)
+            store(X, at + m, x1)
+            store(X, at + 2 * m, x2)
+            store(X, at + 3 * m, x3)
+            s0, s1, s2, s3 = s0 + x0 * zj, s1 + x1 * zj, s2 + x2 * zj, s3 + x3 * zj
+            if j < left:
+                store(seen, j, load(seen, j) + x0 * z0 + x1 * z1 + x2 * z2 + x3 * z3)
+        store(seen, i, s0)
+        store(seen, i + 1, s1)
+        store(seen, i + 2, s2)
+        store(seen, i + 3, s3)
+        i += 4 + first * (i + 4 == W)
 
 
 @inline
-def _multiply(batch: Batch, pattern: Pattern, top: int, width: int) -> None:
-    """X = T X, for the X with `width` columns that starts at row `top` of P."""
-    rows, cells = pattern
-    put(batch.spare, 0, batch.zeros, 0, len(rows) * width)
-    for e in range(len(cells)):
-        to, source = cells[e, 0] * width, top + cells[e, 1] * width
-        add_times(batch.spare, to, batch.T, e, batch.P, source, width)
-    for s in range(len(rows)):
-        put(batch.P, top + rows[s] * width, batch.spare, s * width, width)
+def _rotate(batch: Batch, first: int) -> None:
+    """Add the row `errors`, whose weight is in SPARE, to the regression."""
+    U, x, C, weight = batch.U, batch.errors, len(batch.errors), load(batch.one, SPARE)
+    for j in range(first, C - 1):
+        xj, pivot = load(x, j), load(U, j * C + j)
+        more = pivot + weight * xj * xj
+        inverse = 1.0 / more
+        cosine, sine = pivot * inverse, weight * xj * inverse
+        store(U, j * C + j, more)
+        for i in range(j + 1, C):
+            xi, u = load(x, i), load(U, j * C + i)
+            store(x, i, xi - xj * u)
+            store(U, j * C + i, cosine * u + sine * xi)
+        weight *= cosine
+    increase(U, C * C - 1, weight * load(x, C - 1) * load(x, C - 1))
+
+
+@inline
+def _is_settled(batch: Batch) -> bool:
+    """As `diffuse.is_settled`, for every draw."""
+    U, x, k, C = batch.U, batch.errors, len(batch.norms), len(batch.errors)
+    for i in range(DRAWS):
+        for j in range(k - 1, -1, -1):
+            pivot = U[j * C + j, i]
+            if pivot <= 1e-3 * batch.norms[j, i] or pivot < 1e-150:
+                return False
+            if 0.0 < pivot * batch.spreads[j, i] < 1e-3:
+                return False
+        inflation = 0.0
+        for j in range(k):
+            total = 0.0
+            for earlier in range(j):
+                total -= U[earlier * C + j, i] * x[earlier, i]
+            x[j, i] = total + math.copysign(math.sqrt(batch.norms[j, i]), total)
+            inflation += x[j, i] * x[j, i] / U[j * C + j, i]
+        if inflation >= MOST_INFLATION:
+            return False
+    return True
 
 
 @loop
-def _run(
-    batch: Batch, Z: Matrix, pattern: Pattern, shaken: Ints, y: Matrix, gains: Matrix, sums: bool
-) -> None:
-    P, shocks, K, zeros, _, d, z, M, one = batch
-    m = len(M)
-    for t in range(len(y)):
-        for j in range(m if t < len(Z) else 0):
-            flood(z, j, Z[t, j])
-        if y[t, 0] == y[t, 0]:
-            for j in range(m):
-                sum_times(M, j, z, 0, P, j * m, m)
-            sum_times(one, VARIANCE, z, 0, M, 0, m)
-            sum_times(one, ERROR, z, 0, P, m * m, m)
-            add_times(one, VARIANCE, one, ONE, one, NOISE, 1)
-            flood(one, FACTOR, -y[t, 0])
-            add_times(one, FACTOR, one, ONE, d, at(d, t, 1), 1)
-            add_times(one, ERROR, one, ONE, one, FACTOR, 1)
-            minus_inverse(one, FACTOR, one, VARIANCE)
-            for i in range(DRAWS if sums else 0):
-                square = one[ERROR, i] * one[ERROR, i] * one[FACTOR, i]
-                one[TOTAL, i] += 0.5 * (square - LOG_2PI - math.log(one[VARIANCE, i]))
-            if t < len(gains) and gains[t, 0] == gains[t, 0]:
-                # With K minus the gain and U = M + K F / 2, P gains K U' + U K'.
-                for j in range(m):
-                    flood(K, j, -gains[t, j])
-                for i in range(DRAWS):
-                    one[FACTOR, i] = 0.5 * one[VARIANCE, i]
-                add_times(M, 0, one, FACTOR, K, 0, m)
-                for j in range(m):
-                    add_times(P, j * m, M, j, K, 0, m)
-            else:
-                put(K, 0, zeros, 0, m)
-                add_times(K, 0, one, FACTOR, M, 0, m)
-            add_times(P, m * m, one, ERROR, K, 0, m)
-            for j in range(m):
-                add_times(P, j * m, K, j, M, 0, m)
-        if len(pattern.rows):
-            _multiply(batch, pattern, ZERO, m)
-            for j in range(m + 1):
-                _multiply(batch, pattern, j * m, 1)
-        for cell in shaken:
-            add_times(P, cell, one, ONE, shocks, cell, 1)
+def _fold(batch: Batch, m: int) -> None:
+    """Integrate the starts out of P and the other columns. Their own are left for the smoother."""
+    X, U, W, C = batch.X, batch.U, len(batch.z), len(batch.errors)
+    for j in range(len(batch.norms)):
+        own, inverse = (W + j) * m, 1.0 / load(U, j * C + j)
+        for later in range(j + 1, C):
+            factor = 0.0 - load(U, j * C + later)
+            for i in range(m):
+                increase(X, (W + later) * m + i, factor * load(X, own + i))
+        for row in range(m):
+            factor = load(X, own + row) * inverse
+            for i in range(m):
+                increase(X, row * m + i, factor * load(X, own + i))
+
+
+@inline
+def _observe(model: BatchedSystem, batch: Batch, t: int, first: int, history: History) -> None:
+    """Leave the update by y[t] in `gain` and `factors`, and 1 / F in SPARE."""
+    seen, z, errors, C = batch.seen, batch.z, batch.errors, len(batch.errors)
+    m, W, k = len(batch.c), len(batch.z), len(batch.norms)
+    F, v = load(batch.one, NOISE), model.y[t] - load(seen, W + C - 1)
+    for j in range(m):
+        F += load(z, j) * load(seen, j)
+        store(batch.gain, j, load(seen, j))
+    for j in range(len(batch.d)):
+        v -= model.offsets[t, j] * load(batch.d, j)
+    if len(history.errors):
+        v -= load(history.errors, t)
+    weight = 1.0 / positive_part(F)
+    store(batch.one, SPARE, weight)
+    for j in range(first, C - 1):
+        known = model.regressors[t, j - k] if j >= k else 0.0
+        store(errors, j, _FLOOR - known - load(seen, W + j))
+    store(errors, C - 1, v)
+    for j in range(first, C):
+        store(batch.factors, W + j, weight * load(errors, j))
+    for j in range(first, k):
+        increase(batch.norms, j, weight * load(errors, j) * load(errors, j))
+    if len(history.errors):
+        store(history.errors, t, v)
+        store(history.weights, t, weight)
+        for j in range(m):
+            store(history.gains, t * m + j, load(seen, j))
+        for j in range(first, k):
+            store(history.derivatives, t * k + j, load(errors, j))
+
+
+@inline
+def _predict(model: BatchedSystem, batch: Batch, first: int) -> None:
+    X, pattern, m, W = batch.X, model.template.layout.forward, len(batch.c), len(batch.z)
+    k, C = len(batch.norms), len(batch.errors)
+    if len(pattern.rows):
+        sandwich(X, m, batch.T, pattern, batch.spare)
+        advance(batch.gain, ZERO, batch.T, pattern, batch.spare, ZERO)
+        for j in range(first, C):
+            advance(X, (W + j) * m, batch.T, pattern, batch.spare, ZERO)
+    minus_weight = 0.0 - load(batch.one, SPARE)
+    for j in range(m):
+        store(batch.factors, j, minus_weight * load(batch.gain, j))
+        increase(X, (W + C - 1) * m + j, load(batch.c, j))
+    for e in range(len(model.shocks)):
+        increase(X, model.shocks[e, 0] * m + model.shocks[e, 1], load(batch.Q, e))
+    for e in range(len(model.drifts)):
+        increase(X, (W + k + model.drifts[e, 0]) * m + model.drifts[e, 1], broadcast(1.0))
 
 
 @loop
-def _run_all(
-    template: Template,
-    space: tuple[Matrix, Vector, System, Batch, Ints],
-    gains: Matrix,
-    y: Matrix,
-    thetas: Matrix,
-    before: Cube,
-    after: Cube,
-    out: Vector,
-) -> None:
-    registers, buffer, system, batch, shaken = space
-    layout, m, cells = template.layout, template.layout.m, template.layout.forward.cells
-    Z, c, T, Q, a1, P1, d, h = system
-    P, shocks, one, resumes = batch.P, batch.shocks, batch.one, len(before) > 0
-    for top in range(0, len(thetas), DRAWS):
-        for i in range(DRAWS):
-            draw = min(top + i, len(thetas) - 1)
-            fill(template, thetas[draw], registers, buffer)
-            if not resumes and len(layout.stationary) and not start(system, layout.stationary):
-                a1[0, 0] = math.nan
-            one[NOISE, i], one[TOTAL, i], one[ONE, i] = h[0, 0], 0.0, 1.0
-            for e in range(len(cells)):
-                batch.T[e, i] = T[cells[e, 2], cells[e, 3]]
-            for t in range(len(d)):
-                batch.d[t, i] = d[t, 0]
-            for k in range(m):
-                for j in range(m):
-                    P[j * m + k, i] = before[draw, j, k] if resumes else P1[j, k]
-                    shocks[j * m + k, i] = Q[j, k]
-                P[m * m + k, i] = before[draw, m, k] if resumes else a1[0, k]
-                shocks[m * m + k, i] = c[0, k]
-        found = 0
-        for cell in range(len(shaken)):
+def run_batch(model: BatchedSystem, batch: Batch, history: History) -> int:
+    """Add the log likelihoods to TOTAL. Returns the number of times before the fold."""
+    one, U, waves, y = batch.one, batch.U, model.waves, model.y
+    m, k, C, n = len(batch.c), len(batch.norms), len(batch.errors), len(model.y)
+    first, folded, count, usual, product = 0, 0, 0, load(one, USUAL), broadcast(1.0)
+    for t in range(n + 1):
+        for j in range(m if t < len(waves) else 0):
+            store(batch.z, j, waves[t, j] * load(batch.loadings, j))
+        if first < k and (t == n or _is_settled(batch)):
+            _update(batch, m, first)
+            _fold(batch, m)
+            for j in range(m):
+                store(batch.gain, j, broadcast(0.0))
+            first, folded = k, t
+        _update(batch, m, first)
+        if t < n and y[t] == y[t]:
+            _observe(model, batch, t, first, history)
+            _rotate(batch, first)
+            product *= usual * load(one, SPARE)  # one log for many steps
+            count += 1
+        else:
+            for j in range(m):
+                store(batch.gain, j, broadcast(0.0))
+            store(one, SPARE, broadcast(0.0))
+        if t < n:
+            _predict(model, batch, first)
+        if t == n or t % 16 == 15:
+            store(one, SPARE, product)
+            product = broadcast(1.0)
             for i in range(DRAWS):
-                if shocks[cell, i] != 0.0:
-                    shaken[found], found = cell, found + 1
-                    break
-        _run(batch, Z, layout.forward, shaken[:found], y, gains, resumes)
-        for i in range(min(DRAWS, len(thetas) - top)):
-            if resumes:
-                out[top + i] = one[TOTAL, i]
-            for j in range(m + 1):
-                for k in range(m):
-                    after[top + i, j, k] = P[j * m + k, i]
+                one[TOTAL, i] += 0.5 * math.log(one[SPARE, i])
+    for i in range(DRAWS):
+        logs = (count - k) * LOG_2PI + count * math.log(one[USUAL, i]) + U[C * C - 1, i]
+        for j in range(C - 1):
+            logs += math.log(U[j * C + j, i] / (model.priors[j - k, 1] if j >= k else 1.0))
+        one[TOTAL, i] -= 0.5 * logs
+    return folded
 
 
 @entry
 def filter_batched(
-    packed: Ints, y: Matrix, thetas: Matrix, before: Cube, after: Cube, out: Vector
+    packed: Ints, thetas: Matrix, before: Cube, after: Cube, coefficients: Matrix, out: Vector
 ) -> None:
-    """As `filter_resumed`, except that with no `before` it leaves `out` alone."""
-    template = unpack_template(packed)
-    layout, m = template.layout, template.layout.m
-    registers, buffer = room(template)
-    system = matrices(buffer, layout.shapes)
-    batch = _new_batch(m, len(layout.forward.cells), len(system.d))
-    fill(template, thetas[0], registers, buffer)
-    gains = _diffuse_gains(system, layout, y[: 0 if len(before) else len(y)])
-    space = registers, buffer, system, batch, np.zeros(m * m + m, np.int64)
-    _run_all(template, space, gains, y, thetas, before, after, out)
+    """Fill `out` with the log likelihood at each theta, or -inf. The rest may have no rows.
+
+    `before` and `after` are as in `filter_resumed`. `coefficients` (draws, r) holds standard
+    normal numbers, which become draws given theta and y.
+    """
+    model = unpack_system(packed)
+    batch, filling = new_batch(model)
+    X, U, none = batch.X, batch.U, batch.z[:0]
+    m, W, k, C = len(batch.c), len(batch.z), len(batch.norms), len(batch.errors)
+    for top in range(0, len(thetas), DRAWS):
+        set_draws(model, thetas, top, batch, filling)
+        for i in range(DRAWS if len(before) else 0):
+            for row in range(m + 1):
+                for j in range(m):
+                    value = before[min(top + i, len(thetas) - 1), row, j]
+                    X[(row if row < m else W + C - 1) * m + j, i] = value
+        run_batch(model, batch, History(none, none, none, none))
+        for i in range(min(DRAWS, len(thetas) - top)):
+            draw, value = top + i, batch.one[TOTAL, i]
+            out[draw] = value if np.isfinite(value) else -math.inf
+            for row in range(m if len(after) else 0):
+                after[draw, m, row] = X[(W + C - 1) * m + row, i]
+                for j in range(row + 1):
+                    after[draw, row, j] = after[draw, j, row] = X[row * m + j, i]
+            for j in range(C - 2, k - 1 if len(coefficients) else C, -1):
+                value = coefficients[draw, j - k] / math.sqrt(U[j * C + j, i]) - U[j * C + C - 1, i]
+                for later in range(j + 1, C - 1):
+                    value -= U[j * C + later, i] * coefficients[draw, later - k]
+                coefficients[draw, j - k] = value

@@ -15,6 +15,7 @@ from bayes_ssm.kernels.jit import Matrix, inline, loop
 from bayes_ssm.kernels.rows import add, add_outer, combine, copy, dot, rescale
 
 PIVOT, NORM, SPREAD, ESTIMATE, SHIFT, ROW = range(6)
+MOST_INFLATION = 1e6  # of a start's variance by its likeness to the others, at the fold
 
 
 class Diffuse(NamedTuple):
@@ -84,13 +85,21 @@ def rotate(diffuse: Diffuse, V: Matrix, cell: int, v: float, weight: float) -> t
 
 @inline
 def is_settled(diffuse: Diffuse) -> bool:
-    """Whether folding now would cost at most three digits."""
-    x = diffuse.columns
-    for j in range(len(diffuse.U) - 1):
+    """Whether folding now would cost few digits."""
+    U, x = diffuse.U, diffuse.columns
+    for j in range(len(U) - 1):
         pivot = x[PIVOT, j]
         if pivot <= 1e-3 * x[NORM, j] or 0.0 < pivot * x[SPREAD, j] < 1e-3:
             return False
-    return True
+    # Good pivots can hide a bad whole, so estimate its condition (Cline et al. 1979).
+    inflation = 0.0
+    for j in range(len(U) - 1):
+        total = 0.0
+        for i in range(j):
+            total -= U[i, j] * x[ROW, i]
+        x[ROW, j] = total + math.copysign(math.sqrt(x[NORM, j]), total)
+        inflation += x[ROW, j] * x[ROW, j] / x[PIVOT, j]
+    return inflation < MOST_INFLATION
 
 
 @loop

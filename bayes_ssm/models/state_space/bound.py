@@ -1,6 +1,7 @@
 """The forms that a `StateSpace` takes once it has data: Gaussian, multivariate, GARCH or other."""
 
 import copy
+import functools
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Seed
-from bayes_ssm.inference import marginal, paths
+from bayes_ssm.inference import independent, marginal, paths
 from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.laplace import approximate
 from bayes_ssm.inference.method import Method
@@ -16,6 +17,8 @@ from bayes_ssm.inference.predictive import KalmanPredictive, Predictive, varying
 from bayes_ssm.inference.sequential.particles import Options
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.augmented import chain_signature
+from bayes_ssm.linear_gaussian.batched_paths import batched_paths
+from bayes_ssm.linear_gaussian.collapsed import CollapsedProblem, collapsed
 from bayes_ssm.linear_gaussian.crowded import crowded
 from bayes_ssm.linear_gaussian.layout import check_form, strengths
 from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
@@ -122,7 +125,25 @@ class BoundGaussian(_BoundLinear):
     def _to_sample(self) -> GaussianProblem:
         return crowded(self) or self
 
+    @functools.cached_property
+    def _collapsed(self) -> CollapsedProblem | None:
+        found = collapsed(self)
+        return found if found and found.space.size <= independent.MOST_PARAMETERS else None
+
+    def _batching(self, method: Method) -> CollapsedProblem | None:
+        """The problem for independent proposals, if the method allows them and they can serve."""
+        method = method.settled("nuts" if method.target_accept else "gibbs", "marginal")
+        chosen = method.sampler, method.parameterisation, method.coordinates
+        return self._collapsed if chosen == ("gibbs", "marginal", "natural") else None
+
+    def choose(self, method: Method) -> Method:
+        if self._batching(method):
+            return method.tried().settled("gibbs", "marginal")
+        return super().choose(method)
+
     def sample(self, method: Method, request: Request) -> Chains:
+        if (batching := self._batching(method)) and batching.is_regular:
+            return independent.sample(batching, method.sweeps, request)
         if method.parameterisation != "marginal" or (fewer := crowded(self)) is None:
             return super().sample(method, request)
         run = Chains(np.zeros((request.chains, request.draws, 0)), {}, 0.0)
@@ -130,6 +151,9 @@ class BoundGaussian(_BoundLinear):
             run = marginal.sample(fewer, method, request)
         run.thetas = fewer.completed(run.thetas, np.random.default_rng([request.seed, 4]))
         return run
+
+    def for_paths(self) -> GaussianProblem:
+        return batched_paths(self) or self
 
     def predictive(self, thetas: np.ndarray) -> Predictive:
         layout = self.template.layout
@@ -140,7 +164,8 @@ class BoundGaussian(_BoundLinear):
         checks.check_size(self.components, len(data.y))
         longer = copy.copy(self)
         longer.data, longer.y, longer.frame = data, data.y.reshape(-1, 1), sample_frame(data)
-        vars(longer).pop("_compact", None)
+        for stale in ("_compact", "_collapsed"):
+            vars(longer).pop(stale, None)
         if varying(self.template) or data.calendar.cycles:  # a dummy's loadings can start to move
             vars(longer).pop("packed", None)
             longer.recorder, longer.placed, matrices = longer.record(longer.frame)

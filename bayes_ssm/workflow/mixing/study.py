@@ -12,8 +12,9 @@ import pandas as pd
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.types import Params, Seed, TableLike
-from bayes_ssm.inference.chains import Request, concrete_seed, cores
+from bayes_ssm.inference.chains import Request, concrete_seed
 from bayes_ssm.inference.method import Method
+from bayes_ssm.kernels.cores import cores
 from bayes_ssm.models.base import Model
 from bayes_ssm.parameters.parameter import normalise
 from bayes_ssm.parameters.piece import Piece

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from bayes_ssm.inference import chains
-from bayes_ssm.inference.quota import cpu_quota
+from bayes_ssm.kernels import cores
+from bayes_ssm.kernels.cores import cpu_quota
 
 
 def version_1(folder, quota):
@@ -33,5 +33,5 @@ def test_cores_keep_to_a_containers_quota(tmp_path, monkeypatch, groups, files, 
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.setattr(chains, "cpu_quota", lambda: cpu_quota(tmp_path))
-    assert chains.cores() == expected
+    monkeypatch.setattr(cores, "cpu_quota", lambda: cpu_quota(tmp_path))
+    assert cores.cores() == expected
