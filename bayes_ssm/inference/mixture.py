@@ -112,7 +112,8 @@ def learn(
     rng: np.random.Generator,
 ) -> Learnt:
     """From a first mixture, in rounds of `count` draws."""
-    x, values, proposals = np.zeros((0, parts.centres.shape[1])), np.zeros(0), []
+    x, values = np.zeros((0, parts.centres.shape[1])), np.zeros(0)
+    proposals: list[Peaks] = []
     logs = np.zeros((0, 0))  # of each proposal at each draw
     for done in range(1, ROUNDS[1] + 1):
         new = draw(parts, count, rng)

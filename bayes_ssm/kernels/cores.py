@@ -10,7 +10,8 @@ from contextvars import ContextVar
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
-Job, Done = TypeVar("Job"), TypeVar("Done")
+Job = TypeVar("Job")
+Done = TypeVar("Done")
 
 _LIMIT: ContextVar[int | None] = ContextVar("cores", default=None)
 
