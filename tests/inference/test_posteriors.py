@@ -170,14 +170,19 @@ def test_auto_says_what_it_picked():
     assert model.fit(y, seed=1, progress=False, target_accept=0.9).sampler == "nuts"
 
 
-def test_auto_turns_to_nuts_when_the_collapsed_sampler_mixes_badly(monkeypatch):
+@pytest.mark.parametrize("kind", [bs.StateSpace, bs.ScoreDriven])
+def test_auto_turns_to_nuts_when_the_collapsed_sampler_mixes_badly(kind, monkeypatch):
+    from bayes_ssm.inference import mixture
     from bayes_ssm.inference.collapsed import Collapsed
+    from bayes_ssm.inference.proposal import Peaks
 
     def spoil(self, draws):
         self.jumps, self.steps[:] = 0, 1e-3
 
     monkeypatch.setattr(Collapsed, "learn", spoil)
-    done = bs.StateSpace(bs.Level()).fit(bs.datasets.load("nile").flow, seed=1, progress=False)
+    vague = Peaks.standard(2)._replace(roots=300 * np.eye(2)[None])
+    monkeypatch.setattr(mixture, "_fitted", lambda *_: vague)
+    done = kind(bs.Level()).fit(bs.datasets.load("nile").flow, seed=1, progress=False)
     assert (done.sampler, done.warnings) == ("nuts", [])
 
 

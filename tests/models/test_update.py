@@ -106,25 +106,25 @@ def test_the_weights_are_ratios_of_likelihoods(kind):
 
 
 @pytest.mark.parametrize(
-    ("parts", "kernels"),
+    "parts",
     [
-        (bs.Level(drift=True), "aea"),
-        (bs.Trend(damped=True) + bs.Seasonal(4, "dummy") + bs.Cycle(), "aea"),
-        (bs.AR(1, mean=True), "aa"),
-        (bs.Level() + bs.Seasonal(2000, harmonics=2), "aeea"),  # the shared start loses digits
-        (bs.ARIMA((1, 1, 1)), "ee"),
+        bs.Level(drift=True),
+        bs.Trend(damped=True) + bs.Seasonal(4, "dummy") + bs.Cycle(),
+        bs.AR(1, mean=True),
+        bs.Level() + bs.Seasonal(2000, harmonics=2),  # whose start is ill conditioned
+        bs.ARIMA((1, 1, 1)),
     ],
     ids=repr,
 )
-def test_draws_are_filtered_in_batches_only_where_that_is_exact(parts, kernels, monkeypatch):
-    calls = []
+def test_draws_are_filtered_in_batches_exactly(parts, monkeypatch):
+    read, usual = [], predictive.Batched.filter
 
-    def watch(name, letter):
-        kernel = getattr(predictive, name)
-        monkeypatch.setattr(predictive, name, lambda *a: (calls.append((letter, a[1])), kernel(*a)))
+    def watched(self, *args, **options):
+        read.append(self.n)
+        return usual(self, *args, **options)
 
-    watch("filter_batched", "a")
-    watch("filter_resumed", "e")
+    monkeypatch.setattr(predictive.Batched, "filter", watched)
+    monkeypatch.delattr(predictive, "filter_resumed")
     model, y = bs.StateSpace(parts), np.log(BELTS.drivers)
     y.iloc[[1, 50, -2]] = np.nan
     old, new = (model._bind(prepare(y[:n], None, ())) for n in (189, 192))
@@ -134,8 +134,7 @@ def test_draws_are_filtered_in_batches_only_where_that_is_exact(parts, kernels, 
     np.testing.assert_allclose(
         predictive.KalmanPredictive(old, thetas).to(new)[0], expected, atol=1e-8
     )
-    assert "".join(letter for letter, _ in calls) == kernels
-    assert len(calls[-1][1]) == 3  # only the new points are read
+    assert read == [189, 3]  # the old points are read once
 
 
 def test_an_estimated_likelihood_leads_to_a_refit_with_the_first_priors():

@@ -47,7 +47,8 @@ def test_each_sampler_leads_back_to_the_same_posterior(name, exact):
         fit = LEVEL.from_idata(SAMPLERS[name](), NILE)
     ours, theirs = fit.summary(), exact.summary()
     assert ((ours["mean"] - theirs["mean"]).abs() < 0.25 * theirs["sd"]).all()
-    assert_allclose(*(x.forecast(5).summary()[["lower", "upper"]] for x in (fit, exact)), rtol=0.06)
+    bands = (x.forecast(5, draws=20_000).summary()[["lower", "upper"]] for x in (fit, exact))
+    assert_allclose(*bands, rtol=0.06)
     pd.testing.assert_series_equal(fit.priors, exact.priors)
     assert fit.sampler == "pymc"
 
