@@ -10,7 +10,7 @@ DEBUG = "BAYES_SSM_DEBUG"
 EXPECTED = (ValueError, TypeError, OSError, MemoryError, ImportError)
 
 _KEYWORD = re.compile(
-    r"\b(absent|target_accept|sampler|parameterisation|draws)=['\"]?(\w+(\.\d+)?)['\"]?"
+    r"\b(absent|target_accept|sampler|parameterisation|draws|transform)=['\"]?(\w+(\.\d+)?)['\"]?"
 )
 _CALL = re.compile(r"model\.fit\(y(?:, X)?, (.*)\)")
 _OPTION = "time|dayfirst|date_format|century|decimal|missing|delimiter|encoding|header|sheet"

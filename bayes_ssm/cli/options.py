@@ -157,6 +157,13 @@ def _kind(text: str) -> str:
     return text
 
 
+def _transform(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text.lower()
+
+
 def add_model(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     group = parser.add_argument_group("the model")
     group.add_argument(
@@ -177,6 +184,12 @@ def add_model(parser: argparse.ArgumentParser, *, several: bool = False) -> None
         metavar="FORMULA",
         help='a score-driven log scale, such as "ar(1, mean=true)"; --model then defaults to none',
     )
+    group.add_argument(
+        "--transform",
+        type=_transform,
+        metavar="NAME",
+        help="log, sqrt, logit or a Box-Cox power; results come back in the series' own units",
+    )
 
 
 def model(args: argparse.Namespace) -> "Model":
@@ -186,20 +199,24 @@ def model(args: argparse.Namespace) -> "Model":
     family = {} if args.family is None else {"family": formula.family(args.family)}
     if args.kind not in (None, *COMPOSED):
         made = formula.ready_made(args.kind, {x: getattr(bs, x) for x in READY_MADE.values()})
-        unused = ["model", "scale", "aggregate"] + ["family"] * (not hasattr(made, "family"))
+        unused = ["model", "scale", "aggregate", "transform"]
+        unused += ["family"] * (not hasattr(made, "family"))
         if given := [name for name in unused if getattr(args, name, None) is not None]:
             raise ValueError(f"{type(made).__name__} has no use for --{given[0]}. Leave it out.")
         return dataclasses.replace(made, **family)
+    if args.transform is not None and args.log:
+        raise ValueError("--log and --transform would both change the series. Give only one.")
     usual = "level" if args.scale is None else "none"
     components = formula.components(usual if args.model is None else args.model)
     if args.scale is None and args.kind != "score-driven":
-        return bs.StateSpace(components, **family, aggregate=getattr(args, "aggregate", None))
+        aggregate = getattr(args, "aggregate", None)
+        return bs.StateSpace(components, **family, aggregate=aggregate, transform=args.transform)
     if getattr(args, "aggregate", None):
         raise ValueError("--aggregate belongs to state space models.")
     if args.kind == "state-space":
         raise ValueError("--scale belongs to score-driven models. Use --kind score-driven.")
     scale = None if args.scale is None else formula.components(args.scale)
-    return bs.ScoreDriven(components, scale=scale, **family)
+    return bs.ScoreDriven(components, scale=scale, **family, transform=args.transform)
 
 
 def add_sampling(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from bayes_ssm.data import alignment, clock_changes, inputs, labels, multivariat
 from bayes_ssm.data.calendar import Calendar
 from bayes_ssm.data.inputs import Column
 from bayes_ssm.data.layout import lay_out
-from bayes_ssm.data.observations import Observations, align
+from bayes_ssm.data.observations import Observations, align, transformed
 from bayes_ssm.data.quiet import quiet
 
 
@@ -18,19 +18,24 @@ def head(data: Observations, n: int) -> Observations:
     """The first n steps, with nothing of the later ones."""
     calendar = dataclasses.replace(data.calendar, index=data.calendar.index[:n])
     columns = {name: values[:n].copy() for name, values in data.columns.items()}
-    return dataclasses.replace(data, y=data.y[:n].copy(), columns=columns, calendar=calendar)
+    given = data.as_given
+    first = dataclasses.replace(given, y=given.y[:n].copy(), columns=columns, calendar=calendar)
+    return transformed(first, data.transformation)
 
 
 def with_values(data: Observations, y: np.ndarray, columns: dict[str, np.ndarray]) -> Observations:
-    """Other data from the same first date, of any length."""
+    """Other data from the same first date, of any length. y is on the scale of `data.y`."""
     calendar = data.calendar
     if len(y) != len(calendar):
         calendar = dataclasses.replace(calendar, index=calendar.at(np.arange(len(y))))
-    return dataclasses.replace(data, y=y, columns=columns, calendar=calendar)
+    original = data.transformation.inverse(y) if data.transformation else None
+    return dataclasses.replace(data, y=y, columns=columns, calendar=calendar, original=original)
 
 
 def extend(data: Observations, new_y: object, X: object, absent: str) -> Observations:
     """`data`, then `new_y`. Rows that `data` already has may be repeated, but not changed."""
+    if data.transformation is not None:
+        return transformed(extend(data.as_given, new_y, X, absent), data.transformation)
     if data.series:
         return _extend_multivariate(data, new_y, X, absent)
     series, _ = inputs.read_series([new_y] if isinstance(new_y, numbers.Real) else new_y)

@@ -1,5 +1,6 @@
 """Check a series and its regressors once, and put them on one calendar."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.data import alignment, inputs, labels
+from bayes_ssm.data import alignment, inputs, labels, transforms
 from bayes_ssm.data.alignment import BY_POSITION
 from bayes_ssm.data.calendar import Calendar, check_count
 from bayes_ssm.data.inputs import Column
 from bayes_ssm.data.layout import LONGEST_HOLIDAY, lay_out
 from bayes_ssm.data.rules import Timetable
+from bayes_ssm.data.transforms import Transformation
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class Observations:
 
     `y` is NaN at gaps. A column is NaN only at an inserted gap for which X had no value.
     With several series, `series` names them and `y` has the shape (n, len(series)).
+    After a `transformation`, `y` is its result and `original` is what it took.
     """
 
     y: np.ndarray
@@ -28,6 +31,15 @@ class Observations:
     calendar: Calendar
     name: str = "y"
     series: tuple[str, ...] = ()
+    transformation: Transformation | None = None
+    original: np.ndarray | None = None
+
+    @property
+    def as_given(self) -> "Observations":
+        """In the units in which y came."""
+        if self.original is None:
+            return self
+        return dataclasses.replace(self, y=self.original, transformation=None, original=None)
 
     @property
     def seen(self) -> np.ndarray:
@@ -59,6 +71,25 @@ def prepare(
         for key, column in inputs.read_columns(X, columns).items()
     }
     return Observations(values, aligned, calendar, name)
+
+
+def transformed(data: Observations, transformation: Transformation | None) -> Observations:
+    """`data` as given, on that scale. It raises for a value outside its range."""
+    data = data.as_given
+    if transformation is None:
+        return data
+    y = data.y.reshape(len(data.y), -1)
+    for step, j in (outside := np.argwhere(~(transformation.allows(y) | np.isnan(y))))[:1]:
+        name, more = (data.series or [data.name])[j], len(outside) - 1
+        raise ValueError(
+            f"{transformation.of(name)} needs {transformation.takes}, but {name} is "
+            f"{y[step, j]:g} at {labels.show(data.calendar.index[step])}"
+            f"{f' and out of range {more} more time' * bool(more)}{'s' * (more > 1)}. "
+            f"{transforms.mend(transformation, y[:, j])}"
+        )
+    if np.isinf(z := transformation.forward(data.y)).any():
+        raise ValueError(f"{transformation.of(data.name)} overflows. Use a power nearer zero.")
+    return dataclasses.replace(data, y=z, transformation=transformation, original=data.y)
 
 
 class Future(NamedTuple):

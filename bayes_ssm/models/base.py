@@ -8,8 +8,10 @@ import pandas as pd
 from typing_extensions import TypeVar
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.data import transforms
 from bayes_ssm.data.observations import Observations, prepare, regressors
 from bayes_ssm.data.types import ColumnLike, Params, Seed, SeriesLike, TableLike
+from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.inference.chains import Groups, Request, concrete_seed
 from bayes_ssm.inference.interrupts import interruptible
 from bayes_ssm.inference.method import Method
@@ -20,6 +22,7 @@ from bayes_ssm.models.graphs import GraphModel
 from bayes_ssm.models.rebinding import restored
 from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.parameters.foreign import Symbolic
+from bayes_ssm.posterior.jacobian import back_transformed, log_jacobian
 from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.arviz_groups import prior_groups
 from bayes_ssm.results.diagnostics import warn_of
@@ -248,7 +251,8 @@ class Model(GraphModel, Generic[FitT, EstimateT]):
 
     def _loglike(self, data: Observations, params: Params) -> float:
         problem = self._bind(data, lambda name: name not in params)
-        return problem.loglike(problem.space.theta(params))
+        theta = problem.space.theta(params)
+        return problem.loglike(theta) + log_jacobian(problem, theta)
 
     def filter(self, *args: object, **options: object) -> "FilteredStates":
         """Only a `StateSpace` has this. The error says what stands in for it."""
@@ -263,7 +267,9 @@ class Model(GraphModel, Generic[FitT, EstimateT]):
         return self._estimate(problem, *found)
 
     def _estimate(self, problem: BoundModel, groups: Groups, record: Record) -> EstimateT:
-        estimate = problem.estimate_class(self, estimate_draws(problem, groups, record))
+        draws = estimate_draws(problem, groups, record)
+        draws.record["loglike"] += log_jacobian(problem, draws.point)
+        estimate = problem.estimate_class(self, draws)
         warn_of(estimate.warnings, 3)
         return cast(EstimateT, estimate)
 
@@ -285,8 +291,20 @@ class Model(GraphModel, Generic[FitT, EstimateT]):
         problem = self._bind(Observations(np.full(n, np.nan), columns, calendar))
         theta = problem.space.theta(params)
         paths = problem.simulate(theta[None], start or {}, np.random.default_rng(seed))
+        paths["y"] = back_transformed(problem, paths["y"], theta[None])
         del paths["signal"]
         return pd.DataFrame({name: path[0] for name, path in paths.items()}, calendar.index)
+
+
+def checked_transform(transform: object, family: object) -> str | float | None:
+    found = transforms.normalise(transform)
+    has_link = isinstance(family, DensityFamily) and not isinstance(family, LocationScale)
+    if found is not None and has_link:
+        raise ValueError(
+            f"{family} describes y as it is, through a link of its own. Leave transform out, or "
+            "use it with Normal or StudentT noise."
+        )
+    return found
 
 
 # The package's ways into a model. They are no methods, since those would be public for ever.
@@ -298,6 +316,11 @@ def read_data(model: Model, y: SeriesLike, X: TableLike | None, absent: str) -> 
 
 def bind_data(model: Model, data: Observations, integrate: Integrate | None = None) -> BoundModel:
     return model._bind(data, integrate)  # noqa: SLF001
+
+
+def check_range(model: Model, data: Observations) -> None:
+    """Raise if its `transform` cannot take some value."""
+    model._transformed(data)  # noqa: SLF001
 
 
 def is_joint(model: Model) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_ssm.components.offset import OFFSET
-from bayes_ssm.data.observations import Observations
+from bayes_ssm.data import transforms
+from bayes_ssm.data.observations import Observations, transformed
 from bayes_ssm.data.types import SeriesLike, TableLike
 from bayes_ssm.inference.method import Method
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
@@ -40,6 +41,13 @@ class GraphModel(Specification):
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundModel:
         """The model on these data. `integrate` picks coefficients to integrate out, if it can."""
 
+    def _transformed(self, data: Observations) -> Observations:
+        """On the scale that the model describes, unless they are so already."""
+        transform = getattr(self, "transform", None)
+        if transform is None or data.transformation is not None:
+            return data
+        return transformed(data, transforms.named(transform))
+
     def _with_offset(self) -> Self | None:
         """Itself with the component `Offset`, if its signal is a sum of components."""
         return None
@@ -62,7 +70,7 @@ class GraphModel(Specification):
         from bayes_ssm.pymc_graph.variables import model_in_context
 
         model, given = self, Given(y, X, self.columns, at_start)
-        whole = data = self._prepare(given.y, given.X, absent)
+        whole = data = self._transformed(self._prepare(given.y, given.X, absent))
         if offset is not None or given.columns or is_symbolic(y):
             given.lay_on(data, absent if self._has_future else None)
         if offset is not None:
@@ -80,7 +88,7 @@ class GraphModel(Specification):
                 "Only `fit` learns a form, so it has no graph. Name one, or a Partial."
             )
         with model_in_context() as graph:
-            live = GraphData.of(problem, model._bind, given, whole.y, offset)  # noqa: SLF001
+            live = GraphData.of(problem, model._bind, given, whole.as_given.y, offset)  # noqa: SLF001
             problem.add_graph(method, live)
             live.leave_traces(FIRST_DATA, OFFSET_DRAWS, Y_DRAWS)
         return graph

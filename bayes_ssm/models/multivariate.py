@@ -10,6 +10,7 @@ from bayes_ssm.data.multivariate import series_names
 from bayes_ssm.data.observations import Observations, regressors
 from bayes_ssm.data.types import Params, Seed, TableLike
 from bayes_ssm.models.base import Model, bind_data
+from bayes_ssm.posterior.jacobian import back_transformed
 
 
 def _names(series: int | Sequence[str] | None) -> tuple[str, ...]:
@@ -33,7 +34,9 @@ def simulate(
     names, (calendar, columns) = _names(series), regressors(n, X, model.columns)
     empty = Observations(np.full((n, len(names)), np.nan), columns, calendar, series=names)
     problem = bind_data(model, empty, lambda name: name.endswith("_centre") and name not in params)
-    paths = problem.simulate(problem.space.theta(params)[None], start, np.random.default_rng(seed))
+    thetas = problem.space.theta(params)[None]
+    paths = problem.simulate(thetas, start, np.random.default_rng(seed))
+    paths["y"] = back_transformed(problem, paths["y"], thetas)
     tables = {}
     for name, path in paths.items():
         if name != "signal":

@@ -118,6 +118,11 @@ class Problem(ABC):
         """The number of observations that go to settle the start."""
         return self.n_diffuse
 
+    def predicted(self) -> np.ndarray:
+        """Which values of y have a density in the likelihood. The others are gaps, or its start."""
+        seen = np.isfinite(self._modelled)
+        return seen & (seen.cumsum().reshape(seen.shape) > self._starts)
+
     @property
     def _constant(self) -> list[float]:
         """The value of each constant series. Counts may well be constant, and are left out."""

@@ -17,6 +17,7 @@ from bayes_ssm.data.observations import Observations
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.pymc_graph.evaluation import varies
 from bayes_ssm.pymc_graph.inputs import Given
+from bayes_ssm.pymc_graph.jacobian import density_of_y, draw_of_y
 from bayes_ssm.pymc_graph.series import Logp, add_series
 from bayes_ssm.pymc_graph.variables import add_dim, floors
 
@@ -46,7 +47,7 @@ class GraphData:
     @classmethod
     def fixed(cls, problem: Problem) -> "GraphData":
         # A constant, because PyMC would make each NaN in an array a parameter.
-        return cls(problem, lambda _: problem, pt.constant(problem.data.y))
+        return cls(problem, lambda _: problem, pt.constant(problem.data.as_given.y))
 
     @property
     def shift(self) -> TensorVariable | None:
@@ -83,7 +84,7 @@ class GraphData:
         y: np.ndarray,
         offset: TensorVariable | None,
     ) -> "GraphData":
-        """`y` is on the calendar, with no offset taken off."""
+        """`y` is on the calendar, untransformed and with no offset taken off."""
         tensor, dims = pt.constant(y), given.dims if given.is_in_place else None
         if given.tensor is not None:
             tensor = given.on_calendar(given.tensor, np.nan)
@@ -139,10 +140,14 @@ class GraphData:
 
         if self.shift is not None:
             point = pt.concatenate([point, pt.broadcast_to(self.shift, self.y.shape).ravel()])
+        logp_y, draw_y = (
+            density_of_y(self.problem, shifted_logp),
+            draw_of_y(self.problem, shifted_draw),
+        )
         if varies(self.y):
-            return pm.Potential(self.name, shifted_logp(self.y, point))
+            return pm.Potential(self.name, logp_y(self.y, point))
         options = {"observed": self.y, "dims": dims or self.dims()}
-        return add_series(self.name, point, self.y, shifted_logp, shifted_draw, **options)
+        return add_series(self.name, point, self.y, logp_y, draw_y, **options)
 
     def observe_each(self, law: TensorVariable, seen: np.ndarray, dim: str) -> TensorVariable:
         """Register the values `seen` of y, as independent draws of one of PyMC's distributions."""
@@ -157,7 +162,7 @@ class GraphData:
         data, model = self.problem.data, pm.modelcontext(None)
         if self.is_fixed and self.offset is None:
             return
-        table = pd.DataFrame(data.y).add_prefix("y ").join(pd.DataFrame(data.columns))
+        table = pd.DataFrame(data.as_given.y).add_prefix("y ").join(pd.DataFrame(data.columns))
         first = pt.constant(table.to_numpy(), name=model.name_for(first_data))
         dims = add_dim("initial_step", table.index), add_dim("initial_column", table.columns)
         model.register_data_var(first, dims=dims)

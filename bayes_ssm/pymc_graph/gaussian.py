@@ -56,6 +56,18 @@ def _add_marginal(
     return data.observe(data.point(theta), logp)
 
 
+def _add_noise(data: GraphData, point: TensorVariable) -> TensorVariable:
+    """Where y is not normal itself. `point` is theta, the signal and the noise's sigma."""
+    k = data.problem.space.size
+
+    def logp(value: TensorVariable, point: TensorVariable) -> TensorVariable:
+        gaps = pt.isnan(value)
+        law = pm.Normal.dist(point[k:-1], point[-1])
+        return pt.switch(gaps, 0.0, pm.logp(law, pt.switch(gaps, 0.0, value)))
+
+    return data.observe(point, logp, lambda rows, _, rng: rng.normal(rows[:, k:-1], rows[:, -1:]))
+
+
 def _add_with_paths(
     augmented: Augmented, data: GraphData, theta: TensorVariable
 ) -> tuple[dict[str, TensorVariable], TensorVariable]:
@@ -73,11 +85,14 @@ def _add_with_paths(
     signal = sum((path.effect(theta) for path in paths), pt.zeros(len(index)))
     signal = pm.Deterministic("signal", signal, dims=data.time())
     sigma = problem.space.values([theta[i] for i in range(problem.space.size)])["noise_sigma"]
+    named = {path.label: path.x for path in paths if path.states}
+    if problem.data.transformation is not None:
+        return named, _add_noise(data, pt.concatenate([theta, signal, pt.stack([sigma])]))
     seen = np.flatnonzero(problem.data.seen)
     is_whole = len(seen) == len(index)
     law = pm.Normal.dist(signal if is_whole else signal[seen], sigma)
     dim = data.time() if is_whole else add_dim("observed_time", index[seen])
-    return {path.label: path.x for path in paths if path.states}, data.observe_each(law, seen, dim)
+    return named, data.observe_each(law, seen, dim)
 
 
 def _add_whole(augmented: Augmented, data: GraphData, theta: TensorVariable) -> None:

@@ -67,6 +67,11 @@ def _cause(problem: Problem, forecast: Forecast) -> str:
             f"{type(family).__name__} has a log link, so a wide or growing signal multiplies y. "
             "Forecast fewer steps, or use a damped Trend or an AR"
         )
+    if (transformation := problem.data.transformation) is not None:
+        return (
+            f"Undoing {transformation.of('y')} stretches the upper tail. Forecast fewer steps, "
+            "use a damped Trend, or use a milder transform such as 'sqrt'"
+        )
     widths = {}
     for part in problem.components:
         path = forecast.components.get(f"{part.label}_effect", forecast.components.get(part.label))
@@ -100,7 +105,7 @@ def _spread(draws: np.ndarray) -> float:
 
 def explosion(problem: Problem, forecast: Forecast) -> list[str]:
     """The doubt about a forecast that overflows, or whose spread dwarfs the data."""
-    y, values = problem.data.y.reshape(len(problem.data.y), -1), forecast.draws.values
+    y, values = problem.data.as_given.y.reshape(len(problem.data.y), -1), forecast.draws.values
     values = values.reshape(*values.shape[:3], -1)
     if isinstance(problem.family, Binomial):  # the trials bound it
         return []

@@ -32,7 +32,7 @@ class SeasonalAdjustment:
     """A seasonally adjusted series. Each draw is a whole path, so changes have intervals too."""
 
     draws: xr.DataArray  # (chain, draw, time), and then series if there are several
-    removed: xr.Dataset  # the same draws of each part that was taken out
+    removed: xr.Dataset  # the same draws of each part that was taken out, on the components' scale
     y: pd.Series | pd.DataFrame
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
@@ -197,7 +197,5 @@ def adjust(
         removed[name] = path * result.problem.data.columns.get(part.multiplier or "", 1.0)
     y = result.problem.data.y
     whole = paths["signal"].copy(data=np.where(np.isnan(y), paths["signal"].values, y))
-    adjusted = whole - sum(removed.values())
-    return SeasonalAdjustment(
-        adjusted.rename("adjusted"), xr.Dataset(removed), result.like_y(y, result.problem.data.name)
-    )
+    adjusted = result.in_units(whole - sum(removed.values()))
+    return SeasonalAdjustment(adjusted.rename("adjusted"), xr.Dataset(removed), result.y)

@@ -10,6 +10,7 @@ from bayes_ssm.data.observations import Observations
 from bayes_ssm.inference.chains import Groups
 from bayes_ssm.posterior import priors
 from bayes_ssm.posterior.conditional import Conditional
+from bayes_ssm.posterior.jacobian import back_transformed
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.results.diagnostics import warn_of
@@ -64,7 +65,7 @@ def prior_groups(problem: Problem, count: int, rng: np.random.Generator) -> Grou
         )
     thetas, y = problem.prior_draws(count, rng), dated_data(problem.data)["observed_data"]["y"]
     with np.errstate(all="ignore"):
-        series = problem.replicates(thetas, rng)
+        series = back_transformed(problem, problem.replicates(thetas, rng), thetas)
     prior = _known(by_parameter(problem.space, thetas[None]))
     coords = {"chain": [0], "draw": np.arange(count), **y.coords}
     return {

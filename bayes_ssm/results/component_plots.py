@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from bayes_ssm.components import Seasonal
 from bayes_ssm.data import labels
 from bayes_ssm.data.calendar import Calendar
+from bayes_ssm.data.observations import Observations
 from bayes_ssm.families.law import DensityFamily, rough_signal
 from bayes_ssm.results import multivariate_plots
 from bayes_ssm.results.draws import Draws
@@ -70,6 +71,11 @@ def close_up(ax: Axes, index: pd.Index) -> str:
     return f", from {labels.show(index[0])}"
 
 
+def on_scale(data: Observations) -> str:
+    """What a component's title says of a transformation."""
+    return f", in {data.transformation.of(data.name)}" if data.transformation else ""
+
+
 def _heading(name: str, parts: Parts) -> str:
     if name == parts.level and parts.centres:
         return f"{name}, with the regressors at their means"
@@ -82,13 +88,13 @@ def _periods(parts: Parts) -> dict[str, float]:
 
 
 def components(draws: Draws, paths: xr.Dataset) -> Figure:
-    problem = draws.problem
+    problem, paths = draws.problem, paths.assign(signal=draws.in_units(paths["signal"]))
     if problem.data.series:
-        return multivariate_plots.components(paths, pd.DataFrame(draws.like_y(problem.data.y, "")))
+        return multivariate_plots.components(paths, pd.DataFrame(draws.y))
     parts, size = parts_of(draws, paths), block_size(problem.data.calendar)
     y, index, n = parts.y, parts.y.index, len(parts.y)
     top = f"{y.name} and its signal, with 95% bands"
-    if isinstance(problem.family, DensityFamily):
+    if isinstance(problem.family, DensityFamily) and not problem.data.transformation:
         linked = pd.Series(rough_signal(problem.family, problem.data), index)
         if not linked.equals(y):
             y, top = linked, f"{y.name} on the scale of its signal, with 95% bands"
@@ -115,5 +121,5 @@ def components(draws: Draws, paths: xr.Dataset) -> Figure:
         # An average would hide an effect that lasts a day.
         is_brief = np.mean(values[0] == 0) > 0.8
         path(ax, index, values, 1 if is_brief else size)
-        title(ax, _heading(name, parts))
+        title(ax, _heading(name, parts) + on_scale(problem.data))
     return fig

@@ -14,6 +14,7 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.types import Seed
 from bayes_ssm.inference.chains import Groups
 from bayes_ssm.inference.predictive import Predictive
+from bayes_ssm.posterior.jacobian import back_transformed
 from bayes_ssm.posterior.problem import Paths, Problem
 from bayes_ssm.results import diagnostics
 
@@ -165,6 +166,24 @@ class Draws:
     @property
     def divergences(self) -> int:
         return int(self.groups["sample_stats"].get("diverging", np.zeros(1)).sum())
+
+    @property
+    def y(self) -> pd.Series | pd.DataFrame:
+        """Before any transformation."""
+        return self.like_y(self.problem.data.as_given.y, self.problem.data.name)
+
+    def in_units(self, path: xr.DataArray) -> xr.DataArray:
+        """A path that `labelled` made, from the scale of the components to the units of y."""
+        if self.problem.data.transformation is None:
+            return path
+        flat = path.values.reshape(-1, *path.shape[2:])
+        found = back_transformed(self.problem, flat, self.behind(path))
+        return path.copy(data=found.reshape(path.shape))
+
+    def behind(self, path: xr.DataArray) -> np.ndarray:
+        """The rows of parameters from which a path that `labelled` made was drawn."""
+        kept, length = path["draw"].values, self.thetas.shape[1]
+        return self.at(spread_over(length, 1, len(kept)) if len(kept) > length else kept)
 
     def series(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, self.problem.data.calendar.index, name=name, copy=True)

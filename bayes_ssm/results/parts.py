@@ -15,7 +15,7 @@ from bayes_ssm.results.draws import Draws
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """Every array is (draws, time), on the scale of the signal."""
+    """Every array is (draws, time), on the scale of the signal. `y` is as it was given."""
 
     y: pd.Series
     signal: np.ndarray
@@ -48,7 +48,7 @@ def values_of(
 def parts_of(draws: Draws, paths: xr.Dataset, series: str | None = None) -> Parts:
     """`paths` has the components and the signal. `series` picks one of several."""
     problem, data = draws.problem, draws.problem.data
-    y = draws.like_y(data.y, data.name)
+    y = draws.y
     if isinstance(y, pd.DataFrame):
         y, own = y[str(series)], _of_series(draws, paths, str(series))
     else:

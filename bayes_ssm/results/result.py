@@ -19,6 +19,7 @@ from bayes_ssm.inference.chains import Groups
 from bayes_ssm.inference.method import choice
 from bayes_ssm.linear_gaussian.multivariate.responses import responses
 from bayes_ssm.parameters.stored import Stored
+from bayes_ssm.posterior import jacobian
 from bayes_ssm.posterior.conditional import Conditional, Pointwise
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.results import absurdities, adjustment, beveridge_nelson, continuation, storage
@@ -89,8 +90,8 @@ class Result(ABC, Generic[ModelT]):
 
     @property
     def y(self) -> pd.Series | pd.DataFrame:
-        """The series as it was modelled, with NaN at gaps. Several are a DataFrame."""
-        return self._draws.like_y(self._problem.data.y, self._problem.data.name)
+        """The series before any `transform`, with NaN at gaps. Several are a DataFrame."""
+        return self._draws.y
 
     @property
     def calendar(self) -> str:
@@ -149,12 +150,12 @@ class Result(ABC, Generic[ModelT]):
             else whole_number(draws, "draws", 1)
         )
         kept, states = self._stored_states(most)
+        thetas = self._draws.at(kept)
         try:
-            return kept, self._problem.conditionals(
-                self._draws.at(kept), chosen, self._draws.rng(seed, 6), states
-            )
+            law = self._problem.conditionals(thetas, chosen, self._draws.rng(seed, 6), states)
         except NotImplementedError as reason:
             raise ValueError(str(reason)) from None
+        return kept, jacobian.law_of_y(self._problem, thetas, law)
 
     def _future(
         self, source: Draws, draws: int | None, frame: Frame, seed: Seed
@@ -168,7 +169,8 @@ class Result(ABC, Generic[ModelT]):
 
         Here and elsewhere, `draws` is rounded up to a multiple of the number of chains. Beyond
         those sampled, the parameters repeat and the paths are drawn afresh. A non-Gaussian
-        `StateSpace` has only the paths that it stored, so it repeats those, and warns.
+        `StateSpace` has only the paths that it stored, so it repeats those, and warns. With a
+        `transform`, the paths are on its scale.
         """
         return self._paths(draws, seed).drop_vars("signal")
 
@@ -220,7 +222,9 @@ class Result(ABC, Generic[ModelT]):
         for part in self._problem.every_component:
             warn_of(part.forecast_doubts(frame), 3, ForecastWarning)
         with np.errstate(over="ignore", invalid="ignore"):  # `explosion` says it better
-            paths = source.labelled(*self._future(source, draws, frame, seed), index)
+            future, kept = self._future(source, draws, frame, seed)
+        future["y"] = jacobian.back_transformed(self._problem, future["y"], source.at(kept))
+        paths = source.labelled(future, kept, index)
         found = Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
         warn_of(absurdities.explosion(self._problem, found), 3, ForecastWarning)
         return found
@@ -233,7 +237,7 @@ class Result(ABC, Generic[ModelT]):
         y = problem.completed(thetas, self._draws.rng(seed, 5)).reshape(
             -1, *self._problem.data.y.shape
         )
-        return self._draws.labelled({"y": y}, kept)["y"]
+        return self._draws.labelled({"y": jacobian.filled(self._problem, y, thetas)}, kept)["y"]
 
     def impulse_response(
         self,

@@ -30,6 +30,7 @@ class Saved(NamedTuple):
 
 def data_groups(data: Observations) -> dict[str, xr.Dataset]:
     """ArviZ's groups for the data. Column names are labels, since they may be any text."""
+    data = data.as_given
     labels = {"series": list(data.series)} if data.series else {}
     groups = {"observed_data": xr.Dataset({"y": (("time", *labels), data.y)}, labels)}
     if data.columns:

@@ -13,11 +13,12 @@ from scipy import special, stats
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.extension import head
-from bayes_ssm.data.observations import Observations, prepare
+from bayes_ssm.data.observations import Observations, prepare, transformed
 from bayes_ssm.data.types import Label, Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import concrete_seed
-from bayes_ssm.models.base import Model, bind_data
+from bayes_ssm.models.base import Model, bind_data, check_range
 from bayes_ssm.models.bound import problem_of
+from bayes_ssm.posterior.jacobian import log_slopes
 from bayes_ssm.results.absurdities import explosion
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.fit import Fit
@@ -135,6 +136,8 @@ def backtest(
     tails(level)
     columns = dict.fromkeys(name for each in models.values() for name in each.columns)
     data = prepare(y, X, list(columns), absent=absent, allow_constant=True)
+    for each in models.values():
+        check_range(each, data)
     seed = concrete_seed(seed)
     period = _period(data, models) if period is None else whole_number(period, "period", 1)
     horizon = period if horizon is None else whole_number(horizon, "horizon", 1)
@@ -245,7 +248,8 @@ def _log_score(fit: Fit[Model], data: Observations, n: int) -> np.ndarray:
         columns = {name: longer.columns[name] for name in fit.model.columns}
         calendar = longer.calendar.with_cycles(problem_of(fit).data.calendar.cycles)
         longer = dataclasses.replace(longer, columns=columns, calendar=calendar)
-        densities, _ = start.to(bind_data(fit.model, longer))
+        problem = bind_data(fit.model, transformed(longer, problem_of(fit).data.transformation))
+        densities = start.to(problem)[0] + log_slopes(problem, start.thetas)[:, -1]
         found[h] = np.log(len(densities)) - special.logsumexp(densities)
     return found
 

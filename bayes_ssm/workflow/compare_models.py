@@ -70,7 +70,8 @@ def _shared(fits: Mapping[Hashable, Result], tables: Mapping[Hashable, pd.DataFr
         if not _same_values(fits[first], fits[name], times):
             raise ValueError(
                 f"{first} and {name} were fitted to different values, so their densities cannot "
-                "be compared. Fit them to one series, in the same units and transformation."
+                "be compared. Fit them to one series, in the same units, and leave any logarithm "
+                "to the model's `transform`."
             )
     return times
 

@@ -80,7 +80,7 @@ class ScoreEstimate(ScoreResult[ModelT], Estimate[ModelT]):
     def _ratio(self, family: DensityFamily) -> float:
         """Twice the log likelihood that is lost with this family in place of the model's."""
         maximum = maximise(self._problem.with_family(family))
-        statistic = 2 * (self.loglike - maximum.loglike)
+        statistic = 2 * (self._problem.loglike(self._draws.point) - maximum.loglike)
         if not (maximum.converged and self.converged) or statistic < -1e-2:
             text = "One of the two likelihoods has no clear peak, so the test is doubtful."
             warnings.warn(text, FitWarning, stacklevel=3)

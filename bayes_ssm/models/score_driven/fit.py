@@ -6,6 +6,7 @@ import xarray as xr
 
 from bayes_ssm.data.types import Seed
 from bayes_ssm.models.score_driven.result import ScoreResult
+from bayes_ssm.posterior.jacobian import filled
 from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.intervals import tails
 from bayes_ssm.results.result import PATH_NUMBERS, ModelT
@@ -37,7 +38,7 @@ class ScoreFit(ScoreResult[ModelT], Fit[ModelT]):
         (kept, rows), data = self._draws.chosen(draws), self._problem.data
         y = np.tile(data.y, (len(rows), 1))
         y[:, ~data.seen] = rows[:, self._problem.space.size :]
-        return self._over_time("y", y, kept)
+        return self._over_time("y", filled(self._problem, y, rows), kept)
 
     def stability(self, level: float = 0.95, *, draws: int | None = 1000) -> pd.DataFrame:
         """The posterior of a, b and the contraction, and the probability that each is under one.

@@ -11,11 +11,12 @@ from bayes_ssm.components.base import Component, ComponentsLike, Sum, named_part
 from bayes_ssm.components.dating import dated, with_cycles
 from bayes_ssm.components.offset import Offset
 from bayes_ssm.data.observations import Observations, regressors
+from bayes_ssm.data.transforms import TransformLike
 from bayes_ssm.data.types import Params, Seed, TableLike
 from bayes_ssm.families import Normal
 from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.inference.method import choice
-from bayes_ssm.models.base import Model
+from bayes_ssm.models.base import Model, checked_transform
 from bayes_ssm.models.score_driven.bound import BoundScoreDriven
 from bayes_ssm.models.score_driven.dynamics import SCALINGS
 from bayes_ssm.models.score_driven.estimate import ScoreEstimate
@@ -32,7 +33,8 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
     A nonstationary component estimates its start or, with `start="first"`, fits its first
     observations exactly. For counts and durations, `scaling` divides the score by nothing
     ("plain"), by its variance ("inverse") or by its standard deviation ("root"). At a gap the score
-    is zero, or with `gaps="sample"` the missing value is an unknown, which is exact.
+    is zero, or with `gaps="sample"` the missing value is an unknown, which is exact. `transform` is
+    as in `StateSpace`.
 
     >>> robust = ScoreDriven(Level() + Seasonal(12), family=StudentT())
     >>> volatility = ScoreDriven(scale=AR(1, mean=True), family=StudentT())
@@ -45,6 +47,7 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
     start: str = "estimate"
     scaling: str = "plain"
     gaps: str = "predict"
+    transform: str | float | None = None
 
     _instead_of_filter = "the `components` of its fit are filtered already"
 
@@ -59,6 +62,7 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
             start: str = "estimate",
             scaling: str = "plain",
             gaps: str = "predict",
+            transform: TransformLike = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -69,6 +73,7 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
             "start": choice(self.start, ("estimate", "first"), "start"),
             "scaling": choice(self.scaling, SCALINGS, "scaling"),
             "gaps": choice(self.gaps, ("predict", "sample"), "gaps"),
+            "transform": checked_transform(self.transform, self.family),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -96,7 +101,7 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
         return dataclasses.replace(self, components=(*self.components, Offset()))
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundScoreDriven:
-        data = with_cycles(data, (*self.components, *self.scale))
+        data = with_cycles(self._transformed(data), (*self.components, *self.scale))
         location, scale = dated(self.components, data), dated(self.scale, data)
         has_gaps = self.gaps == "sample" and data.seen.any() and not data.seen.all()
         return (BoundWithGaps if has_gaps else BoundScoreDriven)(
@@ -132,4 +137,5 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
         shown += [f"scale={Sum(self.scale)!r}"] if self.scale else []
         usual = {"family": Normal(), "start": "estimate", "scaling": "plain", "gaps": "predict"}
         shown += [f"{k}={getattr(self, k)!r}" for k, v in usual.items() if getattr(self, k) != v]
+        shown += [] if self.transform is None else [f"transform={self.transform!r}"]
         return f"ScoreDriven({', '.join(shown)})"

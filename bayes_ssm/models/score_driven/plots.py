@@ -11,7 +11,9 @@ from scipy.special import ndtri
 from bayes_ssm.families.law import Known, LocationScale
 from bayes_ssm.models.score_driven.errors import quantiles, quartiles, standard_scores
 from bayes_ssm.models.score_driven.problem import ScoreProblem
+from bayes_ssm.posterior.jacobian import back_transformed
 from bayes_ssm.results import plots
+from bayes_ssm.results.component_plots import on_scale
 from bayes_ssm.results.plots import BLUE, INK, band, correlogram, figure, time_axis, title
 
 
@@ -24,14 +26,16 @@ def components(problem: ScoreProblem, theta: np.ndarray, paths: xr.Dataset, y: p
     heights = [1.6] + [1.0] * len(names)
     fig, axes = figure(layout, (9, 0.8 + 1.7 * sum(heights)), sharex=True, height_ratios=heights)
     x = time_axis(axes["y"], y.index)
-    lower, median, upper = quantiles(problem, theta, [0.025, 0.5, 0.975])
+    lower, median, upper = back_transformed(
+        problem, np.array(quantiles(problem, theta, [0.025, 0.5, 0.975])), theta[None]
+    )
     axes["y"].fill_between(x, lower, upper, color=BLUE, alpha=0.2, lw=0)
     axes["y"].plot(x, median, color=BLUE, lw=1.2)
     axes["y"].plot(x, y.to_numpy(), ".", color=INK, ms=3 if len(y) < 1000 else 1.5)
     title(axes["y"], f"{y.name} and its one-step forecasts, with 95% intervals")
     for name in names:
         band(axes[name], time_axis(axes[name], y.index), paths[name])
-        title(axes[name], name)
+        title(axes[name], name + on_scale(problem.data))
     return fig
 
 

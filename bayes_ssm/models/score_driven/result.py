@@ -14,6 +14,7 @@ from bayes_ssm.families.law import LocationScale
 from bayes_ssm.models.score_driven import errors, theory
 from bayes_ssm.models.score_driven.forecast import ScoreForecast
 from bayes_ssm.models.score_driven.problem import ScoreProblem
+from bayes_ssm.posterior.jacobian import back_transformed, law_of_y
 from bayes_ssm.results.draws import USUAL_DRAWS, Draws
 from bayes_ssm.results.result import ModelT, Result
 
@@ -51,7 +52,7 @@ class ScoreResult(Result[ModelT]):
         """Each observation's one-step log density, (chain, draw, time). Gaps are left out."""
         kept, thetas = self._draws.distinct(draws)
         law = self._problem.conditionals(thetas, "one_step", self._draws.rng(None, 6))
-        found = self._over_time("y", law.logpdf, kept)
+        found = self._over_time("y", law_of_y(self._problem, thetas, law).logpdf, kept)
         return found if self._problem.counts.all() else found.isel(time=self._problem.counts)
 
     def _deviation(self, thetas: np.ndarray, scale: np.ndarray | None) -> np.ndarray:
@@ -125,6 +126,7 @@ class ScoreResult(Result[ModelT]):
         if isinstance(self._problem.family, LocationScale):
             found = self._errors("")
             adjusted = found.mode + np.minimum(found.weight, 1) * found.error
+            adjusted = back_transformed(self._problem, adjusted[None], self._draws.point[None])[0]
             table = table.assign(z=found.z, weight=found.weight, adjusted=adjusted)
         else:
             table["z"] = self.residuals()

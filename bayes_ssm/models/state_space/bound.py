@@ -85,6 +85,10 @@ class _BoundLinear(GaussianProblem, BoundStateSpace):
 
         add_model(data, method.parameterisation, method.coordinates, typical)
 
+    def predicted(self) -> np.ndarray:
+        # A diffuse coefficient may be settled late, when its regressor first moves.
+        return np.isfinite(self.residuals(self.space.guess()))
+
     def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
         return structural.gaussian_parts(self, theta, described)
 

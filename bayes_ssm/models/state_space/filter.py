@@ -7,6 +7,7 @@ from bayes_ssm.inference.sequential.history import History
 from bayes_ssm.inference.sequential.particles import Options
 from bayes_ssm.models.state_space.bound import BoundStateSpace
 from bayes_ssm.models.state_space.filtering.structural import filter_exactly, filter_particles
+from bayes_ssm.posterior.jacobian import log_jacobian
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.sequential.filtered import FilteredStates, doubts, particle_note
 
@@ -25,7 +26,7 @@ def _history(
 def particle_loglike(problem: BoundStateSpace, params: Params, options: Options) -> float:
     history = _history(problem, params, options, described=False)
     warn_of(doubts(history, problem.data.calendar.index), 3)
-    return float(history.loglike)
+    return float(history.loglike) + log_jacobian(problem, problem.space.theta(params))
 
 
 def filter_states(
@@ -38,5 +39,6 @@ def filter_states(
     notes = [] if history.ess is None else [particle_note(history, options)]
     index = problem.data.calendar.index
     result = FilteredStates(history, index, "particle" if notes else "kalman", notes)
+    result.loglike += log_jacobian(problem, problem.space.theta(params))
     warn_of(result.warnings, 3)
     return result

@@ -16,6 +16,7 @@ from bayes_ssm.components.offset import Offset
 from bayes_ssm.components.variance import GARCH
 from bayes_ssm.data.multivariate import is_multivariate, prepare_multivariate
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.transforms import TransformLike
 from bayes_ssm.data.types import Params, Seed, SeriesLike, TableLike
 from bayes_ssm.families import Normal, StudentT
 from bayes_ssm.families.law import DensityFamily, LocationScale
@@ -25,7 +26,7 @@ from bayes_ssm.linear_gaussian.multivariate import aggregation
 from bayes_ssm.linear_gaussian.multivariate.binding import noise_of
 from bayes_ssm.linear_gaussian.sources import has_tails, variances
 from bayes_ssm.models import multivariate
-from bayes_ssm.models.base import Model
+from bayes_ssm.models.base import Model, checked_transform
 from bayes_ssm.models.state_space.bound import (
     BoundGaussian,
     BoundMultivariate,
@@ -37,6 +38,7 @@ from bayes_ssm.models.state_space.bound_exact import BoundExactStarch
 from bayes_ssm.models.state_space.bound_non_gaussian import BoundNonGaussian
 from bayes_ssm.models.state_space.filter import filter_states, particle_loglike
 from bayes_ssm.models.state_space.forward import IN_MEAN
+from bayes_ssm.posterior.jacobian import log_jacobian
 from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.fit import Fit
@@ -52,7 +54,10 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
     y may hold several series. Each then has its own copy of a component, unless that is wrapped in
     `Each` or `Common`. `aggregate` names those seen over several steps: `{"gdp": "mean"}`.
 
-    >>> fit = StateSpace(Level() + Seasonal(12)).fit(y)
+    `transform` is "log", "sqrt", "logit" or a Box-Cox power. The components and the parameters then
+    describe the transformed series. Forecasts and likelihoods are still those of y.
+
+    >>> fit = StateSpace(Level() + Seasonal(12), transform="log").fit(y)
     >>> counts = StateSpace(Level(), family=Poisson())
     >>> volatility = StateSpace(family=Normal(variance=SV()))
     """
@@ -60,6 +65,7 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
     components: tuple[Component, ...] = None  # type: ignore[assignment]
     family: DensityFamily | Each = dataclasses.field(default_factory=Normal)
     aggregate: aggregation.Rules | None = dataclasses.field(default=None, kw_only=True)
+    transform: str | float | None = dataclasses.field(default=None, kw_only=True)
 
     if TYPE_CHECKING:  # it takes more forms than the fields keep
 
@@ -69,6 +75,7 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
             family: DensityFamily | Each | None = ...,
             *,
             aggregate: aggregation.AggregateLike = None,
+            transform: TransformLike = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -83,6 +90,12 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
         if isinstance(self.family, LocationScale) and type(self.family) not in (Normal, StudentT):
             raise TypeError(
                 f"{self.family} is for ScoreDriven. For heavy tails here, use StudentT."
+            )
+        object.__setattr__(self, "transform", checked_transform(self.transform, self.family))
+        if self.transform is not None and any(x == "sum" for _, x in self.aggregate or ()):
+            raise ValueError(
+                "Transformed values do not add up to the transform of their sum. Divide that "
+                "series by its number of steps and aggregate it by 'mean', or leave transform out."
             )
         garch = [isinstance(each, GARCH) for each in variances(self.components, self.family)]
         if any(garch) and not (all(garch) and self._is_normal):
@@ -124,7 +137,7 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
         return dataclasses.replace(self, components=(*self.components, Offset()))
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundStateSpace:
-        data = with_cycles(data, self.components)
+        data = with_cycles(self._transformed(data), self.components)
         parts, family = dated(self.components, data), cast(DensityFamily, self.family)
         if data.series:
             return BoundMultivariate(parts, self.family, data, integrate, self.aggregate)
@@ -181,7 +194,8 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
                 raise ValueError("Several series have an exact likelihood. Leave method out.")
             parts, family = problem.components, cast(DensityFamily, self.family)
             problem = BoundNonGaussian(parts, family, problem.data, lambda name: name not in params)
-        return problem.loglike_by(problem.space.theta(params), simulation)
+        theta = problem.space.theta(params)
+        return problem.loglike_by(theta, simulation) + log_jacobian(problem, theta)
 
     def filter(  # type: ignore[override]
         self,
@@ -247,4 +261,5 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
         parts = [repr(Sum(self.components))] if self.components else []
         family = [] if self.family == Normal() else [f"family={self.family!r}"]
         aggregate = [f"aggregate={dict(self.aggregate)}"] if self.aggregate else []
-        return f"StateSpace({', '.join(parts + family + aggregate)})"
+        transform = [] if self.transform is None else [f"transform={self.transform!r}"]
+        return f"StateSpace({', '.join(parts + family + aggregate + transform)})"

@@ -79,5 +79,7 @@ def advise(story: Story, model: _Model) -> Advice[_Model]:
     if draft.scale is not None:
         options |= {"--scale": formula(draft.scale)} if draft.scale else {"--kind": "score-driven"}
     flags = [f"{flag} {quoted(text)}" for flag, text in options.items()]
+    if (transform := vars(model).get("transform")) is not None:
+        flags.append(f"--transform {transform}")
     flags += ["--log"] * bool(draft.log or words.unlogged(draft.data.name))
     return Advice(tuple(reasons), _model(draft, model), draft.log, " ".join(flags))

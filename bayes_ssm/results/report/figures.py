@@ -57,7 +57,8 @@ def adjusted(series: Sequence[OneSeries]) -> Figure:
         draws = draws if one.key is None else draws.sel(series=one.key)
         last = len(y) if block_size(one.draws.problem.data.calendar) == 1 else 365
         data(ax, y.iloc[-last:], joined=True)
-        path(ax, y.index[-last:], one.scale.value(draws.values.reshape(-1, len(y))[:, -last:]))
+        values = Scale.of(one.parts.y).value(draws.values.reshape(-1, len(y))[:, -last:])
+        path(ax, y.index[-last:], values)
         part = close_up(ax, y.index[-last:]) if last < len(y) else ""
         title(ax, f"{one.scale.name}, as observed (grey) and seasonally adjusted (blue){part}")
     return fig

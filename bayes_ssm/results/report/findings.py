@@ -19,7 +19,9 @@ def findings(story: Story, forecast: pd.DataFrame | None, sampling: Sequence[str
     """`forecast` is a forecast's summary, and `sampling` the doubts about the draws."""
     found = []
     for one in story.series[:MOST_SERIES]:
-        found += [*_trend(one), *_seasons(one), *_effects(one), *_swings(one), *_events(one)]
+        found += [*_trend(one), *_seasons(one), *_effects(one)]
+        found += one.scale.caveat if one.patterns or one.effects else []
+        found += [*_swings(one), *_events(one)]
         if forecast is not None:
             rows = forecast if one.key is None else pd.DataFrame(forecast.loc[one.key])
             found.append(say_forecast(rows, one.parts.y))
@@ -56,17 +58,17 @@ def _trend(one: OneSeries) -> Iterator[str]:
         f"{aside} level of {scale.name} {verb} from {words.number(first, within)} "
         f"{words.at(when(index[0]), index)} to {words.number(last, within)} "
         f"{words.at(when(index[-1]), index)}, {'a' if verb != 'went' else 'which is no clear'} "
-        f"change{of}{' of' if verb != 'went' else ':'} {scale.say_change(change)}."
-    ) + _slope(one)
+        f"change{of}{' of' if verb != 'went' else ':'} {scale.say_move(level[:, 0], level[:, -1])}."
+    ) + _slope(one, level[:, -1])
 
 
-def _slope(one: OneSeries) -> str:
+def _slope(one: OneSeries, last: np.ndarray) -> str:
     steps, unit = words.pace(one.parts.y.index)
     for label, part in one.parts.components.items():
         if isinstance(part, Trend) and not part.multiplier:
             slope = one.parts.paths.get(part.full_name("slope"))
             if slope is not None:
-                rate = one.scale.say_change(steps * slope[:, -1])
+                rate = one.scale.say_move(last, last + steps * slope[:, -1])
                 return f" At the end its pace is {rate} a {unit}."
         thetas = one.draws.thinned(None)[1]
         if (drift := values_of(one.draws, thetas, f"{label}_drift", one.key)) is not None:

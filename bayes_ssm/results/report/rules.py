@@ -171,6 +171,8 @@ def _units(draft: Draft) -> str | None:
         return "The counts vary more than Poisson counts do: use the negative binomial."
     if draft.family != Normal() or words.unlogged(name) or draft.scale or y.min() < 0:
         return None
+    if draft.data.transformation is not None:
+        return None
     if not (y % 1).any() and np.median(y) < 10 and y.max() > 1:
         draft.family = Poisson()
         return "The values are small counts, which normal noise would let go negative."

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from bayes_ssm.data import labels
+from bayes_ssm.data.transforms import BoxCox, Logit
 from bayes_ssm.families import Binomial, Exponential, Poisson
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.results.intervals import quantiles
@@ -42,6 +43,12 @@ class Scale:
     @classmethod
     def of_signal(cls, problem: Problem, y: pd.Series, signal: np.ndarray) -> "Scale":
         family, columns = problem.family, problem.data.columns
+        if (transformation := problem.data.transformation) == BoxCox(0.0):
+            return cls(str(y.name), y, "log")
+        if transformation is not None:
+            if isinstance(transformation, Logit):
+                return cls(str(y.name), y, "odds")
+            return PowerScale(str(y.name), y, inverse=transformation.inverse, at=signal.mean())
         if isinstance(family, Binomial):
             trials = columns[family.trials] if isinstance(family.trials, str) else family.trials
             return cls(f"the share of {y.name}", y / trials, "odds")
@@ -63,7 +70,11 @@ class Scale:
     @property
     def changing(self) -> str:
         """What a change is a change in."""
-        return self.name.replace("the share", "the odds", self.link == "odds")
+        return (
+            f"the odds of {self.name.removeprefix('the share of ')}"
+            if self.link == "odds"
+            else self.name
+        )
 
     def value(self, signal: np.ndarray) -> np.ndarray:
         if self.link == "none":
@@ -77,6 +88,39 @@ class Scale:
 
     def say_change(self, difference: np.ndarray) -> str:
         return interval(self.change(difference), self.unit, signed=True)
+
+    def say_move(self, first: np.ndarray, last: np.ndarray) -> str:
+        return self.say_change(last - first)
+
+    @property
+    def caveat(self) -> list[str]:
+        """What a reader must know of the changes."""
+        return []
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PowerScale(Scale):
+    """A change is then neither a fixed amount nor a fixed share, so it is taken `at` one signal."""
+
+    inverse: Callable[[np.ndarray], np.ndarray]
+    at: float
+
+    def value(self, signal: np.ndarray) -> np.ndarray:
+        return self.inverse(signal)
+
+    def change(self, difference: np.ndarray) -> np.ndarray:
+        return self.inverse(self.at + difference) - self.inverse(np.array(self.at))
+
+    def say_move(self, first: np.ndarray, last: np.ndarray) -> str:
+        return interval(self.value(last) - self.value(first), signed=True)
+
+    @property
+    def caveat(self) -> list[str]:
+        usual = float(self.value(np.array(self.at)))
+        return [
+            f"The size of an effect depends on the level of {self.name}. Each is given at its "
+            f"average level, {number(usual, usual / 10)}."
+        ]
 
 
 def number(value: float, within: float, unit: str = "", *, signed: bool = False) -> str:

@@ -132,10 +132,18 @@ class Bootstrap(Generic[EstimateT]):
         coords = {"time": index.rename("time")}
         coords |= {"series": y.columns.rename("series")} if isinstance(y, pd.DataFrame) else {}
         shape = [len(labels) for labels in coords.values()]
+        errors, mean, sd = (
+            errors.reshape(-1, *shape),
+            job.mean.reshape(shape),
+            job.sd.reshape(shape),
+        )
+        if (way := problem.data.transformation) is not None:
+            z, mean = mean, way.inverse(mean)
+            errors, sd = way.inverse(z + errors) - mean, sd * np.exp(-way.log_slope(mean))
         found = ForecastErrors(
-            xr.DataArray(errors.reshape(-1, *shape), [("replication", numbers), *coords.items()]),
-            xr.DataArray(job.mean.reshape(shape), list(coords.items())),
-            xr.DataArray(job.sd.reshape(shape), list(coords.items())),
+            xr.DataArray(errors, [("replication", numbers), *coords.items()]),
+            xr.DataArray(mean, list(coords.items())),
+            xr.DataArray(sd, list(coords.items())),
             count - len(numbers),
         )
         warn_of(found.warnings)

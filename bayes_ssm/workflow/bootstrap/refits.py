@@ -12,6 +12,7 @@ from bayes_ssm.inference.progress import progress_bar
 from bayes_ssm.kernels.ascent import highest
 from bayes_ssm.models.base import Model, bind_data
 from bayes_ssm.models.bound import problem_of
+from bayes_ssm.posterior.jacobian import log_jacobian
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.results.estimate import Estimate
@@ -58,7 +59,8 @@ class Refits:
         # This transform has no inverse, so the estimate's place in it is found by climbing.
         cautious = np.eye(len(self.theta)) / len(self.data.y)
         peaks = [climber.peak(start[None], cautious)[0] for start in starts]
-        point = min(peaks, key=lambda peak: abs(climber.log_density(peak)[0] - estimate.loglike))
+        height = estimate.loglike - log_jacobian(problem, self.theta)
+        point = min(peaks, key=lambda peak: abs(climber.log_density(peak)[0] - height))
         values, vectors = np.linalg.eigh(curvature(climber.log_density, point))
         self.usual = np.ascontiguousarray((vectors / (np.abs(values) + 0.25)) @ vectors.T)
         # The likelihood is level at an edge, so a climb that began there could never leave.
