@@ -27,10 +27,12 @@ if TYPE_CHECKING:
     from bayes_ssm.pymc_graph.steps import GibbsStep as GibbsStep
     from bayes_ssm.pymc_graph.steps import SimulationSmootherStep as SimulationSmootherStep
     from bayes_ssm.results.adjustment import SeasonalAdjustment as SeasonalAdjustment
+    from bayes_ssm.results.decomposition import Decomposition as Decomposition
     from bayes_ssm.results.diagnostics import FitWarning as FitWarning
     from bayes_ssm.results.estimate import Estimate as Estimate
     from bayes_ssm.results.fit import Fit as Fit
     from bayes_ssm.results.forecast import Forecast as Forecast
+    from bayes_ssm.results.news import News as News
     from bayes_ssm.results.prior_predictive import PriorPredictive as PriorPredictive
     from bayes_ssm.results.responses import ImpulseResponse as ImpulseResponse
     from bayes_ssm.results.sequential.filtered import FilteredStates as FilteredStates
@@ -59,11 +61,13 @@ _MODULES = {
 _NAMES = {
     "SeasonalAdjustment": "results.adjustment",
     "EGB2Distribution": "pymc_graph.egb2",
+    "Decomposition": "results.decomposition",
     "Estimate": "results.estimate",
     "FilteredStates": "results.sequential.filtered",
     "Fit": "results.fit",
     "FitWarning": "results.diagnostics",
     "Forecast": "results.forecast",
+    "News": "results.news",
     "PriorPredictive": "results.prior_predictive",
     "GibbsStep": "pymc_graph.steps",
     "ImpulseResponse": "results.responses",

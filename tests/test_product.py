@@ -167,6 +167,12 @@ VERBS = {
     "plot_residuals": lambda c: c.estimate.plot_residuals(),
     "forecast": [lambda c: shown(c.fit.forecast(2)), lambda c: c.estimate.forecast(2, draws=5)],
     "impulse_response": lambda c: shown(c.fit.impulse_response(2, draws=5)),
+    "variance_decomposition": lambda c: repr(c.fit.variance_decomposition(2, draws=5)),
+    "historical_decomposition": lambda c: repr(c.fit.historical_decomposition(draws=5)),
+    "conditional_forecast": on_both(
+        lambda r: r.conditional_forecast(2, {pd.DataFrame(r.y).columns[0]: [1.0]}, draws=5)
+    ),
+    "news": lambda c: repr(c.fit.news(c.estimate, pd.DataFrame(c.y).columns[0], draws=2)),
     "seasonally_adjusted": lambda c: shown(c.made_of(PARTS).seasonally_adjusted()),
     "beveridge_nelson": lambda c: c.made_of(bs.Level()).beveridge_nelson(),
     "variation": lambda c: shown(c.fit.variation(c.sigma, draws=200)),
@@ -185,8 +191,10 @@ VERBS = {
     "bayes-ssm fit": command("fit data.csv {} --forecast 2"),
     "bayes-ssm forecast": command("forecast fit.nc --steps 2"),
     "bayes-ssm update": command("update fit.nc data.csv"),
+    "bayes-ssm news": command("news fit.nc fit.nc --series a"),
     "bayes-ssm backtest": command("backtest data.csv {} --horizon 1 --origins 1 --workers 1"),
     "bayes-ssm impact": command("impact data.csv {} --at 2005-02"),
+    "bayes-ssm shocks": command("shocks fit.nc --steps 2"),
     "bayes-ssm mixing": command("mixing data.csv {} --sampler auto --parameterisation auto"),
 }
 

@@ -42,7 +42,8 @@ RETURNED = [
 ]
 # Users name these, but do not make them.
 RESULTS = """Backtest Bootstrap Estimate FilteredStates Fit FitWarning Forecast ForecastErrors
-Impact ImpulseResponse ManyFits Mixing MixingStudy SeasonalAdjustment stats.ControlRule"""
+Impact ImpulseResponse ManyFits Mixing MixingStudy SeasonalAdjustment stats.ControlRule
+Decomposition News"""
 
 
 def public(module=bs, prefix=""):

@@ -207,6 +207,15 @@ def read_future(
     return steps, later
 
 
+def read_given(args: argparse.Namespace, data: Observations) -> pd.DataFrame:
+    """The columns of --given that are series of the fit, in logs where those are."""
+    names = list(data.series or [data.name])
+    present = set(inspect_table(locate(args.given), **options.reader(args)).table.columns)
+    if not (found := [name for name in names if {name, unlogged(name)} & present]):
+        raise ValueError(f"{args.given} has none of the series {labels.show_some(names, 12)}.")
+    return read_columns(args.given, found, options.reader(args))
+
+
 def future_file(
     args: argparse.Namespace, names: Sequence[str], text: Sequence[str] = ()
 ) -> pd.DataFrame:

@@ -248,13 +248,13 @@ def add_forecast(parser: argparse.ArgumentParser, *aliases: str) -> None:
     group.add_argument("--future", metavar="FILE", help="the regressors at those steps")
 
 
-def _fit_path(text: str) -> Path:
+def fit_path(text: str) -> Path:
     path = Path(text).expanduser()
     return path / "fit.nc" if path.is_dir() else path
 
 
 def add_fit(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("fit", type=_fit_path, metavar="FIT", help="a fit.nc, or its folder")
+    parser.add_argument("fit", type=fit_path, metavar="FIT", help="a fit.nc, or its folder")
 
 
 def add_place(parser: argparse.ArgumentParser) -> None:

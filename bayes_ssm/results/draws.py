@@ -31,6 +31,7 @@ class AtMost(int):
 
 
 USUAL_DRAWS = AtMost(1000)
+PATH_NUMBERS = 20_000_000  # 160 MB: what `components` holds unless it is asked for more
 
 
 def spread_over(length: int, chains: int, draws: int | None) -> np.ndarray:

@@ -14,7 +14,7 @@ from bayes_ssm.results import plots
 MOST_PANELS = 24
 
 
-def _grid(names: Sequence[Hashable], note: str) -> tuple[Figure, dict[Hashable, Axes]]:
+def grid(names: Sequence[Hashable], note: str) -> tuple[Figure, dict[Hashable, Axes]]:
     if len(names) > MOST_PANELS:
         note += f" (the first {MOST_PANELS} of {len(names)} panels)"
     count = min(len(names), MOST_PANELS)
@@ -35,7 +35,7 @@ def components(paths: xr.Dataset, y: pd.DataFrame) -> Figure:
         elif str(dim := path.dims[3]).endswith("factor"):
             panels |= {(name, label): path.sel({dim: label}) for label in path[dim].values}
     panels |= {name: paths["signal"].sel(series=name) for name in y}
-    fig, axes = _grid(list(panels), "The data and their signals, with 95% bands")
+    fig, axes = grid(list(panels), "The data and their signals, with 95% bands")
     for name, ax in axes.items():
         x = plots.time_axis(ax, y.index)
         plots.band(ax, x, panels[name])
@@ -48,7 +48,7 @@ def components(paths: xr.Dataset, y: pd.DataFrame) -> Figure:
 def fan(draws: xr.DataArray, history: pd.DataFrame, ax: Axes | None) -> Figure:
     if ax is not None:
         raise ValueError("A forecast of several series needs a panel for each. Leave ax out.")
-    fig, axes = _grid(list(history), "Forecasts, with 50%, 80% and 95% intervals")
+    fig, axes = grid(list(history), "Forecasts, with 50%, 80% and 95% intervals")
     for name, each in axes.items():
         plots.fan(draws.sel(series=name), history[name], each)
         each.legend().remove()
@@ -57,7 +57,7 @@ def fan(draws: xr.DataArray, history: pd.DataFrame, ax: Axes | None) -> Figure:
 
 
 def adjusted(draws: xr.DataArray, y: pd.DataFrame) -> Figure:
-    fig, axes = _grid(list(y), "The data, and seasonally adjusted with 95% bands")
+    fig, axes = grid(list(y), "The data, and seasonally adjusted with 95% bands")
     for name, ax in axes.items():
         x = plots.time_axis(ax, y.index)
         plots.band(ax, x, draws.sel(series=name))

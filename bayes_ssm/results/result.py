@@ -17,23 +17,21 @@ from bayes_ssm.data.observations import Observations, future_columns
 from bayes_ssm.data.types import Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import Groups
 from bayes_ssm.inference.method import choice
-from bayes_ssm.linear_gaussian.multivariate.responses import responses
 from bayes_ssm.parameters.stored import Stored
 from bayes_ssm.posterior import jacobian
 from bayes_ssm.posterior.conditional import Conditional, Pointwise
 from bayes_ssm.posterior.problem import Integrate, Paths, Problem
 from bayes_ssm.results import absurdities, adjustment, beveridge_nelson, continuation, storage
 from bayes_ssm.results.diagnostics import ForecastWarning, warn_of
-from bayes_ssm.results.draws import USUAL_DRAWS, AtMost, Draws, Record, draw_labels
+from bayes_ssm.results.draws import PATH_NUMBERS, AtMost, Draws, Record
 from bayes_ssm.results.forecast import Forecast, plotter
-from bayes_ssm.results.responses import ImpulseResponse, as_multivariate
+from bayes_ssm.results.responses import as_multivariate
+from bayes_ssm.results.structural import Structural
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from bayes_ssm.stats.cycles.setup import NullModel
-
-PATH_NUMBERS = 20_000_000  # 160 MB: what `components` holds unless it is asked for more
 
 
 def _tests(residuals: np.ndarray, lags: int | None, fitted: int) -> pd.DataFrame:
@@ -71,7 +69,7 @@ class Specification(Stored, ABC):
 ModelT = TypeVar("ModelT", bound=Specification, default=Specification, covariant=True)
 
 
-class Result(ABC, Generic[ModelT]):
+class Result(Structural, ABC, Generic[ModelT]):
     """A fitted model. Draws made on demand use the fit's own seed unless given another."""
 
     def __init__(self, model: ModelT, draws: Draws) -> None:
@@ -238,28 +236,6 @@ class Result(ABC, Generic[ModelT]):
             -1, *self._problem.data.y.shape
         )
         return self._draws.labelled({"y": jacobian.filled(self._problem, y, thetas)}, kept)["y"]
-
-    def impulse_response(
-        self,
-        steps: int = 20,
-        *,
-        orthogonal: bool = True,
-        cumulative: bool = False,
-        draws: int | None = USUAL_DRAWS,
-    ) -> ImpulseResponse:
-        """How each series follows each component's shocks, for `steps` steps after the impact.
-
-        A shock that is `orthogonal` brings its correlation with the later series along, so their
-        order matters. Otherwise it comes alone.
-        """
-        problem = as_multivariate(self._problem, "impulse_response")
-        kept, thetas = self._draws.distinct(draws)
-        found, shocks = responses(problem, thetas, whole_number(steps, "steps", 0), orthogonal)
-        found = found.cumsum(axis=1) if cumulative else found
-        coords: dict[str, object] = {"chain": np.arange(len(self._draws.thetas))}
-        coords["draw"] = draw_labels(kept)
-        coords |= {"step": range(steps + 1), "series": list(problem.data.series), "shock": shocks}
-        return ImpulseResponse(xr.DataArray(found.reshape(-1, len(kept), *found.shape[1:]), coords))
 
     def residuals(self) -> pd.Series | pd.DataFrame:
         """Standardised one-step errors. NaN at gaps and where a diffuse state was first seen.

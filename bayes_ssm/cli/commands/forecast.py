@@ -1,6 +1,7 @@
 """Forecast from a saved fit.
 
 bayes-ssm forecast out/airline-log_passengers/fit.nc --steps 24
+bayes-ssm forecast out/macro-together --steps 8 --given scenario.csv
 """
 
 import argparse
@@ -16,6 +17,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_out(parser, "forecast, beside FIT")
     options.add_seed(parser)
     options.add_forecast(parser, "--steps")
+    parser.add_argument(
+        "--given", metavar="FILE", help="future values of some series, on which to condition"
+    )
     options.add_reader(parser)
 
 
@@ -30,7 +34,11 @@ def run(args: argparse.Namespace) -> None:
         args.forecast = STEPS
     steps, future = inputs.read_future(args, draws_of(fit).problem.data)
     folder = Folder(args.out or args.fit.parent / "forecast", outputs.FORECAST_FILES)
-    forecast = outputs.make_forecast(fit, steps, future, args.seed)
+    if args.given is None:
+        forecast = outputs.make_forecast(fit, steps, future, args.seed)
+    else:
+        given = inputs.read_given(args, draws_of(fit).problem.data)
+        forecast = fit.conditional_forecast(steps, given, future, seed=args.seed)
     with folder.writing() as draft:
         outputs.write_forecast(forecast, draft)
     print(f"{outputs.forecast_text(forecast)}\n\n{folder}")

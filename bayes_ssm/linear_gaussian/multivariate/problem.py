@@ -1,8 +1,9 @@
 """A linear Gaussian model of several series, bound to its data."""
 
+import copy
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -58,6 +59,18 @@ class MultivariateProblem(GaussianProblem):
         self.n_diffuse = len(self.system.matrices.diffuse)
         lone = components[0] if len(components) == 1 and not self.weights else None
         self._lags = lone.p if isinstance(lone, VAR) else 0
+
+    def on(self, data: Observations) -> Self:
+        """With the same parameters, on other values or more steps from the same first date."""
+        twin, kind = copy.copy(self), type(self)
+        for name in vars(self):
+            if isinstance(getattr(kind, name, None), functools.cached_property):
+                delattr(twin, name)
+        twin.data, twin.frame, twin.y = data, sample_frame(data), data.y
+        twin.recorder = Recorder(self.space.size)
+        twin.system = twin.system_at(twin.recorder.inputs, twin.frame)
+        twin.template = twin.system.matrices.template(twin.recorder)
+        return twin
 
     def system_at(self, theta: Sequence[Scalar] | np.ndarray, frame: Frame) -> System:
         """theta is indexed on its first axis: expressions, numbers or columns of draws."""
@@ -130,15 +143,21 @@ class MultivariateProblem(GaussianProblem):
         paths = self.system_at(thetas.T[:, :, None], frame).paths
         return self._unfilled({name: evaluate(x, states) for name, x in paths.items()}, frame)
 
+    def filled(
+        self, thetas: np.ndarray, states: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """y (draws, time, series), with its gaps drawn given the states."""
+        system = self.system_at(thetas.T[:, :, None], self._frame_at(thetas))
+        rows = list(system.observed.values())
+        y = evaluate(system.paths["signal"]._replace(rows=rows), states)
+        for i, sigma in system.independent.items():
+            y[:, :, i] += sigma * rng.standard_normal(y.shape[:2])
+        y = self._unfilled({"y": y}, self.frame)["y"]
+        return np.where(np.isnan(self.data.y), y, self.data.y)
+
     def completed(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         def one(batch: np.ndarray) -> Paths:
-            system = self.system_at(batch.T[:, :, None], self._frame_at(batch))
-            rows = list(system.observed.values())
-            y = evaluate(system.paths["signal"]._replace(rows=rows), self.draw_states(batch, rng))
-            for i, sigma in system.independent.items():
-                y[:, :, i] += sigma * rng.standard_normal(y.shape[:2])
-            y = self._unfilled({"y": y}, self.frame)["y"]
-            return {"y": np.where(np.isnan(self.data.y), y, self.data.y)}
+            return {"y": self.filled(batch, self.draw_states(batch, rng), rng)}
 
         each = len(self.y) * (self.template.layout.width + self.y.shape[1])
         return joined(map(one, batches(thetas, each)), len(thetas))["y"]
