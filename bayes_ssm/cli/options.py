@@ -188,7 +188,7 @@ def add_model(parser: argparse.ArgumentParser, *, several: bool = False) -> None
         "--transform",
         type=_transform,
         metavar="NAME",
-        help="log, sqrt, logit or a Box-Cox power; results come back in the series' own units",
+        help="log, sqrt, logit, a Box-Cox power, or boxcox to estimate one",
     )
 
 

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 TransformLike: TypeAlias = Literal["log", "sqrt", "logit", "boxcox"] | str | float | None
-NAMES = ("log", "sqrt", "logit")
+NAMES = ("log", "sqrt", "logit", "boxcox")
 
 
 class Transformation(ABC):
@@ -53,10 +53,8 @@ class BoxCox(Transformation):
             return np.expm1(self.power * np.log(y)) / self.power if self.power else np.log(y)
 
     def inverse(self, z: np.ndarray) -> np.ndarray:
-        with np.errstate(divide="ignore", over="ignore"):
-            if not self.power:
-                return np.exp(z)
-            return np.exp(np.log1p(np.maximum(self.power * z, -1.0)) / self.power)
+        with np.errstate(over="ignore"):
+            return np.exp(_log_of(z, self.power))
 
     def log_slope(self, y: np.ndarray) -> np.ndarray:
         """At zero it has no finite value, so it is the mean slope over what would round to zero."""
@@ -110,6 +108,50 @@ class Logit(Transformation):
         return f"logit({name})"
 
 
+@dataclass(frozen=True, eq=False)
+class ScaledBoxCox(Transformation):
+    """centre + ((y / g)^power - 1) / power, where `centre` is log g, and g the geometric mean of y.
+
+    Near g it is log y whatever the power, so the other parameters keep their sizes and their priors
+    as that is estimated. `centre` has a value a series, and `power` may have a row a draw.
+    """
+
+    centre: np.ndarray
+    power: np.ndarray | float = 0.0
+
+    @classmethod
+    def centred_on(cls, z: np.ndarray, power: np.ndarray) -> "ScaledBoxCox":
+        """The one that makes from z a series whose geometric mean is its g, by bisection."""
+        low, high = z.min(axis=0), z.max(axis=0)
+        for _ in range(60):
+            found = cls((low + high) / 2, power)
+            is_low = _log_of(z - found.centre, power).mean(axis=0) > 0
+            low, high = np.where(is_low, found.centre, low), np.where(is_low, high, found.centre)
+        return found
+
+    def forward(self, y: np.ndarray) -> np.ndarray:
+        logs = np.log(y)
+        u, power = logs - self.centre, self.power
+        with np.errstate(invalid="ignore"):
+            return np.where(power == 0, logs, self.centre + np.expm1(power * u) / power)
+
+    def inverse(self, z: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.exp(self.centre + _log_of(z - self.centre, self.power))
+
+    def log_slope(self, y: np.ndarray) -> np.ndarray:
+        return self.power * (np.log(y) - self.centre) - np.log(y)
+
+    def of(self, name: str) -> str:
+        return f"boxcox({name})"
+
+
+def _log_of(z: np.ndarray, power: np.ndarray | float) -> np.ndarray:
+    """log y, from its Box-Cox transform."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(power == 0, z, np.log1p(np.maximum(power * z, -1.0)) / power)
+
+
 def normalise(given: object) -> str | float | None:
     """The form in which a model keeps its `transform`."""
     if given is None or (isinstance(given, str) and given in NAMES):
@@ -123,7 +165,10 @@ def normalise(given: object) -> str | float | None:
     )
 
 
-def named(transform: str | float) -> Transformation:
+def named(transform: str | float, y: np.ndarray) -> Transformation:
+    if transform == "boxcox":
+        logs = np.log(np.where(y > 0, y, 1.0))
+        return ScaledBoxCox(logs.sum(axis=0) / np.maximum((y > 0).sum(axis=0), 1))
     if isinstance(transform, str):
         return {"log": BoxCox(0.0), "sqrt": Root(), "logit": Logit()}[transform]
     return BoxCox(transform)

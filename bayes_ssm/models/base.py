@@ -22,7 +22,7 @@ from bayes_ssm.models.graphs import GraphModel
 from bayes_ssm.models.rebinding import restored
 from bayes_ssm.models.sampling import sample_posterior
 from bayes_ssm.parameters.foreign import Symbolic
-from bayes_ssm.posterior.jacobian import back_transformed, log_jacobian
+from bayes_ssm.posterior.jacobian import log_jacobian, simulated, tilts
 from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.arviz_groups import prior_groups
 from bayes_ssm.results.diagnostics import warn_of
@@ -268,7 +268,9 @@ class Model(GraphModel, Generic[FitT, EstimateT]):
 
     def _estimate(self, problem: BoundModel, groups: Groups, record: Record) -> EstimateT:
         draws = estimate_draws(problem, groups, record)
-        draws.record["loglike"] += log_jacobian(problem, draws.point)
+        draws.record["loglike"] += log_jacobian(problem, draws.point) - float(
+            tilts(problem, draws.point[None])[0]
+        )
         estimate = problem.estimate_class(self, draws)
         warn_of(estimate.warnings, 3)
         return cast(EstimateT, estimate)
@@ -291,7 +293,7 @@ class Model(GraphModel, Generic[FitT, EstimateT]):
         problem = self._bind(Observations(np.full(n, np.nan), columns, calendar))
         theta = problem.space.theta(params)
         paths = problem.simulate(theta[None], start or {}, np.random.default_rng(seed))
-        paths["y"] = back_transformed(problem, paths["y"], theta[None])
+        paths = simulated(problem, paths, theta)
         del paths["signal"]
         return pd.DataFrame({name: path[0] for name, path in paths.items()}, calendar.index)
 

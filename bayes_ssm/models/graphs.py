@@ -46,7 +46,7 @@ class GraphModel(Specification):
         transform = getattr(self, "transform", None)
         if transform is None or data.transformation is not None:
             return data
-        return transformed(data, transforms.named(transform))
+        return transformed(data, transforms.named(transform, data.y))
 
     def _with_offset(self) -> Self | None:
         """Itself with the component `Offset`, if its signal is a sum of components."""
@@ -71,6 +71,8 @@ class GraphModel(Specification):
 
         model, given = self, Given(y, X, self.columns, at_start)
         whole = data = self._transformed(self._prepare(given.y, given.X, absent))
+        if is_symbolic(y) and isinstance(data.transformation, transforms.ScaledBoxCox):
+            raise ValueError("An estimated power needs y as numbers. Give those, or fix the power.")
         if offset is not None or given.columns or is_symbolic(y):
             given.lay_on(data, absent if self._has_future else None)
         if offset is not None:

@@ -10,7 +10,7 @@ from bayes_ssm.data.multivariate import series_names
 from bayes_ssm.data.observations import Observations, regressors
 from bayes_ssm.data.types import Params, Seed, TableLike
 from bayes_ssm.models.base import Model, bind_data
-from bayes_ssm.posterior.jacobian import back_transformed
+from bayes_ssm.posterior.jacobian import simulated
 
 
 def _names(series: int | Sequence[str] | None) -> tuple[str, ...]:
@@ -36,7 +36,7 @@ def simulate(
     problem = bind_data(model, empty, lambda name: name.endswith("_centre") and name not in params)
     thetas = problem.space.theta(params)[None]
     paths = problem.simulate(thetas, start, np.random.default_rng(seed))
-    paths["y"] = back_transformed(problem, paths["y"], thetas)
+    paths = simulated(problem, paths, thetas[0])
     tables = {}
     for name, path in paths.items():
         if name != "signal":

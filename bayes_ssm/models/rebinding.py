@@ -10,10 +10,11 @@ import numpy as np
 from bayes_ssm.components.dating import check_seasons
 from bayes_ssm.components.trend import former_slope_prior
 from bayes_ssm.data.extension import head, with_values
-from bayes_ssm.data.observations import Observations
+from bayes_ssm.data.observations import Observations, transformed
 from bayes_ssm.inference.chains import Groups
 from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.posterior.jacobian import has_power
 from bayes_ssm.posterior.problem import Integrate
 from bayes_ssm.results.draws import Record
 from bayes_ssm.results.estimate import estimate_draws
@@ -62,6 +63,8 @@ def bind_with_first_priors(
         seen = head(data, record["update"]["first_length"])
         seen.y.flat[record["update"].get("filled", [])] = float("nan")
         first = bind(seen)
+    if has_power(first) and first is not problem:  # its centre is that of the first data too
+        problem = bind(transformed(data, first.data.transformation))
     sources = tuple(_as_recorded(p, record.get("priors", {})) for p in first.space.parameters)
     if sources == problem.space.parameters:
         return problem

@@ -13,6 +13,7 @@ from bayes_ssm.inference.method import Method
 from bayes_ssm.models.bound import BoundModel, problem_of
 from bayes_ssm.models.rebinding import Bind, lengthened
 from bayes_ssm.models.sampling import sample_posterior
+from bayes_ssm.posterior.jacobian import tilts
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.results.diagnostics import ESS_PER_CHAIN, warn_of
 from bayes_ssm.results.draws import CONTINUES, FOREIGN, Draws, Particles, Record
@@ -91,6 +92,9 @@ def _reweighted(
     before: Particles, shape: tuple[int, ...], problem: BoundModel, record: Record
 ) -> tuple[Draws | None, float]:
     densities, after = before.predictive.to(problem)
+    densities = (
+        densities + tilts(problem, after.thetas) - tilts(before.predictive.problem, after.thetas)
+    )
     log_weights = before.log_weights + np.where(np.isfinite(densities), densities, -np.inf)
     if not np.isfinite(top := log_weights.max()):
         return None, 0.0

@@ -135,6 +135,7 @@ class Parameter:
     precision: Callable[[Values], Rows] | None = None
     table: Table | None = None
     cells: tuple[int, ...] = ()  # each element's place in the flattened table
+    tilt: float = 0.0  # the likelihood has a factor exp(tilt * value), which no filter supplies
 
     def __post_init__(self) -> None:
         if self.given is True:

@@ -164,7 +164,11 @@ class ParameterTransform:
                 if parameter.name not in held:
                     for prior, x in zip(parameter.priors, stated[place], strict=True):
                         density += prior.logpdf(x)
-        self.tape = recorder.tape([*theta, density if with_prior else 0.0])
+        density = density if with_prior else 0.0
+        for parameter, place in space:
+            if parameter.tilt and parameter.name not in held:
+                density += parameter.tilt * sum(theta[place])
+        self.tape = recorder.tape([*theta, density])
         self._packed = pack(self.tape)
 
     def softened(self, u: np.ndarray, signed: bool) -> tuple["ParameterTransform", np.ndarray]:

@@ -14,10 +14,11 @@ from pytensor.tensor import TensorVariable
 from bayes_ssm.components.offset import OFFSET, Offset
 from bayes_ssm.data.extension import with_values
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.posterior.jacobian import has_power
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.pymc_graph.evaluation import varies
 from bayes_ssm.pymc_graph.inputs import Given
-from bayes_ssm.pymc_graph.jacobian import density_of_y, draw_of_y
+from bayes_ssm.pymc_graph.jacobian import density_of_y, draw_of_y, power_term
 from bayes_ssm.pymc_graph.series import Logp, add_series
 from bayes_ssm.pymc_graph.variables import add_dim, floors
 
@@ -113,6 +114,13 @@ class GraphData:
         k = self.problem.space.size
         table = point[k:].reshape((len(self.columns), -1))
         return point[:k], {name: table[j] for j, name in enumerate(self.columns)}
+
+    def record_signal(self, signal: TensorVariable, theta: TensorVariable) -> TensorVariable:
+        """Register the "signal", less any term for an estimated power. It is returned whole."""
+        if not has_power(self.problem):
+            return pm.Deterministic("signal", signal, dims=self.time())
+        pm.Deterministic("signal", signal - power_term(self.problem, theta), dims=self.time())
+        return signal
 
     def observe(
         self,

@@ -17,6 +17,7 @@ from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.transform import ParameterTransform
 from bayes_ssm.pymc_graph.data import GraphData, spread
+from bayes_ssm.pymc_graph.jacobian import density_of_y
 from bayes_ssm.pymc_graph.ops import Terms, shared_record
 from bayes_ssm.pymc_graph.paths import Path
 from bayes_ssm.pymc_graph.series import add_series
@@ -83,7 +84,7 @@ def _add_with_paths(
     for path in paths:
         path.register(theta, start, source)
     signal = sum((path.effect(theta) for path in paths), pt.zeros(len(index)))
-    signal = pm.Deterministic("signal", signal, dims=data.time())
+    signal = data.record_signal(signal, theta)
     sigma = problem.space.values([theta[i] for i in range(problem.space.size)])["noise_sigma"]
     named = {path.label: path.x for path in paths if path.states}
     if problem.data.transformation is not None:
@@ -107,6 +108,9 @@ def _add_whole(augmented: Augmented, data: GraphData, theta: TensorVariable) -> 
     def logp(x: TensorVariable, theta: TensorVariable) -> TensorVariable:
         return Terms(joint_terms)(packed, sizes, theta, x[None])[0][0]
 
+    if augmented.problem.data.transformation is not None:
+        slopes = density_of_y(data.problem, lambda z, _: pt.zeros(z.shape[:1]))
+        pm.Potential("y_jacobian", slopes(data.y, theta))
     if not len(start):
         pm.Potential("y", logp(pt.zeros(0), theta))
         return

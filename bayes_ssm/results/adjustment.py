@@ -195,7 +195,10 @@ def adjust(
         if isinstance(part, ARIMA) and _is_mixed(part) and name not in remove:
             name, path = f"{name}_seasonal", _canonical_seasonal(result, part, path, rng)
         removed[name] = path * result.problem.data.columns.get(part.multiplier or "", 1.0)
-    y = result.problem.data.y
-    whole = paths["signal"].copy(data=np.where(np.isnan(y), paths["signal"].values, y))
+    y, signal = result.problem.data.as_given.y, paths["signal"]
+    if (way := result.transformation(signal)) is not None:
+        y = way.forward(y)
+    filled = np.where(np.isnan(y), np.concatenate(signal.values), y)
+    whole = signal.copy(data=filled.reshape(signal.shape))
     adjusted = result.in_units(whole - sum(removed.values()))
     return SeasonalAdjustment(adjusted.rename("adjusted"), xr.Dataset(removed), result.y)

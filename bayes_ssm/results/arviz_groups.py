@@ -10,7 +10,7 @@ from bayes_ssm.data.observations import Observations
 from bayes_ssm.inference.chains import Groups
 from bayes_ssm.posterior import priors
 from bayes_ssm.posterior.conditional import Conditional
-from bayes_ssm.posterior.jacobian import back_transformed
+from bayes_ssm.posterior.jacobian import in_place_of_y
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.results.diagnostics import warn_of
@@ -65,7 +65,7 @@ def prior_groups(problem: Problem, count: int, rng: np.random.Generator) -> Grou
         )
     thetas, y = problem.prior_draws(count, rng), dated_data(problem.data)["observed_data"]["y"]
     with np.errstate(all="ignore"):
-        series = back_transformed(problem, problem.replicates(thetas, rng), thetas)
+        series = in_place_of_y(problem, problem.replicates(thetas, rng), thetas)
     prior = _known(by_parameter(problem.space, thetas[None]))
     coords = {"chain": [0], "draw": np.arange(count), **y.coords}
     return {

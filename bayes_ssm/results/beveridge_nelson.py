@@ -6,6 +6,7 @@ import xarray as xr
 from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.problem import GaussianProblem, plain_gaussian
+from bayes_ssm.posterior.jacobian import modelled
 from bayes_ssm.posterior.problem import runs
 from bayes_ssm.results.draws import Draws
 
@@ -56,5 +57,5 @@ def decompose(result: Draws, draws: int | None) -> xr.Dataset:
     walk = _walk(problem)
     kept, thetas = result.distinct(draws)
     cycle = np.vstack([np.tile(_cycle(problem, walk, x), (count, 1)) for x, count in runs(thetas)])
-    paths = {"level": problem.data.y - cycle, "cycle": cycle}
+    paths = {"level": modelled(problem, thetas) - cycle, "cycle": cycle}
     return result.labelled(paths, kept)

@@ -115,6 +115,7 @@ def forecast(
 ) -> Forecast:
     """See `Structural.conditional_forecast`."""
     source.require_one_dataset("A conditional forecast")
+    source.require_one_scale("A conditional forecast")
     problem, own = as_multivariate(source.problem, "conditional_forecast"), source.problem.data
     data, n = _conditioned(problem, with_future(problem, steps, X), given), len(problem.y)
     ahead = Frame(n + np.arange(steps), {k: x[n:] for k, x in data.columns.items()}, data.calendar)

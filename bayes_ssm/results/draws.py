@@ -11,10 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ssm.components.base import whole_number
+from bayes_ssm.data.transforms import ScaledBoxCox, Transformation
 from bayes_ssm.data.types import Seed
 from bayes_ssm.inference.chains import Groups
 from bayes_ssm.inference.predictive import Predictive
-from bayes_ssm.posterior.jacobian import back_transformed
+from bayes_ssm.posterior.jacobian import POWER, POWER_TERM, has_power, powers
 from bayes_ssm.posterior.problem import Paths, Problem
 from bayes_ssm.results import diagnostics
 
@@ -124,6 +125,13 @@ class Draws:
                 "which gave X or the offset. Do it in that model."
             )
 
+    def require_one_scale(self, what: str) -> None:
+        if has_power(self.problem):
+            raise ValueError(
+                f"{what} needs one scale for all the draws. Fit again with the power as a number, "
+                f"such as the median of {POWER}."
+            )
+
     def chosen(self, draws: int | None) -> tuple[np.ndarray, np.ndarray]:
         """`draws` in all, rounded up to as many from each chain, and their parameters."""
         kept = spread_over(self.thetas.shape[1], len(self.thetas), draws)
@@ -173,18 +181,19 @@ class Draws:
         """Before any transformation."""
         return self.like_y(self.problem.data.as_given.y, self.problem.data.name)
 
-    def in_units(self, path: xr.DataArray) -> xr.DataArray:
-        """A path that `labelled` made, from the scale of the components to the units of y."""
-        if self.problem.data.transformation is None:
-            return path
-        flat = path.values.reshape(-1, *path.shape[2:])
-        found = back_transformed(self.problem, flat, self.behind(path))
-        return path.copy(data=found.reshape(path.shape))
+    def transformation(self, path: xr.DataArray) -> Transformation | None:
+        """That of each draw of a path that `labelled` made, with chains and draws on one axis."""
+        found = self.problem.data.transformation
+        if not isinstance(found, ScaledBoxCox):
+            return found
+        return ScaledBoxCox(found.centre, np.concatenate(path[POWER].values)[:, None])
 
-    def behind(self, path: xr.DataArray) -> np.ndarray:
-        """The rows of parameters from which a path that `labelled` made was drawn."""
-        kept, length = path["draw"].values, self.thetas.shape[1]
-        return self.at(spread_over(length, 1, len(kept)) if len(kept) > length else kept)
+    def in_units(self, path: xr.DataArray) -> xr.DataArray:
+        """Such a path, from the scale of the components to the units of y."""
+        if (way := self.transformation(path)) is None:
+            return path
+        found = way.inverse(np.concatenate(path.values)).reshape(path.shape)
+        return path.copy(data=found).drop_vars(POWER, errors="ignore")
 
     def series(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, self.problem.data.calendar.index, name=name, copy=True)
@@ -205,6 +214,11 @@ class Draws:
             "time": time,
         }
         arrays = {}
+        if POWER_TERM in paths and has_power(self.problem):  # each draw has a scale of its own
+            paths, found = dict(paths), powers(self.problem, self.at(kept))
+            paths["signal"] = paths["signal"] - paths.pop(POWER_TERM)
+            dims = ("chain", "draw", "series")[: found.ndim + 1]
+            coords[POWER] = dims, found.reshape(chains, len(kept), *found.shape[1:])
         for name, path in paths.items():
             more = self.problem.path_coords(name)
             coords |= {dim: list(labels) for dim, labels in more.items()}

@@ -186,6 +186,7 @@ def news(
     """See `Structural.news`."""
     for source in (new, old):
         source.require_one_dataset("News")
+        source.require_one_scale("News")
     ours, theirs = as_multivariate(new.problem, "news"), as_multivariate(old.problem, "news")
     top, cell = _first_step(theirs.data, ours.data), _target(ours, series, at)
     data = modelled(ours)

@@ -223,7 +223,9 @@ class Result(Structural, ABC, Generic[ModelT]):
             future, kept = self._future(source, draws, frame, seed)
         future["y"] = jacobian.back_transformed(self._problem, future["y"], source.at(kept))
         paths = source.labelled(future, kept, index)
-        found = Forecast(paths["y"], paths.drop_vars(["y", "signal"]), self.y)
+        found = Forecast(
+            paths["y"].reset_coords(drop=True), paths.drop_vars(["y", "signal"]), self.y
+        )
         warn_of(absurdities.explosion(self._problem, found), 3, ForecastWarning)
         return found
 

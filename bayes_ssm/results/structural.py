@@ -197,6 +197,7 @@ class Structural:
         """
         source, verb = self._draws, "historical_decomposition"
         source.require_one_dataset("A historical decomposition")
+        source.require_one_scale("A historical decomposition")
         problem, rng = as_multivariate(source.problem, verb), source.rng(seed, 1)
         parts = 2 + sum(len(block.shocks) for block, _ in problem.system.joint_blocks)
         affordable = AtMost(min(USUAL_DRAWS, max(20, PATH_NUMBERS // (problem.y.size * parts))))

@@ -15,6 +15,7 @@ from bayes_ssm.inference.likelihood import maximise
 from bayes_ssm.models.score_driven import theory
 from bayes_ssm.models.score_driven.result import ScoreResult
 from bayes_ssm.parameters.parameter import Parameter
+from bayes_ssm.posterior.jacobian import tilts
 from bayes_ssm.results.diagnostics import FitWarning
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.results.result import ModelT
@@ -80,7 +81,9 @@ class ScoreEstimate(ScoreResult[ModelT], Estimate[ModelT]):
     def _ratio(self, family: DensityFamily) -> float:
         """Twice the log likelihood that is lost with this family in place of the model's."""
         maximum = maximise(self._problem.with_family(family))
-        statistic = 2 * (self._problem.loglike(self._draws.point) - maximum.loglike)
+        theta = self._draws.point
+        own = self._problem.loglike(theta) + float(tilts(self._problem, theta[None])[0])
+        statistic = 2 * (own - maximum.loglike)
         if not (maximum.converged and self.converged) or statistic < -1e-2:
             text = "One of the two likelihoods has no clear peak, so the test is doubtful."
             warnings.warn(text, FitWarning, stacklevel=3)

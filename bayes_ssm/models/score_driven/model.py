@@ -17,6 +17,7 @@ from bayes_ssm.families import Normal
 from bayes_ssm.families.law import DensityFamily, LocationScale
 from bayes_ssm.inference.method import choice
 from bayes_ssm.models.base import Model, checked_transform
+from bayes_ssm.models.power import with_power
 from bayes_ssm.models.score_driven.bound import BoundScoreDriven
 from bayes_ssm.models.score_driven.dynamics import SCALINGS
 from bayes_ssm.models.score_driven.estimate import ScoreEstimate
@@ -104,9 +105,9 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
         data = with_cycles(self._transformed(data), (*self.components, *self.scale))
         location, scale = dated(self.components, data), dated(self.scale, data)
         has_gaps = self.gaps == "sample" and data.seen.any() and not data.seen.all()
-        return (BoundWithGaps if has_gaps else BoundScoreDriven)(
-            location, scale, self.family, self.scaling, self.start == "first", data
-        )
+        kind = BoundWithGaps if has_gaps else BoundScoreDriven
+        rest = scale, self.family, self.scaling, self.start == "first", data
+        return with_power(lambda parts: kind(parts, *rest), tuple(location))
 
     def simulate(
         self,

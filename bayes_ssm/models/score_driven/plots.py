@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from bayes_ssm.families.law import Known, LocationScale
 from bayes_ssm.models.score_driven.errors import quantiles, quartiles, standard_scores
 from bayes_ssm.models.score_driven.problem import ScoreProblem
-from bayes_ssm.posterior.jacobian import back_transformed
+from bayes_ssm.posterior.jacobian import in_place_of_y
 from bayes_ssm.results import plots
 from bayes_ssm.results.component_plots import on_scale
 from bayes_ssm.results.plots import BLUE, INK, band, correlogram, figure, time_axis, title
@@ -26,7 +26,7 @@ def components(problem: ScoreProblem, theta: np.ndarray, paths: xr.Dataset, y: p
     heights = [1.6] + [1.0] * len(names)
     fig, axes = figure(layout, (9, 0.8 + 1.7 * sum(heights)), sharex=True, height_ratios=heights)
     x = time_axis(axes["y"], y.index)
-    lower, median, upper = back_transformed(
+    lower, median, upper = in_place_of_y(
         problem, np.array(quantiles(problem, theta, [0.025, 0.5, 0.975])), theta[None]
     )
     axes["y"].fill_between(x, lower, upper, color=BLUE, alpha=0.2, lw=0)

@@ -14,7 +14,7 @@ from bayes_ssm.families.law import LocationScale
 from bayes_ssm.models.score_driven import errors, theory
 from bayes_ssm.models.score_driven.forecast import ScoreForecast
 from bayes_ssm.models.score_driven.problem import ScoreProblem
-from bayes_ssm.posterior.jacobian import back_transformed, law_of_y
+from bayes_ssm.posterior.jacobian import in_place_of_y, law_of_y
 from bayes_ssm.results.draws import USUAL_DRAWS, Draws
 from bayes_ssm.results.result import ModelT, Result
 
@@ -126,7 +126,7 @@ class ScoreResult(Result[ModelT]):
         if isinstance(self._problem.family, LocationScale):
             found = self._errors("")
             adjusted = found.mode + np.minimum(found.weight, 1) * found.error
-            adjusted = back_transformed(self._problem, adjusted[None], self._draws.point[None])[0]
+            adjusted = in_place_of_y(self._problem, adjusted[None], self._draws.point[None])[0]
             table = table.assign(z=found.z, weight=found.weight, adjusted=adjusted)
         else:
             table["z"] = self.residuals()

@@ -9,8 +9,10 @@ from bayes_ssm.components.base import Frame
 from bayes_ssm.data.types import Params
 from bayes_ssm.linear_gaussian.checks import responses
 from bayes_ssm.linear_gaussian.structure import Structure
+from bayes_ssm.models.power import PowerTerm
 from bayes_ssm.parameters.parameter import Parameter, Values
 from bayes_ssm.parameters.prior import Normal
+from bayes_ssm.posterior.jacobian import POWER
 from bayes_ssm.posterior.space import Space
 
 
@@ -108,6 +110,11 @@ def interpolate(
                 moved = space.values(guess + size * np.eye(space.size)[i])
                 slopes = np.linalg.solve(design, known_part(structure, moved, frame)[used] - level)
                 change = (value - guess[i]) / size
+                found = [x - change * k for x, k in zip(found, slopes, strict=True)]
+    for part in structure.components:
+        if isinstance(part, PowerTerm):  # which is zero at its guess
+            for change, series in part.block({"power": values[POWER]}, frame).offset:
+                slopes = np.linalg.solve(design, np.asarray(series)[used])
                 found = [x - change * k for x, k in zip(found, slopes, strict=True)]
     return found
 

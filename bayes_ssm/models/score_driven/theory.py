@@ -7,6 +7,7 @@ import numpy as np
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.models.score_driven.moments import NODES, NotCovered, expected, moving, terms
 from bayes_ssm.models.score_driven.problem import ScoreProblem
+from bayes_ssm.posterior.jacobian import has_power
 from bayes_ssm.posterior.problem import batches
 from bayes_ssm.stats.information import Nodes, first_order_information, stability_roots
 
@@ -60,6 +61,8 @@ def information(problem: ScoreProblem, theta: np.ndarray, feedback: bool = True)
     T, Z, gains = _linear(problem, theta)
     if len(Z) > 1:
         raise NotCovered("its filter has more than one state")
+    if has_power(problem):
+        raise NotCovered("its Box-Cox power is estimated")
     other = problem.structures[1 - which]
     if other.components and (which == 0 or any(not p.is_fixed for p in other.parameters)):
         raise NotCovered("the information about its location changes with its scale")

@@ -29,6 +29,7 @@ from bayes_ssm.models.state_space.filtering import structural
 from bayes_ssm.models.state_space.filtering.mixture import Parts
 from bayes_ssm.models.state_space.starch.problem import StarchProblem
 from bayes_ssm.posterior.conditional import Conditional
+from bayes_ssm.posterior.jacobian import has_power
 from bayes_ssm.results.draws import Record
 
 if TYPE_CHECKING:
@@ -87,7 +88,10 @@ class _BoundLinear(GaussianProblem, BoundStateSpace):
 
     def predicted(self) -> np.ndarray:
         # A diffuse coefficient may be settled late, when its regressor first moves.
-        return np.isfinite(self.residuals(self.space.guess()))
+        try:
+            return np.isfinite(self.residuals(self.space.guess()))
+        except ValueError:  # the data cannot settle the start, and `check` says why
+            return super().predicted()
 
     def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
         return structural.gaussian_parts(self, theta, described)
@@ -162,9 +166,13 @@ class BoundGaussian(_BoundLinear):
     def predictive(self, thetas: np.ndarray) -> Predictive:
         layout = self.template.layout
         affordable = len(thetas) * (layout.m + 1) * layout.width <= MOST_KEPT
-        return (KalmanPredictive if affordable else Predictive)(self, thetas)
+        return (KalmanPredictive if affordable and not has_power(self) else Predictive)(
+            self, thetas
+        )
 
-    def continued(self, data: Observations) -> Self:
+    def continued(self, data: Observations) -> Self | None:
+        if has_power(self):  # its term is made from y
+            return None
         checks.check_size(self.components, len(data.y))
         longer = copy.copy(self)
         longer.data, longer.y, longer.frame = data, data.y.reshape(-1, 1), sample_frame(data)

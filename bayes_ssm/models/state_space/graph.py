@@ -4,7 +4,6 @@ import functools
 from collections.abc import Mapping
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
@@ -114,7 +113,7 @@ def add_model(data: GraphData, parameterisation: Parameterisation, states: np.nd
     for path in [*logs, *own]:
         graph.add_path(path)
     signal = sum((path.effect(graph.theta) for path in own), pt.zeros(graph.n))
-    graph.add_y(pm.Deterministic("signal", signal, dims=data.time()))
+    graph.add_y(data.record_signal(signal, graph.theta))
 
 
 def _add_garch_path(
@@ -153,7 +152,7 @@ def add_exact_starch(data: GraphData, exact: Exact, states: np.ndarray) -> None:
     for path in paths:
         _add_garch_path(path, exact, theta, exact.missing_data(space.guess(), states), states[0])
     signal = sum((path.effect(theta) for path in paths), pt.zeros(n))
-    signal = pm.Deterministic("signal", signal, dims=data.time())
+    signal = data.record_signal(signal, theta)
     at_gaps = paths[-1].tap(exact.gap_taps[0], theta) if exact.gap_taps else pt.zeros(n)
 
     recursion, usual = Recursion(k), [np.nan_to_num(y), np.nan_to_num(y), np.ones(n)]

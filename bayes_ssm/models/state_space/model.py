@@ -1,6 +1,7 @@
 """Unobserved components models."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self, cast
@@ -27,6 +28,7 @@ from bayes_ssm.linear_gaussian.multivariate.binding import noise_of
 from bayes_ssm.linear_gaussian.sources import has_tails, variances
 from bayes_ssm.models import multivariate
 from bayes_ssm.models.base import Model, checked_transform
+from bayes_ssm.models.power import with_power
 from bayes_ssm.models.state_space.bound import (
     BoundGaussian,
     BoundMultivariate,
@@ -54,8 +56,9 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
     y may hold several series. Each then has its own copy of a component, unless that is wrapped in
     `Each` or `Common`. `aggregate` names those seen over several steps: `{"gdp": "mean"}`.
 
-    `transform` is "log", "sqrt", "logit" or a Box-Cox power. The components and the parameters then
-    describe the transformed series. Forecasts and likelihoods are still those of y.
+    `transform` is "log", "sqrt", "logit", a Box-Cox power, or "boxcox" to estimate one. The
+    components and the parameters then describe the transformed series. Forecasts and likelihoods
+    are still those of y.
 
     >>> fit = StateSpace(Level() + Seasonal(12), transform="log").fit(y)
     >>> counts = StateSpace(Level(), family=Poisson())
@@ -97,6 +100,8 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
                 "Transformed values do not add up to the transform of their sum. Divide that "
                 "series by its number of steps and aggregate it by 'mean', or leave transform out."
             )
+        if self.transform == "boxcox" and self.aggregate:
+            raise ValueError("With aggregate, the power cannot be estimated. Give it, or 'log'.")
         garch = [isinstance(each, GARCH) for each in variances(self.components, self.family)]
         if any(garch) and not (all(garch) and self._is_normal):
             raise ValueError("A GARCH variance needs normal noise and shocks, and no SV beside it.")
@@ -138,7 +143,13 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundStateSpace:
         data = with_cycles(self._transformed(data), self.components)
-        parts, family = dated(self.components, data), cast(DensityFamily, self.family)
+        bind = functools.partial(self._bound, data, integrate)
+        return with_power(bind, tuple(dated(self.components, data)))
+
+    def _bound(
+        self, data: Observations, integrate: Integrate | None, parts: tuple[Component, ...]
+    ) -> BoundStateSpace:
+        family = cast(DensityFamily, self.family)
         if data.series:
             return BoundMultivariate(parts, self.family, data, integrate, self.aggregate)
         if self._has_garch:

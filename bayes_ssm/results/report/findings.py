@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ssm.components import ARIMA, Cycle, Level, Trend, TrendCycle
+from bayes_ssm.posterior.jacobian import POWER, has_power
 from bayes_ssm.results.parts import values_of
 from bayes_ssm.results.report import checks, words
 from bayes_ssm.results.report.story import OneSeries, Story
@@ -21,7 +22,7 @@ def findings(story: Story, forecast: pd.DataFrame | None, sampling: Sequence[str
     for one in story.series[:MOST_SERIES]:
         found += [*_trend(one), *_seasons(one), *_effects(one)]
         found += one.scale.caveat if one.patterns or one.effects else []
-        found += [*_swings(one), *_events(one)]
+        found += [*_swings(one), *_power(one), *_events(one)]
         if forecast is not None:
             rows = forecast if one.key is None else pd.DataFrame(forecast.loc[one.key])
             found.append(say_forecast(rows, one.parts.y))
@@ -139,6 +140,16 @@ def _swings(one: OneSeries) -> Iterator[str]:
         yield (
             f"Of its time, {name} spends {words.listed(shares)}. It ends in regime {now}, with a "
             f"probability of {regimes[now][-1]:.0%}."
+        )
+
+
+def _power(one: OneSeries) -> Iterator[str]:
+    if has_power(one.draws.problem):
+        power = values_of(one.draws, one.draws.thinned(None)[1], POWER, one.key)
+        assert power is not None
+        yield (
+            f"The Box-Cox power of {one.scale.name} is {words.interval(power)}, where 0 is the "
+            "log, 0.5 the square root, and 1 no transform."
         )
 
 

@@ -85,7 +85,8 @@ class OneSeries:
 
     @cached_property
     def scale(self) -> Scale:
-        return Scale.of_signal(self.draws.problem, self.parts.y, self.parts.signal)
+        way = self.draws.transformation(self.story.paths["signal"])
+        return Scale.of_signal(self.draws.problem, self.parts.y, self.parts.signal, way)
 
     @cached_property
     def _split(self) -> dict[str, np.ndarray]:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from bayes_ssm.data import labels
-from bayes_ssm.data.transforms import BoxCox, Logit
+from bayes_ssm.data.transforms import BoxCox, Logit, ScaledBoxCox, Transformation
 from bayes_ssm.families import Binomial, Exponential, Poisson
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.results.intervals import quantiles
@@ -41,14 +41,25 @@ class Scale:
         return cls(str(y.name), y)
 
     @classmethod
-    def of_signal(cls, problem: Problem, y: pd.Series, signal: np.ndarray) -> "Scale":
+    def of_signal(
+        cls,
+        problem: Problem,
+        y: pd.Series,
+        signal: np.ndarray,
+        transformation: Transformation | None = None,
+    ) -> "Scale":
+        """`transformation` is that of each draw of `signal`."""
         family, columns = problem.family, problem.data.columns
-        if (transformation := problem.data.transformation) == BoxCox(0.0):
+        if transformation == BoxCox(0.0):
             return cls(str(y.name), y, "log")
         if transformation is not None:
             if isinstance(transformation, Logit):
                 return cls(str(y.name), y, "odds")
-            return PowerScale(str(y.name), y, inverse=transformation.inverse, at=signal.mean())
+            if isinstance(transformation, ScaledBoxCox) and problem.data.series:
+                j = problem.data.series.index(str(y.name))
+                power = np.asarray(transformation.power)[..., j]
+                transformation = ScaledBoxCox(transformation.centre[j], power)
+            return PowerScale(str(y.name), y, way=transformation, at=float(np.nanmean(signal)))
         if isinstance(family, Binomial):
             trials = columns[family.trials] if isinstance(family.trials, str) else family.trials
             return cls(f"the share of {y.name}", y / trials, "odds")
@@ -102,17 +113,21 @@ class Scale:
 class PowerScale(Scale):
     """A change is then neither a fixed amount nor a fixed share, so it is taken `at` one signal."""
 
-    inverse: Callable[[np.ndarray], np.ndarray]
+    way: Transformation
     at: float
 
     def value(self, signal: np.ndarray) -> np.ndarray:
-        return self.inverse(signal)
+        """An estimated power is each draw's own in an array (draws, time), and else the median."""
+        way = self.way
+        if isinstance(way, ScaledBoxCox) and np.shape(signal)[:-1] != np.shape(way.power)[:1]:
+            way = ScaledBoxCox(way.centre, float(np.median(way.power)))
+        return way.inverse(signal)
 
     def change(self, difference: np.ndarray) -> np.ndarray:
-        return self.inverse(self.at + difference) - self.inverse(np.array(self.at))
+        return self.value(self.at + difference[None, None])[0, 0] - self.value(np.array(self.at))
 
     def say_move(self, first: np.ndarray, last: np.ndarray) -> str:
-        return interval(self.value(last) - self.value(first), signed=True)
+        return interval(np.diff(self.value(np.c_[first, last])), signed=True)
 
     @property
     def caveat(self) -> list[str]:

@@ -13,6 +13,7 @@ from bayes_ssm.kernels.native import opened
 from bayes_ssm.kernels.traced import entries
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.models.bound import problem_of
+from bayes_ssm.posterior.jacobian import has_power
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.results.estimate import Estimate
 from bayes_ssm.workflow.bootstrap.innovations import InnovationsForm, Pool, fitted_form
@@ -105,6 +106,8 @@ class _Own(Resampling[HasInnovations]):
 def resampling_for(estimate: Estimate) -> type[Resampling[Any]]:
     """The way that suits the problem of this estimate."""
     problem = problem_of(estimate)
+    if has_power(problem):
+        raise TypeError("The bootstrap cannot refit a Box-Cox power. Give it, or use `fit`.")
     if isinstance(problem, GaussianProblem):
         return _Gaussian
     if isinstance(problem, HasInnovations):
