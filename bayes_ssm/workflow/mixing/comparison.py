@@ -48,7 +48,7 @@ class Mixing(Generic[FitT]):
     ranking : DataFrame
         A row for each run, best first. Forms that make the same chain share a run and a rank.
     agreement : DataFrame
-        A row for each two runs that converged.
+        A row for each two runs that converged or, without two, that only diverged.
     fits, failures : dict
         Each run's `Fit`, or why it has none.
     """
@@ -58,10 +58,13 @@ class Mixing(Generic[FitT]):
         self.fits = {pair: cast(FitT, run.fit) for pair, run in every.items()}
         self.failures, self.seed = dict(schedule.failures), schedule.request.seed
         self.table = pd.concat({pair: run.table for pair, run in every.items()}, names=PAIR)
-        # A run that did not converge does not know its own Monte Carlo error.
-        sound = {pair: draws_of(run.fit).thetas for pair, run in done.items() if not run.flaws}
-        self.agreement = agreement.compare(sound, list(self.table.index.unique("parameter")))
-        odd, rows = agreement.outvoted(self.agreement), []
+        # A run that was too short does not know its own Monte Carlo error. One that diverged does,
+        # and is compared if no other can be, but a disagreement then counts against it alone.
+        sound = [pair for pair, run in done.items() if not run.flaws]
+        diverged = [x for x, run in done.items() if run.flaws == ["divergences"] and len(sound) < 2]
+        compared = {pair: draws_of(done[pair].fit).thetas for pair in sound + diverged}
+        self.agreement = agreement.compare(compared, list(self.table.index.unique("parameter")))
+        odd, rows = agreement.outvoted(self.agreement) - set(sound if diverged else ()), []
         for pair, run in every.items():
             first = schedule.same_as.get(pair, pair)
             verdict = "disagrees" if first in odd else ", ".join(run.flaws) or "ok"
@@ -86,7 +89,7 @@ class Mixing(Generic[FitT]):
 
     @property
     def agree(self) -> bool | None:
-        """Whether the runs that converged found one posterior. None with fewer than two."""
+        """Whether the runs in `agreement` found one posterior. None with fewer than two."""
         return bool(self.agreement.agree.all()) if len(self.agreement) else None
 
     def plot(self) -> "Figure":
@@ -107,13 +110,13 @@ class Mixing(Generic[FitT]):
         """What won, by how much and why, and the call to make, in plain sentences."""
         runs, best = self._runs, self.best
         found = findings.winner(runs, best) if best else []
-        if not (sound := sum(not run.flaws for run in runs.values())):
+        if all(run.flaws for run in runs.values()):
             more = "a larger budget" if self._is_timed else "more draws"
             found.append(f"No run converged. Ask for {more}.")
         found += [*findings.reasons(runs), *findings.same(self._same_as), *findings.learnt(runs)]
         found += [
             *findings.shortfalls(runs, self._is_timed),
-            findings.agreement(self.agreement, sound),
+            findings.agreement(self.agreement, runs),
         ]
         notes = (text for run in runs.values() for text in draws_of(run.fit).record["notes"])
         found += [f"Warning: {text}" for text in dict.fromkeys(notes)]

@@ -113,11 +113,13 @@ def shortfalls(runs: Mapping[Pair, Run], is_timed: bool) -> list[str]:
     return found
 
 
-def agreement(table: pd.DataFrame, sound: int) -> str:
+def agreement(table: pd.DataFrame, runs: Mapping[Pair, Run]) -> str:
     if not len(table):
         return "Agreement was not checked: that takes two different chains that converged."
     if table.agree.all():
-        return f"The {sound} runs that converged agree within Monte Carlo error."
+        pairs = {*table["first"], *table["second"]}
+        which = "were long enough" if any(runs[x].flaws for x in pairs) else "converged"
+        return f"The {len(pairs)} runs that {which} agree within Monte Carlo error."
     worst = table.iloc[(table.z.abs() / table.limit).argmax()]
     return (
         f"Warning: the posteriors disagree. {' '.join(worst['first'])} and "

@@ -20,6 +20,7 @@ from bayes_ssm.workflow.mixing.runs import Pair, same_chains
 PILOT, PILOT_SHARE = 250, 0.2  # its draws, and its part of the budget
 PRECISION = 1.4  # the ratio of an interval's ends at which a factor counts as measured
 MOST_TRIES = 8
+LARGEST_SHARE, FAVOURS = 0.2, 3  # of the time left, for a run that is favoured; and how often
 MOST_NUMBERS = 20_000_000  # in the draws of one run
 CAREFUL = 0.99  # the target_accept that is tried on a run that only diverged
 
@@ -39,7 +40,7 @@ class Schedule:
         self.done: dict[Pair, Run] = {}
         self.failures: dict[Pair, str] = {}
         self._pace: dict[Pair, float] = {}  # the seconds for one iteration of all the chains
-        self._tries = dict.fromkeys(self.methods, 0)
+        self._tries, self._favours = dict.fromkeys(self.methods, 0), FAVOURS
 
     def _attempt(self, pair: Pair, method: Method, **changes: float) -> float:
         """It gives the seconds that it took, with no compiling."""
@@ -60,8 +61,9 @@ class Schedule:
                 self._pace[pair] = changes["seconds"] / max(short.iterations, 1.0)
                 if pair not in self.done:
                     self.failures[pair] = (
-                        f"It is too slow to measure, at {1 / self._pace[pair]:.0f} iterations a "
-                        "second. Raise budget, or compare fewer runs."
+                        "It is too slow to measure, and is slower than "
+                        f"{request.chains / self._pace[pair]:,.1f} effective draws a second, which "
+                        "is how many draws it makes. Raise budget, or compare fewer runs."
                     )
             except Exception as error:
                 self._pace.pop(pair, None)
@@ -118,12 +120,30 @@ class Schedule:
                 )
                 show(int(100 * (1 - left / budget)))
             while left > 0 and (wanted := {x: step for x in pool if (step := self._next(x))}):
-                pair = min(wanted, key=lambda x: (tune + wanted[x][1]) * self._pace[x])
-                share = 0.95 * left / len(wanted)
+                pair, share = self._turn({x: step[1] for x, step in wanted.items()}, left)
                 left -= (spent := self._extend(pair, *wanted[pair], share))
                 if not 0 < spent < 0.6 * share or self._tries[pair] >= MOST_TRIES:
                     pool.remove(pair)
                 show(min(100, int(100 * (1 - left / budget))))
+
+    def _turn(self, draws: Mapping[Pair, float], left: float) -> tuple[Pair, float]:
+        """Which run goes next, of those that want so many more draws, and for how many seconds.
+
+        Two things come before fairness: that two runs converge, so that they can be compared, and
+        that each has the few draws that bound it.
+        """
+        fair, most = 0.95 * left / len(draws), LARGEST_SHARE * left
+        costs = {x: (self.request.tune + count) * self._pace[x] for x, count in draws.items()}
+        cheapest = min(costs, key=costs.__getitem__)
+        if sum(not run.is_bound for run in self.done.values()) < 2:
+            short = [x for x in costs if x in self.done and self.done[x].is_bound]
+            if short and self._favours > 0:
+                self._favours -= 1
+                return max(short, key=lambda x: self.done[x].speed), max(fair, most)
+        for pair in (x for x in costs if x not in self.done):
+            if fair < (least := 3 * FEWEST_DRAWS * self._pace[pair]) < 2 * most:
+                return pair, least
+        return cheapest, fair
 
     def _extend(self, pair: Pair, method: Method, draws: float, seconds: float) -> float:
         """It gives the seconds that it took, which are none if it could get no further."""

@@ -92,6 +92,16 @@ def test_runs_grow_until_they_are_measured_and_the_rest_are_bounded(scripted):
     assert text.endswith("model.fit(y, sampler='nuts', parameterisation='marginal').")
 
 
+def test_two_runs_converge_and_a_slow_one_is_bounded_before_the_rest_share_the_time(scripted):
+    hopeless = dict.fromkeys(["partial", "noncentred_location", "disturbance"], (1e5, 1e-3, 0))
+    mixing, spent = scripted(
+        60, marginal=(1, 1e-4, 0), centred=(2, 5e-3, 0), noncentred=(50, 0.2, 0), **hopeless
+    )
+    assert spent <= 60
+    assert (mixing.agree, mixing.failures) == (True, {})
+    assert mixing.ranking["rank"].tolist() == [1, 2, 3, 4, 5, 6]
+
+
 def test_it_stops_early_when_all_is_measured(scripted):
     assert scripted(60, marginal=(1, 1e-4, 0), centred=(5, 1e-4, 0))[1] < 3
 
@@ -104,6 +114,7 @@ def test_divergences_get_smaller_steps_and_are_else_the_finding(scripted):
     ]
     assert "NUTS diverged in disturbance. That is a finding" in " ".join(mixing.findings)
     assert "target_accept=0.99" in mixing.findings[-1]
+    assert "The 2 runs that were long enough agree within Monte Carlo error." in mixing.findings
 
 
 def test_forms_that_make_one_chain_share_a_run():
