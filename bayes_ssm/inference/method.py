@@ -45,7 +45,7 @@ class Method:
     # The user left the choice open, so a run that mixes badly or diverges is repeated with
     # more care.
     on_trial: bool = False
-    sweeps: int = 1  # of the collapsed sampler, for each draw
+    sweeps: int = 1  # of the collapsed sampler, for each draw. More also means more care.
     signed: bool = False  # see `ParameterTransform.softened`
 
     @classmethod

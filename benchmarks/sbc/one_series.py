@@ -113,6 +113,14 @@ def sv(t):
 
 
 @case()
+def sv_t(t):
+    given, nu = _stationary(t, "noise_sv"), t.log_normal("noise_nu", 6, 0.5)
+    y = t.rng.standard_t(t["noise_nu"], 100) * np.exp(_path(t, "noise_sv", 100) / 2)
+    y[t.rng.random(100) < 0.05] = np.nan
+    return bs.StateSpace(family=bs.StudentT(nu=nu, variance=bs.SV(**given))), y
+
+
+@case()
 def sv_leverage(t):
     given = _stationary(t, "noise_sv") | {"leverage": t.beta("noise_sv_leverage", 3, 6, -1, 1)}
     y, t.paths["noise_sv"] = laws.leveraged_returns(t.rng, 30, *t.of("noise_sv", *given))

@@ -32,6 +32,7 @@ from bayes_ssm.models.state_space.non_gaussian.mixtures import LOG_CHI_SQUARE
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
 from bayes_ssm.models.state_space.non_gaussian.results import LatentEstimate, LatentFit
 from bayes_ssm.models.state_space.non_gaussian.setup import Setup
+from bayes_ssm.models.state_space.non_gaussian.volatility import is_whitenable
 from bayes_ssm.posterior.conditional import Conditional, Pointwise
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.draws import Draws, Record
@@ -91,7 +92,12 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
             return centring.noted(run, forms, learning.seconds)
         if method.sampler == "nuts":
             return nuts.sample(self, method, request)
-        return gibbs.sample(self, method.parameterisation, request, thins=method.on_trial)
+        return gibbs.sample(
+            self, method.parameterisation, request, method.on_trial, self._whitens(method)
+        )
+
+    def _whitens(self, method: Method) -> bool:
+        return method.parameterisation == "marginal" and method.sweeps == 1 and is_whitenable(self)
 
     def chain_signature(self, method: Method) -> np.ndarray | None:
         if not method.is_fixed:
@@ -110,10 +116,12 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
         return found
 
     def retry(self, method: Method, draws: Draws) -> Method | None:
-        """NUTS, where the approximating model was too poor a proposal."""
+        """Where the approximating model was too poor a proposal, NUTS or the normal mixture."""
         if method.sampler == "nuts":
             return super().retry(method, draws)
         is_poor = draws.mixed_badly or HEAVY_TAIL in draws.record["notes"]
+        if is_poor and self._whitens(method):
+            return dataclasses.replace(method, sweeps=2)
         if self.is_mixture or method.parameterisation != "marginal" or not is_poor:
             return None
         return dataclasses.replace(method, sampler="nuts", parameterisation="disturbance")

@@ -7,6 +7,7 @@ it. Either way the chain has the exact posterior.
 
 import math
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from bayes_ssm.models.state_space.non_gaussian import independence
 from bayes_ssm.models.state_space.non_gaussian.approximation import Match
 from bayes_ssm.models.state_space.non_gaussian.blocks import Block, FamilyBlock, GaussianBlock
 from bayes_ssm.models.state_space.non_gaussian.keeping import Keeper
-from bayes_ssm.models.state_space.non_gaussian.leverage import GivenPath, LeverageBlock
+from bayes_ssm.models.state_space.non_gaussian.leverage import GivenPath, LogVarianceBlock
 from bayes_ssm.models.state_space.non_gaussian.mixtures import Mixture
 from bayes_ssm.models.state_space.non_gaussian.observer import SIGNAL
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
@@ -117,21 +118,19 @@ class Sweep:
             source = mixture.mixing.source
             sigma = values[source.sigma.name] if source.sigma else 1.0
             if source.state is None:
-                variances = mixture.update(errors, sigma, tuning)
-                self.z = variances**-0.5 if setup.has_mean else self.z
+                mixture.update(errors, sigma, tuning)
+                self.z = mixture.variances(errors) ** -0.5 if setup.has_mean else self.z
             else:
-                multipliers.append(
-                    mixture.update(
-                        np.r_[mean.draw.shocks[:-1, source.state], np.nan], sigma, tuning
-                    )
-                )
+                shocks = np.r_[mean.draw.shocks[:-1, source.state], np.nan]
+                mixture.update(shocks, sigma, tuning)
+                multipliers.append(mixture.variances(shocks))
         self.multipliers = multipliers
         for block, places in self.blocks:
             self.theta[places] = block.theta
-        if self.mixtures and isinstance(noise := self.mixtures[0].volatility, LeverageBlock):
-            self._lean(noise, tuning)
+        if setup.problem.has_leverage:
+            self._lean(cast(LogVarianceBlock, self.mixtures[0].volatility), tuning)
 
-    def _lean(self, block: LeverageBlock, tuning: bool) -> None:
+    def _lean(self, block: LogVarianceBlock, tuning: bool) -> None:
         """What leverage adds: its parameters' update in a form, and the noise's mean."""
         problem = self.setup.problem
         if self.given_path:
@@ -187,10 +186,14 @@ def _sweep(setup: Setup, request: Request, thins: bool) -> Chains:
 
 
 def sample(
-    problem: NonGaussianProblem, form: Parameterisation, request: Request, thins: bool
+    problem: NonGaussianProblem,
+    form: Parameterisation,
+    request: Request,
+    thins: bool,
+    whitens: bool = False,
 ) -> Chains:
     with Stopwatch() as start:
-        setup = Setup(problem, form)
+        setup = Setup(problem, form, whitens)
         tuned = independence.tune(setup, request)
     if tuned is None:
         run = _sweep(setup, request, thins)

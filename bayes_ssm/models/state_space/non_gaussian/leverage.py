@@ -1,5 +1,8 @@
 """Gibbs for a log variance with leverage. The mixture proposes, and the true density accepts."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -19,10 +22,10 @@ from bayes_ssm.posterior.transform import ParameterTransform
 NAMES = [f"noise_sv_{key}" for key in ("mean", "phi", "sigma", "leverage")]
 
 
-def with_leverage(problem: NonGaussianProblem, laplace: Laplace) -> Laplace:
-    """The log variance's approximation, widened to the leverage."""
+def widened(problem: NonGaussianProblem, laplace: Laplace, names: Collection[str]) -> Laplace:
+    """The log variance's approximation, with these other parameters too."""
     before, (_, origin, basis) = laplace.transform, laplace.coordinates
-    own = [p for p in problem.space.parameters if p.name == NAMES[-1]]
+    own = [p for p in problem.space.parameters if p.name in names]
     axes = ParameterTransform(Space(own)).axes
     space = Space([*before.space.parameters, *own])
     transform = ParameterTransform(space, axes=[*before.axes, *axes])
@@ -31,25 +34,43 @@ def with_leverage(problem: NonGaussianProblem, laplace: Laplace) -> Laplace:
     return Laplace(transform, coordinates, [], laplace.seconds)
 
 
-class LeverageBlock(Block):
-    """The log variances and, if it is `collapsed`, their parameters with them."""
+class LogVarianceBlock(Block, ABC):
+    """The noise's log variances and, if it is `collapsed`, their parameters with them."""
 
+    h: np.ndarray
+
+    def __init__(self, laplace: Laplace, collapsed: bool, rng: np.random.Generator) -> None:
+        self.laplace, self.space, self.rng = laplace, laplace.transform.space, rng
+        super().__init__(self.space.size * collapsed)
+        self.start = laplace.scatter(rng) / 2
+        self.theta = laplace.transform.constrain(laplace.unwhiten(self.start))
+
+    def values(self, theta: np.ndarray | None = None) -> np.ndarray:
+        """Those of `NAMES`."""
+        named = self.space.values(self.theta if theta is None else theta)
+        return np.array([named[name] for name in NAMES], float)
+
+    @abstractmethod
+    def update(self, errors: np.ndarray, offset: float, tuning: bool) -> None: ...
+
+    def given_shocks(self) -> tuple[np.ndarray, np.ndarray]:
+        """The noise's mean and variance, given the log variance's next shock."""
+        (mean, phi, sigma, rho), h = self.values(), self.h
+        lean = np.r_[rho * (h[1:] - mean - phi * (h[:-1] - mean)) / sigma, 0.0]
+        return np.exp(h / 2) * lean, np.exp(h) * np.r_[np.full(len(h) - 1, 1 - rho * rho), 1.0]
+
+
+class LeverageBlock(LogVarianceBlock):
     def __init__(
         self, laplace: Laplace, h: np.ndarray, collapsed: bool, rng: np.random.Generator
     ) -> None:
-        self.laplace, self.space, self.h, self.rng = laplace, laplace.transform.space, h, rng
-        super().__init__(self.space.size * collapsed)
-        names, point = self.space.names, laplace.scatter(rng) / 2
-        self.theta = laplace.transform.constrain(laplace.unwhiten(point))
+        super().__init__(laplace, collapsed, rng)
+        self.h, names, point = h, self.space.names, self.start
         places = np.array([names.index(x) if x in names else -1 for x in NAMES])
         record = leverage.Given(laplace.coordinates, places, self.values(), np.zeros((3, len(h))))
         self.chain = Collapsed(LogDensity(leverage.density, record, len(point)), point, rng)
         self._series = opened(self.chain.log_density.data, leverage.Given).series
         self._table, self._has_moved = np.zeros((11, len(h))), False
-
-    def values(self, theta: np.ndarray | None = None) -> np.ndarray:
-        named = self.space.values(self.theta if theta is None else theta)
-        return np.array([named[name] for name in NAMES], float)
 
     def update(self, errors: np.ndarray, offset: float, tuning: bool) -> None:
         logs, values, theta = np.log(errors * errors + offset), self.values(), self.theta
@@ -67,12 +88,6 @@ class LeverageBlock(Block):
         else:
             self.chain.point[:] = before
         self._remember(tuning)
-
-    def given_shocks(self) -> tuple[np.ndarray, np.ndarray]:
-        """The noise's mean and variance, given the log variance's next shock."""
-        (mean, phi, sigma, rho), h = self.values(), self.h
-        lean = np.r_[rho * (h[1:] - mean - phi * (h[:-1] - mean)) / sigma, 0.0]
-        return np.exp(h / 2) * lean, np.exp(h) * np.r_[np.full(len(h) - 1, 1 - rho * rho), 1.0]
 
 
 class GivenPath:

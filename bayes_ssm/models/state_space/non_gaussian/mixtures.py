@@ -12,9 +12,14 @@ from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.linear_gaussian.pseudo import Pseudo, Weighting
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.models.state_space.non_gaussian.blocks import Block, FamilyBlock, GaussianBlock
-from bayes_ssm.models.state_space.non_gaussian.leverage import LeverageBlock, with_leverage
+from bayes_ssm.models.state_space.non_gaussian.leverage import (
+    LeverageBlock,
+    LogVarianceBlock,
+    widened,
+)
 from bayes_ssm.models.state_space.non_gaussian.observer import LOG_SCALE, Observer, Y
 from bayes_ssm.models.state_space.non_gaussian.problem import NonGaussianProblem
+from bayes_ssm.models.state_space.non_gaussian.volatility import WhitenedBlock
 from bayes_ssm.posterior.space import Space
 
 LOG_CHI_SQUARE = -1.2703628454614782, np.pi**2 / 2  # its mean and variance
@@ -44,9 +49,11 @@ class Mixing:
         source: Source,
         errors: np.ndarray,
         form: Parameterisation,
+        whitens: bool = False,
     ) -> None:
         self.source, self.form, self.seen = source, form, np.isfinite(errors)
-        self.observer = source.nu and Observer(StudentT(), [source.nu], errors, {})
+        self.errors, self.whitens, nu = errors, whitens, None if whitens else source.nu
+        self.observer = nu and Observer(StudentT(), [nu], errors, {})
         self.model = problem.volatility(problem.volatile.index(source)) if source.variance else None
         if self.model is not None:
             # An offset keeps a zero's log finite. It shapes the proposals, not the posterior.
@@ -57,8 +64,8 @@ class Mixing:
                 self.model, logs, np.full(len(logs), variance**-0.5), form == "marginal"
             )
         self.has_leverage = problem.has_leverage and source.state is None
-        if self.has_leverage:
-            self.laplace = with_leverage(problem, self.laplace)
+        if self.has_leverage or whitens:
+            self.laplace = widened(problem, self.laplace, ["noise_sv_leverage", "noise_nu"])
 
     @property
     def spaces(self) -> list[Space]:
@@ -74,8 +81,10 @@ class Mixture:
         n, self.mixing, self.rng = len(mixing.seen), mixing, rng
         self.tails = mixing.observer and FamilyBlock(mixing.observer, rng)
         self.h = np.full(n, 2 * np.log(mixing.source.size))
-        self.volatility: GaussianBlock | LeverageBlock | None = None
-        if mixing.has_leverage:
+        self.volatility: GaussianBlock | LogVarianceBlock | None = None
+        if mixing.whitens:
+            self.volatility = WhitenedBlock(mixing.laplace, mixing.errors, rng)
+        elif mixing.has_leverage:
             self.volatility = LeverageBlock(mixing.laplace, self.h, mixing.form == "marginal", rng)
         elif mixing.model:
             model, laplace = mixing.model, mixing.laplace
@@ -83,6 +92,7 @@ class Mixture:
         self.blocks: list[Block] = [block for block in (self.tails, self.volatility) if block]
         self._tables, self._y, self._z = np.zeros((2, 11, n)), np.empty(n), np.empty(n)
         self._errors: np.ndarray | None = None
+        self._stretch: float | np.ndarray = 1.0
 
     def _update_volatility(self, block: GaussianBlock, errors: np.ndarray, tuning: bool) -> None:
         current, proposed = self._tables
@@ -101,9 +111,11 @@ class Mixture:
         if block.update(self._y, self._z, (), tuning, gain):
             self.h, self._weight, self._tables = block.draw.signal, weight, self._tables[::-1]
 
-    def update(self, errors: np.ndarray, sigma: float, tuning: bool) -> np.ndarray:
-        """Each time's variance over sigma squared, given the disturbances."""
-        stretch: float | np.ndarray = 1.0
+    def _stretches(self, nu: float, z: np.ndarray) -> np.ndarray:
+        return np.where(self.mixing.seen, (nu + z * z) / self.rng.chisquare(nu + 1, len(z)), 1.0)
+
+    def update(self, errors: np.ndarray, sigma: float, tuning: bool) -> None:
+        """Given the disturbances."""
         if self.tails:
             log_scale = 0.5 * self.h if self.volatility else np.log(sigma)
             self.tails.series[:, Y], self.tails.series[:, LOG_SCALE] = (
@@ -111,14 +123,16 @@ class Mixture:
                 log_scale,
             )
             self.tails.update(tuning)  # with the stretches integrated out, so they come next
-            nu, z = self.tails.value("nu"), errors * np.exp(-log_scale)
-            stretch = np.where(
-                self.mixing.seen, (nu + z * z) / self.rng.chisquare(nu + 1, len(z)), 1.0
-            )
-            errors = errors / np.sqrt(stretch)
-        if isinstance(self.volatility, LeverageBlock):
+            self._stretch = self._stretches(self.tails.value("nu"), errors * np.exp(-log_scale))
+            errors = errors / np.sqrt(self._stretch)
+        if isinstance(self.volatility, LogVarianceBlock):
             self.volatility.update(errors, self.mixing.offset, tuning)
             self.h = self.volatility.h
         elif self.volatility:
             self._update_volatility(self.volatility, errors, tuning)
-        return stretch * (np.exp(self.h) if self.volatility else np.ones(len(errors)))
+
+    def variances(self, errors: np.ndarray) -> np.ndarray:
+        """Each time's over sigma squared, after an `update` by these errors."""
+        if isinstance(self.volatility, WhitenedBlock) and self.mixing.source.nu:
+            self._stretch = self._stretches(self.volatility.nu, errors * np.exp(-0.5 * self.h))
+        return self._stretch * (np.exp(self.h) if self.volatility else np.ones(len(errors)))

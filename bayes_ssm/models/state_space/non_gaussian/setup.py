@@ -19,7 +19,9 @@ DEFENCES = {(1.0, 1.0): 0.4, (1.0, 0.3): 0.2, (1.0, 0.08): 0.1, (1.7, 1.0): 0.15
 class Setup:
     """What the chains share: the Gaussian models, and where their parameters lie."""
 
-    def __init__(self, problem: NonGaussianProblem, form: Parameterisation) -> None:
+    def __init__(
+        self, problem: NonGaussianProblem, form: Parameterisation, whitens: bool = False
+    ) -> None:
         self.problem, y, n = problem, problem.data.y, len(problem.data.y)
         noise, *shocks = problem.sources
         self.shocks = [source.state for source in shocks if source.state is not None]
@@ -55,7 +57,7 @@ class Setup:
             )
         jumps = np.r_[np.nan_to_num(np.diff(problem.rough), nan=noise.size), np.nan] / 2
         self.mixings = [
-            Mixing(problem, source, errors if source is noise else jumps, form)
+            Mixing(problem, source, errors if source is noise else jumps, form, whitens)
             for source in problem.sources
             if problem.is_mixture or source is not noise
         ]

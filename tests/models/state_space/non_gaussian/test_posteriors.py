@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
 NO_APPROXIMATION = ("t shocks", "counts with t shocks", "sv with leverage", "sv in both shocks")
 QUICK = ("poisson", "sv with zeros")  # importance sampling finds a mode for every draw
 METHODS = [
-    *((name, "gibbs", "marginal") for name in CASES if name != "sv with leverage"),
+    *((name, "gibbs", "marginal") for name in CASES),
     *((name, "nuts", "auto") for name in CASES),
     *(
         pytest.param(name, "importance", "auto", marks=[pytest.mark.slow] * (name not in QUICK))
