@@ -58,9 +58,11 @@ def run_chains(
             # A chain is as quiet as the task that runs it.
             jobs: Any = [pool.submit(copy_context().run, work, c) for c in range(request.chains)]
             while wait(jobs, timeout=0.1).not_done:
-                show(sum(done))
-                if time.perf_counter() - began > (request.seconds or math.inf):
+                show(count := sum(done))
+                if (spent := time.perf_counter() - began) > (request.seconds or math.inf):
                     stop.set()
+                if spent > 2 and count:
+                    request.expect(spent * total * request.chains / count)
             for job in jobs:
                 job.result()
         except KeyboardInterrupt:

@@ -1,39 +1,62 @@
 """Sampling the parameters alone, for a model whose likelihood a filter gives."""
 
+import time
+
+import numpy as np
+
 from bayes_ssm.components.multivariate.pooling import Scatter
 from bayes_ssm.components.multivariate.var import Stationary
-from bayes_ssm.inference import collapsed, nuts
-from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request
-from bayes_ssm.inference.laplace import Laplace, approximate
+from bayes_ssm.inference import collapsed, hamiltonian, nuts
+from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request, ignore, threads
+from bayes_ssm.inference.laplace import Laplace, approximate, plain
 from bayes_ssm.inference.method import Method
-from bayes_ssm.posterior.problem import Problem
+from bayes_ssm.posterior.problem import Searchable
+from bayes_ssm.posterior.transform import ParameterTransform
 
 
-def choose(problem: Problem, method: Method) -> Method:
+def choose(problem: Searchable, method: Method) -> Method:
     # In a few dimensions independent proposals beat gradients several times over.
     few = problem.space.size <= 8 and method.target_accept is None
     return method.tried().settled("gibbs" if few else "nuts", "marginal")
 
 
-def acceptances(problem: Problem) -> tuple[float, float]:
+def acceptances(problem: Searchable) -> tuple[float, float]:
     """NUTS's target at first, and after divergences. A VAR's coordinates bend near a unit root."""
     bends = any(isinstance(parameter.through, Stationary) for parameter in problem.space.free)
     return (0.95, 0.995) if bends else (0.85, 0.98)
 
 
-def sample(problem: Problem, method: Method, request: Request) -> Chains:
+def _estimate(problem: Searchable, method: Method, request: Request) -> float:
+    """The least that the run is likely to take, from the seconds of one gradient."""
+    log_density = problem.log_density(plain(ParameterTransform(problem.space)))
+    began = time.perf_counter()
+    log_density(np.zeros(log_density.size))
+    each = 10 if method.sampler == "nuts" else 3 * method.sweeps
+    moves = (request.tune + request.draws) * request.chains / threads(request)
+    return (time.perf_counter() - began) * (100 + 20 * log_density.size + each * moves)
+
+
+def sample(problem: Searchable, method: Method, request: Request) -> Chains:
+    if request.expect is not ignore:
+        request.expect(_estimate(problem, method, request))
     laplace = approximate(problem, method.coordinates, soft=True, signed=method.signed)
     return sample_about(laplace, problem, method, request)
 
 
-def sample_about(laplace: Laplace, problem: Problem, method: Method, request: Request) -> Chains:
+def is_pooled(problem: Searchable) -> bool:
+    """A hierarchy's peak says little of its shape."""
+    return any(isinstance(parameter.through, Scatter) for parameter in problem.space.free)
+
+
+def sample_about(laplace: Laplace, problem: Searchable, method: Method, request: Request) -> Chains:
     log_density = problem.log_density(laplace.coordinates)
-    if method.sampler != "nuts":
+    if method.sampler == "nuts":
+        accept, size = method.target_accept or acceptances(problem)[0], log_density.size
+        run = nuts.sample(log_density, size, laplace.scatter, request, accept, is_pooled(problem))
+    elif log_density.size >= hamiltonian.FEWEST_PARAMETERS:
+        run = hamiltonian.sample(laplace, log_density, method.sweeps, request)
+    else:
         return collapsed.sample(laplace, log_density, method.sweeps, request)
-    accept = method.target_accept or acceptances(problem)[0]
-    # A hierarchy's peak says little of its shape.
-    is_pooled = any(isinstance(parameter.through, Scatter) for parameter in problem.space.free)
-    run = nuts.sample(log_density, log_density.size, laplace.scatter, request, accept, is_pooled)
     if INTERRUPTED in run.notes:
         return laplace._replace(peaks=None).finish(run)
     laplace = collapsed.explored(laplace, log_density, request.seed)

@@ -71,9 +71,16 @@ def run_nutpie(
     reports = "progress_callback" in inspect.signature(nutpie.sample).parameters
     total = request.chains * (request.tune + request.draws)
     with progress_bar(total, "Sampling", request.progress and reports) as show:
-        if request.progress and reports:
-            options["progress_callback"] = lambda each: show(sum(c.finished_draws for c in each))
         began = time.perf_counter()
+
+        def report(chains: Any) -> None:
+            show(count := sum(chain.finished_draws for chain in chains))
+            # Tuning starts with its longest trajectories, so the first draws would mislead.
+            if (spent := time.perf_counter() - began) > 2 and count > total / 20:
+                request.expect(spent * total / count)
+
+        if request.progress and reports:
+            options["progress_callback"] = report
         running = nutpie.sample(
             model,
             draws=request.draws,

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from bayes_ssm.kernels.ascent import highest
 from bayes_ssm.linear_gaussian.collapsed import BatchedDensity
-from bayes_ssm.posterior.log_density import Differentiable
+from bayes_ssm.posterior.log_density import Differentiable, LogDensity
+
+COMPILED_FROM = 24  # parameters. With fewer, SciPy's search takes less time than compiling ours.
 
 
 class Peak(NamedTuple):
@@ -24,7 +27,11 @@ def climb(log_density: Differentiable, start: np.ndarray, widths: np.ndarray | N
         value, gradient = log_density(x)
         return (-value if np.isfinite(value) else 1e100), -gradient
 
-    if log_density.size:
+    if log_density.size >= COMPILED_FROM and isinstance(log_density, LogDensity):
+        usual = np.diag(np.ones(len(start)) if widths is None else widths**2)
+        density, starts, start = log_density, np.array(start, ndmin=2), np.array(start)
+        highest(density.function.address, density.data, starts, usual, start)
+    elif log_density.size:
         with np.errstate(all="ignore"):
             options: dict[str, Any] = {"gtol": 1e-3, "maxiter": 100 + 20 * log_density.size}
             if widths is not None:

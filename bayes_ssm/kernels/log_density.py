@@ -31,7 +31,8 @@ class Coordinates(NamedTuple):
 @kernel
 def room_for(coordinates: Coordinates) -> tuple[Matrix, Vector, Vector]:
     """The registers, theta and its gradient that `enter` and `leave` need."""
-    k, rows = coordinates.prior.inputs, coordinates.prior.inputs + len(coordinates.prior.code) + 1
+    prior = coordinates.prior
+    k, rows = len(prior.outputs) - 1, prior.inputs + len(prior.code) + 1
     return view(np.zeros(4 * rows), 0, rows, 4), np.zeros(k), np.zeros(k)
 
 
@@ -51,7 +52,8 @@ def enter(coordinates: Coordinates, x: Vector, registers: Matrix, theta: Vector)
     u = np.zeros(len(origin))
     for i in range(len(u)):
         u[i] = origin[i]
-        for j in range(len(u)):
+    for j in range(len(u)):  # in this order no addition waits for the one before
+        for i in range(len(u)):
             u[i] += basis[i, j] * x[j]
     return log_prior(prior, u, registers, theta)
 
@@ -68,8 +70,10 @@ def leave(
     run_back(prior, registers)
     for j in range(len(origin)):
         dx[j] = 0.0
-        for i in range(len(origin)):
-            dx[j] += basis[i, j] * registers[i, ADJOINT]
+    for i in range(len(origin)):
+        adjoint = registers[i, ADJOINT]
+        for j in range(len(origin)):
+            dx[j] += basis[i, j] * adjoint
     for j in range(len(dx)):
         value += 0.0 * dx[j]
     return 0 if math.isfinite(value) else 1

@@ -6,19 +6,48 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayes_ssm.components.base import Component, Frame, Term
+from bayes_ssm.components.seasonal import CalendarPeriod
+from bayes_ssm.kernels.simd import DRAWS
 from bayes_ssm.linear_gaussian.structure import Placed, Structure
 from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.space import Space
 
 LIMIT = "BAYES_SSM_MAX_GB"
+MOST_STREAMED = 100  # states. With more, a long series would take hours.
+
+
+def _limit() -> float:
+    return float(os.environ.get(LIMIT, 0.5))
+
+
+def holds_covariances(n: int, m: int) -> bool:
+    """Whether there is room for the n m^2 numbers that a gradient may need."""
+    return 8e-9 * n * m * m <= _limit()
+
+
+def fewer_states(components: Sequence[Component]) -> str | None:
+    """A specification that has many fewer states, if there is a plain one."""
+    largest = max(components, key=lambda part: part.size, default=None)
+    period = getattr(largest, "period", (getattr(largest, "seasonal_order", None) or [0])[-1])
+    if largest and isinstance(period, int | float) and largest.size > 20 < period:
+        shown = repr(period.cycle.given) if isinstance(period, CalendarPeriod) else f"{period:g}"
+        return f"A few harmonics need few states: try Seasonal({shown}, harmonics=6) instead"
+    return None
+
+
+def check_streamed_size(components: Sequence[Component], n: int) -> None:
+    """As `check_size`, for the batched kernels, which hold one covariance at a time."""
+    m = sum(part.size for part in components)
+    if m > MOST_STREAMED or 8e-9 * DRAWS * n * m > 2 * _limit():
+        check_size(components, n)
 
 
 def check_size(components: Sequence[Component], n: int, m: int | None = None) -> None:
     """Refuse a model whose filter covariances, n m^2 numbers, are too many to hold or compute."""
     m = m or sum(part.size for part in components)
-    gigabytes, limit = 8e-9 * n * m * m, float(os.environ.get(LIMIT, 0.5))
-    if gigabytes <= limit:
+    if holds_covariances(n, m):
         return
+    gigabytes, limit = 8e-9 * n * m * m, _limit()
     if m > sum(part.size for part in components):
         raise ValueError(
             f"The model is too large: its series have {m:,} states between them, which over {n:,} "
@@ -26,10 +55,7 @@ def check_size(components: Sequence[Component], n: int, m: int | None = None) ->
             f"them share states with bs.Common, fit them apart with bs.fit_many, or raise {LIMIT}."
         )
     largest = max(components, key=lambda part: part.size)
-    period = getattr(largest, "period", (getattr(largest, "seasonal_order", None) or [0])[-1])
-    way_out = "Use a smaller model or a shorter series"
-    if isinstance(period, int | float) and largest.size > 20 < period:
-        way_out = f"A few harmonics need few states: try Seasonal({period:g}, harmonics=6) instead"
+    way_out = fewer_states(components) or "Use a smaller model or a shorter series"
     raise ValueError(
         f"The model is too large: {m:,} states over {n:,} times make {gigabytes:,.2f} GB of "
         f"covariances for each chain to hold in memory or compute at every step, and the limit is "

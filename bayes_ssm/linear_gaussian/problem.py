@@ -68,7 +68,7 @@ class GaussianProblem(Problem):
         data: Observations,
         integrate: Integrate | None = None,
     ) -> None:
-        checks.check_size(components, len(data.y))
+        checks.check_streamed_size(components, len(data.y))
         units = units_for(components, data.y, data.columns)
         self.data, self.y, self.frame = data, data.y.reshape(-1, 1), sample_frame(data)
         self.components, self.family = components, family
@@ -136,6 +136,10 @@ class GaussianProblem(Problem):
     def _packed_for(self, thetas: np.ndarray) -> np.ndarray:
         return self.packed if thetas.shape[-1] == self.space.size else self.traced.packed
 
+    def _to_filter(self, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A packed template, its data and its inputs, under which the states have their law."""
+        return self._packed_for(thetas), self.y, thetas
+
     @functools.cached_property
     def packed(self) -> np.ndarray:
         return pack(self.template)
@@ -195,7 +199,7 @@ class GaussianProblem(Problem):
 
     def draw_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         states = np.zeros((len(thetas), len(self.y), self.template.layout.width))
-        _require(entries.smoothed_draws(self._packed_for(thetas), self.y, thetas, states, rng))
+        _require(entries.smoothed_draws(*self._to_filter(thetas), states, rng))
         return states
 
     def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
@@ -227,9 +231,7 @@ class GaussianProblem(Problem):
     def next_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draws of the state that follows the sample."""
         states = np.zeros((len(thetas), 1, self.template.layout.width))
-        _require(
-            entries.forward_draws(self._packed_for(thetas), self.y, thetas, states, states[:0], rng)
-        )
+        _require(entries.forward_draws(*self._to_filter(thetas), states, states[:0], rng))
         return states[:, 0]
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:

@@ -14,6 +14,7 @@ from bayes_ssm.inference import likelihood, marginal
 from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.method import Method
 from bayes_ssm.inference.predictive import Predictive
+from bayes_ssm.linear_gaussian.checks import fewer_states
 from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.traced import TracedProblem
@@ -66,6 +67,10 @@ class BoundModel(Problem):
     def sample(self, method: Method, request: Request) -> Chains:
         return marginal.sample(self, method, request)
 
+    def cheaper(self, method: Method) -> str | None:
+        """What would make a long fit much shorter, in words, if anything would."""
+        return fewer_states(self.every_component)
+
     def chain_signature(self, method: Method) -> np.ndarray | None:
         """Numbers that two methods of one sampler share only if they make the same chain."""
         return None
@@ -79,7 +84,7 @@ class BoundModel(Problem):
         if not (draws.divergences or (draws.mixed_badly and method.parameterisation == "marginal")):
             return None
         if method.sampler == "gibbs" and method.sweeps == 1 and draws.efficiency > 0.01:
-            sweeps = math.ceil(0.25 / max(draws.efficiency, 0.025))
+            sweeps = max(2, math.ceil(0.25 / max(draws.efficiency, 0.025)))
             return dataclasses.replace(method, sweeps=sweeps)
         careful = marginal.acceptances(self)[1] if draws.divergences else 0.95
         return dataclasses.replace(

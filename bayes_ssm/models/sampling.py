@@ -1,10 +1,13 @@
 """From a bound model and a method to a fit."""
 
+import dataclasses
+
 import numpy as np
 
 from bayes_ssm.inference.chains import INTERRUPTED, Chains, Request
 from bayes_ssm.inference.interrupts import interruptible
 from bayes_ssm.inference.method import Method
+from bayes_ssm.inference.progress import Notice
 from bayes_ssm.models.bound import BoundModel
 from bayes_ssm.results.draws import CONTINUES, Draws
 from bayes_ssm.results.fit import Fit, draw_groups, posterior_draws
@@ -14,6 +17,8 @@ from bayes_ssm.results.result import Specification
 def sample_posterior(
     model: Specification, problem: BoundModel, method: Method, request: Request
 ) -> Fit:
+    if request.progress:
+        request = dataclasses.replace(request, expect=Notice(lambda: problem.cheaper(method)))
     with interruptible():
         return problem.fit_class(model, _draws(problem, method, request, 0.0))
 

@@ -63,6 +63,13 @@ class Searchable(Protocol):
     def residuals(self, theta: np.ndarray) -> np.ndarray: ...
 
 
+class Reduced(Searchable, Protocol):
+    """A posterior with fewer parameters than its model has."""
+
+    def completed(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draws (chain, draw, parameter) of the whole model, from its own."""
+
+
 class Problem(ABC):
     """`thetas` are rows of free parameters, in the order of `space`."""
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 import bayes_ssm as bs
+from bayes_ssm.components.multivariate.stationary import Stationary
 from sbc import laws
 from sbc.cases import arch, case, noisy, walk
 
@@ -33,10 +34,10 @@ def _loadings(t, name, series):
 
 
 @case()
-def wide_factor(t):
+def wide_factor(t, count=6):
     phi, sigma = t.beta("common_phi", 6, 2, -1, 1), t.log_normal("common_sigma", 1, 0.3)
-    part = bs.Common(bs.AR(1, phi=phi, sigma=sigma), loading=_loadings(t, "common_loading", 6))
-    model = bs.StateSpace(part, bs.Normal(t.log_normal("noise_sigma", 0.7, 0.4, 6)))
+    part = bs.Common(bs.AR(1, phi=phi, sigma=sigma), loading=_loadings(t, "common_loading", count))
+    model = bs.StateSpace(part, bs.Normal(t.log_normal("noise_sigma", 0.7, 0.4, count)))
     factor = laws.ar1(t.rng, 25, 0.0, *t.of("common", "phi", "sigma"))
     return model, noisy(t, np.outer(factor, t["common_loading"]), gaps=0.03)
 
@@ -51,6 +52,28 @@ def var(t):
     root, other = np.linalg.cholesky([covariance, np.eye(2) + A @ A.T])
     t["var_phi"] = (root @ A @ np.linalg.inv(root @ other))[None]
     return model, t["var_mean"] + laws.autoregression(t.rng, 25, t["var_phi"][0], covariance)
+
+
+@case()
+def many_factor_series(t):
+    """Enough parameters for Hamiltonian moves."""
+    return wide_factor(t, 9)
+
+
+@case()
+def var_with_gaps(t):
+    """Three series and two lags. The truth's phi is made by the package's own transform."""
+    given = {"mean": t.normal("var_mean", 0, 1, 3), "sigma": t.log_normal("var_sigma", 1, 0.4, 3)}
+    model = bs.StateSpace(bs.VAR(2, eta=t.lkj("var_correlation", 2.0, 3), **given), bs.Normal(0))
+    values = dict(zip("abc", t["var_sigma"], strict=True))
+    values["r"] = t["var_correlation"][np.tril_indices(3, -1)]
+    stated = t.rng.normal(0, [1 + np.eye(3) / 2, (1 + np.eye(3) / 2) / 2]).ravel()
+    t["var_phi"] = phi = np.reshape(Stationary(tuple("abc"), "r")(list(stated), values), (2, 3, 3))
+    companion = np.vstack([np.hstack(phi), np.eye(3, 6)])
+    shocks = np.pad(t["var_correlation"] * np.outer(t["var_sigma"], t["var_sigma"]), (0, 3))
+    y = t["var_mean"] + laws.autoregression(t.rng, 40, companion, shocks)[:, :3]
+    y[-1, 0] = y[17, 2] = np.nan
+    return model, y
 
 
 @case()

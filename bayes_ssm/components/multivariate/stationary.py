@@ -1,17 +1,21 @@
 """The map from any real matrices to the coefficients of a stationary VAR, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from bayes_ssm.autodiff import matrices as mx
 from bayes_ssm.autodiff.expression import Scalar, ScalarT
+from bayes_ssm.autodiff.squares import Cells, Square
 from bayes_ssm.components.base import Values
 from bayes_ssm.components.multivariate.correlation import (
     correlation_matrix,
 )
 from bayes_ssm.parameters.parameter import Transform
+
+MatrixT = TypeVar("MatrixT", Cells, Square)
 
 
 def by_lag(cells: Sequence[ScalarT], k: int) -> list[list[list[ScalarT]]]:
@@ -64,6 +68,35 @@ def _stated(companion: np.ndarray, shocks: np.ndarray) -> np.ndarray:
     return np.ravel(found)
 
 
+def sinh(stated: Sequence[Scalar]) -> list[Scalar]:
+    return [(np.exp(x) - np.exp(-x)) / 2 for x in stated]
+
+
+def orders(matrices: Iterable[MatrixT], one: MatrixT) -> Iterator[tuple[list[MatrixT], MatrixT]]:
+    """For a process of unit variance, its best predictors from no lags, one lag and so on.
+
+    Each is its coefficients and the lower root of its error's covariance. Any `matrices` will do.
+    """
+    root = back_root = one  # both directions in time
+    ahead: list[MatrixT] = []
+    back: list[MatrixT] = []
+    yield ahead, root
+    for A in matrices:
+        # P = B^-1 A has singular values below one, and I - P'P is (I + A'A)^-1.
+        B, C = ((one + x).cholesky().inverse_of_lower() for x in (A @ A.T, A.T @ A))
+        P = B @ A
+        last = root @ P @ back_root.inverse_of_lower()
+        first = back_root @ P.T @ root.inverse_of_lower()
+        ahead, back = _extended(ahead, back, last), _extended(back, ahead, first)
+        root, back_root = root @ B, back_root @ (C.T @ C).cholesky()
+        yield ahead, root
+
+
+def _extended(own: list[MatrixT], other: list[MatrixT], last: MatrixT) -> list[MatrixT]:
+    """Whittle's step from one order to the next."""
+    return [*(a - last @ b for a, b in zip(own, other[::-1], strict=True)), last]
+
+
 @dataclass(frozen=True)
 class Stationary(Transform):
     """Any real matrices to a stationary VAR, by way of partial autocorrelation matrices.
@@ -76,29 +109,15 @@ class Stationary(Transform):
 
     def __call__(self, stated: Sequence[Scalar], values: Values) -> list[Scalar]:
         k = len(self.sigmas)
-        one = mx.identity(k)
-        # Both directions in time: roots of the innovations' covariances, and the coefficients.
-        root, back_root = one, one
-        ahead: list[mx.Rows] = []
-        back: list[mx.Rows] = []
-        for A in by_lag([(np.exp(x) - np.exp(-x)) / 2 for x in stated], k):
-            B, C = (
-                mx.cholesky(mx.added(one, mx.product(x, mx.transposed(x))))
-                for x in (A, mx.transposed(A))
-            )
-            # P = B^-1 A has singular values below one, and I - P'P is (I + A'A)^-1.
-            B, C = mx.inverse_of_lower(B), mx.inverse_of_lower(C)
-            P = mx.product(B, A)
-            last = mx.product(root, P, mx.inverse_of_lower(back_root))
-            first = mx.product(back_root, mx.transposed(P), mx.inverse_of_lower(root))
-            ahead, back = _extended(ahead, back, last), _extended(back, ahead, first)
-            root = mx.product(root, B)
-            back_root = mx.product(back_root, mx.cholesky(mx.product(mx.transposed(C), C)))
-        wanted = mx.cholesky(correlation_matrix(values.get(self.correlation, []), k))
-        wanted = [[values[s] * x for x in row] for s, row in zip(self.sigmas, wanted, strict=True)]
-        scale = mx.product(wanted, mx.inverse_of_lower(root))
-        undo = mx.inverse_of_lower(scale)
-        return [x for phi in ahead for row in mx.product(scale, phi, undo) for x in row]
+        *_, (ahead, root) = orders(map(Cells, by_lag(sinh(stated), k)), Cells(mx.identity(k)))
+        scale = Cells(self.root(values)) @ root.inverse_of_lower()
+        undo = scale.inverse_of_lower()
+        return [x for phi in ahead for row in (scale @ phi @ undo).rows for x in row]
+
+    def root(self, values: Values) -> mx.Rows:
+        """The lower root of the shocks' covariance."""
+        rows = mx.cholesky(correlation_matrix(values.get(self.correlation, []), len(self.sigmas)))
+        return [[values[s] * x for x in row] for s, row in zip(self.sigmas, rows, strict=True)]
 
     def inverse(self, cells: np.ndarray, values: Values) -> np.ndarray:
         k, blank = len(self.sigmas), np.zeros(cells.shape[1])
@@ -117,9 +136,3 @@ class Stationary(Transform):
 
     def __str__(self) -> str:
         return "stationary, by normal priors on partial autocorrelation matrices"
-
-
-def _extended(own: list[mx.Rows], other: list[mx.Rows], last: mx.Rows) -> list[mx.Rows]:
-    """Whittle's step from one order to the next."""
-    earlier = zip(own, other[::-1], strict=True)
-    return [*(mx.added(a, mx.product(last, b), -1.0) for a, b in earlier), last]

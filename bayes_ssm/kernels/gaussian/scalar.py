@@ -12,8 +12,8 @@ from bayes_ssm.kernels.jit import Matrix, inline, loop
 
 
 def is_scalar(layout: Layout) -> bool:
-    """Whether `run_scalar` serves: Z is known, h is one number, and a diffuse state is a walk."""
-    if layout.m != 1 or layout.p != 1 or layout.wants_Z or layout.shapes[7, 1] > 1:
+    """Whether `run_scalar` serves: h is one number, and a diffuse state is a walk."""
+    if layout.m != 1 or layout.p != 1 or layout.shapes[7, 1] > 1:
         return False
     return len(layout.diffuse) == 0 or len(layout.forward.rows) == 0
 
@@ -77,14 +77,17 @@ def run_scalar_back(system: System, steps: Matrix, grad: System) -> None:
         if weight < 0.0:  # the diffuse observation
             u = -r / z
             dh += N / (z * z)
+            dz = u * (a + v / z) - (1.0 + 2.0 * N * system.h[0, 0] / (z * z)) / z
             r, N = 0.0, 0.0
         else:
             e = v * weight
             u = e - gain * r
             dF = 0.5 * (e * e - weight)
             dh += dF + gain * (gain * N - e * r)
+            dz = u * a + P * (r * e + 2.0 * z * (dF - gain * e * r - N * P * kept * weight))
             N = kept * kept * N + z * (kept * e * r + z * dF)
             r = kept * r + z * e
         grad.d[at(grad.d, t, 1), 0] += u
+        grad.Z[at(grad.Z, t, 1), 0] += dz
     grad.h[0, 0] += dh
     grad.a1[0, 0], grad.P1[0, 0] = r, N

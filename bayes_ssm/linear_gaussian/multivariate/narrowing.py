@@ -7,6 +7,7 @@ import numpy as np
 from bayes_ssm.autodiff.expression import Recorder, Scalar
 from bayes_ssm.kernels.gaussian.assemble import Link
 from bayes_ssm.kernels.native import pack
+from bayes_ssm.kernels.rows import padded
 from bayes_ssm.linear_gaussian.multivariate.system import System
 
 
@@ -39,4 +40,5 @@ def narrowed(
         loaded,
         pattern,
         seen.astype(float),
+        np.pad(np.vstack([np.nan_to_num(y.T), np.isfinite(y.T)]), ((0, 0), (0, padded(n) - n))),
     )

@@ -12,13 +12,16 @@ from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.linear_gaussian.multivariate.system import System
 
 
-def steps_to_filter(system: System, y: np.ndarray, p: int) -> int:
-    """For a lone VAR(p), the steps after which the past is known exactly, and has no more gaps."""
-    (joint_block, _), k = system.joint_blocks[0], y.shape[1]
-    is_exact = system.matrices.size == k * p and len(joint_block.rows) == k
-    is_exact &= all(is_number(sd, 0) for sd in system.independent.values())
-    if not is_exact or any(is_number(state.drive, 0) for state in joint_block.states[:k]):
-        return len(y)
+def is_exact(system: System, k: int, p: int) -> bool:
+    """Whether a lone VAR(p) has a shock in each of the k series, and they have no noise."""
+    joint_block, _ = system.joint_blocks[0]
+    is_whole = system.matrices.size == k * p and len(joint_block.rows) == k
+    is_clean = all(is_number(sd, 0) for sd in system.independent.values())
+    return is_whole and is_clean and not any(is_number(x.drive, 0) for x in joint_block.states[:k])
+
+
+def steps_to_filter(y: np.ndarray, p: int) -> int:
+    """Those after which the past is known exactly, and has no more gaps."""
     gaps = np.flatnonzero(np.isnan(y).any(axis=1))
     return min(int(gaps.max(initial=-1)) + 1 + p, len(y))
 

@@ -23,6 +23,7 @@ from bayes_ssm.linear_gaussian.matrices import Matrices
 from bayes_ssm.linear_gaussian.multivariate import aggregation, identification, observed
 from bayes_ssm.linear_gaussian.multivariate.binding import bind
 from bayes_ssm.linear_gaussian.multivariate.narrowing import narrowed
+from bayes_ssm.linear_gaussian.multivariate.partials import PartialsProblem, on_partials
 from bayes_ssm.linear_gaussian.multivariate.system import System, evaluate
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import Placed, Stretch, sample_frame
@@ -58,7 +59,8 @@ class MultivariateProblem(GaussianProblem):
         self.template = self.system.matrices.template(self.recorder)
         self.n_diffuse = len(self.system.matrices.diffuse)
         lone = components[0] if len(components) == 1 and not self.weights else None
-        self._lags = lone.p if isinstance(lone, VAR) else 0
+        p = lone.p if isinstance(lone, VAR) else 0
+        self._lags = p if p and observed.is_exact(self.system, len(data.series), p) else 0
 
     def on(self, data: Observations) -> Self:
         """With the same parameters, on other values or more steps from the same first date."""
@@ -108,21 +110,31 @@ class MultivariateProblem(GaussianProblem):
         return self.bound[0].joint_block(self.space.values(theta), self.frame)
 
     @functools.cached_property
-    def _narrow(self) -> tuple[np.ndarray, ...] | None:
-        return narrowed(self.system, self.y, self.space.size, self._in_sample)
+    def _narrow(self) -> wide.Wide | None:
+        found = narrowed(self.system, self.y, self.space.size, self._in_sample)
+        return wide.Wide._make([self.packed, self.y, *found]) if found else None
+
+    @property
+    def _var_order(self) -> list[int]:
+        return [self.data.series.index(name) for name in self.system.joint_blocks[0][0].rows]
+
+    @functools.cached_property
+    def partials(self) -> PartialsProblem | None:
+        """The quickest form of the posterior of a VAR that is seen without noise."""
+        return (
+            on_partials(self.space, self.data, self.y[:, self._var_order]) if self._lags else None
+        )
 
     def log_density(self, coordinates: Coordinates) -> LogDensity:
         p, y = self._lags, self.y
-        if p and (head := observed.steps_to_filter(self.system, y, p)) < len(y):
-            order = [self.data.series.index(name) for name in self.system.joint_blocks[0][0].rows]
-            rest = y[head - p :, order]
+        if p and (head := observed.steps_to_filter(y, p)) < len(y):
+            rest = y[head - p :, self._var_order]
             coordinates = observed.with_regression(coordinates, self._first_block, rest, p)
             start = posterior.Marginal(coordinates, self.template, y[:head].copy())
             return LogDensity(posterior.density, start, self.space.size)
         if self._narrow is None:
             return super().log_density(coordinates)
-        record = wide.Wide._make([coordinates, self.packed, self.y, *self._narrow])
-        return LogDensity(wide.density, record, self.space.size)
+        return LogDensity(wide.density, wide.Posterior(coordinates, self._narrow), self.space.size)
 
     def is_regular(self, theta: np.ndarray) -> bool:
         """Beside the vast start of a near unit root, the filter takes noiseless y for redundant."""

@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from bayes_ssm.autodiff.expression import is_number
+from bayes_ssm.components.multivariate.base import Joint
+from bayes_ssm.components.multivariate.var import VAR
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Seed
-from bayes_ssm.inference import independent, marginal, paths
+from bayes_ssm.inference import hamiltonian, independent, marginal, paths
 from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.laplace import approximate
 from bayes_ssm.inference.method import Method
@@ -21,6 +24,7 @@ from bayes_ssm.linear_gaussian.batched_paths import batched_paths
 from bayes_ssm.linear_gaussian.collapsed import CollapsedProblem, collapsed
 from bayes_ssm.linear_gaussian.crowded import crowded
 from bayes_ssm.linear_gaussian.layout import check_form, strengths
+from bayes_ssm.linear_gaussian.multivariate.paths import ThreadedPaths
 from bayes_ssm.linear_gaussian.multivariate.problem import MultivariateProblem
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.linear_gaussian.structure import sample_frame
@@ -30,7 +34,8 @@ from bayes_ssm.models.state_space.filtering.mixture import Parts
 from bayes_ssm.models.state_space.starch.problem import StarchProblem
 from bayes_ssm.posterior.conditional import Conditional
 from bayes_ssm.posterior.jacobian import has_power
-from bayes_ssm.results.draws import Record
+from bayes_ssm.posterior.problem import Reduced, Searchable
+from bayes_ssm.results.draws import Draws, Record
 
 if TYPE_CHECKING:
     from bayes_ssm.pymc_graph.data import GraphData
@@ -99,7 +104,7 @@ class _BoundLinear(GaussianProblem, BoundStateSpace):
     def choose(self, method: Method) -> Method:
         check_sampler(method)
         if method.parameterisation in ("auto", "marginal"):
-            return marginal.choose(self._to_sample, method)
+            return self._choose_marginal(self._reduced() or self, method)
         if method.is_hybrid and method.sampler == "nuts":
             raise ValueError(
                 f"{method.parameterisation!r} switches forms between Gibbs updates, so it has no "
@@ -108,14 +113,23 @@ class _BoundLinear(GaussianProblem, BoundStateSpace):
         check_form(self, method.a_form)
         return method.settled("gibbs", method.parameterisation)
 
-    @property
-    def _to_sample(self) -> GaussianProblem:
-        return self
+    def _choose_marginal(self, sampled: Searchable, method: Method) -> Method:
+        return marginal.choose(sampled, method)
+
+    def _reduced(self) -> Reduced | None:
+        """The same posterior with some parameters integrated out, if that pays."""
+        return None
 
     def sample(self, method: Method, request: Request) -> Chains:
-        if method.parameterisation == "marginal":
+        if method.parameterisation != "marginal":
+            return paths.sample(self, method, request)
+        if (fewer := self._reduced()) is None:
             return super().sample(method, request)
-        return paths.sample(self, method, request)
+        run = Chains(np.zeros((request.chains, request.draws, 0)), {}, 0.0)
+        if fewer.space.size:
+            run = marginal.sample(fewer, method, request)
+        run.thetas = fewer.completed(run.thetas, np.random.default_rng([request.seed, 4]))
+        return run
 
     def chain_signature(self, method: Method) -> np.ndarray | None:
         return chain_signature(self, method.a_form, method.sampler) if method.is_fixed else None
@@ -125,13 +139,31 @@ class _BoundLinear(GaussianProblem, BoundStateSpace):
 
 
 class BoundMultivariate(MultivariateProblem, _BoundLinear):
-    pass
+    def _reduced(self) -> Reduced | None:
+        return self.partials
+
+    def for_paths(self) -> GaussianProblem:
+        return ThreadedPaths(self)
+
+    def cheaper(self, method: Method) -> str | None:
+        if not any(isinstance(part, Joint) for part in (*self.components, self.family)):
+            return "These series share nothing, so bs.fit_many would fit them much sooner"
+        is_noisy = not all(is_number(sd, 0) for sd in self.system.independent.values())
+        if is_noisy and [type(part) for part in self.components] == [VAR]:
+            return "A VAR with no noise, family=Normal(sigma=0), is many times faster"
+        return super().cheaper(method)
+
+    def _choose_marginal(self, sampled: Searchable, method: Method) -> Method:
+        # Each series adds parameters that its own data settle, so the posterior is nearly normal.
+        many = sampled.space.size >= hamiltonian.FEWEST_PARAMETERS
+        if many and not (method.target_accept or marginal.is_pooled(sampled)):
+            return method.tried().settled("gibbs", "marginal")
+        return marginal.choose(sampled, method)
 
 
 class BoundGaussian(_BoundLinear):
-    @property
-    def _to_sample(self) -> GaussianProblem:
-        return crowded(self) or self
+    def _reduced(self) -> Reduced | None:
+        return crowded(self)
 
     @functools.cached_property
     def _collapsed(self) -> CollapsedProblem | None:
@@ -147,18 +179,29 @@ class BoundGaussian(_BoundLinear):
     def choose(self, method: Method) -> Method:
         if self._batching(method):
             return method.tried().settled("gibbs", "marginal")
+        checks.check_size(self.components, len(self.y))
         return super().choose(method)
+
+    def retry(self, method: Method, draws: Draws) -> Method | None:
+        again, m = super().retry(method, draws), self.template.layout.m
+        is_affordable = checks.holds_covariances(len(self.y), m) or (
+            again and self._batching(again)
+        )
+        return again if is_affordable else None
+
+    def cheaper(self, method: Method) -> str | None:
+        if self._collapsed and not self._batching(method):
+            return "The default sampler is many times faster"
+        return super().cheaper(method)
+
+    def maximise(self) -> tuple[Groups, Record]:
+        checks.check_size(self.components, len(self.y))
+        return super().maximise()
 
     def sample(self, method: Method, request: Request) -> Chains:
         if (batching := self._batching(method)) and batching.is_regular:
             return independent.sample(batching, method.sweeps, request)
-        if method.parameterisation != "marginal" or (fewer := crowded(self)) is None:
-            return super().sample(method, request)
-        run = Chains(np.zeros((request.chains, request.draws, 0)), {}, 0.0)
-        if fewer.space.size:
-            run = marginal.sample(fewer, method, request)
-        run.thetas = fewer.completed(run.thetas, np.random.default_rng([request.seed, 4]))
-        return run
+        return super().sample(method, request)
 
     def for_paths(self) -> GaussianProblem:
         return batched_paths(self) or self
@@ -173,7 +216,7 @@ class BoundGaussian(_BoundLinear):
     def continued(self, data: Observations) -> Self | None:
         if has_power(self):  # its term is made from y
             return None
-        checks.check_size(self.components, len(data.y))
+        checks.check_streamed_size(self.components, len(data.y))
         longer = copy.copy(self)
         longer.data, longer.y, longer.frame = data, data.y.reshape(-1, 1), sample_frame(data)
         for stale in ("_compact", "_collapsed"):
