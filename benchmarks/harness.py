@@ -17,6 +17,7 @@ import timeit
 import venv
 from pathlib import Path
 
+RELEASE = "50e6ce2"
 _MARK = "@result "
 
 

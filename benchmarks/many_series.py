@@ -67,10 +67,39 @@ def work(count, workers, dask, draws):
         place["client"].shutdown()
 
 
+def by_default(count):
+    """Default fits on one core, so that starting workers does not count."""
+    import bayes_ssm as bs
+
+    warnings.simplefilter("ignore")
+    model, data, rates = bs.StateSpace(bs.Level() + bs.Seasonal(12)), table(count), {}
+    bs.fit_many(model, data[[0]], steps=12, seed=1)
+    for name, steps in (("fit", 0), ("fit and forecast", 12)):
+        began = time.perf_counter()
+        summary = bs.fit_many(model, data, steps=steps, seed=1, workers=1).summary()
+        rates[name] = count / (time.perf_counter() - began)
+    harness.report(rates=rates, ess=summary.ess_bulk.min(), r_hat=summary.r_hat.max())
+
+
+def beside_release(count):
+    now, then = (
+        harness.in_process(__file__, {"count": count}, source=source)
+        for source in (None, harness.source(harness.RELEASE))
+    )
+    rows = [[k, x, then["rates"][k], x / then["rates"][k]] for k, x in now["rates"].items()]
+    harness.print_table(["work", "series a second", "the release's", "ratio (target 5)"], rows)
+    print(f"The least ESS was {now['ess']:.0f}, and the largest R-hat {now['r_hat']:.3f}.\n")
+
+
 def main():
-    args = harness.options(__doc__).parse_args()
-    if args.worker:
-        return work(**args.worker)
+    parser = harness.options(__doc__)
+    parser.add_argument("--release", action="store_true", help="only compare with the release")
+    if (args := parser.parse_args()).worker:
+        return (work if "workers" in args.worker else by_default)(**args.worker)
+    if not args.quick:
+        beside_release(30)
+    if args.release:
+        return None
     size = {"count": 6, "draws": 100} if args.quick else {"count": 1000, "draws": 250}
     places = {"1 worker": (1, False), "2 workers": (2, False), "Dask, 2 workers": (2, True)}
     found = {

@@ -9,7 +9,6 @@ import warnings
 
 import harness
 
-RELEASE = "50e6ce2"
 # The peers of each piece of work, and the most that our time may be over theirs.
 TARGETS = {
     "daily": {"statsmodels": 1 / 12, "Prophet": 4},
@@ -178,7 +177,10 @@ def main():
                 {"python": harness.peer_python(args.peer, "prophet")} if side == "Prophet" else {}
             )
             if side == "release":
-                job, where = fit | {"seeds": 1, "paths": False}, {"source": harness.source(RELEASE)}
+                job, where = (
+                    fit | {"seeds": 1, "paths": False},
+                    {"source": harness.source(harness.RELEASE)},
+                )
             seconds = harness.in_process(__file__, job | {"side": side}, **where)["seconds"]
             rows.append([*row, side, seconds, own["seconds"] / seconds, float(target)])
     harness.print_machine()

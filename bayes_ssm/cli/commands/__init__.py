@@ -16,4 +16,5 @@ COMMANDS = (
     "smooth",
     "inspect",
     "datasets",
+    "warm",
 )
