@@ -18,6 +18,7 @@ class Tracer(Recorder):
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self._seen: dict[Node, Expression] = {}
+        self.held: set[int] = set()  # registers through which no derivative is taken
 
     def _add(self, node: Node) -> Expression:
         if node not in self._seen:
@@ -65,7 +66,10 @@ class Tracer(Recorder):
 
     def _partials(self, register: int) -> tuple[Scalar, ...]:
         node, value = self.nodes[register], Expression(self, register)
-        if node.operation in (ops.CONSTANT, ops.INPUT, ops.SIGN, ops.COUNT):
+        if (
+            node.operation in (ops.CONSTANT, ops.INPUT, ops.SIGN, ops.COUNT)
+            or register in self.held
+        ):
             return ()
         a, b = (Expression(self, node.operands[i]) for i in (0, -1))
         return ops.partials(node.operation, a, b, value, sign(a))
@@ -105,6 +109,13 @@ def slope(function: Callable[[Expression], Scalar], x: Expression) -> tuple[Scal
 def _whole(x: Scalar) -> Scalar:
     """x in a register of its own, which no rewriting looks through."""
     return x.recorder.apply(ops.SAME, x) if isinstance(x, Expression) else x
+
+
+def held(x: Scalar) -> Scalar:
+    """x with no derivative, for a shift or a factor that cancels from the result."""
+    if isinstance(x := _whole(x), Expression) and isinstance(x.recorder, Tracer):
+        x.recorder.held.add(x.register)
+    return x
 
 
 def sign(x: Scalar) -> Scalar:

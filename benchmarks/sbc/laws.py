@@ -104,6 +104,15 @@ def two_regimes(rng, n, stay):
     return np.array(path)
 
 
+def driven_regimes(rng, odds):
+    """From the log odds (time, regime) of staying into each time."""
+    stay = 1 / (1 + np.exp(-odds))
+    path = [two_regimes(rng, 1, stay[0])[0]]
+    for chances in stay[1:]:
+        path.append(path[-1] if rng.random() < chances[path[-1]] else 1 - path[-1])
+    return np.array(path)
+
+
 def merged_mixture(rng, n, mean, phi, sigma, core_sigma, tail_shift, tail_sigma):
     """Returns whose log squares have the one-step laws of a filter that merges two normals."""
     x, h, spread = np.zeros(n), mean, sigma**2 / (1 - phi**2)

@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 
 import bayes_ssm as bs
 from sbc import laws
@@ -225,6 +226,28 @@ def hidden_markov(t):
     model = bs.HiddenMarkov(2, bs.Normal(t.log_normal("noise_sigma", 1, 0.4)), **given)
     t["regime_location"].sort()  # the regimes are numbered by it
     return model, noisy(t, t["regime_location"][laws.two_regimes(t.rng, 50, t["regime_stay"])])
+
+
+@case()
+def switching_ar(t):
+    given = {"location": t.normal("regime_location", 0, 2, 2)}
+    given["phi"] = t.normal("ar_phi", 0.2, 0.3, 2)
+    given["beta"] = t.normal("regime_beta", 0, 1, (1, 2))
+    given["stay_intercept"] = t.normal("stay_intercept", 1.5, 0.7, 2)
+    given["stay_beta"] = t.normal("stay_beta", 0, 1, (1, 2))
+    family = bs.Normal(t.log_normal("noise_sigma", 1, 0.4))
+    if np.abs(np.roots([1, *-t["ar_phi"]])).max() >= 1:
+        return None
+    terms = {"lags": 2, "regressors": "x", "stay_regressors": "z"}
+    model = bs.HiddenMarkov(2, family, switching=["location", "x"], **terms, **given)
+    t["regime_location"].sort()
+    x, z = t.rng.normal(size=(2, 50))
+    path = laws.driven_regimes(t.rng, t["stay_intercept"] + z[:, None] * t["stay_beta"])
+    mean = t["regime_location"][path] + t["regime_beta"][0, path] * x
+    y = t.rng.normal(size=50)  # the first two are conditioned on, so must say nothing
+    for i in range(2, 50):
+        y[i] = mean[i] + t["ar_phi"] @ (y - mean)[[i - 1, i - 2]] + t["noise_sigma"] * y[i]
+    return model, y, pd.DataFrame({"x": x, "z": z})
 
 
 @case()

@@ -1,9 +1,12 @@
 """How a switching model is sampled and maximised, and what it returns."""
 
 import dataclasses
+import functools
 from typing import TYPE_CHECKING
 
 from bayes_ssm.inference.chains import Chains, Groups, Request
+from bayes_ssm.inference.collapsed import MOST_JUMPING
+from bayes_ssm.inference.laplace import Laplace
 from bayes_ssm.inference.method import Method
 from bayes_ssm.models.bound import BoundModel, check_sampler
 from bayes_ssm.models.hidden_markov import samplers
@@ -19,10 +22,21 @@ if TYPE_CHECKING:
 class BoundMarkov(MarkovProblem, BoundModel):
     fit_class, estimate_class = MarkovFit, MarkovEstimate
 
+    @functools.cached_property
+    def _laplace(self) -> Laplace:
+        return samplers.approximate(self)
+
+    @property
+    def _needs_jumps(self) -> bool:
+        """With several peaks, NUTS is followed by jumps. On a dear filter they do better alone."""
+        is_dear = self.regimes.memory > 1 and 0 < self.space.size <= MOST_JUMPING // 2
+        return is_dear and self._laplace.peaks is not None
+
     def choose(self, method: Method) -> Method:
         check_sampler(method)
-        sampler = "gibbs" if method.parameterisation == "centred" else "nuts"
-        method = method.tried().settled(sampler, "marginal")
+        method, is_centred = method.tried(), method.parameterisation == "centred"
+        is_gibbs = is_centred or (method.on_trial and self._needs_jumps)
+        method = method.settled("gibbs" if is_gibbs else "nuts", "marginal")
         pairs = [("nuts", "marginal"), ("gibbs", "centred"), ("gibbs", "marginal")]
         if (method.sampler, method.parameterisation) not in pairs:
             raise ValueError(
@@ -32,10 +46,10 @@ class BoundMarkov(MarkovProblem, BoundModel):
             )
         if method.coordinates != "natural":
             raise ValueError("A switching model has only the natural coordinates.")
-        return dataclasses.replace(method, on_trial=method.on_trial and method.sampler == "nuts")
+        return dataclasses.replace(method, on_trial=method.on_trial and not is_centred)
 
     def sample(self, method: Method, request: Request) -> Chains:
-        return samplers.sample(self, method, request)
+        return samplers.sample(self, self._laplace, method, request)
 
     def add_graph(self, method: Method, data: "GraphData") -> None:
         from bayes_ssm.models.hidden_markov.graph import add_model

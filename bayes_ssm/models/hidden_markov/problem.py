@@ -4,32 +4,36 @@ Samplers climb a traced forward recursion, whose gradient comes free. Everything
 regimes themselves goes through the kernels that `bs.stats.HiddenChain` uses.
 """
 
+import copy
 import functools
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
 
-from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.autodiff.matrices import long_run
-from bayes_ssm.autodiff.recursion import Recursion, Step, sign
+from bayes_ssm.autodiff.recursion import Recursion
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
-from bayes_ssm.families.law import DensityFamily, Known, draw_observations
+from bayes_ssm.families.law import DensityFamily, draw_observations
 from bayes_ssm.kernels.log_density import Coordinates
-from bayes_ssm.kernels.markov.walk import walk
 from bayes_ssm.kernels.traced import entries
-from bayes_ssm.models.hidden_markov.regimes import Regimes
-from bayes_ssm.posterior.conditional import Conditional, Pointwise
+from bayes_ssm.models.hidden_markov import simulation
+from bayes_ssm.models.hidden_markov.histories import Histories, stationary
+from bayes_ssm.models.hidden_markov.regimes import LOCATION, Regimes
+from bayes_ssm.models.hidden_markov.steps import Steps, Traced, filled
+from bayes_ssm.models.hidden_markov.terms import BETA, COMMON_BETA
+from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data
+from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.log_density import LogDensity
 from bayes_ssm.posterior.problem import Paths, batches, joined, runs
 from bayes_ssm.posterior.traced import Compiled, TracedProblem
 from bayes_ssm.stats.markov.passes import Evidence, Passes, dense_edges, log
 
 
-def _larger(a: Scalar, b: Scalar) -> Scalar:
-    first = (1 + sign(a - b)) / 2
-    return first * a + (1 - first) * b
+def _whole(seen: np.ndarray, length: int) -> np.ndarray:
+    """Whether each time ends a stretch of so many values with no gap."""
+    return np.convolve(seen, np.ones(length, int))[: len(seen)] == length
 
 
 class MarkovProblem(TracedProblem):
@@ -37,62 +41,76 @@ class MarkovProblem(TracedProblem):
 
     def __init__(self, regimes: Regimes, data: Observations) -> None:
         self.regimes, self.data, self.space = regimes, data, regimes.space
-        self.family, self.k = regimes.family, regimes.k
+        self.family, self.k, self.lags = regimes.family, regimes.k, regimes.terms.lags
+        depth = max(regimes.memory, int(regimes.is_driven))
+        self.histories = Histories(self.k, depth, regimes.is_driven)
+        self.counted = _whole(np.isfinite(data.y), self.lags + 1)
+        # A forecast goes on from here: the last lags that are all known, or else the last time.
+        ends = np.flatnonzero(_whole(np.isfinite(data.y) | (not self.lags), max(self.lags, 1)))
+        self._tail = int(ends[-1]) + 1 - max(self.lags, 1) if len(ends) else 0
 
-    def _trace(self, recursion: Recursion) -> tuple[list[Scalar], list[list[Scalar]]]:
-        """Each regime's log density at the recursion's time, and the transitions."""
-        y, seen = self.data.y, np.isfinite(self.data.y)
-        allowed = 0.0 if self.family.is_discrete else y[seen][0] if seen.any() else 1.0
-        observed, counts = recursion.series(np.where(seen, y, allowed)), recursion.series(seen)
-        columns = {
-            name: recursion.series(np.nan_to_num(x, nan=1.0))
-            for name, x in self.data.columns.items()
+    @property
+    def _modelled(self) -> np.ndarray:
+        return np.where(self.counted, self.data.y, np.nan)
+
+    def effects(self) -> list[Effect]:
+        free, columns = {p.name for p in self.space.free}, filled(self.data)
+        found = [Effect(LOCATION, np.ones(len(self.counted)), False)] * (LOCATION in free)
+        named = {
+            f"{x}[{k}]": columns[k]
+            for k in self.regimes.terms.regressors
+            for x in (BETA, COMMON_BETA)
         }
-        values = self.space.values(recursion.theta)
-        laws = [self.regimes.within(i, values, columns) for i in range(self.k)]
-        logs = [
-            self.family.logpdf(observed, *law) * (1.0 if seen.all() else counts) for law in laws
-        ]
-        return logs, self.regimes.matrix(values)
+        return found + [Effect(name, x, False) for name, x in named.items() if name in free]
 
-    def _over_sample(self, recursion: Recursion) -> tuple[list[Scalar], Step]:
-        """No transition is impossible, so scaling by the largest density prevents underflow."""
-        logs, P = self._trace(recursion)
-        top = functools.reduce(_larger, logs)
-        joint = [p * np.exp(x - top) for p, x in zip(recursion.state(self.k), logs, strict=True)]
-        total = sum(joint)
-        inverse = 1 / total
-        following = [sum(x * P[i][j] for i, x in enumerate(joint)) * inverse for j in range(self.k)]
-        step = Step(following, np.log(total) + top)
-        return long_run(P), step
+    def check(self) -> None:
+        if not self.counted.any():
+            raise ValueError(
+                f"With lags={self.lags}, an observation counts only if the {self.lags} before it "
+                "are known, and none does. Use fewer lags, or absent='skip' to close the gaps."
+            )
+        super().check()
+
+    def remarks(self) -> list[str]:
+        if not self.lags:
+            return []
+        held = int(np.isfinite(self.data.y).sum() - self.counted.sum())
+        which = "the first" if held == self.lags else "those at the start and after gaps,"
+        return [f"The likelihood conditions on {which} {held} of them."]
+
+    def _over_sample(self, recursion: Recursion) -> Traced:
+        return Steps(self.regimes, self.data, recursion).likelihood()
+
+    def _compiled(self, which: Callable[[Steps], Traced], *, gradient: bool = False) -> Compiled:
+        first, step = which(Steps(self.regimes, self.data, recursion := Recursion(self.space.size)))
+        program = recursion.compile(first, step, gradient=gradient)
+        return Compiled(program, recursion.table(), len(first))
 
     @functools.cached_property
     def _complete(self) -> Compiled:
-        """The density of y and of a path, whose indicators are the last k series."""
-        logs, P = self._trace(recursion := Recursion(self.space.size))
-        now = [recursion.series(np.zeros(len(self.data.y))) for _ in range(self.k)]
-        terms = zip(now, logs, recursion.state(self.k), strict=True)
-        value = sum(z * (emission + arrival) for z, emission, arrival in terms)
-        following = [sum(z * np.log(P[i][j]) for i, z in enumerate(now)) for j in range(self.k)]
-        first = [np.log(p) for p in long_run(P)]
-        program = recursion.compile(first, Step(following, value), gradient=True)
-        return Compiled(program, recursion.table(), self.k)
+        return self._compiled(Steps.complete, gradient=True)
 
     @functools.cached_property
     def _emissions(self) -> Compiled:
-        logs, _ = self._trace(recursion := Recursion(self.space.size))
-        return Compiled(recursion.compile([], Step([], 0.0, logs)), recursion.table(), 0)
+        return self._compiled(Steps.emissions)
+
+    @functools.cached_property
+    def _signals(self) -> Compiled:
+        return self._compiled(Steps.signals)
 
     def complete_density(self, coordinates: Coordinates) -> LogDensity:
         program, series, states = self._complete
         record = entries.Filter(program.address, program.width, states, series)
         return LogDensity(entries.density, entries.Posterior(coordinates, record), self.space.size)
 
+    def _matrices(self, theta: np.ndarray) -> np.ndarray:
+        if self.regimes.is_driven:
+            return self.regimes.matrices(theta[None], self.data.columns)[0]
+        return np.array([self.regimes.matrix(self.space.values(theta.tolist()), {})])
+
     def passes(self, theta: np.ndarray) -> Passes:
-        self._emissions(theta, table := np.empty((len(self.data.y), self.k)))
-        matrix = self.regimes.matrix(self.space.values(theta.tolist()))
-        start = log(np.array(long_run(matrix)))
-        return Passes(dense_edges(np.array(matrix)), start, Evidence(table))
+        """Over the nodes of `histories`."""
+        return self.histories.passes(self._matrices(theta), self._emissions(theta)[1].T)
 
     def loglike(self, theta: np.ndarray) -> float:
         return self.passes(theta).likelihood()
@@ -104,107 +122,104 @@ class MarkovProblem(TracedProblem):
 
     def probabilities(self, thetas: np.ndarray, *, smoothed: bool) -> np.ndarray:
         """The mean over draws (time, regime)."""
-        total = np.zeros((len(self.data.y), self.k))
+        total = np.zeros((len(self.data.y), len(self.histories.nodes)))
         for theta, count in runs(thetas):
             passes = self.passes(theta)
             total += count * (passes.smooth().probabilities if smoothed else passes.filter())
-        return total / len(thetas)
-
-    def _laws(
-        self, thetas: np.ndarray, regime: int | np.ndarray, columns: Known
-    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        law = self.regimes.within(regime, self.space.values(thetas.T[:, :, None]), columns)
-        return cast("tuple[np.ndarray, dict[str, np.ndarray]]", law)  # nothing here is traced
-
-    def _named(self, thetas: np.ndarray, regime: np.ndarray, columns: Known) -> Paths:
-        signal, given = self._laws(thetas, regime, columns)
-        found = {"regime": regime.astype(float), "signal": signal + np.zeros(regime.shape)}
-        for p in self.regimes.switching:
-            name = "scale" if p.keyword == "sigma" else p.keyword
-            found[name] = given.get(p.keyword, signal).copy()
-        return found
+        return self.histories.by_regime(total) / len(thetas)
 
     def paths(self, thetas: np.ndarray, rng: np.random.Generator) -> Paths:
+        data, histories = self.data, self.histories
+        # The regimes take the same random numbers as in `last_states`, so gaps have their own.
+        at_gaps = np.random.default_rng(copy.deepcopy(rng).integers(2**63))
+
         def named(batch: np.ndarray) -> Paths:
             drawn, smoothed = [], []
             for theta, count in runs(batch):
                 passes = self.passes(theta)
-                drawn.append(passes.paths(count, rng))
-                smoothed += [passes.smooth().probabilities] * count
+                drawn.append(histories.regime(passes.paths(count, rng)))
+                smoothed += [histories.by_regime(passes.smooth().probabilities)] * count
             found = {f"probability_{i}": each.T for i, each in enumerate(np.array(smoothed).T)}
-            return self._named(batch, np.concatenate(drawn), self.data.columns) | found
+            given = self.regimes, batch, np.concatenate(drawn), data.columns
+            return simulation.along(*given, data.y, at_gaps, with_y=False) | found
 
-        return joined(map(named, batches(thetas, len(self.data.y) * self.k)), len(thetas))
+        return joined(map(named, batches(thetas, len(data.y) * self.k)), len(thetas))
 
     def last_states(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The regimes (draws, time) from `_tail` on."""
         each = (run for batch in batches(thetas, len(self.data.y) * self.k) for run in runs(batch))
-        return np.concatenate([self.passes(x).paths(count, rng)[:, -1].copy() for x, count in each])
+        ends = (self.passes(x).paths(count, rng)[:, self._tail :] for x, count in each)
+        return np.concatenate([self.histories.regime(end) for end in ends])
 
-    def _observations(
-        self, thetas: np.ndarray, regime: np.ndarray, columns: Known, rng: np.random.Generator
-    ) -> np.ndarray:
-        signal, given = self._laws(thetas, regime, columns)
-        return draw_observations(self.family, signal + np.zeros(regime.shape), given, rng)
-
-    def _draw(
+    def _ahead(
         self,
         thetas: np.ndarray,
-        first: np.ndarray,
-        steps: int,
-        columns: Known,
+        law: np.ndarray,
+        last: np.ndarray,
+        frame: Frame,
         rng: np.random.Generator,
     ) -> Paths:
-        """`first` is each draw's law of the first regime."""
-        k, regime = self.k, np.empty((len(thetas), steps), np.int64)
-        starts, targets = k * np.arange(k + 1), np.tile(np.arange(k), k)
-        nodes = (rng.random((len(thetas), 1)) > first.cumsum(axis=1)[:, :-1]).sum(axis=1)
-        for matrix, node, path in zip(self.regimes.matrices(thetas)[0], nodes, regime, strict=True):
-            walk(starts, targets, matrix.ravel(), node, rng.random(steps), path)
-        y = self._observations(thetas, regime, columns, rng)
-        return {"y": y} | self._named(thetas, regime, columns)
+        """`law` is that of the sample's last regime, and the lags need the regimes `last`."""
+        steps, kept = len(frame.steps), slice(len(self.data.y) - last.shape[1], None)
+        matrices = self.regimes.matrices(thetas, frame.columns)
+        first = np.einsum("di,dij->dj", law, matrices[:, 0])
+        regime = np.hstack([last, simulation.chains(first, matrices, steps, rng)])
+        columns = {k: np.r_[x[kept], frame.columns[k]] for k, x in self.data.columns.items()}
+        y = np.r_[self.data.y[kept], np.full(steps, np.nan)]
+        found = simulation.along(self.regimes, thetas, regime, columns, y, rng)
+        return {name: path[:, -steps:] for name, path in found.items()}
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
+        if self.lags:
+            return self.forecast_from(thetas, self.last_states(thetas, rng), frame, rng)
+
         def named(batch: np.ndarray) -> Paths:
-            first = []
-            for theta, count in runs(batch):
-                (passes := self.passes(theta)).filter()
-                first += [np.exp(passes.predicted)] * count
-            return self._draw(batch, np.array(first), len(frame.steps), frame.columns, rng)
+            laws = [
+                [self.passes(theta).filter()[-1].copy()] * count for theta, count in runs(batch)
+            ]
+            law = self.histories.by_regime(np.concatenate(laws))
+            return self._ahead(batch, law, np.zeros((len(batch), 0), int), frame, rng)
 
         return joined(map(named, batches(thetas, 8 * len(frame.steps))), len(thetas))
 
     def forecast_from(
         self, thetas: np.ndarray, last: np.ndarray, frame: Frame, rng: np.random.Generator
     ) -> Paths:
-        steps, places = len(frame.steps), np.arange(len(thetas))
-        first = self.regimes.matrices(thetas)[0][places, last]
-        rows = (batch.astype(int) for batch in batches(places, 8 * steps))
-        parts = (self._draw(thetas[at], first[at], steps, frame.columns, rng) for at in rows)
+        law, places = np.eye(self.k)[last[:, -1]], np.arange(len(thetas))
+        last = last if self.lags else last[:, :0]
+        rows = (x.astype(int) for x in batches(places, 8 * (len(frame.steps) + last.shape[1])))
+        parts = (self._ahead(thetas[at], law[at], last[at], frame, rng) for at in rows)
         return joined(parts, len(thetas))
 
     def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
-        first = self.regimes.matrices(thetas)[1]
+        """It keeps the values on which the likelihood conditions."""
+        matrices = self.regimes.matrices(thetas, self.data.columns)
+        first = stationary(matrices[:, 0])
         if start:
             if set(start) != {"regime"} or start["regime"] not in range(self.k):
                 raise ValueError(f"start takes only 'regime', a number from 0 to {self.k - 1}.")
             first = np.tile(np.arange(self.k) == start["regime"], (len(thetas), 1))
         elif len(thetas) == 1:
             self.regimes.check_start(thetas[0])
-        return self._draw(thetas, first, len(self.data.y), self.data.columns, rng)
+        regime = simulation.chains(first, matrices, len(self.data.y), rng)
+        held = np.where(self.counted, np.nan, self.data.y)
+        return simulation.along(self.regimes, thetas, regime, self.data.columns, held, rng)
 
-    def _predicted(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each regime's probability given the past, and its log density (time, regime)."""
-        passes = self.passes(theta)
-        later = passes.filter()[:-1] @ passes.edges.weights.reshape(self.k, self.k).T
-        return np.vstack([np.exp(passes.start), later]), passes.evidence.table
+    def _predicted(self, theta: np.ndarray, *, given_later: bool = False) -> np.ndarray:
+        """The law (time, node) given the past. A filter run backwards adds the future."""
+        passes, moves = self.passes(theta), self.histories.moves(self._matrices(theta))
+        matrix = self.histories.dense(passes)
+        law = np.vstack([np.exp(passes.start), passes.filter()[:-1] @ matrix]) * np.exp(moves)
+        if given_later:
+            table = passes.evidence.table[::-1].copy()
+            back = Passes(dense_edges(matrix.T), np.zeros(len(matrix)), Evidence(table))
+            law[:-1] *= back.filter()[-2::-1] @ matrix.T
+        return law / law.sum(axis=1, keepdims=True)
 
-    def _given_others(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As `_predicted`, given the future too. A filter run backwards gives its likelihood."""
-        predicted, table = self._predicted(theta)
-        matrix = self.regimes.matrices(theta[None])[0][0]
-        back = Passes(dense_edges(matrix.T), np.zeros(self.k), Evidence(table[::-1].copy()))
-        predicted[:-1] *= back.filter()[-2::-1] @ matrix.T
-        return predicted / predicted.sum(axis=1, keepdims=True), table
+    def _given(self, thetas: np.ndarray, regime: np.ndarray) -> dict[str, np.ndarray]:
+        values = self.space.values(thetas.T[:, :, None])
+        given = self.regimes.within(regime, values, filled(self.data))[1]
+        return cast("dict[str, np.ndarray]", given)  # nothing here is traced
 
     def conditionals(
         self,
@@ -213,14 +228,25 @@ class MarkovProblem(TracedProblem):
         rng: np.random.Generator,
         states: np.ndarray | None = None,
     ) -> Conditional:
-        logpdf, regime = np.empty((len(thetas), len(self.data.y))), []
-        for row, theta in zip(logpdf, thetas, strict=True):
-            law, table = (self._given_others if form == "loo" else self._predicted)(theta)
-            row[:] = np.logaddexp.reduce(log(law) + table, axis=1)
-            regime.append((rng.random((len(law), 1)) > law.cumsum(axis=1)[:, :-1]).sum(axis=1))
-        columns = {name: np.nan_to_num(x, nan=1.0) for name, x in self.data.columns.items()}
-        draw = functools.partial(self._observations, thetas, np.array(regime), columns)
-        return Conditional(np.where(np.isfinite(self.data.y), logpdf, np.nan), draw, form)
+        form, histories = "one_step" if self.lags else form, self.histories
+        logpdf, signal = np.empty((2, len(thetas), len(self.data.y)))
+        node, times = np.empty(logpdf.shape, int), np.arange(len(self.data.y))
+        for i, theta in enumerate(thetas):
+            law = self._predicted(theta, given_later=form == "loo")
+            table = histories.widened(self._emissions(theta)[1].T)
+            logpdf[i] = np.logaddexp.reduce(log(law) + table, axis=1)
+            node[i] = simulation.pick(law, rng)
+            signal[i] = histories.widened(self._signals(theta)[1].T)[times, node[i]]
+
+        def draw(rng: np.random.Generator) -> np.ndarray:
+            given = self._given(thetas, histories.regime(node))
+            return draw_observations(self.family, signal, given, rng)
+
+        found = Conditional(np.where(self.counted, logpdf, np.nan), draw, form)
+        return driven_by_data(found) if self.lags else found
+
+    def affordable_conditionals(self, form: Pointwise) -> int:
+        return max(500, super().affordable_conditionals(form) // self.histories.each)
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.regimes.relabelled(super().prior_draws(count, rng))
@@ -229,14 +255,14 @@ class MarkovProblem(TracedProblem):
         """The normal score of each y's place in its one-step law, drawn within a count's step."""
         from scipy.special import ndtri
 
-        y, predicted = self.data.y, self._predicted(theta)[0]
-        laws = [self._laws(theta[None], i, self.data.columns) for i in range(self.k)]
+        y, histories, predicted = self.data.y, self.histories, self._predicted(theta).T
+        signals = histories.widened(self._signals(theta)[1].T).T
+        given = self._given(theta[None], histories.regime(histories.nodes)[:, None])
 
         def cdf(at: np.ndarray) -> np.ndarray:
-            pairs = zip(predicted.T, laws, strict=True)
-            return np.ravel(sum(p * self.family.cdf(at, *law) for p, law in pairs))
+            return (predicted * self.family.cdf(at, signals, given)).sum(axis=0)
 
         place = cdf(y)
         if self.family.is_discrete:
             place -= (place - cdf(y - 1)) * np.random.default_rng([0, 4]).random(len(y))
-        return np.where(np.isfinite(y), ndtri(np.clip(place, 1e-16, 1 - 1e-16)), np.nan)
+        return np.where(self.counted, ndtri(np.clip(place, 1e-16, 1 - 1e-16)), np.nan)

@@ -37,17 +37,30 @@ class MarkovResult(Result[ModelT]):
         return pd.DataFrame(found, self._problem.data.calendar.index, self._regimes)
 
     def transition(self) -> xr.DataArray:
-        """The transition matrix in each draw, with dims (chain, draw, from, to)."""
-        kept, thetas = self._draws.thinned(None)
-        k, chains = self._problem.k, len(self._draws.thetas)
-        matrices = self._problem.regimes.matrices(thetas)[0].reshape(chains, -1, k, k)
-        coords = {"chain": range(chains), "draw": kept, "from": range(k), "to": range(k)}
-        return xr.DataArray(matrices, coords, tuple(coords), name="transition")
+        """The transition matrix in each draw, with dims (chain, draw, from, to).
+
+        With `stay_regressors` it has a `time` before `from`, and holds the transitions into that
+        time, for as many draws as memory allows.
+        """
+        problem, chains = self._problem, len(self._draws.thetas)
+        k, is_driven = problem.k, problem.regimes.is_driven
+        kept, thetas = (
+            self._draws.distinct(self._affordable) if is_driven else self._draws.thinned(None)
+        )
+        matrices = problem.regimes.matrices(thetas, problem.data.columns)
+        coords: dict[str, object] = {"chain": range(chains), "draw": kept}
+        if is_driven:
+            coords["time"] = problem.data.calendar.index.rename("time")
+        coords |= {"from": range(k), "to": range(k)}
+        shape = chains, len(kept), *matrices.shape[2 - is_driven :]
+        return xr.DataArray(matrices.reshape(shape), coords, tuple(coords), name="transition")
 
     def viterbi(self) -> StatePath:
         """The most likely path of regimes, at the estimates or at the posterior medians."""
         passes, times = self._problem.passes(self._draws.point), self._problem.data.calendar.index
-        path = pd.Categorical.from_codes(passes.paths(1, None)[0], self._regimes)
+        path = pd.Categorical.from_codes(
+            self._problem.histories.regime(passes.paths(1, None)[0]), self._regimes
+        )
         return StatePath(pd.Series(path, times, name="regime"), passes.loglike)
 
     def plot(self) -> "Figure":
@@ -88,7 +101,7 @@ class MarkovFit(MarkovResult[ModelT], Fit[ModelT]):
         if regimes.key is None or self._draws.thetas.shape[1] < 50:
             return []
         name = regimes.key.name
-        key = regimes.space.split(self._draws.thinned(None)[1])[name]
+        key = regimes.keys(self._draws.thinned(None)[1])
         for i, j in (pair for group in regimes.groups for pair in itertools.pairwise(group)):
             if np.mean(gap := key[:, j] - key[:, i]) < 2 * np.std(gap):
                 return [

@@ -1,7 +1,8 @@
 """Sampling and maximising a switching model.
 
 Chains roam over every labelling of the regimes, and each draw is relabelled afterwards. With
-exchangeable priors that gives exactly the posterior under the order constraint.
+exchangeable priors that gives exactly the posterior under the order constraint. The collapsed
+sampler keeps to that constraint instead, since its jumps know one labelling of each peak.
 """
 
 import contextlib
@@ -12,6 +13,7 @@ import time
 import numpy as np
 from scipy.special import expit, logit
 
+from bayes_ssm.autodiff.expression import Recorder
 from bayes_ssm.inference import likelihood, marginal
 from bayes_ssm.inference.chains import Chains, Request
 from bayes_ssm.inference.driver import run_chains
@@ -42,6 +44,19 @@ class _Relabelling(ParameterTransform):
         return self.regimes.relabelled(thetas).reshape(u.shape)
 
 
+def _in_order(laplace: Laplace, regimes: Regimes) -> Laplace:
+    """With no density where the regimes are out of order."""
+    if regimes.key is None:
+        return laplace
+    recorder, (*theta, density) = Recorder.after(laplace.coordinates.prior)
+    key = regimes.space.values(theta)[regimes.key.name]
+    for i, j in (pair for group in regimes.groups for pair in itertools.pairwise(group)):
+        gap = key[j] - key[i]
+        density += np.log((gap + abs(gap)) / (2 * abs(gap)))
+    tape = recorder.tape([*theta, density])
+    return laplace._replace(coordinates=laplace.coordinates._replace(prior=tape))
+
+
 def approximate(problem: MarkovProblem) -> Laplace:
     regimes, transform = problem.regimes, _Relabelling(problem.regimes)
     log_density, began = problem.log_density(plain(transform)), time.perf_counter()
@@ -59,7 +74,7 @@ def approximate(problem: MarkovProblem) -> Laplace:
     for peak in peaks:
         theta = transform.constrain(peak.point)
         if not any(np.allclose(theta, transform.constrain(x.point), 1e-2, 0) for x in own):
-            own.append(peak)
+            own.append(peak._replace(point=transform.unconstrain(theta)))
     best, *others = found = distinct(log_density, own)
     rivals = [transform.constrain(x.point) for x in others if x.mass > best.mass - RIVAL]
     coordinates = Coordinates(transform.tape, best.point, best.basis)
@@ -122,7 +137,8 @@ class Augmented:
         if not len(out):  # the driver's call to compile
             self._walk(out, tuning)
         for row in range(len(out)):
-            path = self.problem.passes(self.transform.constrain(self.point)).paths(1, self.rng)[0]
+            passes = self.problem.passes(self.transform.constrain(self.point))
+            path = self.problem.histories.regime(passes.paths(1, self.rng)[0])
             self.indicators[:] = np.eye(self.problem.k)[path]
             self._transitions(path)
             if not self._walk(out[row : row + 1], tuning):
@@ -133,9 +149,9 @@ class Augmented:
         """The steps adapt as they go."""
 
 
-def sample(problem: MarkovProblem, method: Method, request: Request) -> Chains:
-    laplace = approximate(problem)
+def sample(problem: MarkovProblem, laplace: Laplace, method: Method, request: Request) -> Chains:
     if method.parameterisation == "marginal":
+        laplace = _in_order(laplace, problem.regimes) if method.sampler == "gibbs" else laplace
         return marginal.sample_about(laplace, problem, method, request)
     problem.passes(laplace.mode()).paths(1, None)  # compiles, off the clock
     run = run_chains(lambda rng: Augmented(problem, laplace, rng), problem.space.size, request)

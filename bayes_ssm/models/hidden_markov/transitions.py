@@ -20,11 +20,14 @@ def moves(k: int) -> list[tuple[int, int, list[int]]]:
     return [(i, others(i, k)[m], others(i, k)[m + 1 :]) for i in range(k) for m in range(k - 2)]
 
 
-def to_matrix(stay: Sequence[Scalar], move: Sequence[Scalar]) -> list[list[Scalar]]:
+def to_matrix(
+    stay: Sequence[Scalar], move: Sequence[Scalar], leave: Sequence[Scalar] = ()
+) -> list[list[Scalar]]:
+    """`leave` is 1 - `stay`, where that is known to more digits than the difference has."""
     k, shares = len(stay), iter(move)
     matrix = [[stay[i]] * k for i in range(k)]
     for i, row in enumerate(matrix):
-        left, (*firsts, last) = 1 - stay[i], others(i, k)
+        left, (*firsts, last) = leave[i] if leave else 1 - stay[i], others(i, k)
         for j, share in zip(firsts, shares, strict=False):
             row[j], left = left * share, left * (1 - share)
         row[last] = left
