@@ -3,10 +3,10 @@
 from bayes_ssm.components.arima import ARIMA as ARIMA
 from bayes_ssm.components.autoregression import AR as AR
 from bayes_ssm.components.calendar_effects import Easter as Easter
-from bayes_ssm.components.calendar_effects import Holiday as Holiday
 from bayes_ssm.components.calendar_effects import LengthOfMonth as LengthOfMonth
 from bayes_ssm.components.calendar_effects import TradingDay as TradingDay
 from bayes_ssm.components.cycle import Cycle as Cycle
+from bayes_ssm.components.holiday import Holiday as Holiday
 from bayes_ssm.components.intercept import Intercept as Intercept
 from bayes_ssm.components.intervention import Intervention as Intervention
 from bayes_ssm.components.level import Level as Level

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple, TypeAlias, Unpack
+from typing import ClassVar, NamedTuple, Self, TypeAlias, Unpack
 
 import numpy as np
 
@@ -112,6 +112,10 @@ class Component(Piece, Latent, ABC):
     def forecast_doubts(self, frame: Frame) -> list[str]:
         """The same for the times of a forecast."""
         return []
+
+    def for_likelihood(self) -> Self:
+        """Itself without any hierarchy of priors, of which a likelihood knows nothing."""
+        return self
 
     def distinction(self, place: int) -> str:
         """Its name when the model has others of its kind, and `place` of them come before it."""

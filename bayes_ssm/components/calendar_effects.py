@@ -1,25 +1,21 @@
 """Regressors made from the dates of the series. They carry themselves into forecasts."""
 
 from abc import abstractmethod
-from dataclasses import KW_ONLY, dataclass, field
-from typing import cast
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayes_ssm.components.base import Block, Dynamic, Frame, Values, drives_of, whole_number
-from bayes_ssm.components.intervention import TimesLike, listed
 from bayes_ssm.components.regression import check_varying, effects, walks
 from bayes_ssm.data import holidays
 from bayes_ssm.data.days import MEAN_MONTH, Spans, spans
-from bayes_ssm.data.labels import show_some
-from bayes_ssm.data.layout import warn_user
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Units
 
 LONGEST_WINDOW = 180
 
 
-def _check_window(days: int, what: str, least: int) -> None:
+def check_window(days: int, what: str, least: int) -> None:
     if whole_number(days, what, least) > LONGEST_WINDOW:
         raise ValueError(f"{what} should be at most {LONGEST_WINDOW} days, not {days}.")
 
@@ -127,45 +123,7 @@ class Easter(CalendarEffect):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_window(self.days, "Easter's days", 1)
+        check_window(self.days, "Easter's days", 1)
 
     def _regressors(self, steps: Spans) -> list[np.ndarray]:
         return [holidays.regressor("easter", range(-self.days, 0), steps, self.label)]
-
-
-@dataclass(frozen=True, repr=False)
-class Holiday(CalendarEffect):
-    """An effect `beta`, spread evenly over a holiday and some days `before` and `after` it.
-
-    `when` is "easter", a month and day ("12-25"), a weekday ("last monday of may"), or a list of
-    dates, in which a year may have none. In daily data `beta` is the effect on each day. In
-    monthly data, each month's usual share is left to the seasonal.
-    """
-
-    when: TimesLike
-    _: KW_ONLY
-    before: int = 0
-    after: int = 0
-
-    default_name = "holiday"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if not isinstance(self.when, str):
-            object.__setattr__(self, "when", listed(self.when))
-        holidays.holiday_days(self._when)
-        _check_window(self.before, "before", 0)
-        _check_window(self.after, "after", 0)
-
-    @property
-    def _when(self) -> str | tuple[str, ...]:
-        return cast("str | tuple[str, ...]", self.when)  # `listed` has made text of its dates
-
-    def _regressors(self, steps: Spans) -> list[np.ndarray]:
-        if not isinstance(self.when, str) and (years := holidays.years_beyond(self._when, steps)):
-            warn_user(
-                f"The dates of {self.label} do not reach {show_some(years)}, so it is taken not to "
-                "have fallen then. If it did or will, add those dates to the list."
-            )
-        offsets = range(-self.before, self.after + 1)
-        return [holidays.regressor(self._when, offsets, steps, self.label)]

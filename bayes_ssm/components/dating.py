@@ -1,14 +1,18 @@
-"""Reading a model's seasonal periods on the calendar of its data."""
+"""Reading a model's seasonal periods and holidays on the calendar of its data."""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar, cast
 
 import numpy as np
 
 from bayes_ssm.components.base import Component, Frame
+from bayes_ssm.components.holiday import Holiday
 from bayes_ssm.components.multivariate.each import Wrapper
 from bayes_ssm.components.seasonal import CalendarPeriod, Seasonal
 from bayes_ssm.data import labels, notes
+from bayes_ssm.data.countries import PublicHolidays
+from bayes_ssm.data.days import month_of, spans
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.seasons import CalendarCycle
 from bayes_ssm.parameters.piece import Piece
@@ -18,24 +22,37 @@ MOST_WHOLE = 48
 HARMONICS = {"day": 12, "week": 14, "month": 10, "year": 10}
 
 
-def _seasonal(part: Piece) -> Seasonal | None:
-    if isinstance(part, Wrapper):
-        return _seasonal(part.part)
-    return part if isinstance(part, Seasonal) else None
+Part = TypeVar("Part", bound=Component)
+
+
+def _inner(part: Piece) -> Piece:
+    return _inner(part.part) if isinstance(part, Wrapper) else part
 
 
 def _seasonals(components: Iterable[Component]) -> list[Seasonal]:
-    return [found for part in components if (found := _seasonal(part))]
+    return [part for part in map(_inner, components) if isinstance(part, Seasonal)]
 
 
-def _changed(part: Component, change: Callable[[Seasonal], Seasonal]) -> Component:
-    if isinstance(part, Wrapper) and isinstance(part.part, Component) and _seasonal(part):
-        return dataclasses.replace(part, part=_changed(part.part, change))
-    return change(part) if isinstance(part, Seasonal) else part
+def _changed(part: Component, kind: type[Part], change: Callable[[Part], Part]) -> Component:
+    if isinstance(part, Wrapper) and isinstance(_inner(part), kind):
+        return dataclasses.replace(part, part=_changed(cast(Component, part.part), kind, change))
+    return change(part) if isinstance(part, kind) else part
 
 
-def with_cycles(data: Observations, components: Iterable[Component]) -> Observations:
-    """The data with the cycle that each period stands for. A reading, once made, is kept."""
+def _with_holidays(data: Observations, components: Iterable[Component]) -> Observations:
+    calendar = data.calendar
+    wanted = {x.country for x in map(_inner, components) if isinstance(x, Holiday) and x.country}
+    if not (wanted := wanted - {table.country for table in calendar.holidays}):
+        return data
+    steps = spans(calendar, np.array([0, len(calendar) - 1]), "Holiday")
+    years = 1970 + month_of(np.array([steps.first[0], steps.end[-1] - 1])) // 12
+    tables = (*calendar.holidays, *(PublicHolidays.of(x, *years.tolist()) for x in sorted(wanted)))
+    return dataclasses.replace(data, calendar=dataclasses.replace(calendar, holidays=tables))
+
+
+def with_cycles(data: Observations, components: Sequence[Component]) -> Observations:
+    """The data with each period's cycle and each country's holidays. A reading is made once."""
+    data = _with_holidays(data, components)
     calendar = data.calendar
     if calendar.cycles is not None or not (seasonals := _seasonals(components)):
         return data
@@ -95,8 +112,13 @@ def _within(part: Seasonal, cycle: CalendarCycle) -> bool:
     return isinstance(period, CalendarPeriod) and (period.cycle.name, cycle.name) == ("day", "week")
 
 
-def dated(components: Sequence[Component], data: Observations) -> tuple[Component, ...]:
-    """The components, with each seasonal on the cycle that `with_cycles` found for it."""
+def dated(
+    components: Sequence[Component], data: Observations, *, with_priors: bool = True
+) -> tuple[Component, ...]:
+    """The components, on the cycles and the holidays that `with_cycles` found."""
+    if not with_priors:
+        components = [part.for_likelihood() for part in components]
+    tables = {table.country: table for table in data.calendar.holidays}
     cycles = {cycle.given: cycle for cycle in data.calendar.cycles or ()}
     days = [
         _on_cycle(part, cycle, ())
@@ -108,7 +130,13 @@ def dated(components: Sequence[Component], data: Observations) -> tuple[Componen
         cycle = cycles.get(part.period)
         return part if cycle is None else _on_cycle(part, cycle, days)
 
-    return tuple(_changed(part, on_calendar) for part in components)
+    def in_country(part: Holiday) -> Holiday:
+        if not part.country:
+            return part
+        return part.on(tables[part.country], spans(data.calendar, np.arange(1), "Holiday").months)
+
+    seasoned = (_changed(part, Seasonal, on_calendar) for part in components)
+    return tuple(_changed(part, Holiday, in_country) for part in seasoned)
 
 
 def check_seasons(components: Iterable[Component], data: Observations, first: int) -> None:

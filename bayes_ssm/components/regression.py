@@ -1,12 +1,14 @@
 """Regression on columns of X."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
+from bayes_ssm.components import shrinkage
 from bayes_ssm.components.base import (
     Block,
     Dynamic,
@@ -50,9 +52,30 @@ def check_varying(varying: bool, beta: PerColumn, sigma: PerColumn, kappa: PerCo
 class Regression(Dynamic):
     """The named columns of X, times the coefficients `beta`.
 
-    With `varying=True` each coefficient is a random walk with its own `sigma`, and is reported as
-    the path `<name>_<column>`. Both keywords take one value or prior for all the columns, a list,
-    or a dict by column.
+    Parameters
+    ----------
+    columns : str or list of str
+        Columns of X.
+    varying : bool
+        Whether each coefficient is a random walk, which is reported as the path `<name>_<column>`.
+    beta, sigma, kappa : number, prior, list or dict by column, optional
+        The fixed coefficients, or what moves each: the standard deviation of its shocks in
+        `StateSpace`, and its gain in `ScoreDriven`.
+    shrink : {"spike_slab", "horseshoe", "triple_gamma"}, optional
+        A prior under which most coefficients are about zero or, for the last, about constant.
+        `beta=Normal(0, s)` then gives the size of those that are not. `mle` ignores it.
+    expected : float, optional
+        How many of the fixed coefficients are thought to matter. By default 3, or half of few.
+
+    Examples
+    --------
+    >>> Level() + Regression(["price", "promotion"])
+    >>> Level() + Regression(list(controls), shrink="spike_slab", expected=3)
+
+    References
+    ----------
+    Scott and Varian (2014); Piironen and Vehtari (2017); Cadonna, Fruehwirth-Schnatter and Knaus
+    (2020).
     """
 
     columns: Sequence[str]
@@ -61,6 +84,8 @@ class Regression(Dynamic):
     beta: PerColumn = None
     sigma: PerColumn = None
     kappa: PerColumn = None
+    shrink: str | None = None
+    expected: float | None = None
 
     default_name = "regression"
     keywords = ("beta", "sigma", "kappa")
@@ -79,6 +104,10 @@ class Regression(Dynamic):
                 object.__setattr__(self, keyword, [given.get(name) for name in columns])
         super().__post_init__()
         check_varying(self.varying, self.beta, self.sigma, self.kappa)
+        shrinkage.check(self.shrink, self.expected, self.varying)
+
+    def for_likelihood(self) -> Self:
+        return dataclasses.replace(self, shrink=None, expected=None) if self.shrink else self
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -93,14 +122,20 @@ class Regression(Dynamic):
         return float(sum(abs(x.mean()) * units.coefficient(x) for x in columns)) / units.sd
 
     def parameters(self, units: Units) -> list[Parameter]:
+        plain = self._plain(units)
+        return (
+            shrinkage.shrunk(plain, self.shrink, self.expected, units) if self.shrink else [plain]
+        )
+
+    def _plain(self, units: Units) -> Parameter:
         dim = "regressor" if self.name is None else f"{self.name}_regressor"
         labels = tuple(self.columns)
         if self.varying:
             shocks = tuple(units.per(x).step for x in self.columns)
             shares = [0.2 * (shock / units.step) ** 2 for shock in shocks]
-            return [self.drive(units, shocks, shares, dim=dim, labels=labels)]
+            return self.drive(units, shocks, shares, dim=dim, labels=labels)
         sizes = tuple(units.coefficient(units.columns[name]) for name in self.columns)
-        return [self.location("beta", 0.0, sizes, integrable=True, dim=dim, labels=labels)]
+        return self.location("beta", 0.0, sizes, integrable=True, dim=dim, labels=labels)
 
     def block(self, values: Values, frame: Frame) -> Block:
         regressors = [frame.columns[name] for name in self.columns]

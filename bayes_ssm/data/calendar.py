@@ -3,13 +3,14 @@
 import datetime
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
 import pandas as pd
 
 from bayes_ssm.data import labels, rules
+from bayes_ssm.data.countries import PublicHolidays
 from bayes_ssm.data.rules import Even, Months, Rule
 from bayes_ssm.data.seasons import CalendarCycle, find_cycle
 
@@ -43,6 +44,8 @@ class Calendar:
     skips: bool = field(default=False, repr=False)
     # How a model's seasonal periods were read. None until one has been bound to it.
     cycles: tuple[CalendarCycle, ...] | None = field(default=None, repr=False)
+    # The public holidays that a model found in the sample's years.
+    holidays: tuple[PublicHolidays, ...] = field(default=(), repr=False)
 
     @classmethod
     def of_length(cls, n: int) -> "Calendar":
@@ -94,6 +97,10 @@ class Calendar:
         kept = None if cycles is None else tuple(cycles)
         return replace(self, cycles=kept, note=" ".join([self.note, *said]))
 
+    def read_as(self, other: "Calendar") -> "Calendar":
+        """With the cycles and the holidays that a model found on `other`."""
+        return replace(self.with_cycles(other.cycles), holidays=other.holidays)
+
     def position(self, label: object) -> int:
         """The step, counted from 0, that has this label. It may lie after the sample's end.
 
@@ -127,7 +134,7 @@ class Calendar:
             "skips": self.skips,
             "note": self.note,
             "cycles": [rules.fields_of(cycle) for cycle in self.cycles or ()],
-        }
+        } | ({"holidays": list(map(asdict, self.holidays))} if self.holidays else {})
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Calendar":
@@ -137,7 +144,12 @@ class Calendar:
         index = labels.build(stored["values"], stored["labels"])
         # Seasonals counted rows in a file that lists no cycles, and they go on doing so.
         cycles = tuple(CalendarCycle(**rules.read_fields(x)) for x in stored.get("cycles", ()))
-        return cls(index, stored["note"], rules.from_dict(stored["rule"]), stored["skips"], cycles)
+        holidays = tuple(
+            PublicHolidays(**x | {"days": tuple(x["days"]), "names": tuple(x["names"])})
+            for x in stored.get("holidays", ())
+        )
+        rule = rules.from_dict(stored["rule"])
+        return cls(index, stored["note"], rule, stored["skips"], cycles, holidays)
 
     def _ahead(self, steps: np.ndarray) -> pd.Index:
         try:

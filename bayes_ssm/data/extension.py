@@ -144,7 +144,7 @@ def _continued(calendar: Calendar, index: pd.Index, absent: str) -> Calendar:
             f"The new dates ({labels.show_some(later)}) do not continue the fit's calendar, on "
             f"which {labels.show(following[0])} follows {last}. Correct them, or fit afresh."
         )
-    return whole.with_cycles(calendar.cycles)
+    return whole.read_as(calendar)
 
 
 def _joined(name: str, old: np.ndarray, new: np.ndarray, calendar: Calendar) -> np.ndarray:

@@ -79,12 +79,16 @@ def regressor(when: str | Sequence[str], offsets: range, steps: Spans, owner: st
             "its dates instead."
         )
     windows = days[:, None] + np.array(offsets)
-    if not steps.months:
-        return steps.holds(windows) / np.minimum(len(offsets), steps.end - steps.first)
     if isinstance(when, str):
-        usual, count = windows[LONG_RUN], len(years[LONG_RUN])
-    else:
-        usual, count = windows, years[-1] - years[0] + 1
+        return shares(windows, windows[LONG_RUN], len(years[LONG_RUN]), steps)
+    return shares(windows, windows, years[-1] - years[0] + 1, steps)
+
+
+def shares(windows: np.ndarray, usual: np.ndarray, count: int, steps: Spans) -> np.ndarray:
+    """As `regressor`, for days (holidays, window). `usual` are those of `count` whole years."""
+    width = windows.shape[1]
+    if not steps.months:
+        return steps.holds(windows) / np.minimum(width, steps.end - steps.first)
     by_month = np.bincount(month_of(usual).ravel() % 12, minlength=12)
     months = (month_of(steps.first)[:, None] + np.arange(steps.months)) % 12
-    return (steps.holds(windows) - by_month[months].sum(axis=1) / count) / len(offsets)
+    return (steps.holds(windows) - by_month[months].sum(axis=1) / count) / width

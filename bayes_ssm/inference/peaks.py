@@ -96,7 +96,7 @@ def _steps(information: np.ndarray) -> np.ndarray:
 @curvature.register
 def _(density: BatchedDensity, point: np.ndarray) -> np.ndarray:
     information = _quadratic(density, point, np.full(len(point), 1e-3))[2]
-    is_narrow = _steps(information).min() < 1e-4
+    is_narrow = _steps(information).min(initial=1.0) < 1e-4
     return _quadratic(density, point, _steps(information))[2] if is_narrow else information
 
 

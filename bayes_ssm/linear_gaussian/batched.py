@@ -1,6 +1,6 @@
 """A system laid out for the kernels that filter several parameter draws at once."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from bayes_ssm.kernels.native import pack
 from bayes_ssm.kernels.simd import DRAWS
 from bayes_ssm.kernels.tape import CONSTANT
 from bayes_ssm.linear_gaussian.matrices import Matrices
-from bayes_ssm.parameters.prior import Normal
 
 _NO_STATES, _NO_COEFFICIENTS = np.zeros((0, 1, 1)), np.zeros((0, 1))
 _CHUNK = 3_000_000  # vector operations, about a millisecond: less is not worth a thread
@@ -38,7 +37,10 @@ def linear_inputs(matrices: Matrices, recorder: Recorder) -> set[int]:
 
 
 class Batched:
-    """`places` in theta are integrated out under their `priors`, and must be zero in each row."""
+    """`places` in theta are integrated out, and must be zero in each row.
+
+    Their `priors` are normal, each with a mean and a standard deviation.
+    """
 
     def __init__(
         self,
@@ -46,7 +48,7 @@ class Batched:
         recorder: Recorder,
         y: np.ndarray,
         places: Sequence[int] = (),
-        priors: Collection[Normal] = (),
+        priors: Sequence[tuple[Scalar, Scalar]] = (),
     ) -> None:
         n, m, column_of = len(y), matrices.m, {place: j for j, place in enumerate(places)}
         slim, waves = matrices.unobserved(1), np.zeros((n if "Z" in matrices.moving else 1, m))
@@ -69,6 +71,7 @@ class Batched:
             elif name == "d":
                 known += value * series
         shocks = sorted({(i, j) for name, i, j, *_ in matrices.cells if name == "Q"})
+        laws = [[recorder.register(x) for x in (mean, 1 / (sd * sd))] for mean, sd in priors]
         template = slim.template(recorder)
         system = BatchedSystem(
             template._replace(tape=recorder.tape([value for value, _ in offsets])),
@@ -76,7 +79,7 @@ class Batched:
             waves,
             np.reshape([series for _, series in offsets], (len(offsets), n)).T,
             regressors,
-            np.reshape([(prior.mu, prior.sigma**-2) for prior in priors], (-1, 2)),
+            np.array(laws, np.int64).reshape(-1, 2),
             np.array(drifts, np.int64).reshape(-1, 2),
             np.array(shocks, np.int64).reshape(-1, 2),
         )
@@ -87,7 +90,7 @@ class Batched:
 
     def compile(self) -> None:
         none = np.zeros((0, 1))
-        filter_batched(self.packed, none, _NO_STATES, _NO_STATES, none, np.zeros(0))
+        filter_batched(self.packed, none, _NO_STATES, _NO_STATES, none, _NO_STATES, np.zeros(0))
 
     def chunks(self, count: int) -> list[slice]:
         """Of the draws. They owe nothing to the number of cores, and so neither do the results."""
@@ -101,13 +104,14 @@ class Batched:
         before: np.ndarray = _NO_STATES,
         after: np.ndarray = _NO_STATES,
         coefficients: np.ndarray = _NO_COEFFICIENTS,
+        roots: np.ndarray = _NO_STATES,
     ) -> np.ndarray:
         """The log likelihood at each row. See `filter_batched` for the rest."""
-        out = np.empty(len(thetas))
+        thetas, out = np.ascontiguousarray(thetas), np.empty(len(thetas))
 
         def work(part: slice) -> None:
-            arrays = thetas[part], before[part], after[part], coefficients[part], out[part]
-            filter_batched(self.packed, *arrays)
+            arrays = thetas, before, after, coefficients, roots, out
+            filter_batched(self.packed, *(x[part] for x in arrays))
 
         in_parallel(work, self.chunks(len(thetas)))
         return out

@@ -138,7 +138,7 @@ class GaussianProblem(Problem):
 
     def _to_filter(self, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A packed template, its data and its inputs, under which the states have their law."""
-        return self._packed_for(thetas), self.y, thetas
+        return self._packed_for(thetas), np.ascontiguousarray(self.y), np.ascontiguousarray(thetas)
 
     @functools.cached_property
     def packed(self) -> np.ndarray:

@@ -13,6 +13,7 @@ from bayes_ssm.components.offset import OFFSET, Offset
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families.law import DensityFamily
+from bayes_ssm.parameters.hierarchy import renamed
 from bayes_ssm.parameters.parameter import Parameter, Values
 from bayes_ssm.parameters.piece import Units
 
@@ -67,6 +68,7 @@ def _prefixed(parameter: Parameter, prefix: str) -> Parameter:
 
     factors = {name: within(factor) for name, factor in parameter.factors.items()}
     dim = parameter.dim and prefix + parameter.dim
+    parameter = renamed(parameter, prefix.__add__)
     return dataclasses.replace(parameter, name=prefix + parameter.name, dim=dim, factors=factors)
 
 

@@ -67,6 +67,10 @@ class BoundModel(Problem):
     def sample(self, method: Method, request: Request) -> Chains:
         return marginal.sample(self, method, request)
 
+    def can_select(self, method: Method) -> bool:
+        """Whether the method can jump between a spike and a slab."""
+        return False
+
     def cheaper(self, method: Method) -> str | None:
         """What would make a long fit much shorter, in words, if anything would."""
         return fewer_states(self.every_component)

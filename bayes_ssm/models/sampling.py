@@ -9,6 +9,7 @@ from bayes_ssm.inference.interrupts import interruptible
 from bayes_ssm.inference.method import Method
 from bayes_ssm.inference.progress import Notice
 from bayes_ssm.models.bound import BoundModel
+from bayes_ssm.parameters.hierarchy import SpikeAndSlab
 from bayes_ssm.results.draws import CONTINUES, Draws
 from bayes_ssm.results.fit import Fit, draw_groups, posterior_draws
 from bayes_ssm.results.result import Specification
@@ -17,6 +18,12 @@ from bayes_ssm.results.result import Specification
 def sample_posterior(
     model: Specification, problem: BoundModel, method: Method, request: Request
 ) -> Fit:
+    selects = any(isinstance(p.through, SpikeAndSlab) for p in problem.space.free)
+    if selects and not problem.can_select(method):
+        raise ValueError(
+            "Only the default sampler of a Gaussian StateSpace of one series can jump between a "
+            "spike and a slab. Use that, or shrink='horseshoe'."
+        )
     if request.progress:
         request = dataclasses.replace(request, expect=Notice(lambda: problem.cheaper(method)))
     with interruptible():

@@ -24,7 +24,7 @@ T = TypeVar("T")
 ElementLike: TypeAlias = float | np.floating | np.integer | Prior | Symbolic | None
 # What a keyword takes: one of those, a switch, or for a vector all numbers or all priors.
 PriorLike: TypeAlias = ElementLike | bool | Ordered[ElementLike]
-Role: TypeAlias = Literal["scale", "gain", "location", "ar", "ma", "other"]
+Role: TypeAlias = Literal["scale", "gain", "location", "ar", "ma", "pooled", "other"]
 PerElement: TypeAlias = T | tuple[T, ...]  # one for all the elements, or one for each
 # Values by name. Each is a Scalar or, for a vector, a list of them, and only its name says which.
 Values: TypeAlias = Mapping[str, Any]
@@ -107,9 +107,9 @@ class Parameter:
 
     `role` tells the samplers what they may exploit: a "scale" is the standard deviation of some
     shocks, a "gain" cannot be negative, and a "location" moves the mean of y linearly.
-    The coefficients of an "ar" or "ma"
-    polynomial are kept stationary or invertible, and its default prior is on the partial
-    autocorrelations.
+    The coefficients of an "ar" or "ma" polynomial are kept stationary or invertible, and its
+    default prior is on the partial autocorrelations. One that is "pooled" belongs to a hierarchy,
+    and uses up no degree of freedom.
     """
 
     name: str

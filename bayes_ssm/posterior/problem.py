@@ -63,7 +63,13 @@ class Searchable(Protocol):
     def residuals(self, theta: np.ndarray) -> np.ndarray: ...
 
 
-class Reduced(Searchable, Protocol):
+class Compiled(Searchable, Protocol):
+    """What a sampler needs of a problem."""
+
+    def log_density(self, coordinates: Coordinates) -> LogDensity: ...
+
+
+class Reduced(Compiled, Protocol):
     """A posterior with fewer parameters than its model has."""
 
     def completed(self, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -106,7 +112,8 @@ class Problem(ABC):
         effects = self.effects() if any(p.role == "location" for p in free) else []
         found = information.left_to_priors(effects, y)
         if np.isfinite(y).sum() >= len(effects):  # else that has been said
-            found += information.too_few(y, self._starts, self.space.names)
+            names = [name for p in free if p.role != "pooled" for name in p.element_names]
+            found += information.too_few(y, self._starts, names)
         scaled = [p.name for p in free if p.given is None and p.role in ("scale", "location")]
         if scaled and self._constant and len(self._constant) >= len(self.data.series):
             found.append(

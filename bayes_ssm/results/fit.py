@@ -15,7 +15,7 @@ from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.posterior.conditional import Pointwise
 from bayes_ssm.posterior.problem import Problem
 from bayes_ssm.posterior.space import Space
-from bayes_ssm.results import absurdities, diagnostics
+from bayes_ssm.results import absurdities, diagnostics, inclusion
 from bayes_ssm.results.arviz_groups import DRAWS, by_parameter, container, dated_data, every_group
 from bayes_ssm.results.draws import DRAWN, MISSING, Draws, Record
 from bayes_ssm.results.intervals import describe
@@ -180,6 +180,24 @@ class Fit(Views[ModelT]):
         """
         return variation(self._draws, self.warnings, name, draws, seed)
 
+    def inclusion(self) -> pd.Series:
+        """The probability that each column is in the regression, under `shrink="spike_slab"`.
+
+        Returns
+        -------
+        pandas.Series
+            By column, in the model's order.
+
+        Examples
+        --------
+        >>> fit.inclusion().nlargest(5)
+        """
+        return inclusion.inclusion(self._draws)["probability"].rename("inclusion")
+
+    def plot_inclusion(self) -> "Figure":
+        """The likeliest columns' `inclusion`, each split by the sign of its coefficient."""
+        return inclusion.plot(self._draws)
+
     def update(
         self,
         new_y: SeriesLike,
@@ -211,12 +229,19 @@ class Fit(Views[ModelT]):
         how += f"; seed {self.seed}."
         table = self.summary().drop(columns=["median", "mcse_mean", "ess_tail"])
         table = table.rename(columns={"lower": "2.5%", "upper": "97.5%"})
+        local = [
+            x for p in self._problem.space.free if p.keyword == "local" for x in p.element_names
+        ]
+        table, priors = table.drop(local), self.priors.drop(local)
         formats: Any = {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format}
         lines = [*self._heading(), how, ""]
         if len(table):
             lines += [table.to_string(float_format="{:.4g}".format, formatters=formats), ""]
-        width = max(map(len, self.priors.index))
-        lines += ["Priors", *(f"  {name:<{width}}  {text}" for name, text in self.priors.items())]
+        if inclusion.has_inclusion(self._draws):
+            likeliest = (f"{name} {x:.2f}" for name, x in self.inclusion().nlargest(8).items())
+            lines += [textwrap.fill(f"Likeliest to be included: {', '.join(likeliest)}.", 100), ""]
+        width = max(map(len, priors.index))
+        lines += ["Priors", *(f"  {name:<{width}}  {text}" for name, text in priors.items())]
         lines += ["\n" + textwrap.fill(f"Warning: {text}", 100) for text in self.warnings]
         return "\n".join(lines)
 

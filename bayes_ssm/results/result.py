@@ -257,7 +257,9 @@ class Result(Structural, ABC, Generic[ModelT]):
         if isinstance(residuals, pd.DataFrame):  # no parameter is any one series' own
             tables = {name: _tests(each.to_numpy(), lags, 0) for name, each in residuals.items()}
             return pd.concat(tables, names=["series", None])
-        dynamic = sum(p.size for p in self._problem.space.free if p.role != "location")
+        dynamic = sum(
+            p.size for p in self._problem.space.free if p.role not in ("location", "pooled")
+        )
         return _tests(residuals.to_numpy(), lags, max(0, dynamic - 1))
 
     def _without_cycles(self, frequencies: np.ndarray, against: str) -> "NullModel":

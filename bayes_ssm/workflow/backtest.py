@@ -246,7 +246,7 @@ def _log_score(fit: Fit[Model], data: Observations, n: int) -> np.ndarray:
         longer = head(data, n + int(h) + 1)
         longer.y[n:-1] = np.nan
         columns = {name: longer.columns[name] for name in fit.model.columns}
-        calendar = longer.calendar.with_cycles(problem_of(fit).data.calendar.cycles)
+        calendar = longer.calendar.read_as(problem_of(fit).data.calendar)
         longer = dataclasses.replace(longer, columns=columns, calendar=calendar)
         problem = bind_data(fit.model, transformed(longer, problem_of(fit).data.transformation))
         densities = start.to(problem)[0] + log_slopes(problem, start.thetas)[:, -1]

@@ -61,6 +61,39 @@ def structural(t):
     return model, noisy(t, signal + t["regression_beta"] @ [X["a"], X["b"]]), X
 
 
+def _shrunk(t, shrink, sds, **options):
+    X = pd.DataFrame(t.rng.normal(size=(30, len(sds))) + t.rng.normal(size=(30, 1))).add_prefix("x")
+    parts = bs.Level(sigma=t.half_normal("level_sigma", 0.5))
+    parts += bs.Regression(list(X), shrink=shrink, **options)
+    model = bs.StateSpace(parts, bs.Normal(t.log_normal("noise_sigma", 1, 0.4)))
+    t["regression_beta"] = t.rng.normal(0, sds)
+    return model, noisy(t, walk(t, 30) + X.to_numpy() @ t["regression_beta"]), X
+
+
+@case()
+def spike_slab(t):
+    t["regression_local"] = local = t.rng.random(5)
+    sds = np.where(local < 0.4, 1.0, 1e-4)
+    return _shrunk(t, "spike_slab", sds, beta=bs.priors.Normal(0, 1), expected=2)
+
+
+@case()
+def triple_gamma(t):
+    X, n = pd.DataFrame(t.rng.normal(size=(40, 2)), columns=["a", "b"]), 40
+    t["regression_local"] = local = t.rng.beta(1 / 6, 1 / 6, 2)
+    t["regression_global"] = overall = abs(t.rng.standard_cauchy()) / n**0.5
+    with np.errstate(divide="ignore"):
+        t["regression_sigma"] = sigma = np.abs(
+            t.rng.normal(0, overall * np.sqrt(local / (1 - local)))
+        )
+    part = bs.Regression(
+        list(X), varying=True, shrink="triple_gamma", sigma=bs.priors.HalfNormal(1)
+    )
+    model = bs.StateSpace(part, bs.Normal(t.log_normal("noise_sigma", 1, 0.4)))
+    y = noisy(t, (X.to_numpy() * t.rng.normal(0, sigma, (n, 2)).cumsum(axis=0)).sum(axis=1))
+    return (model, y, X) if np.abs(y).max() < 1e4 else None
+
+
 @case()
 def arima(t):
     given = {key: t.beta(f"arima_{key}", 2, 2, -1, 1) for key in ("phi", "theta")}

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from bayes_ssm.components.multivariate.correlation import check_eta, correlation
 from bayes_ssm.components.multivariate.pooling import common_units, pool
 from bayes_ssm.components.variance import GARCH, SV
 from bayes_ssm.data.observations import Observations
+from bayes_ssm.parameters.hierarchy import GivenOthers, renamed
 from bayes_ssm.parameters.parameter import Parameter, PriorLike
 from bayes_ssm.parameters.piece import Piece, Units
 
@@ -61,6 +62,9 @@ class Wrapper(Joint):
 
     def slack(self, units: Units) -> float:
         return self._component.slack(units)
+
+    def for_likelihood(self) -> Self:
+        return dataclasses.replace(self, part=self._component.for_likelihood())
 
     def doubts(self, data: Observations) -> list[str]:
         return self._component.doubts(data)
@@ -118,6 +122,15 @@ class Each(Wrapper):
         parameters: list[Parameter] = []
         names: list[dict[str, str]] = [{} for _ in copies]  # of each copy's values, by keyword
         for whole, column in zip(stacked, zip(*own, strict=True), strict=True):
+            if isinstance(whole.through, GivenOthers):
+                if self.shared or self.pooled:
+                    raise ValueError(
+                        f"{whole.name} has a hierarchy of its own. Do not share or pool."
+                    )
+                column = tuple(
+                    renamed(p, functools.partial(panel.tag, series=series))
+                    for p, series in zip(column, panel.names, strict=True)
+                )
             found, listed = self._across(whole, column, panel, stacked)
             parameters += found
             for each, name in zip(names, listed, strict=True):

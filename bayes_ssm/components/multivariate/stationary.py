@@ -94,7 +94,7 @@ def orders(matrices: Iterable[MatrixT], one: MatrixT) -> Iterator[tuple[list[Mat
 
 def _extended(own: list[MatrixT], other: list[MatrixT], last: MatrixT) -> list[MatrixT]:
     """Whittle's step from one order to the next."""
-    return [*(a - last @ b for a, b in zip(own, other[::-1], strict=True)), last]
+    return [own[i] - last @ other[-1 - i] for i in range(len(own))] + [last]
 
 
 @dataclass(frozen=True)

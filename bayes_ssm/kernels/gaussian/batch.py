@@ -30,7 +30,7 @@ class BatchedSystem(NamedTuple):
     waves: Matrix  # (n or 1, m): the loadings' known series, at most 1 in size
     offsets: Matrix  # (n, terms): the known series in d
     regressors: Matrix  # (n, r)
-    priors: Matrix  # (r, 2): each coefficient's mean and precision
+    priors: IntMatrix  # (r, 2): the tape's registers for each coefficient's mean and precision
     drifts: IntMatrix  # (drifts, 2): a coefficient, and a state to which each step adds it
     shocks: IntMatrix  # (cells, 2): those of Q that may not be zero
 
@@ -118,12 +118,13 @@ def set_draws(model: BatchedSystem, thetas: Matrix, top: int, batch: Batch, one:
     for j in range(k):
         store(X, (W + j) * m + layout.diffuse[j], broadcast(1.0))
         store(batch.U, j * C + j, broadcast(FLAT))
-    for j in range(k, C - 1):
-        store(batch.U, j * C + j, broadcast(model.priors[j - k, 1]))
-        store(batch.U, j * C + C - 1, broadcast(-model.priors[j - k, 0]))
     for i in range(DRAWS):
         fill(template, thetas[min(top + i, len(thetas) - 1)], one.registers, one.buffer)
         batch.one[TOTAL, i] = 0.0 if start(system, layout.stationary) else math.nan
+        for j in range(k, C - 1):
+            batch.U[j * C + C - 1, i] = -one.registers[model.priors[j - k, 0], VALUE]
+            batch.U[j * C + j, i] = precision = one.registers[model.priors[j - k, 1], VALUE]
+            batch.one[TOTAL, i] += 0.5 * math.log(precision)
         spread(system, layout, system.P1, one.diffuse)
         usual = batch.one[NOISE, i] = system.h[0, 0]
         for j in range(m):

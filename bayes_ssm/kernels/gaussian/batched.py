@@ -222,19 +222,26 @@ def run_batch(model: BatchedSystem, batch: Batch, history: History) -> int:
     for i in range(DRAWS):
         logs = (count - k) * LOG_2PI + count * math.log(one[USUAL, i]) + U[C * C - 1, i]
         for j in range(C - 1):
-            logs += math.log(U[j * C + j, i] / (model.priors[j - k, 1] if j >= k else 1.0))
+            logs += math.log(U[j * C + j, i])
         one[TOTAL, i] -= 0.5 * logs
     return folded
 
 
 @entry
 def filter_batched(
-    packed: Ints, thetas: Matrix, before: Cube, after: Cube, coefficients: Matrix, out: Vector
+    packed: Ints,
+    thetas: Matrix,
+    before: Cube,
+    after: Cube,
+    coefficients: Matrix,
+    roots: Cube,
+    out: Vector,
 ) -> None:
     """Fill `out` with the log likelihood at each theta, or -inf. The rest may have no rows.
 
     `before` and `after` are as in `filter_resumed`. `coefficients` (draws, r) holds standard
-    normal numbers, which become draws given theta and y.
+    normal numbers, which become draws given theta and y. `roots` (draws, r + 1, r + 1) gets the
+    upper root of their regression's cross products, with their priors, and bordered by y.
     """
     model = unpack_system(packed)
     batch, filling = new_batch(model)
@@ -255,6 +262,10 @@ def filter_batched(
                 after[draw, m, row] = X[(W + C - 1) * m + row, i]
                 for j in range(row + 1):
                     after[draw, row, j] = after[draw, j, row] = X[row * m + j, i]
+            for j in range(k, C if len(roots) else 0):
+                roots[draw, j - k, j - k] = size = math.sqrt(U[j * C + j, i])
+                for later in range(j + 1, C):
+                    roots[draw, j - k, later - k] = size * U[j * C + later, i]
             for j in range(C - 2, k - 1 if len(coefficients) else C, -1):
                 value = coefficients[draw, j - k] / math.sqrt(U[j * C + j, i]) - U[j * C + C - 1, i]
                 for later in range(j + 1, C - 1):

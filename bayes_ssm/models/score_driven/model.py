@@ -103,7 +103,10 @@ class ScoreDriven(Model[ScoreFit["ScoreDriven"], ScoreEstimate["ScoreDriven"]]):
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundScoreDriven:
         data = with_cycles(self._transformed(data), (*self.components, *self.scale))
-        location, scale = dated(self.components, data), dated(self.scale, data)
+        with_priors = integrate is None and bool(data.seen.any())
+        location, scale = (
+            dated(x, data, with_priors=with_priors) for x in (self.components, self.scale)
+        )
         has_gaps = self.gaps == "sample" and data.seen.any() and not data.seen.all()
         kind = BoundWithGaps if has_gaps else BoundScoreDriven
         rest = scale, self.family, self.scaling, self.start == "first", data

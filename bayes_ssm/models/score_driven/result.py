@@ -143,7 +143,11 @@ class ScoreResult(Result[ModelT]):
         """Tests of the residuals, which are normal if the family is right, and of the scores."""
         residuals, scores = self.residuals().to_numpy(), self.scores()
         location, scale = (
-            sum(p.size for p in each.parameters if not p.is_fixed and p.role != "location")
+            sum(
+                p.size
+                for p in each.parameters
+                if not p.is_fixed and p.role not in ("location", "pooled")
+            )
             for each in self._problem.structures
         )
         tests = {

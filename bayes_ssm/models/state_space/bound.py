@@ -12,7 +12,7 @@ from bayes_ssm.components.multivariate.base import Joint
 from bayes_ssm.components.multivariate.var import VAR
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Seed
-from bayes_ssm.inference import hamiltonian, independent, marginal, paths
+from bayes_ssm.inference import hamiltonian, independent, marginal, paths, shrinking
 from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.laplace import approximate
 from bayes_ssm.inference.method import Method
@@ -34,7 +34,7 @@ from bayes_ssm.models.state_space.filtering.mixture import Parts
 from bayes_ssm.models.state_space.starch.problem import StarchProblem
 from bayes_ssm.posterior.conditional import Conditional
 from bayes_ssm.posterior.jacobian import has_power
-from bayes_ssm.posterior.problem import Reduced, Searchable
+from bayes_ssm.posterior.problem import Compiled, Reduced
 from bayes_ssm.results.draws import Draws, Record
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ class _BoundLinear(GaussianProblem, BoundStateSpace):
         check_form(self, method.a_form)
         return method.settled("gibbs", method.parameterisation)
 
-    def _choose_marginal(self, sampled: Searchable, method: Method) -> Method:
+    def _choose_marginal(self, sampled: Compiled, method: Method) -> Method:
         return marginal.choose(sampled, method)
 
     def _reduced(self) -> Reduced | None:
@@ -153,7 +153,7 @@ class BoundMultivariate(MultivariateProblem, _BoundLinear):
             return "A VAR with no noise, family=Normal(sigma=0), is many times faster"
         return super().cheaper(method)
 
-    def _choose_marginal(self, sampled: Searchable, method: Method) -> Method:
+    def _choose_marginal(self, sampled: Compiled, method: Method) -> Method:
         # Each series adds parameters that its own data settle, so the posterior is nearly normal.
         many = sampled.space.size >= hamiltonian.FEWEST_PARAMETERS
         if many and not (method.target_accept or marginal.is_pooled(sampled)):
@@ -184,10 +184,14 @@ class BoundGaussian(_BoundLinear):
 
     def retry(self, method: Method, draws: Draws) -> Method | None:
         again, m = super().retry(method, draws), self.template.layout.m
-        is_affordable = checks.holds_covariances(len(self.y), m) or (
+        is_smooth = not (self._collapsed and self._collapsed.is_shrunk)  # as NUTS needs
+        is_affordable = (is_smooth and checks.holds_covariances(len(self.y), m)) or (
             again and self._batching(again)
         )
         return again if is_affordable else None
+
+    def can_select(self, method: Method) -> bool:
+        return bool((batching := self._batching(method)) and batching.is_regular)
 
     def cheaper(self, method: Method) -> str | None:
         if self._collapsed and not self._batching(method):
@@ -200,7 +204,8 @@ class BoundGaussian(_BoundLinear):
 
     def sample(self, method: Method, request: Request) -> Chains:
         if (batching := self._batching(method)) and batching.is_regular:
-            return independent.sample(batching, method.sweeps, request)
+            sampler = shrinking if batching.is_shrunk else independent
+            return sampler.sample(batching, method.sweeps, request)
         return super().sample(method, request)
 
     def for_paths(self) -> GaussianProblem:
@@ -221,7 +226,9 @@ class BoundGaussian(_BoundLinear):
         longer.data, longer.y, longer.frame = data, data.y.reshape(-1, 1), sample_frame(data)
         for stale in ("_compact", "_collapsed"):
             vars(longer).pop(stale, None)
-        if varying(self.template) or data.calendar.cycles:  # a dummy's loadings can start to move
+        if (
+            varying(self.template) or data.calendar.cycles or data.calendar.holidays
+        ):  # a dummy's loadings can start to move
             vars(longer).pop("packed", None)
             longer.recorder, longer.placed, matrices = longer.record(longer.frame)
             longer.template = matrices.template(longer.recorder)

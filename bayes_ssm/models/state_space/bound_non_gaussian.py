@@ -9,6 +9,7 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.families.law import family_values
 from bayes_ssm.inference import centring
 from bayes_ssm.inference.chains import Chains, Groups, Request, Stopwatch, concrete_seed
+from bayes_ssm.inference.marginal import is_pooled
 from bayes_ssm.inference.method import Method
 from bayes_ssm.linear_gaussian.augmented import chain_signature
 from bayes_ssm.linear_gaussian.forms import Parameterisation
@@ -67,7 +68,7 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
         if sampler == "auto":
             # Without a scale mixture, Gibbs must accept a whole path at once in any form.
             served = self.volatile or self.is_mixture
-            wants_nuts = method.target_accept or (is_form and not served)
+            wants_nuts = method.target_accept or (is_form and not served) or is_pooled(self)
             sampler = "nuts" if wants_nuts else "gibbs"
         if sampler == "nuts":
             if form != "auto" and not is_form:

@@ -143,8 +143,11 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
 
     def _bind(self, data: Observations, integrate: Integrate | None = None) -> BoundStateSpace:
         data = with_cycles(self._transformed(data), self.components)
+        parts = dated(
+            self.components, data, with_priors=integrate is None and bool(data.seen.any())
+        )
         bind = functools.partial(self._bound, data, integrate)
-        return with_power(bind, tuple(dated(self.components, data)))
+        return with_power(bind, parts)
 
     def _bound(
         self, data: Observations, integrate: Integrate | None, parts: tuple[Component, ...]

@@ -44,7 +44,8 @@ def effects(draws: Draws, parts: Parts) -> Iterator[Effect]:
             for j, column in enumerate(part.columns):
                 cause, step = _rise(column, data.columns[column][np.isfinite(parts.y)])
                 own = parts.coefficients[label, column][:, -1] if beta is None else beta[:, j]
-                yield Effect(column, "at the end, " * part.varying + cause, step * own)
+                is_minor = bool(part.shrink) and np.quantile(own, 0.05) < 0 < np.quantile(own, 0.95)
+                yield Effect(column, "at the end, " * part.varying + cause, step * own, is_minor)
         elif isinstance(part, TradingDay):
             if part.varying:
                 beta = np.column_stack([parts.paths[f"{label}_{x}"][:, -1] for x in WEEKDAYS[:6]])
@@ -59,6 +60,10 @@ def effects(draws: Draws, parts: Parts) -> Iterator[Effect]:
             what = f"the {part.kind} {words.at(when(time), data.calendar.index)}"
             what += f" ({label})" * (not label.startswith("intervention"))
             yield Effect(label, "each step of " * (part.kind == "slope") + what, beta[:, 0])
+        elif country := getattr(part, "country", None):
+            for (day, offset), own in zip(country.effects, beta.T, strict=True):
+                side = f"day {abs(offset)} {'after' if offset > 0 else 'before'} " * bool(offset)
+                yield Effect(day + f" {offset:+d}" * bool(offset), side + day, own, is_minor=True)
         else:
             name = getattr(part, "when", None) if label.startswith("holiday") else None
             cause = f"the holiday {name}" if isinstance(name, str) else f"the effect {label}"
