@@ -1,22 +1,59 @@
-"""The seconds of compiling in the first fit after installing, for each kind of model."""
+"""The CPU seconds of the first fit after installing, less the second's, for each kind of model."""
 
 import tempfile
 import time
 import warnings
 
 import harness
+import numpy as np
+import pandas as pd
+
+import bayes_ssm as bs
+
+
+def cases():
+    """A model of each kind that has a default sampler of its own."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(60, 9)) + rng.normal(size=(60, 1))).add_prefix("x")
+    y, counts, exact = table["x0"].rename("y"), pd.Series(rng.poisson(4, 60)), bs.Normal(sigma=0)
+    parts, t = bs.Level() + bs.Seasonal(4), bs.StudentT()
+    return {
+        "structural": (bs.StateSpace(parts), y),
+        "several series": (bs.StateSpace(bs.Each(bs.Level(), correlated=True)), table.iloc[:, :3]),
+        "factor": (bs.StateSpace(bs.Common(bs.AR(1))), table),
+        "VAR": (bs.StateSpace(bs.VAR(2), exact), table.iloc[:, :3]),
+        "counts": (bs.StateSpace(parts, bs.Poisson()), counts),
+        "overdispersed counts": (bs.StateSpace(parts, bs.NegativeBinomial()), counts),
+        "heavy tails": (bs.StateSpace(parts, t), y),
+        "volatility": (bs.StateSpace(family=bs.Normal(variance=bs.SV())), y),
+        "level and volatility": (
+            bs.StateSpace(bs.Level(), bs.Normal(variance=bs.SV(leverage=True))),
+            y,
+        ),
+        "shrinkage": (
+            bs.StateSpace(parts + bs.Regression(["x1", "x2"], shrink="spike_slab")),
+            y,
+            table,
+        ),
+        "GARCH": (bs.StateSpace(bs.Level(variance=bs.GARCH())), y),
+        "score-driven": (bs.ScoreDriven(parts, t), y),
+        "regimes": (bs.HiddenMarkov(2), y),
+        "mixture volatility": (bs.MixtureSV(), y),
+        "curve": (bs.NonparametricRegression("x1"), y, table),
+        "curves": (bs.NonparametricRegression(["x1", "x2"], family=t), y, table),
+        "additive": (bs.NonparametricRegression(["x1", "x2"], family=bs.Poisson()), counts, table),
+    }
 
 
 def work(name):
-    from bayes_ssm.inference.chains import Stopwatch
-    from bayes_ssm.workflow.warming import cases
 
     warnings.simplefilter("ignore")
-    model, y, X = cases()[name]
-    began = time.perf_counter()
-    with Stopwatch() as clock:
-        model.fit(y, X, seed=1, progress=False)
-    harness.report(compiling=time.perf_counter() - began - clock.seconds)
+    model, *data = cases()[name]
+    times = [time.process_time()]
+    for _ in range(2):
+        model.fit(*data, seed=1, draws=200, tune=200, chains=2, progress=False)
+        times.append(time.process_time())
+    harness.report(compiling=2 * times[1] - times[0] - times[2])
 
 
 if __name__ == "__main__":
@@ -26,7 +63,6 @@ if __name__ == "__main__":
     if arguments.worker:
         work(**arguments.worker)
         raise SystemExit
-    from bayes_ssm.workflow.warming import cases
 
     for name in arguments.names or (["score-driven"] if arguments.quick else cases()):
         with tempfile.TemporaryDirectory() as caches:

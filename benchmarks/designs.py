@@ -24,12 +24,19 @@ def simulate(phi, variance, n=500):
     return MODEL.simulate(n, truth, X, seed=1).y, X
 
 
-def factors(quick):
+def factors(quick, chosen):
     size = {"draws": 100, "tune": 50} if quick else {"draws": 20_000, "tune": 1000}
     cells, agreed = {}, []
     for design in DESIGNS:
         mixing = bs.compare_mixing(
-            MODEL, *simulate(*design), samplers="gibbs", chains=2, seed=1, progress=False, **size
+            MODEL,
+            *simulate(*design),
+            samplers="gibbs",
+            parameterisations=chosen,
+            chains=2,
+            seed=1,
+            progress=False,
+            **size,
         )
         agreed.append(mixing.agree)
         for (sampler, form, name), factor in mixing.table.inefficiency.items():
@@ -80,9 +87,10 @@ if __name__ == "__main__":
     parser = harness.options(__doc__)
     parser.add_argument("table", nargs="?", choices=("factors", "auto"), help="by default both")
     parser.add_argument("--nuts", nargs="+", default=["marginal"], help="forms to try under NUTS")
+    parser.add_argument("--forms", nargs="+", help="of the factors; by default all")
     arguments = parser.parse_args()
     harness.print_machine()
     if arguments.table != "auto":
-        factors(arguments.quick)
+        factors(arguments.quick, arguments.forms)
     if arguments.table != "factors":
         auto(arguments.quick, arguments.nuts)

@@ -4,6 +4,7 @@ Each side runs in its own process with warm caches, and has every core. The rele
 this repository's history, and Prophet is installed on first use.
 """
 
+import sys
 import time
 import warnings
 
@@ -110,9 +111,10 @@ def ours(name, scale, seeds, draws, paths):
     runs = []
     for seed in range(1, seeds + 1):
         options = {"seed": seed, "progress": False, "draws": draws, "tune": draws}
+        began = time.process_time()
         fit, seconds = timed(lambda options=options: chosen.fit(y, past, **options))
-        table = fit.summary()
-        runs.append(run := {"seconds": seconds, "r_hat": table["r_hat"].max()})
+        cpu, table = time.process_time() - began, fit.summary()
+        runs.append(run := {"seconds": seconds, "cpu": cpu, "r_hat": table["r_hat"].max()})
         run["ess"] = table[["ess_bulk", "ess_tail"]].min(axis=None)
         if paths:
             run["paths"] = timed(lambda fit=fit: (fit.components(), fit.forecast(14, future)))[1]
@@ -155,6 +157,17 @@ def work(side, **job):
     {"statsmodels": statsmodels, "Prophet": prophet}.get(side, ours)(**job)
 
 
+def growth(names, scale):
+    rows = []
+    for name in names:
+        job = {"side": "ours", "name": name, "seeds": 1, "draws": 1000, "paths": True}
+        small, large = (harness.in_process(__file__, job | {"scale": x}) for x in (1, scale))
+        figures = [large["cpu"], large["cpu"] / small["cpu"], large["megabytes"], large["ess"]]
+        rows.append([name, round(LENGTHS[name] * scale), *figures, f"{large['r_hat']:.3f}"])
+    header = ["work", "length", "CPU seconds", "over the usual length's", "MB", "ESS", "R-hat"]
+    harness.print_table(header, rows)
+
+
 def main():
     parser = harness.options(__doc__, peer=True)
     parser.add_argument("names", nargs="*", help=f"some of {', '.join(TARGETS)}; by default all")
@@ -162,14 +175,16 @@ def main():
     args = parser.parse_args()
     if args.worker:
         return work(**args.worker)
+    if args.scale != 1:
+        return growth(args.names or LENGTHS, args.scale)
     rows, draws = [], 30 if args.quick else 1000
     for name in args.names or (["dummy"] if args.quick else TARGETS):
-        job = {"name": name, "scale": args.scale}
-        fit = job | {"seeds": 1 if args.quick or args.scale > 1 else 3, "draws": draws}
+        job = {"name": name, "scale": 1}
+        fit = job | {"seeds": 1 if args.quick else 3, "draws": draws}
         own = harness.in_process(__file__, fit | {"side": "ours", "paths": True})
         row = [name, *(own[key] for key in ("seconds", "paths", "megabytes", "ess"))]
         row.append(f"{own['r_hat']:.3f}")
-        if args.quick or args.scale != 1:
+        if args.quick:
             rows.append([*row, "", "", "", ""])
             continue
         for side, target in TARGETS[name].items():
@@ -183,6 +198,7 @@ def main():
                 )
             seconds = harness.in_process(__file__, job | {"side": side}, **where)["seconds"]
             rows.append([*row, side, seconds, own["seconds"] / seconds, float(target)])
+            print(*rows[-1], file=sys.stderr)  # it takes ten minutes in all
     harness.print_machine()
     header = ["work", "fit, s", "components and forecast, s", "MB", "ESS", "R-hat"]
     harness.print_table([*header, "peer", "its seconds", "ours over theirs", "target"], rows)

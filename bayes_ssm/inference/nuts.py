@@ -36,7 +36,7 @@ _STATS = {
 
 
 @functools.cache
-def _keeper() -> object:
+def keeper() -> object:
     return c_entry(kernels.keep_first, kernels.KEEP_SIGNATURE)
 
 
@@ -47,7 +47,7 @@ def _for_nutpie(log_density: LogDensity, kept: int, start: Callable[[int], np.nd
     fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
     known = {
         "compiled_logp_func": log_density.function,
-        "compiled_expand_func": _keeper(),
+        "compiled_expand_func": keeper(),
         "initial_point_func": start,
         "user_data": log_density.data,
         "n_expanded": kept,

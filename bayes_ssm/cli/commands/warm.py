@@ -10,16 +10,16 @@ import time
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--no-graphs", action="store_true", help="leave out what only `build` and PyMC use"
-    )
+    """It has no options."""
 
 
 def run(args: argparse.Namespace) -> None:
+    from bayes_ssm.inference.progress import progress_bar
     from bayes_ssm.workflow.warming import jobs
 
-    for name, work in jobs(graphs=not args.no_graphs):
-        began = time.perf_counter()
-        work()
-        print(f"{name}: {time.perf_counter() - began:.1f} s", flush=True)
-    print("Every kernel is compiled.")
+    began, every = time.perf_counter(), jobs()
+    with progress_bar(len(every), "Compiling", True) as show:
+        for count, work in enumerate(every.values(), 1):
+            work()
+            show(count)
+    print(f"All {len(every)} kernels are compiled. That took {time.perf_counter() - began:.0f} s.")
