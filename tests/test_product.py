@@ -193,7 +193,7 @@ VERBS = {
     "bayes-ssm update": command("update fit.nc data.csv"),
     "bayes-ssm news": command("news fit.nc fit.nc --series a"),
     "bayes-ssm backtest": command("backtest data.csv {} --horizon 1 --origins 1 --workers 1"),
-    "bayes-ssm impact": command("impact data.csv {} --at 2005-02"),
+    "bayes-ssm impact": command("impact data.csv {} --at 2005-02 --placebos 0"),
     "bayes-ssm shocks": command("shocks fit.nc --steps 2"),
     "bayes-ssm mixing": command("mixing data.csv {} --sampler auto --parameterisation auto"),
 }

@@ -176,6 +176,11 @@ def read_series(args: argparse.Namespace, regressors: Sequence[str] = ()) -> Ser
     return series
 
 
+def name_of(y: pd.Series | pd.DataFrame) -> str:
+    """For a folder of results."""
+    return str(y.name) if isinstance(y, pd.Series) else "together"
+
+
 def read_future(
     args: argparse.Namespace, data: Observations, later: TableLike | None = None
 ) -> tuple[int, TableLike | None]:

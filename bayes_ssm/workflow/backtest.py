@@ -1,19 +1,19 @@
 """Forecasts from rolling origins, scored against what then happened."""
 
 import dataclasses
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING, Unpack, cast
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from bayes_ssm.components.base import whole_number
 from bayes_ssm.data import labels
 from bayes_ssm.data.extension import head
-from bayes_ssm.data.observations import Observations, prepare, transformed
+from bayes_ssm.data.observations import Observations, transformed
 from bayes_ssm.data.types import Label, Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import concrete_seed
 from bayes_ssm.models.base import Model, bind_data, check_range
@@ -25,9 +25,9 @@ from bayes_ssm.results.fit import Fit
 from bayes_ssm.results.intervals import tails
 from bayes_ssm.results.report import page
 from bayes_ssm.results.result import draws_of
-from bayes_ssm.workflow import scores
+from bayes_ssm.workflow import naive, scores
 from bayes_ssm.workflow.executors import DaskClient, run_tasks, task_seed
-from bayes_ssm.workflow.holdout import check_fit, check_one_series, fit_and_forecast
+from bayes_ssm.workflow.holdout import check_fit, fit_and_forecast, read
 from bayes_ssm.workflow.types import NameT, SamplerOptions
 
 if TYPE_CHECKING:
@@ -35,13 +35,11 @@ if TYPE_CHECKING:
 
 NAIVE = "seasonal naive"
 _MEASURES = ["crps", "log_score", "mase", "coverage"]
-# The usual step in days, and the season that goes with it.
-_SEASONS = {1 / 48: 48, 1 / 24: 24, 1: 7, 7: 52, 30.4: 12, 91.3: 4, 182.6: 2}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """`scores` has a row for each model, origin (the last time seen) and horizon."""
+    """`scores` has a row for each model, origin (the last time seen), horizon and any series."""
 
     scores: pd.DataFrame
     level: float
@@ -50,26 +48,46 @@ class Backtest:
     warnings: list[str]
     name: str = "y"  # that of the series
 
+    @property
+    def _series(self) -> list[str]:
+        """The level for them, if there are several."""
+        return ["series"] * ("series" in self.scores.index.names)
+
     def _means(self, keys: list[str]) -> pd.DataFrame:
+        """`keys` begin with "model"."""
         groups = self.scores.groupby(keys, sort=False)
         table = groups[_MEASURES].mean().assign(n=groups.size())
-        naive = table["crps"][NAIVE]
-        ratio = table["crps"].div(naive, level="horizon") if keys[1:] else table["crps"] / naive
-        return table.assign(relative_crps=ratio)
+        if not keys[1:]:
+            return table.assign(relative_crps=table["crps"] / table["crps"][NAIVE])
+        baseline = scores.rows_of(table, NAIVE)["crps"].reindex(table.droplevel("model").index)
+        return table.assign(relative_crps=table["crps"] / baseline.to_numpy())
+
+    def _pooled(self, keys: list[str]) -> pd.DataFrame:
+        """Each series counts alike in `relative_crps`, whatever its units."""
+        table = self._means(keys)
+        if self._series:
+            ratios = self._means([*keys, "series"])["relative_crps"]
+            table["relative_crps"] = ratios.groupby(keys, sort=False).mean()
+        return table
 
     def summary(self) -> pd.DataFrame:
-        """Mean scores by model and horizon. Smaller is better, and coverage should be `level`."""
-        return self._means(["model", "horizon"]).sort_index()
+        """Mean scores by model, any series, and horizon.
+
+        Smaller is better, and coverage should be `level`.
+        """
+        return _in_order(self._means(["model", *self._series, "horizon"]))
 
     def overall(self) -> pd.DataFrame:
-        """Mean scores by model, the best CRPS first."""
-        return self._means(["model"]).sort_values("crps")
+        """Mean scores by model, the best CRPS first: with several series, the best relative one."""
+        return self._pooled(["model"]).sort_values(["relative_crps", "crps"])
 
     def plot(self) -> "Figure":
         """Each score against the horizon."""
         from bayes_ssm.workflow import plots
 
-        return plots.backtest(self.summary()[_MEASURES], self.level, NAIVE)
+        shown = ["relative_crps" if self._series else "crps", *_MEASURES[1:]]
+        table = _in_order(self._pooled(["model", "horizon"]))
+        return plots.backtest(table[shown], self.level, NAIVE)
 
     def report(self, path: str | PathLike[str] | None = None) -> str:
         """One page of HTML: which model forecast best, by how much, and how sure that is.
@@ -79,9 +97,7 @@ class Backtest:
         path : str or path, optional
             A file to write it to. It is returned in any case.
         """
-        from bayes_ssm.workflow.reports.backtest import body
-
-        return page.save(page.document(f"Backtest of {self.name}", body(self, NAIVE)), path)
+        return page.save(page.document(f"Backtest of {self.name}", page_body(self)), path)
 
     def __repr__(self) -> str:
         origins = self.scores.index.unique("origin")
@@ -92,6 +108,24 @@ class Backtest:
             self.overall().to_string(float_format="{:.4g}".format, index_names=False),
         ]
         return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
+
+
+def _in_order(table: pd.DataFrame) -> pd.DataFrame:
+    try:
+        return table.sort_index()
+    except TypeError:  # tuples beside words, among the names
+        return table.sort_index(key=lambda x: x.map(str) if x.name == "model" else x)
+
+
+def page_body(result: Backtest, spell: Callable[[str], str] = str) -> Sequence[str]:
+    from bayes_ssm.workflow.reports.backtest import body
+
+    table = result.scores
+    each = [
+        dataclasses.replace(result, scores=scores.rows_of(table, name, "series"), name=name)
+        for name in (table.index.unique("series") if "series" in table.index.names else ())
+    ]
+    return body(result, each or [result], NAIVE, spell)
 
 
 def backtest(
@@ -114,7 +148,7 @@ def backtest(
     """Score a model, or a dict of them by name, beside the seasonal naive forecast.
 
     At each origin the model is fitted afresh, default priors included, to the data up to it.
-    Later values of X are taken as known.
+    Later values of X are taken as known. With several series, each is scored by itself.
 
     Args:
         horizon: The steps to forecast from each origin. By default, one `period`.
@@ -132,14 +166,12 @@ def backtest(
         raise ValueError(f"Give at least one model, under a name other than {NAIVE!r}.")
     for each in models.values():
         check_fit(each, options)
-        check_one_series(each, y, "backtest")
     tails(level)
-    columns = dict.fromkeys(name for each in models.values() for name in each.columns)
-    data = prepare(y, X, list(columns), absent=absent, allow_constant=True)
+    data = read(models.values(), y, X, absent, "backtest")
     for each in models.values():
         check_range(each, data)
     seed = concrete_seed(seed)
-    period = _period(data, models) if period is None else whole_number(period, "period", 1)
+    period = naive.period_of(data, models) if period is None else whole_number(period, "period", 1)
     horizon = period if horizon is None else whole_number(horizon, "horizon", 1)
     lengths = _lengths(data, origins, horizon, whole_number(step, "step", 1), period)
 
@@ -174,25 +206,16 @@ def backtest(
         doubts.append(f"{len(shaky)} of the {count} fits were doubtful. The first was {cause}")
     warn_of(doubts)
 
-    seasons = _seasons(data, period)
+    seasons = naive.seasons_of(data, period)
     found = {(name, n): done[name, n][0] for name in models for n in lengths}
-    found |= {(NAIVE, n): _naive(data.y[: n + horizon], n, seasons, level) for n in lengths}
-    table = pd.concat(_rows(name, data, n, seasons, each) for (name, n), each in found.items())
+    found |= {(NAIVE, n): _naive(head(data, n + horizon), n, seasons, level) for n in lengths}
+    rows = (x for (name, n), each in found.items() for x in _rows(name, data, n, seasons, each))
+    table = pd.concat(rows).set_index(
+        ["model", "origin", "horizon", *["series"] * bool(data.series)]
+    )
     if table.empty:
         raise ValueError("y is missing at every time that was forecast. Choose other origins.")
     return Backtest(table, level, period, seed, doubts, data.name)
-
-
-def _period(data: Observations, models: Mapping[Hashable, Model]) -> int:
-    index = data.calendar.index
-    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    if not isinstance(index, pd.DatetimeIndex):
-        parts = [part for each in models.values() for part in getattr(each, "components", ())]
-        periods = [getattr(part, "period", "") for part in parts if part.default_name == "seasonal"]
-        return next((round(each) for each in periods if not isinstance(each, str)), 1)
-    days = index.to_series().diff().median() / pd.Timedelta(days=1)
-    period = next((p for step, p in _SEASONS.items() if abs(days / step - 1) < 0.03), 1)
-    return index.day_of_week.nunique() if period == 7 else period
 
 
 def _lengths(
@@ -224,10 +247,12 @@ def _score(
     model: Model, data: Observations, n: int, level: float, seed: int, options: SamplerOptions
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     fit, forecast = fit_and_forecast(model, data, n, {**options, "seed": seed, "progress": False})
-    actual = data.y[n:]
+    actual = data.y[n:].ravel()
     draws = forecast.draws.values.reshape(-1, len(actual))
     median, lower, upper = np.quantile(draws, [0.5, *tails(level)], axis=0)
-    if problem_of(fit).gaps_are_unknown:
+    if data.series:  # the filter would need a pass for each series, horizon and draw
+        density = scores.smoothed_log_score(draws, actual)
+    elif problem_of(fit).gaps_are_unknown:
         density = _log_score(fit, data, n)
     else:  # further ahead, a gap in a score-driven filter is not an unknown observation
         density = scores.smoothed_log_score(draws, actual)
@@ -235,7 +260,8 @@ def _score(
             density[:1] = _log_score(fit, head(data, n + 1), n)
     found = {"forecast": median, "lower": lower, "upper": upper}
     doubts = fit.warnings + explosion(problem_of(fit), forecast)
-    return found | {"crps": scores.crps(draws, actual), "log_score": density}, doubts
+    found |= {"crps": scores.crps(draws, actual), "log_score": density}
+    return {key: x.reshape(len(data.y) - n, -1) for key, x in found.items()}, doubts
 
 
 def _log_score(fit: Fit[Model], data: Observations, n: int) -> np.ndarray:
@@ -254,42 +280,25 @@ def _log_score(fit: Fit[Model], data: Observations, n: int) -> np.ndarray:
     return found
 
 
-def _seasons(data: Observations, period: int) -> np.ndarray:
-    """The season of each step: by the calendar if `period` is a cycle of it, as for a model."""
-    cycle = data.calendar.cycle_for(period, np.isfinite(data.y))
-    if cycle is None or not cycle.seasons:
-        return np.arange(len(data.y)) % period
-    return cycle.positions(data.calendar.index)
-
-
-def _changes(past: np.ndarray, seasons: np.ndarray) -> np.ndarray:
-    changes = pd.Series(past).groupby(seasons[: len(past)]).diff().to_numpy()
-    return changes[np.isfinite(changes)] if np.isfinite(changes).any() else np.array([np.nan])
-
-
-def _naive(y: np.ndarray, n: int, seasons: np.ndarray, level: float) -> dict[str, np.ndarray]:
-    """A Gaussian random walk in each season, from the last value seen in it."""
-    known = pd.Series(np.where(np.arange(len(y)) < n, y, np.nan))
-    by_season = known.groupby(seasons := seasons[: len(y)])
-    turn = by_season.cumcount()
-    since = turn - turn.where(known.notna()).groupby(seasons).ffill()
-    mean = by_season.ffill().to_numpy()[n:]
-    sd = np.sqrt(np.mean(_changes(y[:n], seasons) ** 2) * since.to_numpy()[n:])
-    lower, upper = (mean + sd * z for z in stats.norm.ppf(tails(level)))
-    with np.errstate(all="ignore"):
-        crps = np.where(sd == 0, np.abs(y[n:] - mean), scores.normal_crps(mean, sd, y[n:]))
-        found = {"crps": crps, "log_score": -stats.norm.logpdf(y[n:], mean, sd)}
-    return {"forecast": mean, "lower": lower, "upper": upper} | found
+def _naive(data: Observations, n: int, seasons: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    each = [naive.forecast(y, n, seasons, level) for y in data.y.reshape(len(data.y), -1).T]
+    return {key: np.column_stack([one[key] for one in each]) for key in each[0]}
 
 
 def _rows(
     name: Hashable, data: Observations, n: int, seasons: np.ndarray, found: dict[str, np.ndarray]
-) -> pd.DataFrame:
+) -> Iterator[pd.DataFrame]:
+    """A table for each series. `found` has a column for each."""
     index, later = data.calendar.index, slice(n, n + len(found["forecast"]))
-    rows = pd.DataFrame({"time": index[later], "observed": data.y[later]} | found)
-    scale = np.abs(_changes(data.y[:n], seasons)).mean() or np.nan
-    rows["mase"] = (rows["observed"] - rows["forecast"]).abs() / scale
-    inside = rows["observed"].between(rows["lower"], rows["upper"])
-    rows["coverage"] = inside.astype(float).where(rows["lower"].notna())
-    rows = rows.assign(model=cast(str, name), origin=index[n - 1], horizon=rows.index + 1)
-    return rows.dropna(subset="observed").set_index(["model", "origin", "horizon"])
+    for j, y in enumerate(data.y.reshape(len(data.y), -1).T):
+        own = {key: x[:, j] for key, x in found.items()}
+        rows = pd.DataFrame({"time": index[later], "observed": y[later]} | own)
+        scale = np.abs(naive.changes(y[:n], seasons)).mean() or np.nan
+        rows["mase"] = (rows["observed"] - rows["forecast"]).abs() / scale
+        inside = rows["observed"].between(rows["lower"], rows["upper"])
+        rows["coverage"] = inside.astype(float).where(rows["lower"].notna())
+        rows["model"] = pd.Series([name] * len(rows))
+        rows = rows.assign(origin=index[n - 1], horizon=rows.index + 1)
+        yield (rows.assign(series=data.series[j]) if data.series else rows).dropna(
+            subset="observed"
+        )

@@ -1,7 +1,22 @@
 """Proper scores of forecasts. Smaller is better, and the last axis is the horizon."""
 
+from collections.abc import Hashable
+
 import numpy as np
+import pandas as pd
 from scipy import special, stats
+
+
+def rows_of(table: pd.DataFrame, name: Hashable, level: str = "model") -> pd.DataFrame:
+    """Those with one label of a level. Unlike `loc`, it takes a tuple for one label."""
+    chosen = [label == name for label in table.index.get_level_values(level)]
+    return table[chosen].droplevel(level)
+
+
+def by_horizon(summary: pd.DataFrame) -> pd.DataFrame:
+    """A backtest's CRPS, with a column a model."""
+    models = summary.index.unique("model")
+    return pd.DataFrame({str(name): rows_of(summary, name)["crps"] for name in models})
 
 
 def crps(draws: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -9,7 +24,9 @@ def crps(draws: np.ndarray, y: np.ndarray) -> np.ndarray:
     n = len(draws)
     errors = np.sort(draws - y, axis=0)
     ranks = 2 * np.arange(1, n + 1) - n - 1
-    return np.abs(errors).mean(axis=0) - ranks @ errors / max(n * (n - 1), 1)
+    with np.errstate(invalid="ignore"):
+        found = np.abs(errors).mean(axis=0) - ranks @ errors / max(n * (n - 1), 1)
+    return np.where(np.isinf(errors).any(axis=0), np.inf, found)  # a mean would pass over a NaN
 
 
 def normal_crps(mean: np.ndarray, sd: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -50,6 +50,18 @@ def test_impact_finds_the_seat_belt_law(cli):
     assert effect.lower < -0.238 < effect.upper < 0  # Harvey and Durbin's estimate
     assert "a change in drivers of -" in printed
     assert len(pd.read_csv("impact.csv")) == 23
+    assert "Of 5 placebos" in printed
+    assert pd.read_csv("placebo.csv")["until"].max() == "1983-01-01"
+
+
+def test_impact_takes_a_later_window_and_several_series(cli, no_figures):
+    window = ("--at", "1983-02", "--since", "1984-01", "--placebos", 0)
+    cli("impact", "seatbelts", "--together", "front,rear", *window, *QUICK, "--out", ".")
+    assert list(pd.read_csv("effect.csv", index_col=[0, 1]).index[2:4]) == [
+        ("front", "relative"),
+        ("rear", "average"),
+    ]
+    assert len(pd.read_csv("impact.csv")) == 2 * 12
 
 
 def test_by_reports_a_failure_resumes_and_keeps_names_as_text(cli):

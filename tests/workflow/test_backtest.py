@@ -155,3 +155,37 @@ def test_the_cumulated_effect_has_the_exact_mean_and_spread():
 def test_an_effect_needs_data_on_both_sides(dates):
     with pytest.raises(ValueError, match="both before"):
         bs.impact(LEVEL, NILE, **dates)
+
+
+def test_several_series_are_each_scored_as_they_are_alone(monkeypatch):
+    monkeypatch.setattr("bayes_ssm.results.report.pictures._svg", lambda _: b"<svg/>")
+    y, n = pd.DataFrame({"b": NILE, "a": NILE[::-1].to_numpy()}).astype(float), 20_000
+    y.loc["1952-01-01", "a"] = np.nan
+    options = {"horizon": 3, "origins": [1950], "draws": n, "chains": 1, "seed": 1}
+    result = bs.backtest(KNOWN, y, **options)
+    ratios = []
+    for name in y:
+        ours, alone = result.scores.xs(name, level="series"), bs.backtest(KNOWN, y[name], **options)
+        pd.testing.assert_frame_equal(
+            ours.loc["seasonal naive"], alone.scores.loc["seasonal naive"]
+        )
+        np.testing.assert_allclose(ours.crps, alone.scores.crps, atol=LIMIT * 150 * (2 / n) ** 0.5)
+        # As for the smoothed score below, with fewer draws.
+        np.testing.assert_allclose(ours.log_score, alone.scores.log_score, atol=LIMIT * 0.03)
+        ratios.append(ours.crps["model"].mean() / ours.crps["seasonal naive"].mean())
+    assert result.overall().relative_crps["model"] == pytest.approx(np.mean(ratios))
+    assert result.summary().index.names == ["model", "series", "horizon"]
+    assert "of the 2 series" in result.report()
+    with pytest.raises(ValueError, match="column"):
+        bs.backtest(bs.ScoreDriven(bs.Level()), y)
+
+
+def test_models_may_be_named_by_tuples(monkeypatch):
+    monkeypatch.setattr("bayes_ssm.results.report.pictures._svg", lambda _: b"<svg/>")
+    options = {"horizon": 2, "origins": 2, **QUICK}
+    result = bs.backtest({("level", 1): KNOWN, ("level", 2): LEVEL, 3: KNOWN}, NILE, **options)
+    plain = bs.backtest({"a": KNOWN, "b": LEVEL}, NILE, **options)
+    assert result.overall().crps.to_dict()["level", 2] == plain.overall().crps["b"]
+    found = result.summary().relative_crps.to_dict()
+    assert found[("level", 2), 2] == plain.summary().relative_crps["b", 2]
+    assert "(&#x27;level&#x27;, 2)" in result.report()

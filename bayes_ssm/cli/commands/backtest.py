@@ -27,6 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--level", type=float, default=0.9, metavar="P", help="of the intervals (default: 0.9)"
     )
+    options.add_together(parser.add_argument_group("several series"), parser)
     options.add_place(parser)
     options.add_sampling(parser)
     options.add_series(parser)
@@ -35,8 +36,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from bayes_ssm import backtest
     from bayes_ssm.cli import inputs, outputs, report
-    from bayes_ssm.workflow.backtest import NAIVE
-    from bayes_ssm.workflow.reports.backtest import body
+    from bayes_ssm.workflow.backtest import page_body
+    from bayes_ssm.workflow.scores import by_horizon
 
     models = {
         text or "model": options.model(argparse.Namespace(**vars(args) | {"model": text}))
@@ -44,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
     }
     columns = dict.fromkeys(name for model in models.values() for name in model.columns)
     y, X, _ = inputs.read_series(args, list(columns))
-    path = args.out or default_path(Path(args.file).stem, str(y.name), "backtest")
+    path = args.out or default_path(Path(args.file).stem, inputs.name_of(y), "backtest")
     page = report.report_name(path, "backtest")
     folder = Folder(path, [page, "backtest.csv", "scores.csv", "backtest.png"])
     counts = {name: value for name in _COUNTS if (value := getattr(args, name))}
@@ -56,8 +57,7 @@ def run(args: argparse.Namespace) -> None:
         outputs.write_csv(result.summary(), draft / "backtest.csv")
         outputs.write_csv(result.scores, draft / "scores.csv")
         outputs.write_figure(result.plot(), draft / "backtest.png")
-        found = body(result, NAIVE, messages.for_shell)
-        report.write_run(draft / page, f"Backtest of {y.name}", found, args, result.seed)
+        found = page_body(result, messages.for_shell)
+        report.write_run(draft / page, f"Backtest of {result.name}", found, args, result.seed)
     print(messages.for_shell(repr(result)))
-    by_horizon = result.summary()["crps"].unstack("model")
-    print(f"\nCRPS by horizon\n{outputs.show(by_horizon)}\n\n{folder}")
+    print(f"\nCRPS by horizon\n{outputs.show(by_horizon(result.summary()))}\n\n{folder}")

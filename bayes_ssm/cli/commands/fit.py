@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("FactorARCH needs several series. Name them with --together.")
     y, X, later = inputs.read_series(args, model.columns)
     steps, future = inputs.read_future(args, read_data(model, y, X, args.absent), later)
-    name = "together" if args.together else str(y.name)
+    name = inputs.name_of(y)
     folder = outputs.fit_folder(args.out or default_path(Path(args.file).stem, name), steps)
     outputs.publish_fit(model.fit(y, X, **options.sampling(args)), steps, future, folder, args)
     return 0

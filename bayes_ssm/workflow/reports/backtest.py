@@ -10,8 +10,10 @@ from scipy import stats
 
 from bayes_ssm.results.plots import BLUE, INK, figure, time_axis, title
 from bayes_ssm.results.report import page, words
+from bayes_ssm.results.report.findings import MOST_SERIES
 from bayes_ssm.results.report.page import section, tag
 from bayes_ssm.results.report.pictures import picture
+from bayes_ssm.workflow.scores import by_horizon, rows_of
 
 _HEADINGS = {
     "crps": "CRPS",
@@ -37,8 +39,7 @@ class Scored(Protocol):
 
 
 def _rows(result: Scored, model: Hashable) -> pd.DataFrame:
-    scores = result.scores
-    return scores[scores.index.isin([model], level="model")].droplevel("model")
+    return rows_of(result.scores, model)
 
 
 def _margin(result: Scored, better: Hashable, worse: Hashable) -> str:
@@ -55,8 +56,8 @@ def _margin(result: Scored, better: Hashable, worse: Hashable) -> str:
 
 
 def findings(result: Scored, naive: str) -> Iterator[str]:
-    overall = result.overall()
-    best, *others = (name for name in overall.index if name != naive)
+    overall = result.overall().to_dict()
+    best, *others = (name for name in overall["crps"] if name != naive)
     rows, ratio = _rows(result, best), overall["relative_crps"][best]
     name = words.unlogged(result.name) or result.name
     who = f"The best model, {best}," if others else "The model"
@@ -86,8 +87,6 @@ def findings(result: Scored, naive: str) -> Iterator[str]:
     verdict = "so they are too narrow" if held < result.level else "so they are wider than need be"
     verdict = verdict if abs(held - result.level) > slack else "which chance can explain"
     yield f"Its {result.level:.0%} intervals held {held:.0%} of the outcomes, {verdict}."
-    if result.warnings:
-        yield "Some fits were doubtful or failed, so read the warnings before you rely on this."
 
 
 def _against_outcomes(result: Scored, model: Hashable) -> Figure:
@@ -104,16 +103,51 @@ def _against_outcomes(result: Scored, model: Hashable) -> Figure:
     return fig
 
 
-def body(result: Scored, naive: str, spell: Callable[[str], str] = str) -> Sequence[str]:
-    overall = result.overall()
-    best = next(name for name in overall.index if name != naive)
-    shown = overall[["crps", "relative_crps", "mase", "log_score", "coverage", "n"]]
-    by_horizon = result.summary()["crps"].unstack("model")
+def _best(result: Scored, naive: str) -> Hashable:
+    return next(name for name in result.overall().index if name != naive)
+
+
+def _across(result: Scored, series: Sequence[Scored], naive: str) -> Iterator[str]:
+    best, ratios = _best(result, naive), result.overall()["relative_crps"].to_dict()
+    wins = sum(one.overall()["relative_crps"].to_dict()[best] < 1 for one in series)
+    yield (
+        f"{f'The best model, {best},' if len(ratios) > 2 else 'The model'} beats the {naive} "
+        f"forecast in {wins} of the {len(series)} series. On average its score (CRPS) is "
+        f"{abs(ratios[best] - 1):.0%} {'lower' if ratios[best] < 1 else 'higher'}."
+    )
+    for one in series[:MOST_SERIES]:
+        yield from findings(one, naive)
+
+
+def _scores(result: Scored) -> str:
+    shown = result.overall()[["crps", "relative_crps", "mase", "log_score", "coverage", "n"]]
+    return page.table(shown.rename(columns=_HEADINGS), "model", formats={"coverage": ".0%"})
+
+
+def body(
+    result: Scored, series: Sequence[Scored], naive: str, spell: Callable[[str], str] = str
+) -> Sequence[str]:
+    """`series` has the result for each series alone."""
+    several = len(series) > 1
+    said = [*(_across(result, series, naive) if several else findings(series[0], naive))]
+    if result.warnings:
+        said.append(
+            "Some fits were doubtful or failed, so read the warnings before you rely on this."
+        )
     return [
-        tag("h1", f"Backtest of {words.unlogged(result.name) or result.name}"),
-        page.findings(findings(result, naive)),
+        tag(
+            "h1",
+            f"Backtest of {words.listed([words.unlogged(x.name) or x.name for x in series[:6]])}",
+        ),
+        page.findings(said),
         *page.alerts(map(spell, result.warnings)),
-        picture(_against_outcomes(result, best), "The outcomes, and the best model's forecasts"),
+        *(
+            picture(
+                _against_outcomes(one, _best(one, naive)),
+                "The outcomes, and the best model's forecasts",
+            )
+            for one in series[:MOST_SERIES]
+        ),
         *section(
             "Scores",
             tag(
@@ -122,8 +156,14 @@ def body(result: Scored, naive: str, spell: Callable[[str], str] = str) -> Seque
                 "after it. Smaller is better. CRPS is the mean error of a whole distribution, and "
                 "MASE the mean error over that of the naive forecast in the sample.",
             ),
-            page.table(shown.rename(columns=_HEADINGS), "model", formats={"coverage": ".0%"}),
+            *(tag("h3", one.name) * several + _scores(one) for one in series),
             picture(result.plot(), "Each score against the horizon"),
         ),
-        *section("CRPS by horizon", page.table(by_horizon, "horizon")),
+        *section(
+            "CRPS by horizon",
+            *(
+                tag("h3", x.name) * several + page.table(by_horizon(x.summary()), "horizon")
+                for x in series
+            ),
+        ),
     ]
