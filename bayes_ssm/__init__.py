@@ -51,6 +51,8 @@ if TYPE_CHECKING:
     from bayes_ssm.workflow.mixing.comparison import compare_mixing as compare_mixing
     from bayes_ssm.workflow.mixing.study import MixingStudy as MixingStudy
     from bayes_ssm.workflow.mixing.study import study_mixing as study_mixing
+    from bayes_ssm.workflow.risk import RiskBacktest as RiskBacktest
+    from bayes_ssm.workflow.risk import backtest_risk as backtest_risk
 
 _MODULES = {
     "datasets": "data.datasets",
@@ -83,6 +85,8 @@ _NAMES = {
     "read_table": "data.reader",
     "Backtest": "workflow.backtest",
     "backtest": "workflow.backtest",
+    "RiskBacktest": "workflow.risk",
+    "backtest_risk": "workflow.risk",
     "Bootstrap": "workflow.bootstrap.parameters",
     "bootstrap": "workflow.bootstrap.parameters",
     "ForecastErrors": "workflow.bootstrap.forecasts",

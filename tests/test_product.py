@@ -173,6 +173,8 @@ VERBS = {
         lambda r: r.conditional_forecast(2, {pd.DataFrame(r.y).columns[0]: [1.0]}, draws=5)
     ),
     "news": lambda c: repr(c.fit.news(c.estimate, pd.DataFrame(c.y).columns[0], draws=2)),
+    "volatility": on_both(methodcaller("volatility", draws=5)),
+    "risk": on_both(methodcaller("risk")),
     "seasonally_adjusted": lambda c: shown(c.made_of(PARTS).seasonally_adjusted()),
     "beveridge_nelson": lambda c: c.made_of(bs.Level()).beveridge_nelson(),
     "variation": lambda c: shown(c.fit.variation(c.sigma, draws=200)),

@@ -19,7 +19,6 @@ from bayes_ssm.models.nonparametric.results import estimate, fit, prediction
 from bayes_ssm.models.nonparametric.samplers.conjugate import BayesFactor
 from bayes_ssm.models.score_driven import estimate as score_estimate
 from bayes_ssm.models.score_driven import fit as score_fit
-from bayes_ssm.models.score_driven import forecast as score_forecast
 from bayes_ssm.models.state_space.non_gaussian import results as latent
 from bayes_ssm.parameters.stored import Stored
 from bayes_ssm.results import variation
@@ -33,7 +32,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 # Users are given these, and never name them.
 RETURNED = [
     *(latent.LatentFit, latent.LatentEstimate, markov.MarkovFit, markov.MarkovEstimate),
-    *(score_fit.ScoreFit, score_estimate.ScoreEstimate, score_forecast.ScoreForecast),
+    *(score_fit.ScoreFit, score_estimate.ScoreEstimate),
     *(fit.CurveFit, estimate.CurveEstimate, prediction.Prediction, BayesFactor),
     *(variation.Variation, controller.Controller, policy.ControlRun, stream.ChainStream),
     *(results.StateProbabilities, results.StatePath, results.BaumWelch),
@@ -43,7 +42,7 @@ RETURNED = [
 # Users name these, but do not make them.
 RESULTS = """Backtest Bootstrap Estimate FilteredStates Fit FitWarning Forecast ForecastErrors
 Impact ImpulseResponse ManyFits Mixing MixingStudy SeasonalAdjustment stats.ControlRule
-Decomposition News"""
+Decomposition News RiskBacktest"""
 
 
 def public(module=bs, prefix=""):

@@ -6,9 +6,18 @@ from dataclasses import KW_ONLY, dataclass
 
 from bayes_ssm.components.autoregression import AR
 from bayes_ssm.components.base import Block, Frame, Values, is_on, whole_number
-from bayes_ssm.parameters.parameter import CORRELATION, POSITIVE, UNIT, Parameter, PriorLike
+from bayes_ssm.parameters.parameter import (
+    CORRELATION,
+    POSITIVE,
+    REAL,
+    UNIT,
+    Parameter,
+    PriorLike,
+)
 from bayes_ssm.parameters.piece import MovingVariance, Units
 from bayes_ssm.parameters.prior import HalfNormal, Uniform
+
+LEVERAGE = (-1.0, 2.0)  # all that a GARCH's can be
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,6 +70,26 @@ class SV(MovingVariance):
         return [Parameter(name, "leverage", self.leverage, Uniform(-1, 1), 0.0, CORRELATION)]
 
 
+def too_persistent(prefix: str, has_leverage: bool) -> ValueError:
+    more = ", with half of its leverage," * has_leverage
+    return ValueError(f"The alpha and beta of {prefix}{more} should sum to less than one.")
+
+
+def _check_coefficient(parameter: Parameter, alpha: Parameter) -> None:
+    low, high = LEVERAGE if parameter.adds_to else UNIT
+    if parameter.is_fixed:
+        sizes = alpha.fixed_values if alpha.is_fixed else alpha.each(0.0)
+        if any(x < -size for x, size in zip(parameter.fixed_values, sizes, strict=False)):
+            raise ValueError(f"To fix {parameter.name} below zero, fix alpha at its size or more.")
+    elif not parameter.is_borrowed and any(
+        prior.support[0] > low or prior.support[1] < high for prior in parameter.priors
+    ):
+        raise ValueError(
+            f"The prior on {parameter.name} should span ({low:g}, {high:g}), as a "
+            f"{'Normal' if parameter.adds_to else 'Beta'} does."
+        )
+
+
 @dataclass(frozen=True, repr=False)
 class GARCH(MovingVariance):
     """variance = `omega` + `alpha` (p lagged squared shocks) + `beta` (q lagged variances).
@@ -68,6 +97,10 @@ class GARCH(MovingVariance):
     The shocks are not observed, so the filter uses the expectations of their squares (Harvey, Ruiz
     and Sentana 1992). `naive=True` uses the squares of their expectations. The variance starts at
     its unconditional value, and the sum of `alpha` and `beta` is kept below one.
+
+    `leverage` (True, a number or a prior) is added to `alpha` after a negative shock, as in
+    Glosten, Jagannathan and Runkle (1993). Half of it counts in that sum, and it is at least minus
+    `alpha`.
 
     With `exact=True`, a `StateSpace` samples the shocks, and so has the true model's posterior.
     """
@@ -78,10 +111,11 @@ class GARCH(MovingVariance):
     omega: PriorLike = None
     alpha: PriorLike = None
     beta: PriorLike = None
+    leverage: PriorLike = False
     naive: bool = False
     exact: bool = False
 
-    keywords = ("omega", "alpha", "beta")
+    keywords = ("omega", "alpha", "beta", "leverage")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -110,6 +144,7 @@ class GARCH(MovingVariance):
         ]
         for keyword, order, share in (
             ("alpha", self.p, 0.1 if self.q else 0.15),
+            ("leverage", self.p * is_on(self.leverage), 0.05),
             ("beta", self.q, 0.85),
         ):
             if order:
@@ -117,21 +152,21 @@ class GARCH(MovingVariance):
                 dim = f"{name}_lag" if order > 1 else None
                 lags = tuple(range(1, order + 1)) if dim else ()
                 plain = Parameter(
-                    name, keyword, given, Uniform(0, 1), share / order, UNIT, dim=dim, labels=lags
+                    name, keyword, None, Uniform(0, 1), share / order, UNIT, dim=dim, labels=lags
                 )
-                found.append(dataclasses.replace(plain, budget=prefix, starts=(0.5,)))
+                if keyword == "leverage":
+                    plain = dataclasses.replace(
+                        plain, default=Uniform(*LEVERAGE), bounds=REAL, adds_to=f"{prefix}_alpha"
+                    )
+                found.append(dataclasses.replace(plain, given=given, budget=prefix, starts=(0.5,)))
         for parameter in found[1:]:
-            own = not (parameter.is_fixed or parameter.is_borrowed)
-            if own and any(prior.support != UNIT for prior in parameter.priors):
-                raise ValueError(
-                    f"The prior on {parameter.name} should span (0, 1), as a Beta does."
-                )
-        left = 1 - sum(sum(p.fixed_values) for p in found[1:] if p.is_fixed)
+            _check_coefficient(parameter, found[1])
+        left = 1 - sum(p.cost * sum(p.fixed_values) for p in found[1:] if p.is_fixed)
         if left <= 0:
-            raise ValueError(f"The alpha and beta of {prefix} should sum to less than one.")
+            raise too_persistent(prefix, is_on(self.leverage))
         return [
             found[0],
-            *(dataclasses.replace(p, guess=left * p.each(p.guess)[0]) for p in found[1:]),
+            *(dataclasses.replace(p, guess=min(left, 1) * p.each(p.guess)[0]) for p in found[1:]),
         ]
 
 

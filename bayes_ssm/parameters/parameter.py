@@ -92,6 +92,7 @@ class Details(TypedDict, total=False):
     labels: Labels
     starts: tuple[float, ...]
     budget: str | None
+    adds_to: str | None
     integrable: bool
     factors: Mapping[str, Callable[[Values], Scalar]]
     through: Transform | None
@@ -124,6 +125,9 @@ class Parameter:
     labels: Labels = ()
     starts: tuple[float, ...] = ()  # more guesses, where the likelihood may have several peaks
     budget: str | None = None  # shared by parameters in (0, 1) whose sum is below one
+    # Of a budget: the member that this adds to half of the time. It then costs half of its value,
+    # which may be as low as minus that member's.
+    adds_to: str | None = None
     integrable: bool = False  # whether it can be a diffuse state instead
     # For other coordinates: the factor that the sampled quantity is multiplied by, as a function
     # of all the values by name.
@@ -203,6 +207,17 @@ class Parameter:
 
     def each(self, value: PerElement[T]) -> tuple[T, ...]:
         return value if isinstance(value, tuple) else (value,) * self.size
+
+    @property
+    def cost(self) -> float:
+        """What a unit of it takes from its `budget`."""
+        return 0.5 if self.adds_to else 1.0
+
+    def floors(self, values: Values) -> list[Scalar]:
+        """The least that each element may be within its `budget`."""
+        if self.adds_to is None:
+            return [0.0] * self.size
+        return [-x for x in (values[self.adds_to] if self.dim else [values[self.adds_to]])]
 
     def check(self, values: Sequence[float] | np.ndarray) -> None:
         """Raise unless these are values that the parameter can take."""

@@ -30,10 +30,12 @@ def _allowed(space: Space, thetas: np.ndarray) -> np.ndarray:
     """Priors are cut to stable roots, and to sums below one."""
     kept, spent = np.ones(len(thetas), bool), dict[str, np.ndarray]()
     values = space.values(thetas.T)
-    for p in space.parameters:
+    for p in sorted(space.parameters, key=lambda p: not p.is_fixed):
         if p.budget:
             cells = values[p.name] if p.dim else [values[p.name]]
-            spent[p.budget] = spent.get(p.budget, np.zeros(len(thetas))) + sum(cells)
+            for cell, floor in zip(cells, p.floors(values), strict=True):
+                spent[p.budget] = spent.get(p.budget, np.zeros(len(thetas))) + p.cost * cell
+                kept &= p.is_fixed | ~((spent[p.budget] >= 1) | (cell < floor))
     for p, place in space:
         if np.isnan(thetas[:, place]).all():
             continue
@@ -41,8 +43,6 @@ def _allowed(space: Space, thetas: np.ndarray) -> np.ndarray:
             kept &= (np.abs(to_partials(list(p.sign * thetas.T[place]))) < 1).all(axis=0)
         if p.region:
             kept &= p.region(thetas[:, place])
-        if p.budget:
-            kept &= ~(spent[p.budget] >= 1)
     return kept
 
 

@@ -23,6 +23,7 @@ from bayes_ssm.posterior.log_density import Differentiable, LogDensity
 from bayes_ssm.posterior.space import Space
 
 Paths = dict[str, np.ndarray]  # (draws, time) by name, or with one more axis: see `path_coords`
+Cdf = Callable[[np.ndarray], np.ndarray]  # at values in the shape of y, each by its own law
 Integrate = Callable[[str], bool]  # picks, by name, the coefficients to integrate out
 
 
@@ -86,6 +87,7 @@ class Problem(ABC):
     integrated: tuple[Parameter, ...] = ()  # parameters that are diffuse states instead
     n_diffuse: int = 0
     has_likelihood = True  # else it can only be estimated, and samplers carry the states along
+    hides_volatility = False  # whether a moving variance is unknown even given the parameters
     gaps_are_unknown = False  # whether its filter takes a gap for a value that was not seen
 
     def effects(self) -> list[information.Effect]:
@@ -209,6 +211,17 @@ class Problem(ABC):
         moving = (getattr(piece, "variance", None) for piece in (self.family, *self.components))
         discrete = getattr(self.family, "is_discrete", False)
         return not discrete and any(isinstance(each, MovingVariance) for each in moving)
+
+    def volatilities(self, thetas: np.ndarray, paths: Paths) -> Paths:
+        """By owner, the standard deviation of each disturbance that moves along these paths."""
+        return {}
+
+    def one_step_cdf(self, theta: np.ndarray) -> Cdf:
+        """Of each y given the past. It is NaN where there is no such law."""
+        raise ValueError(
+            "This model has no risk over its sample, which needs returns whose law given the past "
+            "is known. For the steps after it, use forecast(steps).risk()."
+        )
 
     def remarks(self) -> list[str]:
         """What was assumed for these data in particular. A result prints it, and does not warn."""

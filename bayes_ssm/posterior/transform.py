@@ -81,6 +81,8 @@ def _axes(parameter: Parameter, with_prior: bool) -> list[Axis]:
     bounds = [parameter.bounds] * parameter.size
     if with_prior or parameter.through:
         bounds = [prior.support for prior in parameter.priors]
+    if parameter.budget:  # a share of what is left
+        bounds = [(0.0, 1.0)] * parameter.size
     rows = zip(bounds, each(parameter.guess), each(parameter.scale), strict=True)
     return [Axis.within(*row) for row in rows]
 
@@ -145,13 +147,14 @@ class ParameterTransform:
                     theta[i] = self.axes[i].guess * (1 + recorder.inputs[i] / 2) ** 2
         left: dict[str | None, Scalar] = {}
         for parameter in space.parameters:
-            spent = sum(parameter.fixed_values) if parameter.is_fixed else 0.0
+            spent = parameter.cost * sum(parameter.fixed_values) if parameter.is_fixed else 0.0
             left[parameter.budget] = left.get(parameter.budget, 1.0) - spent
         for parameter, place in space:
-            for i in range(place.start, place.stop) if parameter.budget else ():
-                density += np.log(left[parameter.budget])
-                stated[i] = theta[i] = theta[i] * left[parameter.budget]
-                left[parameter.budget] -= theta[i]
+            floors = parameter.floors(space.values(theta)) if parameter.budget else ()
+            for i, floor in enumerate(floors, place.start):
+                density += np.log(room := left[parameter.budget] / parameter.cost - floor)
+                stated[i] = theta[i] = floor + theta[i] * room
+                left[parameter.budget] -= parameter.cost * theta[i]
             if coordinates in parameter.factors:
                 i, factor = place.start, parameter.factors[coordinates](space.values(theta))
                 centre = rescaling_centre(parameter, coordinates)

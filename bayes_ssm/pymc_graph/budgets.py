@@ -14,7 +14,7 @@ def within_budgets(space: Space) -> Space:
     """Register the parameters that share a budget, and return `space` with those borrowed.
 
     Each takes a Beta share of what is left, which makes them jointly uniform. Any other prior
-    is then a potential.
+    is then a potential, as is the room that a leverage has.
     """
     variables = {}
     for budget in dict.fromkeys(p.budget for p in space.free if p.budget):
@@ -23,17 +23,29 @@ def within_budgets(space: Space) -> Space:
         count = sum(p.size for p in own)
         if count == 1 == len(members):
             continue  # its prior already keeps it below one
-        left = 1 - sum(sum(p.fixed_values) for p in members if p.is_fixed)
-        left -= sum(pt.broadcast_to(p.given, (p.size,)).sum() for p in members if p.is_borrowed)
+        left = 1 - sum(p.cost * sum(p.fixed_values) for p in members if p.is_fixed)
+        known = {
+            p.name: pt.broadcast_to(pt.as_tensor(p.given), (p.size,))
+            for p in members
+            if p not in own
+        }
+        left -= sum(p.cost * known[p.name].sum() for p in members if p.is_borrowed)
+        is_simplex = not any(p.adds_to for p in own)
         for p in own:
             elements = []
             for i, prior in enumerate(p.priors):
                 name = f"{p.name}_{i}" if p.dim else p.name
-                elements.append(left * pm.Beta(f"{name}_share", 1, count))
+                floor = -known[p.adds_to][i] if p.adds_to else 0.0
+                room = left / p.cost - floor
+                share = pm.Beta(f"{name}_share", 1, count if is_simplex else 1)
+                elements.append(floor + room * share)
+                if not is_simplex:
+                    pm.Potential(f"{name}_room", pt.log(pt.as_tensor(room)))
                 if not isinstance(prior, Uniform):
                     logp = pm.logp(distribution_of(prior, name), elements[-1], warn_rvs=False)
                     pm.Potential(f"{name}_prior", logp)
-                left, count = left - elements[-1], count - 1
+                left, count = left - p.cost * elements[-1], count - 1
+            known[p.name] = pt.stack(elements)
             dim = add_dim(p.dim, p.labels) if p.dim else None
             value = pt.stack(elements) if dim else elements[0]
             variables[p.name] = pm.Deterministic(p.name, value, dims=dim)

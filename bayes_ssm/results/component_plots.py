@@ -17,6 +17,7 @@ from bayes_ssm.results import multivariate_plots
 from bayes_ssm.results.draws import Draws
 from bayes_ssm.results.parts import Parts, parts_of
 from bayes_ssm.results.plots import INK, band, figure, time_axis, title
+from bayes_ssm.results.volatility_plots import as_deviations, envelope
 
 MOST_POINTS = 700  # beyond this, a panel is a smear
 MOST_CYCLES = 45
@@ -87,7 +88,19 @@ def _periods(parts: Parts) -> dict[str, float]:
     return {k: x.steps for k, x in parts.components.items() if isinstance(x, Seasonal)}
 
 
+def _returns(y: pd.Series, paths: xr.Dataset, sd: xr.DataArray) -> Figure:
+    fig, axes = figure([["y"], ["sd"]], (9, 5.2), sharex=True, height_ratios=[1.4, 1])
+    envelope(axes["y"], y, paths["signal"], sd)
+    band(axes["sd"], time_axis(axes["sd"], y.index), sd)
+    axes["sd"].set_ylim(bottom=0)
+    title(axes["sd"], "Its standard deviation, with a 95% band")
+    return fig
+
+
 def components(draws: Draws, paths: xr.Dataset) -> Figure:
+    paths, sd = as_deviations(draws, paths)
+    if sd is not None and isinstance(returns := draws.y, pd.Series):
+        return _returns(returns, paths, sd)
     problem, paths = draws.problem, paths.assign(signal=draws.in_units(paths["signal"]))
     if problem.data.series:
         return multivariate_plots.components(paths, pd.DataFrame(draws.y))

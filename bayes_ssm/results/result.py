@@ -27,6 +27,7 @@ from bayes_ssm.results.draws import PATH_NUMBERS, AtMost, Draws, Record
 from bayes_ssm.results.forecast import Forecast, plotter
 from bayes_ssm.results.responses import as_multivariate
 from bayes_ssm.results.structural import Structural
+from bayes_ssm.results.volatility import Volatile, volatilities
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,7 +70,7 @@ class Specification(Stored, ABC):
 ModelT = TypeVar("ModelT", bound=Specification, default=Specification, covariant=True)
 
 
-class Result(Structural, ABC, Generic[ModelT]):
+class Result(Structural, Volatile, ABC, Generic[ModelT]):
     """A fitted model. Draws made on demand use the fit's own seed unless given another."""
 
     def __init__(self, model: ModelT, draws: Draws) -> None:
@@ -223,9 +224,9 @@ class Result(Structural, ABC, Generic[ModelT]):
             future, kept = self._future(source, draws, frame, seed)
         future["y"] = jacobian.back_transformed(self._problem, future["y"], source.at(kept))
         paths = source.labelled(future, kept, index)
-        found = Forecast(
-            paths["y"].reset_coords(drop=True), paths.drop_vars(["y", "signal"]), self.y
-        )
+        volatility = next(iter(volatilities(source, paths, kept).values()), None)
+        y = paths["y"].reset_coords(drop=True)
+        found = Forecast(y, paths.drop_vars(["y", "signal"]), self.y, volatility)
         warn_of(absurdities.explosion(self._problem, found), 3, ForecastWarning)
         return found
 

@@ -19,5 +19,6 @@ from .residuals import changing_variance as changing_variance
 from .residuals import ljung_box as ljung_box
 from .residuals import normality as normality
 from .result import TestResult as TestResult
+from .risk import risk_tests as risk_tests
 from .spectral import anderson_stephens as anderson_stephens
 from .spectral import cumulated_periodogram as cumulated_periodogram

@@ -10,6 +10,7 @@ COMMANDS = (
     "update",
     "news",
     "backtest",
+    "risk",
     "impact",
     "shocks",
     "mixing",

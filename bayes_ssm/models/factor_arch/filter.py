@@ -56,7 +56,7 @@ def filter_step(
     # With nothing seen there is no estimate to square, so even the naive filter takes the spread.
     kept = recursion.series(counts == 0) if source.variance.naive else 1.0
     first = memory.first()
-    following = memory.following(mean * mean + spread * kept)
+    following = memory.following(mean, spread=spread * kept)
     return first, Step(following, logpdf, [mean, spread, memory.variance, logpdf])
 
 
@@ -64,4 +64,4 @@ def draw_step(recursion: Recursion, source: Source, values: Values) -> Step:
     """The factor and its variance, from a standardised shock. Here the factor itself is squared."""
     shock, memory = recursion.series(np.zeros(1)), Memory(recursion, source, values)
     factor = shock * np.sqrt(memory.variance)
-    return Step(memory.following(factor * factor), 0.0, [factor, memory.variance])
+    return Step(memory.following(factor), 0.0, [factor, memory.variance])

@@ -1,7 +1,6 @@
 """A latent factor ARCH model bound to its data."""
 
 import functools
-import math
 
 import numpy as np
 from scipy import special
@@ -23,11 +22,9 @@ from bayes_ssm.linear_gaussian.multivariate.binding import Noise, bind
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.models.bound import BoundTraced
 from bayes_ssm.models.factor_arch.filter import KEPT, Parts, draw_step, filter_step
-from bayes_ssm.parameters.derived import OnLog
-from bayes_ssm.parameters.parameter import Details, PriorLike, Values
-from bayes_ssm.parameters.prior import TruncatedNormal
+from bayes_ssm.parameters.parameter import PriorLike, Values
 from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data, normal
-from bayes_ssm.posterior.problem import Paths, joined, runs
+from bayes_ssm.posterior.problem import Cdf, Paths, joined, runs
 from bayes_ssm.posterior.space import Space
 
 
@@ -54,15 +51,13 @@ class FactorARCHProblem(BoundTraced):
         if any(p.is_fixed and not p.given for p in self.sigmas):
             raise ValueError("FactorARCH needs noise in every series. Free each sigma.")
         self.source = Source("factor", None, None, None, variance)
-        tails: Details = {"guess": 7.0, "bounds": (2.0, math.inf)}
-        tails["default"] = OnLog(TruncatedNormal(math.log(8), 1, lower=math.log(2)))
         self.space = Space(
             [
                 *variance.parameters("factor", 2 * size.each(size.guess)[0]),
                 *self.loadings,
                 *(self.means if is_on(mean) else []),
                 *self.sigmas,
-                *([family.parameter("nu", **tails)] if isinstance(family, StudentT) else []),
+                *([family.nu_above_two()] if isinstance(family, StudentT) else []),
             ]
         )
 
@@ -128,6 +123,20 @@ class FactorARCHProblem(BoundTraced):
         error, scale, df = self._cells(theta)
         z = error / scale
         return z if np.isinf(df).all() else -np.sign(z) * special.ndtri(special.stdtr(df, -abs(z)))
+
+    def volatilities(self, thetas: np.ndarray, paths: Paths) -> Paths:
+        """The first is that of each series, factor and noise together."""
+        _, loadings, noise = map(np.array, zip(*(self._arrays(x)[:3] for x in thetas), strict=True))
+        factor = paths["factor_variance"]
+        each = factor[..., None] * loadings[:, None] ** 2 + noise[:, None]
+        return {"series": np.sqrt(each), "factor": np.sqrt(factor)}
+
+    def one_step_cdf(self, theta: np.ndarray) -> Cdf:
+        (means, *_, nu), factor = self._arrays(theta), self._kept(theta)["variance"]
+        sd = self.volatilities(theta[None], {"factor_variance": factor[None]})["series"][0]
+        if nu is None:
+            return lambda x: special.ndtr((x - means) / sd)
+        return lambda x: special.stdtr(nu, (x - means) / sd * np.sqrt(nu / (nu - 2)))
 
     def path_coords(self, name: str) -> Coords:
         return {} if name in ("factor", "factor_variance") else super().path_coords(name)

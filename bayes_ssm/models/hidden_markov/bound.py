@@ -4,6 +4,9 @@ import dataclasses
 import functools
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from bayes_ssm.families.law import LocationScale
 from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.collapsed import MOST_JUMPING
 from bayes_ssm.inference.laplace import Laplace
@@ -12,6 +15,7 @@ from bayes_ssm.models.bound import BoundModel, check_sampler
 from bayes_ssm.models.hidden_markov import samplers
 from bayes_ssm.models.hidden_markov.problem import MarkovProblem
 from bayes_ssm.models.hidden_markov.results import MarkovEstimate, MarkovFit
+from bayes_ssm.posterior.problem import Paths
 from bayes_ssm.results.draws import Record
 from bayes_ssm.results.estimate import estimate_groups, estimate_record
 
@@ -21,6 +25,17 @@ if TYPE_CHECKING:
 
 class BoundMarkov(MarkovProblem, BoundModel):
     fit_class, estimate_class = MarkovFit, MarkovEstimate
+    hides_volatility = True
+
+    def volatilities(self, thetas: np.ndarray, paths: Paths) -> Paths:
+        """What switches has a path, and the rest is in theta."""
+        if not isinstance(self.family, LocationScale):
+            return {}
+        values = self.space.values(thetas.T[:, :, None])
+        keys = (parameter.keyword for parameter in self.family.shapes())
+        given = {key: paths.get(key, values.get(self.family.full_name(key), 0.0)) for key in keys}
+        scale = paths["scale"] if "scale" in paths else values["noise_sigma"] + 0 * paths["regime"]
+        return {"noise": scale * np.sqrt(self.family.standard_variance(given))}
 
     @functools.cached_property
     def _laplace(self) -> Laplace:

@@ -15,7 +15,7 @@ from bayes_ssm.autodiff.recursion import Recursion
 from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
-from bayes_ssm.families.law import DensityFamily, draw_observations
+from bayes_ssm.families.law import DensityFamily, LocationScale, draw_observations
 from bayes_ssm.kernels.log_density import Coordinates
 from bayes_ssm.kernels.traced import entries
 from bayes_ssm.models.hidden_markov import simulation
@@ -26,7 +26,7 @@ from bayes_ssm.models.hidden_markov.terms import BETA, COMMON_BETA
 from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data
 from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.log_density import LogDensity
-from bayes_ssm.posterior.problem import Paths, batches, joined, runs
+from bayes_ssm.posterior.problem import Cdf, Paths, batches, joined, runs
 from bayes_ssm.posterior.traced import Compiled, TracedProblem
 from bayes_ssm.stats.markov.passes import Evidence, Passes, dense_edges, log
 
@@ -251,17 +251,23 @@ class MarkovProblem(TracedProblem):
     def prior_draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.regimes.relabelled(super().prior_draws(count, rng))
 
+    def _cdf(self, theta: np.ndarray) -> Cdf:
+        histories, predicted = self.histories, self._predicted(theta).T
+        signals = histories.widened(self._signals(theta)[1].T).T
+        given = self._given(theta[None], histories.regime(histories.nodes)[:, None])
+        return lambda at: (predicted * self.family.cdf(at, signals, given)).sum(axis=0)
+
+    def one_step_cdf(self, theta: np.ndarray) -> Cdf:
+        if not isinstance(self.family, LocationScale):
+            return super().one_step_cdf(theta)
+        cdf = self._cdf(theta)
+        return lambda at: np.where(self.counted, cdf(at), np.nan)
+
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         """The normal score of each y's place in its one-step law, drawn within a count's step."""
         from scipy.special import ndtri
 
-        y, histories, predicted = self.data.y, self.histories, self._predicted(theta).T
-        signals = histories.widened(self._signals(theta)[1].T).T
-        given = self._given(theta[None], histories.regime(histories.nodes)[:, None])
-
-        def cdf(at: np.ndarray) -> np.ndarray:
-            return (predicted * self.family.cdf(at, signals, given)).sum(axis=0)
-
+        y, cdf = self.data.y, self._cdf(theta)
         place = cdf(y)
         if self.family.is_discrete:
             place -= (place - cdf(y - 1)) * np.random.default_rng([0, 4]).random(len(y))

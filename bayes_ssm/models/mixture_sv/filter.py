@@ -49,6 +49,11 @@ class Mixture(NamedTuple):
         noise = (1 - w) * (self.core_sigma**2 + w * shift**2) + w * self.tail_sigma**2
         return h - w * shift, np.sqrt(P + noise)
 
+    def mean_square(self) -> Scalar:
+        """The variance of a return where h is zero."""
+        core, tail = self.core_sigma**2 / 2, self.tail_sigma**2 / 2 - self.tail_shift
+        return (1 - self.tail_weight) * np.exp(core) + self.tail_weight * np.exp(tail)
+
     def noise(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         z, in_tail = rng.standard_normal(shape), rng.random(shape) < self.tail_weight
         return np.where(in_tail, self.tail_sigma * z - self.tail_shift, self.core_sigma * z)

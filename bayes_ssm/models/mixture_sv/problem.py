@@ -14,7 +14,7 @@ from bayes_ssm.models.bound import BoundTraced
 from bayes_ssm.models.mixture_sv.filter import Mixture
 from bayes_ssm.parameters.parameter import Parameter
 from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data
-from bayes_ssm.posterior.problem import Paths, batches, joined
+from bayes_ssm.posterior.problem import Cdf, Paths, batches, joined
 from bayes_ssm.posterior.space import Space
 
 PREDICTED, FILTERED, LOGPDF = slice(0, 2), slice(2, 4), 4  # among the filter's outputs
@@ -24,7 +24,7 @@ class MixtureProblem(BoundTraced):
     """Its likelihood is that of the returns: a log square's density, over the return's size."""
 
     no_path = "MixtureSV has no path to sample."
-    has_volatility = True
+    has_volatility = hides_volatility = True
 
     def __init__(self, parameters: Sequence[Parameter], data: Observations) -> None:
         self.data, self.space, self.y = data, Space(parameters), data.y[:, None]
@@ -58,12 +58,30 @@ class MixtureProblem(BoundTraced):
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
         """The normal quantile of each log square's place in its predicted law."""
-        mixture, (h, P) = self._at(theta), self.run(theta)[1][PREDICTED]
-        v, weight = np.log(self.data.y**2) - h, mixture.tail_weight
+        h, P = self.run(theta)[1][PREDICTED]
+        below, above = self._sides(theta, h, P, self.data.y)
+        return np.where(below < above, ndtri(below), -ndtri(above))
+
+    def _sides(self, theta: np.ndarray, h: Scalar, P: Scalar, y: np.ndarray) -> list[np.ndarray]:
+        """The chances of a return that is smaller in size than y, and of one that is larger."""
+        mixture = self._at(theta)
+        v, weight = np.log(y**2) - h, mixture.tail_weight
         core = v / np.sqrt(P + mixture.core_sigma**2)
         tail = (v + mixture.tail_shift) / np.sqrt(P + mixture.tail_sigma**2)
-        below, above = ((1 - weight) * ndtr(s * core) + weight * ndtr(s * tail) for s in (1, -1))
-        return np.where(below < above, ndtri(below), -ndtri(above))
+        return [(1 - weight) * ndtr(s * core) + weight * ndtr(s * tail) for s in (1, -1)]
+
+    def one_step_cdf(self, theta: np.ndarray) -> Cdf:
+        h, P = self.run(theta)[1][PREDICTED]
+
+        def cdf(x: np.ndarray) -> np.ndarray:
+            beyond = self._sides(theta, h, P, x)[1] / 2
+            return np.where(x < 0, beyond, 1 - beyond)
+
+        return cdf
+
+    def volatilities(self, thetas: np.ndarray, paths: Paths) -> Paths:
+        size = self._at(thetas.T[:, :, None]).mean_square()
+        return {"noise": np.exp(paths["sv"] / 2) * np.sqrt(size)}
 
     def innovations(self, theta: np.ndarray) -> np.ndarray:
         """The log squares (n, 1), less their predicted means and over their predicted sds."""

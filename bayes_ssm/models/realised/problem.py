@@ -33,6 +33,7 @@ class RealisedProblem(GaussianProblem, BoundModel):
 
     no_path = "RealisedVariance has no path to sample."
     is_plain = is_additive = False
+    hides_volatility = True
 
     def __init__(self, spot: Spot, intraday: int, data: Observations) -> None:
         super().__init__((spot,), Normal(sigma=0), data)
@@ -63,6 +64,10 @@ class RealisedProblem(GaussianProblem, BoundModel):
             parts[f"process_{j + 1}"] = now * states[..., 2 * j] + before * states[..., 2 * j + 1]
         actual = values["mean"] + sum(parts.values())
         return {"actual_variance": actual, **parts, "signal": actual}
+
+    def volatilities(self, thetas: np.ndarray, paths: Paths) -> Paths:
+        """That of each day's return. The Gaussian stand-in can draw a variance below zero."""
+        return {"return": np.sqrt(np.maximum(paths["actual_variance"], 0.0))}
 
     def simulate(self, thetas: np.ndarray, start: Params, rng: np.random.Generator) -> Paths:
         """From the true model, whose variances are positive, and not from its Gaussian stand-in."""

@@ -12,7 +12,13 @@ from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families.ged import GED
-from bayes_ssm.families.law import DensityFamily, draw_observations, family_values, rough_signal
+from bayes_ssm.families.law import (
+    DensityFamily,
+    LocationScale,
+    draw_observations,
+    family_values,
+    rough_signal,
+)
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.structure import Structure, sample_frame
 from bayes_ssm.models.score_driven.dynamics import Dynamics
@@ -21,7 +27,7 @@ from bayes_ssm.models.score_driven.units import location_units, scale_units
 from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data
 from bayes_ssm.posterior.information import Effect, check_settled, left_to_priors
-from bayes_ssm.posterior.problem import Paths, batches, joined
+from bayes_ssm.posterior.problem import Cdf, Paths, batches, joined
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.traced import Compiled, TracedProblem
 
@@ -87,6 +93,21 @@ class ScoreProblem(TracedProblem):
     @property
     def has_volatility(self) -> bool:
         return bool(self.sizes[1])
+
+    def volatilities(self, thetas: np.ndarray, paths: Paths) -> Paths:
+        if not isinstance(self.family, LocationScale):
+            return {}
+        given = self.given(thetas)
+        scale = paths.get("scale", np.ones(paths["signal"].shape) * np.exp(given["log_scale"]))
+        return {"noise": scale * np.sqrt(self.family.standard_variance(given))}
+
+    def one_step_cdf(self, theta: np.ndarray) -> Cdf:
+        if not isinstance(self.family, LocationScale):
+            return super().one_step_cdf(theta)
+        family, found = self.family, self.filtered(theta[None], ("signal", "log_scale"))
+        given = self.given(theta[None]) | {"log_scale": found["log_scale"]}
+        signal = np.where(self.counts | ~self.data.seen, found["signal"], np.nan)
+        return lambda x: family.cdf(x, signal, given)[0]
 
     @property
     def _starts(self) -> int:

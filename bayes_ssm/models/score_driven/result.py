@@ -12,10 +12,10 @@ from bayes_ssm.components.base import whole_number
 from bayes_ssm.data.types import Seed, TableLike
 from bayes_ssm.families.law import LocationScale
 from bayes_ssm.models.score_driven import errors, theory
-from bayes_ssm.models.score_driven.forecast import ScoreForecast
 from bayes_ssm.models.score_driven.problem import ScoreProblem
 from bayes_ssm.posterior.jacobian import in_place_of_y, law_of_y
 from bayes_ssm.results.draws import USUAL_DRAWS, Draws
+from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.result import ModelT, Result
 
 if TYPE_CHECKING:
@@ -55,16 +55,13 @@ class ScoreResult(Result[ModelT]):
         found = self._over_time("y", law_of_y(self._problem, thetas, law).logpdf, kept)
         return found if self._problem.counts.all() else found.isel(time=self._problem.counts)
 
-    def _deviation(self, thetas: np.ndarray, scale: np.ndarray | None) -> np.ndarray:
-        given = self._problem.given(thetas)
-        scale = np.exp(given["log_scale"]) if scale is None else scale
-        return scale * np.sqrt(self._noise("Volatility").standard_variance(given))
-
-    def volatility(self, *, draws: int | None = USUAL_DRAWS) -> xr.DataArray:
-        """The standard deviation of each observation given the past, (chain, draw, time)."""
+    def _volatilities(self, draws: int | None, seed: Seed) -> dict[str, xr.DataArray]:
+        """Nothing is drawn, so any number of draws will do, and a constant scale has one too."""
+        self._noise("Volatility")
         kept, thetas = self._draws.distinct(draws)
         scale = np.exp(self._problem.filtered(thetas, ["log_scale"])["log_scale"])
-        return self._over_time("volatility", self._deviation(thetas, scale), kept)
+        sd = self._problem.volatilities(thetas, {"scale": scale, "signal": scale})["noise"]
+        return {"noise": self._over_time("volatility", sd, kept)}
 
     def forecast(
         self,
@@ -74,7 +71,7 @@ class ScoreResult(Result[ModelT]):
         draws: int | None = None,
         seed: Seed = None,
         repeats: int = 1,
-    ) -> ScoreForecast:
+    ) -> Forecast:
         """Joint draws of the next `steps` observations. X holds their regressors.
 
         `repeats` is the number of paths for each draw. Measures of risk often need several.
@@ -84,15 +81,7 @@ class ScoreResult(Result[ModelT]):
             kept, rows = source.chosen(draws)
             chosen = np.repeat(rows.reshape(len(source.thetas), len(kept), -1), repeats, axis=1)
             source, draws = Draws(self._problem, chosen, dict, self._record), None
-        found, volatility = self._forecast(source, steps, X, draws, seed), None
-        if isinstance(self._problem.family, LocationScale):
-            moves = self._problem.structures[1].components
-            scale = found.components["scale"].values.reshape(-1, steps) if moves else None
-            flat = self._deviation(source.chosen(draws)[1], scale)
-            values = np.ones((found.draws.size // steps, steps)) * flat
-            volatility = found.draws.copy(data=values.reshape(found.draws.shape))
-            volatility.name = "volatility"
-        return ScoreForecast(found.draws, found.components, found.history, volatility)
+        return self._forecast(source, steps, X, draws, seed)
 
     def scores(self) -> pd.DataFrame:
         """The u that drives the "location" and, if the family has one, the "scale"."""
@@ -184,8 +173,11 @@ class ScoreResult(Result[ModelT]):
     def plot(self) -> "Figure":
         """The data with their one-step forecasts, and each component, with 95% bands."""
         from bayes_ssm.models.score_driven import plots
+        from bayes_ssm.results.volatility_plots import as_deviations
 
         paths = self._paths(len(self._draws.distinct(USUAL_DRAWS)[1]), None, quietly=True)
+        if self._problem.has_volatility:
+            paths = as_deviations(self._draws, paths)[0]
         return plots.components(self._problem, self._draws.point, paths, self.y)
 
     def plot_residuals(self) -> "Figure":

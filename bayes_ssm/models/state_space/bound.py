@@ -12,12 +12,14 @@ from bayes_ssm.components.multivariate.base import Joint
 from bayes_ssm.components.multivariate.var import VAR
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Seed
+from bayes_ssm.families.normal import Normal
 from bayes_ssm.inference import hamiltonian, independent, marginal, paths, shrinking
 from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.laplace import approximate
 from bayes_ssm.inference.method import Method
 from bayes_ssm.inference.predictive import KalmanPredictive, Predictive, varying
 from bayes_ssm.inference.sequential.particles import Options
+from bayes_ssm.kernels.gaussian.moments import Passes
 from bayes_ssm.linear_gaussian import checks
 from bayes_ssm.linear_gaussian.augmented import chain_signature
 from bayes_ssm.linear_gaussian.batched_paths import batched_paths
@@ -34,7 +36,7 @@ from bayes_ssm.models.state_space.filtering.mixture import Parts
 from bayes_ssm.models.state_space.starch.problem import StarchProblem
 from bayes_ssm.posterior.conditional import Conditional
 from bayes_ssm.posterior.jacobian import has_power
-from bayes_ssm.posterior.problem import Compiled, Reduced
+from bayes_ssm.posterior.problem import Cdf, Compiled, Reduced
 from bayes_ssm.results.draws import Draws, Record
 
 if TYPE_CHECKING:
@@ -207,6 +209,10 @@ class BoundGaussian(_BoundLinear):
             sampler = shrinking if batching.is_shrunk else independent
             return sampler.sample(batching, method.sweeps, request)
         return super().sample(method, request)
+
+    def one_step_cdf(self, theta: np.ndarray) -> Cdf:
+        error, variance = (x[:, 0] for x in Passes(self.template, self.y, theta).innovations())
+        return lambda x: Normal().standard_cdf((x - self.data.y + error) / np.sqrt(variance), {})
 
     def for_paths(self) -> GaussianProblem:
         return batched_paths(self) or self

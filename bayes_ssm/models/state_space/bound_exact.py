@@ -38,7 +38,7 @@ class BoundExactStarch(BoundStarch):
     """The quasi-likelihood of its parent only finds a start. A fit keeps `Exact.described`."""
 
     fit_class = LatentFit
-    has_likelihood = False
+    has_likelihood, hides_volatility = False, True
 
     @functools.cached_property
     def reference(self) -> Pseudo:

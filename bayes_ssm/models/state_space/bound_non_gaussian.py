@@ -15,6 +15,7 @@ from bayes_ssm.linear_gaussian.augmented import chain_signature
 from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.linear_gaussian.layout import check_form, strengths
 from bayes_ssm.models.bound import check_sampler
+from bayes_ssm.models.state_space import volatility
 from bayes_ssm.models.state_space.bound import BoundStateSpace, Simulation, by_particles
 from bayes_ssm.models.state_space.filtering import structural
 from bayes_ssm.models.state_space.filtering.mixture import Parts
@@ -35,6 +36,7 @@ from bayes_ssm.models.state_space.non_gaussian.results import LatentEstimate, La
 from bayes_ssm.models.state_space.non_gaussian.setup import Setup
 from bayes_ssm.models.state_space.non_gaussian.volatility import is_whitenable
 from bayes_ssm.posterior.conditional import Conditional, Pointwise
+from bayes_ssm.posterior.problem import Cdf, Paths
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.draws import Draws, Record
 from bayes_ssm.results.estimate import estimate_groups, estimate_record
@@ -51,6 +53,7 @@ def _checked(simulation: Simulation) -> tuple[bool, int, int]:
 
 class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
     fit_class, estimate_class = LatentFit, LatentEstimate
+    hides_volatility = True
 
     def choose(self, method: Method) -> Method:
         check_sampler(method, ("auto", "nuts", "gibbs", "importance"))
@@ -140,6 +143,13 @@ class BoundNonGaussian(NonGaussianProblem, BoundStateSpace):
     ) -> Groups:
         forms, xs = found.paths(self.reference, parameterisation)
         return nuts.states_from(self, Joint(self, forms), thetas, xs)
+
+    def volatilities(self, thetas: np.ndarray, paths: Paths) -> Paths:
+        return volatility.stochastic(self, thetas, paths)
+
+    def one_step_cdf(self, theta: np.ndarray) -> Cdf:
+        is_plain = self.m == 1 and self.sources[0].variance is not None
+        return volatility.one_step_cdf(self, theta) if is_plain else super().one_step_cdf(theta)
 
     def filter_parts(self, theta: np.ndarray, described: bool) -> Parts:
         return structural.non_gaussian_parts(self, theta, described)

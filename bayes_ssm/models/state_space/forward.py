@@ -9,6 +9,7 @@ from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Frame
 from bayes_ssm.components.variance import GARCH, SV
 from bayes_ssm.families.law import DensityFamily, family_values
+from bayes_ssm.families.student_t import t_scale
 from bayes_ssm.linear_gaussian.garch import Memory, memory_size
 from bayes_ssm.linear_gaussian.signal import Signal
 from bayes_ssm.linear_gaussian.sources import Source
@@ -20,13 +21,13 @@ IN_MEAN = "noise_variance"  # the column that stands for the noise's GARCH varia
 
 
 def _first_state(
-    start: Sequence[Scalar], m: int, memories: dict[int | None, Memory]
+    start: Sequence[Scalar], m: int, memories: dict[int | None, Memory], at_rest: bool
 ) -> list[Scalar]:
     rest = iter(start[m:])
     held = {j: [next(rest) for _ in memory.state] for j, memory in memories.items()}
     for j, memory in memories.items():
-        if j is not None:
-            held[j] = memory.following(next(rest) ** 2, held[j])
+        if j is not None and not at_rest:
+            held[j] = memory.following(next(rest), held[j])
     return [*(x for state in held.values() for x in state), *start[:m]]
 
 
@@ -34,7 +35,8 @@ class Forward:
     """A start is the components' states, the `Memory` of each GARCH source, and the GARCH shocks.
 
     Those are the shocks that led to the starting states, and a component's memory starts with the
-    variance of its own, as in the filter. From then on it holds that of the shock to come.
+    variance of its own, as in the filter. From then on it holds that of the shock to come. A start
+    that is `at_rest` has the unconditional variances, and no shock led to it.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Forward:
         family: DensityFamily,
         sources: Sequence[Source],
         frame: Frame,
+        at_rest: bool = False,
     ) -> None:
         self.structure, self.space, self.family = structure, space, family
         self.sources, self.frame = sources, frame
@@ -78,7 +81,8 @@ class Forward:
             if isinstance(source.variance, SV):
                 sizes[source.state] = np.exp(0.5 * logs[f"{source.owner}_sv"])
             elif source.variance is not None:
-                sizes[source.state] = np.sqrt(memories[source.state].variance)
+                nu = values[source.nu.name] if source.nu else None
+                sizes[source.state] = t_scale(memories[source.state].variance, nu)
         if None in sizes:
             given["log_scale"] = np.log(sizes[None])
         if "noise_sv_leverage" in values:
@@ -92,14 +96,14 @@ class Forward:
         following = [
             x
             for state, memory in memories.items()
-            for x in memory.following((y - signal.value if state is None else moves[state]) ** 2)
+            for x in memory.following(y - signal.value if state is None else moves[state])
         ]
         following += [x + moves[j] for j, x in enumerate(signal.predict(signal.states))]
         self.reported = [f"{source.owner}_variance" for source in garch]
         step = Step(
             following, 0.0, [y, *(memory.variance for memory in memories.values()), *signal.states]
         )
-        first = _first_state(recursion.theta[space.size :], m, memories)
+        first = _first_state(recursion.theta[space.size :], m, memories, at_rest)
         self.program, self.series = recursion.compile(first, step), recursion.table()
         self.m, self.size = m, m + remembered
 

@@ -103,8 +103,18 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
         if self.transform == "boxcox" and self.aggregate:
             raise ValueError("With aggregate, the power cannot be estimated. Give it, or 'log'.")
         garch = [isinstance(each, GARCH) for each in variances(self.components, self.family)]
-        if any(garch) and not (all(garch) and self._is_normal):
-            raise ValueError("A GARCH variance needs normal noise and shocks, and no SV beside it.")
+        if any(garch) and not (all(garch) and (self._is_normal or self._is_garch_t)):
+            raise ValueError(
+                "A GARCH variance needs normal noise and shocks, and no SV beside it. StudentT "
+                "noise may have one that is not exact, if the mean has no states: an Intercept or "
+                "a Regression will do."
+            )
+
+    @property
+    def _is_garch_t(self) -> bool:
+        variance = self.family.variance if isinstance(self.family, StudentT) else None
+        has_states = any(part.size for part in self.components)
+        return isinstance(variance, GARCH) and not (variance.exact or has_states)
 
     @property
     def _is_joint(self) -> bool:
@@ -160,7 +170,7 @@ class StateSpace(Model[Fit["StateSpace"], Estimate["StateSpace"]]):
             # With no states and no gaps, the filter sees every disturbance already.
             hides = any(part.size for part in parts) or not data.seen.all()
             kind = BoundExactStarch if is_exact and hides and data.seen.any() else BoundStarch
-            return kind(parts, cast(Normal, family), data, integrate)
+            return kind(parts, cast("Normal | StudentT", family), data, integrate)
         is_gaussian = self._is_normal and not variances(parts, family)
         return (BoundGaussian if is_gaussian else BoundNonGaussian)(parts, family, data, integrate)
 

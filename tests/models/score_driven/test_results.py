@@ -102,7 +102,7 @@ def test_forecasts_and_their_risk():
     assert abs(risk["expected_shortfall"] - density * (5 + q * q) / 4 / 0.01) < 4.5 * error
     total = forecast.risk(0.9, cumulative=True)["value_at_risk"].iloc[-1]
     assert (forecast.draws.sum("time") < -total).mean() == pytest.approx(0.1, abs=2 / n)
-    with pytest.warns(bs.FitWarning, match="125 times as many"):
+    with pytest.warns(bs.FitWarning, match="draws=500000"):
         estimate.forecast(1).risk(0.999)
     with pytest.raises(ValueError, match="chance of a smaller loss"):
         forecast.risk(0.01)
@@ -160,7 +160,8 @@ def test_likelihood_ratio_tests_have_their_size(family, truth, test):
 
 def test_plots(fit):
     counts = bs.ScoreDriven(bs.Level(), bs.Poisson()).mle(VANS)
-    for result, last in ((fit, "ar"), (EGARCH.mle(GROWTH), "scale"), (counts, "level")):
+    moving = EGARCH.mle(GROWTH), "standard deviation of the noise"
+    for result, last in ((fit, "ar"), moving, (counts, "level")):
         top, *_, bottom = result.plot().axes
         assert bottom.get_title("left") == last
         assert_allclose(top.lines[1].get_ydata(), result.y)

@@ -191,7 +191,12 @@ class MixtureCloud(Cloud):
             if noise and noise.needs_draws:
                 noise.drawn = np.full(self.count, parts.y[t, 0] - d)
         if noise and noise.needs_draws and not seen:
-            noise.drawn = np.sqrt(noise.value) * rng.standard_normal(self.count)
+            z = (
+                rng.standard_t(noise.nu, self.count)
+                if noise.nu
+                else rng.standard_normal(self.count)
+            )
+            noise.drawn = np.exp(noise.log_scale) * z
         return logs if isinstance(logs, np.ndarray) else np.full(self.count, logs)
 
     def moments(self, t: int) -> Moments:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_ssm.autodiff.recursion import Recursion
 from bayes_ssm.components.variance import SV
+from bayes_ssm.families.student_t import t_scale
 from bayes_ssm.linear_gaussian.garch import Memory
 from bayes_ssm.linear_gaussian.sources import Source
 from bayes_ssm.parameters.parameter import Values
@@ -19,7 +20,7 @@ class Variance:
     needs_draws = False  # whether it follows the disturbance itself
 
     def __init__(self, source: Source, values: Values) -> None:
-        self.state, self.nu = source.state, source.nu and values[source.nu.name]
+        self.state, self.nu = source.state, values[source.nu.name] if source.nu else None
         self.usual = values.get(source.sigma.name, 0.0) ** 2 if source.sigma else 0.0
         self.held: list[np.ndarray] = []
         self.drawn: Any = None  # the disturbance, since `move` was last called
@@ -89,12 +90,16 @@ class Autoregressive(Variance):
     def value(self) -> float | np.ndarray:
         return self.held[0]
 
+    @property
+    def log_scale(self) -> float | np.ndarray:
+        return np.log(t_scale(self.held[0], self.nu))
+
     def start(self, count: int, rng: np.random.Generator) -> None:
         self.held = [np.full(count, self.usual) for _ in self._memory.state]
 
     def move(self, rng: np.random.Generator) -> float | np.ndarray:
         if self.drawn is not None:  # no shock leads to the first state
-            self.held = cast("list[np.ndarray]", self._memory.following(self.drawn**2, self.held))
+            self.held = cast("list[np.ndarray]", self._memory.following(self.drawn, self.held))
         return self.value
 
 

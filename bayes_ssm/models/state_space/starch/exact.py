@@ -58,7 +58,7 @@ def shock_part(
     """`w` leaves this time, over its unconditional sd. The density is over the Gaussian one."""
     memory = Memory(recursion, source, values)
     ratio, first = memory.variance / memory.unconditional, memory.first()
-    later = zip(memory.following(memory.unconditional * w * w), memory.state, strict=True)
+    later = zip(memory.following(np.sqrt(memory.unconditional) * w), memory.state, strict=True)
     following = [inner * new + (1 - inner) * old for new, old in later]
     logpdf = inner * (-0.5 * (np.log(ratio) + w * w * (1 / ratio - 1)))
     return Part(first, following, logpdf, memory.variance, w / np.sqrt(ratio))
@@ -70,9 +70,9 @@ def noise_part(
     """`z` is the standardised noise at a gap."""
     memory = source.variance and Memory(recursion, source, values)
     variance = memory.variance if memory else values["noise_sigma"] ** 2
-    square = seen * error * error + (1 - seen) * variance * z * z
+    noise = seen * error + (1 - seen) * np.sqrt(variance) * z
     logpdf = seen * (-LOG_ROOT_2PI - 0.5 * (np.log(variance) + error * error / variance))
-    first, following = (memory.first(), memory.following(square)) if memory else ([], [])
+    first, following = (memory.first(), memory.following(noise)) if memory else ([], [])
     return Part(first, following, logpdf, variance, error / np.sqrt(variance))
 
 
@@ -84,7 +84,7 @@ def garch_draws(
     state = memory.first()
     for row in found:
         row *= np.sqrt(state[0])
-        state = memory.following(row * row, state)
+        state = memory.following(row, state)
     return found.T
 
 

@@ -12,6 +12,7 @@ from bayes_ssm.autodiff.expression import Scalar
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.autodiff.special import LOG_ROOT_2PI
 from bayes_ssm.components.base import Frame
+from bayes_ssm.families.student_t import t_logpdf, t_scale
 from bayes_ssm.linear_gaussian.garch import Memory
 from bayes_ssm.linear_gaussian.signal import Signal
 from bayes_ssm.linear_gaussian.sources import Source
@@ -87,7 +88,12 @@ def trace(
     weight = regular / (F + first_sight)  # with no noise, F is zero at a first sight
     sharp = first_sight / (F_open + (1 - first_sight)) if any(flat) else 0.0
     K = [x * weight + x_open * sharp for x, x_open in zip(M, M_open, strict=True)]
-    logpdf = regular * (-LOG_ROOT_2PI - 0.5 * np.log(F + first_sight)) - 0.5 * v * v * weight
+    logpdf: Scalar = (
+        regular * (-LOG_ROOT_2PI - 0.5 * np.log(F + first_sight)) - 0.5 * v * v * weight
+    )
+    if sources[0].nu:  # then there are no states, and v is the noise
+        scale = t_scale(F, nu := values[sources[0].nu.name])
+        logpdf = seen * (t_logpdf(v / scale, nu) - np.log(scale))
     if any(flat):
         logpdf -= 0.5 * np.log(first_sight * F_open + (1 - first_sight))
 
@@ -99,12 +105,11 @@ def trace(
             j, memory = source.state, memories[source.state]
             # The covariance of y with this time's disturbance: the noise, or the last shock.
             link = memory.variance * (1.0 if j is None else signal.loadings[j] * arrived)
-            square = (link * v * weight) ** 2
             if source.variance.naive:
-                square += (1 - regular * (1.0 if j is None else arrived)) * memory.variance
+                doubt: Scalar = (1 - regular * (1.0 if j is None else arrived)) * memory.variance
             else:
-                square += memory.variance - link * link * weight
-            following += (later := memory.following(square))
+                doubt = memory.variance - link * link * weight
+            following += (later := memory.following(link * v * weight, spread=doubt))
             if j is not None:
                 shocks[j], usual[j] = later[0], memory.unconditional
     following += signal.predict([x + k * v for x, k in zip(a, K, strict=True)])

@@ -5,13 +5,16 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from bayes_ssm.autodiff.expression import Recorder, Scalar
 from bayes_ssm.autodiff.recursion import Recursion, Step
 from bayes_ssm.components.base import Component, Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
+from bayes_ssm.families.law import Known
 from bayes_ssm.families.normal import Normal
+from bayes_ssm.families.student_t import StudentT, t_scale
 from bayes_ssm.kernels.gaussian import entries as linear
 from bayes_ssm.kernels.native import pack
 from bayes_ssm.linear_gaussian import checks
@@ -23,9 +26,9 @@ from bayes_ssm.linear_gaussian.structure import Structure, starting_states, unit
 from bayes_ssm.models.state_space.forward import IN_MEAN, Forward
 from bayes_ssm.models.state_space.starch.filter import KEPT, trace
 from bayes_ssm.parameters.parameter import Values
-from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data, normal
+from bayes_ssm.posterior.conditional import Conditional, Pointwise, driven_by_data
 from bayes_ssm.posterior.information import Effect
-from bayes_ssm.posterior.problem import Integrate, Paths, batches, joined, runs
+from bayes_ssm.posterior.problem import Cdf, Integrate, Paths, batches, joined, runs
 from bayes_ssm.posterior.space import Space
 from bayes_ssm.posterior.traced import TracedProblem
 
@@ -35,12 +38,12 @@ MOST_STATES, MOST_STATIONARY = 20, 4  # the traced step grows as their square an
 class StarchProblem(TracedProblem):
     """Its likelihood is a quasi-likelihood, unless the noise is the only disturbance."""
 
-    family: Normal
+    family: Normal | StudentT
 
     def __init__(
         self,
         components: Sequence[Component],
-        family: Normal,
+        family: Normal | StudentT,
         data: Observations,
         integrate: Integrate | None = None,
     ) -> None:
@@ -54,6 +57,10 @@ class StarchProblem(TracedProblem):
             raise ValueError(f"A GARCH variance allows {MOST_STATES} states, not {m}. Use SV().")
         units = units_for(components, data.y, self.frame.columns)
         self.structure, noise = Structure(components, units), family.parameters(units)
+        if isinstance(family, StudentT):
+            noise = [noise[0], nu := family.nu_above_two()]
+            if nu.is_fixed and nu.given == 2:
+                raise ValueError("With nu=2 the noise has no variance for GARCH to move. Raise it.")
         self.sources = find_sources(self.structure, family, noise, self.frame)
         self.garch = [source for source in self.sources if source.variance is not None]
         replaced = {
@@ -116,6 +123,10 @@ class StarchProblem(TracedProblem):
         for source in self.garch:
             check_persistence(source.variance.prefix(source.owner), values)
 
+    def _shapes(self, theta: np.ndarray) -> Known:
+        values = self.space.values(theta)
+        return {"nu": values["noise_nu"]} if "noise_nu" in values else {}
+
     def conditionals(
         self,
         thetas: np.ndarray,
@@ -125,7 +136,14 @@ class StarchProblem(TracedProblem):
     ) -> Conditional:
         kept = np.array([self.run(theta)[1][:2].copy() for theta in thetas])
         error, variance = np.where(self.regular, kept, np.nan).swapaxes(0, 1)
-        return driven_by_data(normal(self.data.y, error, variance, "one_step"))
+        given = self._shapes(thetas.T[:, :, None])
+        scale = t_scale(variance, given.get("nu"))
+
+        def draw(rng: np.random.Generator) -> np.ndarray:
+            return self.data.y - error + scale * self.family.standard_draws(rng, given, error.shape)
+
+        logpdf = self.family.standard_logpdf(error / scale, given) - np.log(scale)
+        return driven_by_data(Conditional(np.asarray(logpdf), draw, "one_step"))
 
     def loglike(self, theta: np.ndarray) -> float:
         self.check_persistence(theta)
@@ -136,8 +154,19 @@ class StarchProblem(TracedProblem):
         return np.isfinite(self.data.y) & ~self.diffuse
 
     def residuals(self, theta: np.ndarray) -> np.ndarray:
-        error, variance = self.run(theta)[1][:2]
-        return np.where(self.regular, error / np.sqrt(np.abs(variance) + ~self.regular), np.nan)
+        """Under t noise, the normal quantile of each error's place in its law."""
+        (error, variance), nu = self.run(theta)[1][:2], self._shapes(theta).get("nu")
+        z = np.where(self.regular, error / t_scale(np.abs(variance) + ~self.regular, nu), np.nan)
+        return z if nu is None else -np.sign(z) * special.ndtri(special.stdtr(nu, -abs(z)))
+
+    def volatilities(self, thetas: np.ndarray, paths: Paths) -> Paths:
+        return {source.owner: np.sqrt(paths[f"{source.owner}_variance"]) for source in self.garch}
+
+    def one_step_cdf(self, theta: np.ndarray) -> Cdf:
+        error, variance = np.where(self.diffuse, np.nan, self.run(theta)[1][:2])
+        mean, given = np.nan_to_num(self.data.y) - error, self._shapes(theta)
+        scale = t_scale(variance - ~self.data.seen, given.get("nu"))  # a gap's has one added
+        return lambda x: self.family.standard_cdf((x - mean) / scale, given)
 
     def _values(self, theta: np.ndarray) -> Values:
         """With no size for the shocks that have a GARCH variance."""
@@ -212,8 +241,8 @@ class StarchProblem(TracedProblem):
         starts = np.hstack([states, memory, shocks])
         return self._forward(self._with_variance(frame)).paths(thetas, starts, rng)
 
-    def _forward(self, frame: Frame) -> Forward:
-        return Forward(self.structure, self.space, self.family, self.sources, frame)
+    def _forward(self, frame: Frame, at_rest: bool = False) -> Forward:
+        return Forward(self.structure, self.space, self.family, self.sources, frame, at_rest)
 
     def forecast(self, thetas: np.ndarray, frame: Frame, rng: np.random.Generator) -> Paths:
         m, starts, (rows, columns) = self.m, [], np.tril_indices(self.m)
@@ -256,7 +285,7 @@ class StarchProblem(TracedProblem):
         memories = [np.tile(x * x, memory_size(s.variance)) for s, x in sizes.items()]
         shocks = [x for s, x in sizes.items() if s.state is not None]
         starts = np.hstack([first[:, : self.m], *memories, *shocks])
-        return self._forward(self.frame).paths(thetas, starts, rng)
+        return self._forward(self.frame, at_rest=True).paths(thetas, starts, rng)
 
 
 def _new_ranks(design: np.ndarray, y: np.ndarray) -> np.ndarray:
