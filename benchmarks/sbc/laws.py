@@ -130,18 +130,6 @@ def merged_mixture(rng, n, mean, phi, sigma, core_sigma, tail_shift, tail_sigma)
     return rng.choice([-1, 1], n) * np.exp(x / 2)
 
 
-def gaussian_realised(rng, n, intraday, mean, sigma, rate):
-    """A Gaussian series with the mean and autocovariances of realised variance."""
-
-    def integrated(span):
-        return 2 * (sigma / rate) ** 2 * (np.expm1(-rate * span) + rate * span)
-
-    lagged = (sigma / rate * np.expm1(-rate)) ** 2 * np.exp(-rate * np.arange(n - 1))
-    noise = 2 * intraday * (integrated(1 / intraday) + (mean / intraday) ** 2)
-    covariance = linalg.toeplitz(np.r_[integrated(1) + noise, lagged])
-    return mean + np.linalg.cholesky(covariance) @ rng.standard_normal(n)
-
-
 def vasicek(rng, n, step, years, speed, mean, sigma, premium):
     """Yields (n, maturity) as fractions, from the prices of bonds."""
     shock = sigma * np.sqrt(-np.expm1(-2 * speed * step) / (2 * speed))

@@ -291,24 +291,13 @@ def mixture_sv(t):
     return bs.MixtureSV(**given), laws.merged_mixture(t.rng, 60, *t.of("sv", *given))
 
 
-def _realised(t):
-    return bs.RealisedVariance(
+@case("quasi")
+def realised_from_true_law(t):
+    model = bs.RealisedVariance(
         48,
         processes=1,
         mean=t.log_normal("spot_mean", 1, 0.2),
         sigma=t.log_normal("spot_sigma", 0.3, 0.4),
         rate=t.log_normal("spot_rate", 0.2, 0.7),
     )
-
-
-@case()
-def realised(t):
-    model = _realised(t)
-    y = laws.gaussian_realised(t.rng, 50, 48, *t.of("spot", "mean", "sigma", "rate"))
-    return (model, y) if y.min() > 0 else None
-
-
-@case("quasi")
-def realised_from_true_law(t):
-    model = _realised(t)
     return model, model.simulate(50, dict(t), seed=t.rng).y.to_numpy()

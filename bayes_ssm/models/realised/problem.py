@@ -9,23 +9,26 @@ from bayes_ssm.components.base import Frame
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.types import Params
 from bayes_ssm.families.normal import Normal
+from bayes_ssm.inference import likelihood
+from bayes_ssm.inference.chains import Chains, Groups, Request
 from bayes_ssm.inference.method import Method
 from bayes_ssm.kernels.gaussian.filled import filled
 from bayes_ssm.kernels.gaussian.moments import Passes
+from bayes_ssm.linear_gaussian.forms import Parameterisation
 from bayes_ssm.linear_gaussian.problem import GaussianProblem
 from bayes_ssm.models.bound import BoundModel
-from bayes_ssm.models.realised.spot import Spot, error_variance, moving_average, rates
+from bayes_ssm.models.realised.spot import Spot, by_keyword, error_variance, moving_average, rates
 from bayes_ssm.parameters.parameter import Values
 from bayes_ssm.posterior.information import Effect
 from bayes_ssm.posterior.problem import Paths
 from bayes_ssm.posterior.space import Space
+from bayes_ssm.results.diagnostics import warn_of
+from bayes_ssm.results.draws import Record
+from bayes_ssm.results.estimate import estimate_groups, estimate_record
+from bayes_ssm.results.foreign_draws import ForeignDraws
 
 if TYPE_CHECKING:
     from bayes_ssm.pymc_graph.data import GraphData
-
-
-def by_keyword(values: Values) -> Values:
-    return {name.removeprefix("spot_"): value for name, value in values.items()}
 
 
 class RealisedProblem(GaussianProblem, BoundModel):
@@ -52,6 +55,30 @@ class RealisedProblem(GaussianProblem, BoundModel):
         from bayes_ssm.pymc_graph.gaussian import add_model
 
         add_model(data, "marginal", method.coordinates, self.space.guess)
+
+    def sample(self, method: Method, request: Request) -> Chains:
+        from bayes_ssm.models.realised.sandwich import widened_draws
+
+        run = super().sample(method, request)
+        run.thetas = widened_draws(self, self.intraday, run.thetas, request.seed)
+        run.stats.pop("lp", None)  # it was that of the draws before they moved
+        return run
+
+    def maximise(self) -> tuple[Groups, Record]:
+        from bayes_ssm.models.realised.sandwich import widened_errors
+
+        maximum = widened_errors(self, self.intraday, likelihood.maximise(self))
+        return estimate_groups(self, maximum), estimate_record(maximum)
+
+    def groups_from(
+        self, found: ForeignDraws, thetas: np.ndarray, parameterisation: Parameterisation
+    ) -> Groups:
+        text = (
+            "The graph has the Gaussian quasi-likelihood alone, so these draws of the parameters "
+            "are too narrow. Use `fit`, which widens them."
+        )
+        warn_of([text], 5)
+        return {}
 
     def _noise_sigma(self, values: Values) -> Scalar:
         return np.sqrt(error_variance(by_keyword(values), self.intraday))

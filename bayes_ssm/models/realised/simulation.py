@@ -4,9 +4,10 @@ import numpy as np
 from scipy.signal import lfilter
 
 from bayes_ssm.components.base import Values
-from bayes_ssm.models.realised.spot import rates
+from bayes_ssm.models.realised.spot import error_variance, rates
 
 MOST_JUMPS = 20_000_000
+DAILY_JUMPS, PERIODS = 10, 3  # in a day of `quick_series`
 
 
 def _integrals(
@@ -44,3 +45,19 @@ def intraday_variances(
         if square:
             part[:] = _integrals(square / size**2, size, rate / intraday, len(part), rng)
     return parts.reshape(len(squares), days, intraday) / intraday
+
+
+def quick_series(values: Values, days: int, intraday: int, rng: np.random.Generator) -> np.ndarray:
+    """Realised variances with the true mean and autocovariances, and nearly the true law.
+
+    The returns of a few periods in each day are drawn as one sum of squares. A process of very
+    many small jumps, which is nearly Gaussian, has fewer and larger ones above a constant.
+    """
+    squares, spot = np.square(values["sigma"]), np.full(days * PERIODS, float(values["mean"]))
+    for square, rate in zip(squares, np.array(rates(values)), strict=True):
+        if square:
+            shape = min(square * (values["mean"] / squares.sum()) ** 2, DAILY_JUMPS / rate)
+            size = np.sqrt(square / shape)
+            spot += _integrals(shape, size, rate / PERIODS, len(spot), rng) - shape * size
+    shape = error_variance(values, PERIODS) / error_variance(values, intraday) / 2
+    return (spot * rng.gamma(shape, 1 / shape, len(spot))).reshape(days, PERIODS).mean(axis=1)

@@ -44,6 +44,10 @@ def averaged_variance(rate: Scalar) -> Scalar:
     return (4 * rest + 2 * rate * tanh) / ((1 + tanh) * rate * rate)
 
 
+def by_keyword(values: Values) -> Values:
+    return {name.removeprefix("spot_"): value for name, value in values.items()}
+
+
 def rates(values: Values) -> list[Scalar]:
     """Each process's rate of decay, slowest first."""
     if isinstance(values["rate"], float) and values["rate"] == 0:

@@ -8,7 +8,9 @@ from scipy.linalg import toeplitz
 from scipy.stats import multivariate_normal
 
 import bayes_ssm as bs
-from bayes_ssm.models.realised.spot import averaged_variance, moving_average
+from bayes_ssm.inference import likelihood
+from bayes_ssm.models.realised.simulation import quick_series
+from bayes_ssm.models.realised.spot import averaged_variance, by_keyword, moving_average
 
 TWO = {"spot_mean": 0.5, "spot_sigma": [0.2, 0.3], "spot_rate": 0.04, "spot_ratio": [40.0]}
 
@@ -100,8 +102,30 @@ def test_simulations_have_the_models_moments():
         assert abs(blocks.mean() - wanted) < LIMIT * blocks.std() / 10
 
 
+def test_quick_series_have_the_same_moments():
+    actual, noise = covariances(11, 12)
+    x = quick_series(by_keyword(TWO), 200_000, 12, np.random.default_rng(1)) - 0.5
+    for values, wanted in [(x, 0), (x * x, actual[0] + noise), (x * np.roll(x, 1), actual[1])]:
+        blocks = values.reshape(100, -1).mean(axis=1)
+        assert abs(blocks.mean() - wanted) < LIMIT * blocks.std() / 10
+
+
+def test_errors_and_posteriors_are_as_wide_as_the_estimates_scatter():
+    model, true = bs.RealisedVariance(12, 1), {"spot_mean": 1, "spot_sigma": 0.4, "spot_rate": 0.2}
+    series = [model.simulate(600, true, seed=seed).y for seed in range(150)]
+    problems = [model._bind(model._prepare(y, None, "auto"), lambda _: True) for y in series]
+    plain = [likelihood.maximise(problem, 0, start=np.zeros(3)) for problem in problems]
+    scatter = np.log([each.theta for each in plain]).std(axis=0)
+    assert np.mean([each.se[0] / each.theta[0] for each in plain]) < 0.7 * scatter[0]
+
+    errors = [model.mle(y).summary().eval("se / estimate") for y in series[:6]]
+    options = {"draws": 500, "tune": 200, "chains": 2, "seed": 1, "progress": False}
+    sds = [model.fit(y, **options).summary().eval("sd / mean") for y in series[:6]]
+    for widths in (errors, sds):  # three standard errors of the scatter and the widths together
+        np.testing.assert_allclose(np.mean(widths, axis=0), scatter, rtol=0.25)
+
+
 def test_parameters_are_recovered():
-    # The quasi-likelihood's own standard errors are too small, so the spread is measured.
     model = bs.RealisedVariance(78)
     fits = [model.mle(model.simulate(2000, TWO, seed=seed).y) for seed in range(10)]
     assert all(fit.converged for fit in fits)
