@@ -244,9 +244,9 @@ def test_the_page_has_every_verb_and_model():
     assert kinds == set(bs.models.__all__) - {"load", "Nonlinear"}
 
 
-def test_a_filter_says_that_it_estimates_nothing():
+def test_a_filter_says_what_stands_in_for_a_verb_that_it_lacks():
     model = bs.Nonlinear(abs, abs, start_mean=0, start_cov=1, shock_cov=1, noise_cov=1)
-    for verb in (model.fit, model.mle, model.build, bs.OnlineSV(paths=2).fit):
+    for verb in (model.build, bs.OnlineSV(paths=2).fit):
         with pytest.raises(TypeError, match=r"`filter`|`update`"):
             verb(DATA.r)
 

@@ -15,6 +15,7 @@ from bayes_ssm.cli import _parser
 from bayes_ssm.components.latent import Latent
 from bayes_ssm.models.base import Model
 from bayes_ssm.models.hidden_markov import results as markov
+from bayes_ssm.models.nonlinear import results as nonlinear
 from bayes_ssm.models.nonparametric.results import estimate, fit, prediction
 from bayes_ssm.models.nonparametric.samplers.conjugate import BayesFactor
 from bayes_ssm.models.score_driven import estimate as score_estimate
@@ -38,6 +39,7 @@ RETURNED = [
     *(results.StateProbabilities, results.StatePath, results.BaumWelch),
     *(type(bs.stats.cramer_von_mises()), Latent),
     Advice,
+    *(nonlinear.NonlinearFit, nonlinear.NonlinearEstimate),
 ]
 # Users name these, but do not make them.
 RESULTS = """Backtest Bootstrap Estimate FilteredStates Fit FitWarning Forecast ForecastErrors

@@ -284,6 +284,23 @@ def switching_ar(t):
 
 
 @case()
+def nonlinear(t):
+    given = {"pull": t.normal("pull", 1.5, 0.5), "sigma": t.log_normal("sigma", 0.6, 0.4)}
+    model = bs.Nonlinear(
+        lambda x, pull: pull * np.tanh(x),
+        lambda x: x + x**2 / 2,
+        start_mean=0,
+        start_cov=1,
+        shock_cov=lambda sigma: sigma**2,
+        noise_cov=1,
+    )
+    t.paths["x"] = x = t.rng.normal(size=20)
+    for i in range(1, 20):
+        x[i] = t["pull"] * np.tanh(x[i - 1]) + t["sigma"] * x[i]
+    return model, x + x**2 / 2 + t.rng.normal(size=20), given
+
+
+@case()
 def mixture_sv(t):
     given = _stationary(t, "sv")
     for key, median in {"core_sigma": 1.1, "tail_shift": 2.0, "tail_sigma": 2.6}.items():

@@ -21,6 +21,8 @@ def replicate(case, number):
     model, *data = drawn
     with warnings.catch_warnings(action="ignore", category=bs.FitWarning):
         fit = model.fit(*data, draws=KEPT * THIN, tune=TUNE, chains=1, seed=rng, progress=False)
+    if isinstance(model, bs.Nonlinear):
+        return _of_particles(fit, truth)
     problem = fit._problem  # bound once: `model.loglike` would cost more than the fit
     true, draws = problem.space.theta(truth), fit._draws.thetas[0, ::THIN]
     found = dict(zip(problem.space.names, (draws < true).sum(axis=0), strict=True))
@@ -34,6 +36,15 @@ def replicate(case, number):
         found[f"{name} path"] = (paths[:, middle] < path[middle]).sum()
     ranks = {name: int(rank) for name, rank in found.items()}
     return {"ranks": ranks, "sampler": fit.sampler, "diverged": fit.divergences > 0}
+
+
+def _of_particles(fit, truth):
+    draws, true = {name: fit.idata.posterior[name].values[0] for name in truth}, dict(truth)
+    for name, path in truth.paths.items():
+        draws[f"{name} path"] = fit.components()[name].values[0, :, len(path) // 2]
+        true[f"{name} path"] = path[len(path) // 2]
+    ranks = {name: int((x[::THIN] < true[name]).sum()) for name, x in draws.items()}
+    return {"ranks": ranks, "sampler": "particle", "diverged": False}
 
 
 def counts(ranks):

@@ -23,7 +23,7 @@ def numbers(name: str, value: object) -> np.ndarray:
     return array
 
 
-def _covariance(name: str, given: np.ndarray, size: int, of: str) -> np.ndarray:
+def covariance(name: str, given: np.ndarray, size: int, of: str) -> np.ndarray:
     if given.shape not in ((), (size,), (size, size)):
         raise ValueError(
             f"{name} has shape {given.shape}, but the model has {size} {of}. Give a {size} by "
@@ -61,9 +61,9 @@ def bind(
     if len(names) != m:
         raise ValueError(f"states has {len(names)} names, but start_mean has {m} values.")
     P1, Q = (
-        _covariance(k, given[k], m, "states (from start_mean)") for k in ("start_cov", "shock_cov")
+        covariance(k, given[k], m, "states (from start_mean)") for k in ("start_cov", "shock_cov")
     )
-    known = {**columns, **{k: np.full(n, x) for k, x in params.items()}, "t": np.arange(n)}
+    known = {"t": np.arange(n), **columns, **{k: np.full(n, x) for k, x in params.items()}}
     spread = np.sqrt(
         np.where(np.diag(Q) > 0, np.diag(Q), np.where(np.diag(P1) > 0, np.diag(P1), 1))
     )
@@ -87,5 +87,5 @@ def bind(
         return Bound(names, transition, observation, a1, P1, Q, None, y)
     if p and observation.size != p:
         raise ValueError(f"observation returns {observation.size} values, but y has {p} series.")
-    H = _covariance("noise_cov", given["noise_cov"], observation.size, "series")
+    H = covariance("noise_cov", given["noise_cov"], observation.size, "series")
     return Bound(names, transition, observation, a1, P1, Q, H, y)

@@ -1,5 +1,6 @@
 """A user's function of the state, compiled with its Jacobian for a whole cloud of states."""
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -95,6 +96,23 @@ class Function:
         zero = tracer.register(0.0)
         head = tuple(tracer.nodes), tuple(each.register for each in known), self._inputs, zero
         self._program = functools.cache(lambda both: _written(*head, values + slopes * both))
+
+    def _known_at(self, params: Mapping[str, float]) -> np.ndarray:
+        known = self._known.copy()
+        for j, name in enumerate(self._names, self._lead):
+            if name in params:
+                known[:, j] = params[name]
+        return known
+
+    def at(self, params: Mapping[str, float]) -> "Function":
+        """Itself with other values of the parameters."""
+        other = copy.copy(self)
+        other._known = self._known_at(params)  # noqa: SLF001
+        return other
+
+    def compiled(self, params: Mapping[str, float]) -> tuple[int, np.ndarray]:
+        """The address of its code, and what that takes at each time beside the state."""
+        return int(self._program(False).address), self._known_at(params)
 
     def _run(self, x: np.ndarray, t: int, with_slopes: bool) -> np.ndarray:
         compiled = self._program(with_slopes)

@@ -8,18 +8,22 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayes_ssm.components.base import items_of
+from bayes_ssm.components.base import items_of, whole_number
 from bayes_ssm.data.inputs import suggest
 from bayes_ssm.data.multivariate import is_multivariate, prepare_multivariate
-from bayes_ssm.data.observations import prepare, regressors
+from bayes_ssm.data.observations import Observations, prepare, regressors
 from bayes_ssm.data.types import Numeric, Seed, SeriesLike, TableLike
+from bayes_ssm.inference.chains import Request, concrete_seed
 from bayes_ssm.inference.method import choice
 from bayes_ssm.inference.sequential.history import History
 from bayes_ssm.inference.sequential.particles import Options, filter_cloud
-from bayes_ssm.models.nonlinear import binding
+from bayes_ssm.models.nonlinear import binding, samplers
 from bayes_ssm.models.nonlinear.filters import Bound, filter_gaussian
 from bayes_ssm.models.nonlinear.functions import arguments
+from bayes_ssm.models.nonlinear.likelihood import Unknown, space_of
 from bayes_ssm.models.nonlinear.proposals import cloud_for
+from bayes_ssm.models.nonlinear.results import NonlinearEstimate, NonlinearFit
+from bayes_ssm.parameters.parameter import ElementLike
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.sequential.filtered import FilteredStates, doubts, particle_note
 
@@ -109,7 +113,7 @@ class Nonlinear:
 
     def _bind(
         self, y: SeriesLike, params: ScalarParams | None, X: TableLike | None, absent: str
-    ) -> tuple[Bound, pd.Index]:
+    ) -> tuple[Bound, Observations]:
         params = {} if params is None else params
         columns = self._columns(params, X)
         read = prepare_multivariate if is_multivariate(y) else prepare
@@ -121,7 +125,7 @@ class Nonlinear:
                     "use absent='skip'."
                 )
         cells = data.y.reshape(len(data.y), -1)
-        return self._on(cells, params, data.columns), data.calendar.index
+        return self._on(cells, params, data.columns), data
 
     def _on(self, y: np.ndarray, params: ScalarParams, columns: Mapping[str, np.ndarray]) -> Bound:
         matrices = {name: getattr(self, name) for name in _MATRICES}
@@ -181,11 +185,11 @@ class Nonlinear:
         """
         method = choice(method, _METHODS, "method")
         options = Options.of(particles, resampling, threshold, seed)
-        model, index = self._bind(y, params, X, absent)
+        model, data = self._bind(y, params, X, absent)
         history, notes = self._run(
             model, method, options, (proposal, auxiliary, rao_blackwell), True
         )
-        result = FilteredStates(history, index, method, notes)
+        result = FilteredStates(history, data.calendar.index, method, notes)
         warn_of(result.warnings, 2)
         return result
 
@@ -208,19 +212,110 @@ class Nonlinear:
         """`filter(...).loglike`, without the work of describing the states."""
         method = choice(method, _METHODS, "method")
         options = Options.of(particles, resampling, threshold, seed)
-        model, index = self._bind(y, params, X, absent)
+        model, data = self._bind(y, params, X, absent)
         history, _ = self._run(model, method, options, (proposal, auxiliary, rao_blackwell), False)
-        warn_of(doubts(history, index), 2)
+        warn_of(doubts(history, data.calendar.index), 2)
         return float(history.loglike)
 
-    def fit(self, *args: object, **options: object) -> NoReturn:
-        """Not here, nor are `mle` and `build`."""
-        raise TypeError(
-            "Nonlinear has no priors or ranges for its parameters, so it cannot estimate them. "
-            "Give them to `filter`, or search over them with `loglike`."
-        )
+    def _unknown(
+        self, y: SeriesLike, priors: Mapping[str, ElementLike], X: TableLike | None, absent: str
+    ) -> Unknown:
+        space = space_of(priors)
+        model, data = self._bind(y, space.values(space.guess()), X, absent)
+        if reason := model.transition.untraced or model.observation.untraced:
+            raise ValueError(
+                f"A function cannot be compiled ({reason}), and estimating takes thousands of "
+                "filters. Write it with NumPy's functions and no `if`, as in (x > 0) * x."
+            )
+        return Unknown(model, {name: getattr(self, name) for name in _MATRICES}, space, data)
 
-    mle = build = fit
+    def fit(
+        self,
+        y: SeriesLike,
+        priors: Mapping[str, ElementLike],
+        X: TableLike | None = None,
+        *,
+        particles: int | None = None,
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        seed: Seed = None,
+        progress: bool = True,
+        absent: str = "auto",
+    ) -> NonlinearFit:
+        """Sample the parameters and states, by particle MCMC with correlated random numbers.
+
+        Parameters
+        ----------
+        y, X, absent
+            As in `filter`.
+        priors : dict
+            For each parameter that the functions take, a prior, or a number that fixes it.
+        particles : int, optional
+            By default a pilot run chooses. Any number gives the exact posterior, but with too few
+            the chains mix slowly.
+        draws, tune, chains, seed, progress
+            As for any model.
+
+        Returns
+        -------
+        NonlinearFit
+            With `summary`, `components`, `forecast`, `plot`, `idata` and `warnings`.
+
+        Examples
+        --------
+        >>> model.fit(y, {"phi": priors.Uniform(-1, 1), "sigma": priors.HalfNormal(1)})
+
+        References
+        ----------
+        Deligiannidis, Doucet and Pitt (2018), J. R. Statist. Soc. B 80, 839-870.
+        """
+        request = Request(draws, tune, chains, concrete_seed(seed), progress)
+        count = None if particles is None else whole_number(particles, "particles", 2)
+        model = self._unknown(y, priors, X, absent)
+        params = model.space.values(model.space.guess())
+        found = samplers.sample(model, count, request)
+        fit = NonlinearFit(model, lambda y, x: self._on(y, params, x), *found, request.seed)
+        warn_of(fit.warnings, 2)
+        return fit
+
+    def mle(
+        self,
+        y: SeriesLike,
+        priors: Mapping[str, ElementLike],
+        X: TableLike | None = None,
+        *,
+        particles: int | None = None,
+        seed: Seed = 0,
+        absent: str = "auto",
+    ) -> NonlinearEstimate:
+        """Maximise the particle estimate of the likelihood, with its random numbers held still.
+
+        Parameters
+        ----------
+        y, priors, X, particles, seed, absent
+            As in `fit`, but a prior gives only a parameter's range and where the search starts.
+
+        Returns
+        -------
+        NonlinearEstimate
+            With `params`, `se`, `loglike`, `converged`, `summary` and `warnings`.
+
+        Examples
+        --------
+        >>> model.filter(y, model.mle(y, {"phi": priors.Uniform(-1, 1)}).params)
+        """
+        count = None if particles is None else whole_number(particles, "particles", 2)
+        model = self._unknown(y, priors, X, absent)
+        estimate = NonlinearEstimate(model, samplers.maximise(model, count, concrete_seed(seed)))
+        warn_of(estimate.warnings, 2)
+        return estimate
+
+    def build(self, *args: object, **options: object) -> NoReturn:
+        """It has no PyMC graph."""
+        raise TypeError(
+            "Nonlinear has no graph, since its likelihood is simulated. Use `fit` or `filter`."
+        )
 
     def simulate(
         self,

@@ -110,11 +110,16 @@ def test_quick_series_have_the_same_moments():
         assert abs(blocks.mean() - wanted) < LIMIT * blocks.std() / 10
 
 
+def unwidened(model, y, **options):
+    problem = model._bind(model._prepare(y, None, "auto"), lambda _: True)
+    return likelihood.maximise(problem, **options)
+
+
+@pytest.mark.slow
 def test_errors_and_posteriors_are_as_wide_as_the_estimates_scatter():
     model, true = bs.RealisedVariance(12, 1), {"spot_mean": 1, "spot_sigma": 0.4, "spot_rate": 0.2}
     series = [model.simulate(600, true, seed=seed).y for seed in range(150)]
-    problems = [model._bind(model._prepare(y, None, "auto"), lambda _: True) for y in series]
-    plain = [likelihood.maximise(problem, 0, start=np.zeros(3)) for problem in problems]
+    plain = [unwidened(model, y, start=np.zeros(3)) for y in series]
     scatter = np.log([each.theta for each in plain]).std(axis=0)
     assert np.mean([each.se[0] / each.theta[0] for each in plain]) < 0.7 * scatter[0]
 
@@ -125,11 +130,22 @@ def test_errors_and_posteriors_are_as_wide_as_the_estimates_scatter():
         np.testing.assert_allclose(np.mean(widths, axis=0), scatter, rtol=0.25)
 
 
+def test_the_mean_is_about_as_uncertain_as_the_sample_mean():
+    """The quasi-likelihood alone claims far less, since it reads the level in the noise too."""
+    model, (actual, noise) = (
+        bs.RealisedVariance(12, sigma=[0.2, 0.3], rate=0.04, ratio=40),
+        covariances(500, 12),
+    )
+    y = model.simulate(500, TWO, seed=1).y
+    least = np.linalg.inv(toeplitz(actual) + noise * np.eye(500)).sum() ** -0.5
+    assert unwidened(model, y).se[0] < 0.7 * least < model.mle(y).se["spot_mean"] < 1.5 * least
+
+
 def test_parameters_are_recovered():
     model = bs.RealisedVariance(78)
-    fits = [model.mle(model.simulate(2000, TWO, seed=seed).y) for seed in range(10)]
+    fits = [unwidened(model, model.simulate(2000, TWO, seed=seed).y) for seed in range(10)]
     assert all(fit.converged for fit in fits)
-    errors = np.log([fit.summary().estimate / np.hstack(list(TWO.values())) for fit in fits])
+    errors = np.log([fit.theta / np.hstack(list(TWO.values())) for fit in fits])
     assert (abs(errors.mean(axis=0)) < LIMIT * errors.std(axis=0, ddof=1) / np.sqrt(10)).all()
     assert (errors.std(axis=0) < 0.4).all()
 
