@@ -130,15 +130,15 @@ def test_errors_and_posteriors_are_as_wide_as_the_estimates_scatter():
         np.testing.assert_allclose(np.mean(widths, axis=0), scatter, rtol=0.25)
 
 
-def test_the_mean_is_about_as_uncertain_as_the_sample_mean():
+def test_the_error_of_the_mean_is_its_scatter():
     """The quasi-likelihood alone claims far less, since it reads the level in the noise too."""
-    model, (actual, noise) = (
-        bs.RealisedVariance(12, sigma=[0.2, 0.3], rate=0.04, ratio=40),
-        covariances(500, 12),
-    )
-    y = model.simulate(500, TWO, seed=1).y
-    least = np.linalg.inv(toeplitz(actual) + noise * np.eye(500)).sum() ** -0.5
-    assert unwidened(model, y).se[0] < 0.7 * least < model.mle(y).se["spot_mean"] < 1.5 * least
+    model = bs.RealisedVariance(12, sigma=[0.2, 0.3], rate=0.04, ratio=40)
+    series = [bs.RealisedVariance(12).simulate(500, TWO, seed=seed).y for seed in range(100)]
+    plain = [unwidened(model, y, start=np.zeros(1)) for y in series]
+    scatter = np.std([each.theta for each in plain])
+    assert np.mean([each.se for each in plain]) < 0.5 * scatter
+    errors = [model.mle(y).se["spot_mean"] for y in series[:4]]
+    assert np.mean(errors) == pytest.approx(scatter, rel=0.25)
 
 
 def test_parameters_are_recovered():
