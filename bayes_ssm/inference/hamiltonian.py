@@ -26,17 +26,22 @@ class Hamiltonian:
         self, log_density: LogDensity, x: np.ndarray, sweeps: int, rng: np.random.Generator
     ) -> None:
         self.log_density, self.point, self.sweeps, self.rng = log_density, x, sweeps, rng
-        self.step, self.length = np.array([len(x) ** -0.25, 0.0]), float(sweeps)
+        self.step, self.length = np.array([len(x) ** -0.25, 0.0]), 1.0
 
     def advance(self, out: np.ndarray, tuning: bool) -> bool:
         density = self.log_density.function.address, self.log_density.data
-        return moves(*density, self.point, self.step, ACCEPTED * tuning, self.length, out, self.rng)
+        every, size = np.empty((len(out), self.sweeps, out.shape[1])), len(self.point)
+        tuned, rows = (self.step, ACCEPTED * tuning, self.length), every.reshape(-1, out.shape[1])
+        is_possible = moves(*density, self.point, *tuned, rows, self.rng)
+        out[:] = every[:, -1]
+        out[:, size] = every[:, :, size].max(axis=1)  # thinning must not hide a divergence
+        return is_possible
 
     def learn(self, draws: np.ndarray) -> None:
         """A trajectory should cross the widest coordinate, which the peak may have misjudged."""
         if len(draws) >= 50:
             widest = draws[:, : len(self.point)].std(axis=0).max() / NOISE
-            self.length = self.sweeps * float(np.clip(widest, 1.0, 8.0))
+            self.length = float(np.clip(widest, 1.0, 8.0))
 
 
 def sample(laplace: Laplace, log_density: LogDensity, sweeps: int, request: Request) -> Chains:
