@@ -12,6 +12,7 @@ from bayes_ssm.components.intervention import Intervention as Intervention
 from bayes_ssm.components.level import Level as Level
 from bayes_ssm.components.multivariate.common import Common as Common
 from bayes_ssm.components.multivariate.each import Each as Each
+from bayes_ssm.components.multivariate.nelson_siegel import NelsonSiegel as NelsonSiegel
 from bayes_ssm.components.multivariate.var import VAR as VAR
 from bayes_ssm.components.multivariate.vasicek import Vasicek as Vasicek
 from bayes_ssm.components.regression import Regression as Regression

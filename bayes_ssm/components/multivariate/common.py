@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from bayes_ssm.autodiff.expression import is_number
+from bayes_ssm.autodiff.matrices import Rows
 from bayes_ssm.components.base import Frame, Values, whole_number
 from bayes_ssm.components.multivariate.base import (
     Bound,
@@ -122,19 +123,23 @@ class Common(Wrapper):
     def _joint_block(
         self, inner: Bound, loadings: list[Parameter], panel: Panel, values: Values, frame: Frame
     ) -> JointBlock:
-        joint_block, given = inner.joint_block(values, frame), (values[p.name] for p in loadings)
-        factors, joint_block.rows = list(joint_block.rows.values()), {}
-        for series in panel.names:
-            joint_block.rows[series] = [
-                load._replace(coefficient=loading * load.coefficient)
-                for row, loading in zip(factors, given, strict=False)
-                if not is_number(loading, 0)
-                for load in row
-            ]
-        joint_block.paths[f"{self.label}_effect"] = Path(
-            panel.coords, list(joint_block.rows.values())
-        )
-        return joint_block
+        given, k = [values[p.name] for p in loadings], self.factors
+        rows = [given[i : i + k] for i in range(0, len(given), k)]
+        return loaded(inner.joint_block(values, frame), rows, panel, self.label)
+
+
+def loaded(joint_block: JointBlock, loadings: Rows, panel: Panel, label: str) -> JointBlock:
+    """A block of factors, as the panel's series take it up. Each has a row of `loadings`."""
+    factors, joint_block.rows = list(joint_block.rows.values()), {}
+    for series, own in zip(panel.names, loadings, strict=True):
+        joint_block.rows[series] = [
+            load._replace(coefficient=loading * load.coefficient)
+            for row, loading in zip(factors, own, strict=True)
+            if not is_number(loading, 0)
+            for load in row
+        ]
+    joint_block.paths[f"{label}_effect"] = Path(panel.coords, list(joint_block.rows.values()))
+    return joint_block
 
 
 def _principal(y: np.ndarray, anchors: list[int], pattern: np.ndarray) -> np.ndarray:

@@ -16,6 +16,16 @@ from bayes_ssm.parameters.prior import LogNormal, Normal
 _STEPS_A_YEAR = (1, 2, 4, 12, 52, 252, 365)
 
 
+def in_years(given: Sequence[float]) -> tuple[float, ...]:
+    try:
+        years = tuple(map(float, np.ravel(given)))
+    except (TypeError, ValueError):
+        years = (math.nan,)
+    if not all(0 < each < math.inf for each in years):
+        raise ValueError("maturities and step are positive numbers of years, such as 0.25.")
+    return years
+
+
 @dataclass(frozen=True, repr=False)
 class Vasicek(Joint):
     """Zero-coupon yields at `maturities` (in years, one a series), all set by one short rate.
@@ -41,15 +51,8 @@ class Vasicek(Joint):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        try:
-            maturities = tuple(map(float, np.ravel(self.maturities)))
-            years = (*maturities, 1.0 if self.step is None else self.step)
-            valid = all(0 < each < math.inf for each in years)
-        except (TypeError, ValueError):
-            valid = False
-        if not valid:
-            raise ValueError("maturities and step are positive numbers of years, such as 0.25.")
-        object.__setattr__(self, "maturities", maturities)
+        object.__setattr__(self, "maturities", in_years(self.maturities))
+        in_years([1.0 if self.step is None else self.step])
 
     def _step(self, index: pd.Index) -> float:
         if self.step is not None:
