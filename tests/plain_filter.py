@@ -1,6 +1,7 @@
 """Score-driven models as their papers write them, sharing no code with the package."""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,25 @@ def law(family, shapes, signal, log_scale):
             return _scipy(stats.gamma, shape, 0, mean)
         case "Weibull":
             return _scipy(stats.weibull_min, shape, 0, mean)
+        case "Burr":
+            return _scipy(stats.burr12, shape, shapes["zeta"], 0, mean)
+        case "GB2":  # a power of a beta prime
+            prime = stats.betaprime(shapes["xi"], shapes["zeta"])
+            return SimpleNamespace(
+                logpdf=lambda y: (
+                    prime.logpdf((y / mean) ** shape) + np.log(shape * (y / mean) ** shape / y)
+                ),
+                cdf=lambda y: prime.cdf((y / mean) ** shape),
+                gain=1.0,
+            )
+        case "ZeroInflatedPoisson" | "ZeroInflatedNegativeBinomial":
+            plain = stats.nbinom(shape, shape / (shape + mean)) if shape else stats.poisson(mean)
+            zeros = shapes["zeros"]
+            return SimpleNamespace(
+                logpdf=lambda y: np.log(zeros * (y == 0) + (1 - zeros) * plain.pmf(y)),
+                cdf=lambda y: zeros + (1 - zeros) * plain.cdf(y),
+                gain=1.0,
+            )
         case "SkewT":  # Harvey and Sucarrat
             skew = shapes["skew"]
             size = 2 * np.sqrt(nu) / (nu - 1) / special.beta(nu / 2, 0.5)

@@ -32,6 +32,10 @@ CASES = [
     (bs.Gamma(), {"shape": 0.6}),
     (bs.Gamma(), {"shape": 40.0}),
     (bs.Weibull(), {"shape": 1.7}),
+    (bs.Burr(), {"shape": 2.5, "zeta": 0.7}),
+    (bs.GB2(), {"shape": 1.4, "zeta": 2.0, "xi": 0.6}),
+    (bs.ZeroInflatedPoisson(exposure="e"), {"zeros": 0.3, "exposure": 2.0}),
+    (bs.ZeroInflatedNegativeBinomial(), {"zeros": 0.15, "shape": 1.5}),
 ]
 SIGNAL, LOG_SCALE = 0.4, -0.3
 

@@ -122,6 +122,7 @@ class Approximation:
             )
         signal, self._last = self._last, self._first
         signal = signal if near is None else near
+        reach, before = np.full(len(signal), 2.0), np.zeros(len(signal))
         for count in range(500):
             found = self._newton(theta, signal)
             step = np.where(self._seen, found.mode - signal, 0.0)
@@ -130,7 +131,9 @@ class Approximation:
                 self._last = found.mode
                 return found
             is_log = self.on_scale or not self.problem.is_mixture
-            signal = signal + (np.clip(step, -2, 2) if is_log else step)
+            # Where a log density has straight tails, full steps would overshoot for ever.
+            reach[(step * before < 0) & (np.abs(step) > reach)] /= 2
+            signal = signal + (before := np.clip(step, -reach, reach) if is_log else step)
         raise ValueError(
             "The search for the mode of the states did not settle at these parameters."
         )

@@ -1,11 +1,14 @@
 """Counts as they come: zeros for good, closed days, constants and millions. Tails included."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from montecarlo import assert_same_means
 from numpy.testing import assert_allclose
 from scipy import special, stats
+from scipy.signal import lfilter
 
 import bayes_ssm as bs
 from bayes_ssm.models.state_space.non_gaussian import independence
@@ -150,3 +153,35 @@ def test_a_vast_count_does_not_overflow(family):
         y = model.simulate(80, {}, seed=1).y.to_numpy()
     assert (np.diff(np.log(y[1:70])) > 5).all()
     assert np.isposinf(y[-1])
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ssm.FitWarning")
+def test_zero_inflated_counts_have_the_posterior_of_weighted_prior_draws():
+    y, rng = np.array([0, 4, 0, 0, 6, 3, 0, 1.0]), np.random.default_rng(0)
+    part = bs.AR(1, mean=1.0, phi=0.5, sigma=0.6)
+    zeros, shocks = rng.beta(1, 2, 200_000), rng.normal(0, 0.6, (len(y), 200_000))
+    shocks[0] /= 0.75**0.5
+    signal = 1 + lfilter([1], [1, -0.5], shocks, axis=0)
+    counted = stats.poisson.pmf(y[:, None], np.exp(signal))
+    weights = (zeros * (y[:, None] == 0) + (1 - zeros) * counted).prod(axis=0)
+    fit = bs.StateSpace(part, bs.ZeroInflatedPoisson()).fit(
+        y, draws=500, tune=200, chains=2, seed=1, progress=False
+    )
+
+    def features(zeros, x):
+        return {"zeros": zeros, "few": zeros < 0.15, "at a zero": x, "high": x > 2}
+
+    weights /= weights.sum()
+    exact = {
+        key: (weights @ x, np.linalg.norm(weights * (x - weights @ x)))
+        for key, x in features(zeros, signal[2]).items()
+    }
+    found = features(fit.idata.posterior.noise_zeros.values, fit.components()["ar"].values[..., 2])
+    assert_same_means(found, pd.DataFrame(exact, ["mean", "mcse_mean"]).T)
+
+
+def test_the_mode_is_found_where_the_log_density_has_straight_tails():
+    y = np.exp(np.random.default_rng(0).standard_t(3, 100))
+    model = bs.StateSpace(bs.AR(1, mean=0.0, phi=0.9, sigma=1.0), bs.Burr(zeta=1.0))
+    with warnings.catch_warnings(action="ignore", category=bs.FitWarning):
+        assert np.isfinite(model.loglike(y, {"noise_shape": 6.0}, draws=10))
