@@ -33,7 +33,7 @@ def _forward(
 
 def power_term(problem: Problem, theta: TensorVariable) -> TensorVariable:
     """What an estimated power adds to the signal of one series: see `models.power`."""
-    way, power = problem.data.transformation, theta[problem.space.layouts[POWER].places]
+    way, power = problem.data.transformation, theta[problem.space.layouts[POWER].places.tolist()]
     assert isinstance(way, ScaledBoxCox)
     u = np.nan_to_num(problem.data.y - way.centre)
     return pt.switch(pt.eq(power, 0), 0.0, u - pt.expm1(power * u) / power)
@@ -52,7 +52,7 @@ def density_of_y(problem: Problem, logp: Logp) -> Logp:
         gaps = pt.isnan(y)
         z, slopes = _forward(way, pt.switch(gaps, 0.5, y), problem.data.as_given.y)
         if isinstance(way, ScaledBoxCox):
-            slopes += point[problem.space.layouts[POWER].places] * (z - way.centre)
+            slopes += point[problem.space.layouts[POWER].places.tolist()] * (z - way.centre)
         z = pt.switch(pt.isnan(z), np.inf, z)  # out of range is impossible, and no gap
         terms = logp(pt.switch(gaps, np.nan, z), point)
         slopes = pt.switch(gaps | pt.isinf(z), 0.0, slopes)
