@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from bayes_ssm.families import *  # noqa: F403
     from bayes_ssm.linear_gaussian.forms import Partial as Partial
     from bayes_ssm.models import *  # noqa: F403
-    from bayes_ssm.models.loading import load as load
     from bayes_ssm.models.nonparametric.terms import Smooth as Smooth
     from bayes_ssm.models.nonparametric.terms import Surface as Surface
     from bayes_ssm.models.state_space.starch.lm import arch_tests as arch_tests
@@ -37,6 +36,7 @@ if TYPE_CHECKING:
     from bayes_ssm.results.responses import ImpulseResponse as ImpulseResponse
     from bayes_ssm.results.sequential.filtered import FilteredStates as FilteredStates
     from bayes_ssm.stats import kalman as kalman
+    from bayes_ssm.workflow.auto.model import Auto as Auto
     from bayes_ssm.workflow.backtest import Backtest as Backtest
     from bayes_ssm.workflow.backtest import backtest as backtest
     from bayes_ssm.workflow.bootstrap.forecasts import ForecastErrors as ForecastErrors
@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from bayes_ssm.workflow.compare_models import compare_models as compare_models
     from bayes_ssm.workflow.impact import Impact as Impact
     from bayes_ssm.workflow.impact import impact as impact
+    from bayes_ssm.workflow.loading import load as load
     from bayes_ssm.workflow.many import ManyFits as ManyFits
     from bayes_ssm.workflow.many import fit_many as fit_many
     from bayes_ssm.workflow.mixing.comparison import Mixing as Mixing
@@ -79,10 +80,11 @@ _NAMES = {
     "Smooth": "models.nonparametric.terms",
     "Surface": "models.nonparametric.terms",
     "arch_tests": "models.state_space.starch.lm",
-    "load": "models.loading",
+    "load": "workflow.loading",
     "markov_loglike": "pymc_graph.markov",
     "long_memory_model": "pymc_graph.long_memory",
     "read_table": "data.reader",
+    "Auto": "workflow.auto.model",
     "Backtest": "workflow.backtest",
     "backtest": "workflow.backtest",
     "RiskBacktest": "workflow.risk",

@@ -26,6 +26,7 @@ from bayes_ssm.results import variation
 from bayes_ssm.results.report.advice import Advice
 from bayes_ssm.stats.control import controller, policy
 from bayes_ssm.stats.markov import results, stream
+from bayes_ssm.workflow.auto.fit import AutoFit
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 DOCS = Path(__file__).parents[1] / "docs"
@@ -40,6 +41,7 @@ RETURNED = [
     *(type(bs.stats.cramer_von_mises()), Latent),
     Advice,
     *(nonlinear.NonlinearFit, nonlinear.NonlinearEstimate),
+    AutoFit,
 ]
 # Users name these, but do not make them.
 RESULTS = """Backtest Bootstrap Estimate FilteredStates Fit FitWarning Forecast ForecastErrors

@@ -33,16 +33,35 @@ _QUOTE = "Put quotes around a date, or a column name that is not a plain word: '
 
 def components(text: str) -> list[Component]:
     """The components of "level + seasonal(12)". "none" has none."""
-    if text.strip().lower() == "none":
-        return []
+    return [] if text.strip().lower() == "none" else _components(_terms(text))
+
+
+def besides_auto(text: str) -> list[Component] | None:
+    """The components of "auto + regression(price)". None if it has no "auto"."""
+    terms = _terms(text)
+    rest = [x for x in terms if not _is_auto(x)]
+    return _components(rest) if len(rest) < len(terms) else None
+
+
+def _is_auto(node: ast.expr) -> bool:
+    if isinstance(node, ast.Call) and not (node.args or node.keywords):
+        node = node.func
+    return isinstance(node, ast.Name) and node.id.lower() == "auto"
+
+
+def _terms(text: str) -> list[ast.expr]:
     node, terms = _parse(text), []
     while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
         terms.append(node.right)
         node = node.left
     if len(terms) >= MAX_TERMS:
         raise ValueError(f"The formula has {len(terms) + 1} terms, and the limit is {MAX_TERMS}.")
+    return [node, *reversed(terms)]
+
+
+def _components(terms: Iterable[ast.expr]) -> list[Component]:
     known = _classes(bayes_ssm.components)
-    return [_build(term, known, "component") for term in [node, *reversed(terms)]]
+    return [_build(term, known, "component") for term in terms]
 
 
 def family(text: str) -> Any:

@@ -170,7 +170,8 @@ def add_model(parser: argparse.ArgumentParser, *, several: bool = False) -> None
         "--model",
         action="append" if several else "store",
         metavar="FORMULA",
-        help='such as "trend + seasonal(12)" (default: level)' + "; may be repeated" * several,
+        help='auto, or such as "trend + seasonal(12)" (default: level)'
+        + "; may be repeated" * several,
     )
     group.add_argument("--family", metavar="FORMULA", help='the noise: "t", "normal(sigma=0)"')
     group.add_argument(
@@ -206,6 +207,10 @@ def model(args: argparse.Namespace) -> "Model":
         return dataclasses.replace(made, **family)
     if args.transform is not None and args.log:
         raise ValueError("--log and --transform would both change the series. Give only one.")
+    if (rest := formula.besides_auto(args.model or "none")) is not None:
+        for name in _given(args, ["family", "kind", "scale", "aggregate", "transform", "together"]):
+            raise ValueError(f"--model auto chooses the model of one series. Leave --{name} out.")
+        return bs.Auto(rest)
     usual = "level" if args.scale is None else "none"
     components = formula.components(usual if args.model is None else args.model)
     if args.scale is None and args.kind != "score-driven":

@@ -1,7 +1,7 @@
 """The verbs that every model has."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Generic, cast
+from typing import TYPE_CHECKING, Generic, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -56,6 +56,10 @@ class Model(GraphModel, Generic[FitT, EstimateT]):
     def _is_joint(self) -> bool:
         """Whether it treats even one series as a panel."""
         return False
+
+    def _reading(self, X: TableLike | None) -> Self:
+        """Itself with its `columns` settled, if it takes those from X."""
+        return self
 
     def _prepare(self, y: SeriesLike, X: TableLike | None, absent: str) -> Observations:
         return prepare(y, X, self.columns, absent=absent, allow_constant=True)
@@ -314,6 +318,10 @@ def checked_transform(transform: object, family: object) -> str | float | None:
 
 def read_data(model: Model, y: SeriesLike, X: TableLike | None, absent: str) -> Observations:
     return model._prepare(y, X, absent)  # noqa: SLF001
+
+
+def reading(model: Model[FitT], X: TableLike | None) -> Model[FitT]:
+    return model._reading(X)  # noqa: SLF001
 
 
 def bind_data(model: Model, data: Observations, integrate: Integrate | None = None) -> BoundModel:

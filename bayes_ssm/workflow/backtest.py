@@ -16,7 +16,7 @@ from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations, transformed
 from bayes_ssm.data.types import Label, Seed, SeriesLike, TableLike
 from bayes_ssm.inference.chains import concrete_seed
-from bayes_ssm.models.base import Model, bind_data, check_range
+from bayes_ssm.models.base import Model, bind_data, check_range, reading
 from bayes_ssm.models.bound import problem_of
 from bayes_ssm.posterior.jacobian import log_slopes
 from bayes_ssm.results.absurdities import explosion
@@ -26,6 +26,7 @@ from bayes_ssm.results.intervals import tails
 from bayes_ssm.results.report import page
 from bayes_ssm.results.result import draws_of
 from bayes_ssm.workflow import naive, scores
+from bayes_ssm.workflow.auto.fit import AutoFit
 from bayes_ssm.workflow.executors import DaskClient, run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, fit_and_forecast, read
 from bayes_ssm.workflow.types import NameT, SamplerOptions
@@ -167,6 +168,7 @@ def backtest(
     for each in models.values():
         check_fit(each, options)
     tails(level)
+    models = {name: reading(each, X) for name, each in models.items()}
     data = read(models.values(), y, X, absent, "backtest")
     for each in models.values():
         check_range(each, data)
@@ -250,7 +252,8 @@ def _score(
     actual = data.y[n:].ravel()
     draws = forecast.draws.values.reshape(-1, len(actual))
     median, lower, upper = np.quantile(draws, [0.5, *tails(level)], axis=0)
-    if data.series:  # the filter would need a pass for each series, horizon and draw
+    # Several series would need a pass for each one, horizon and draw. An average has no one filter.
+    if data.series or isinstance(fit, AutoFit):
         density = scores.smoothed_log_score(draws, actual)
     elif problem_of(fit).gaps_are_unknown:
         density = _log_score(fit, data, n)

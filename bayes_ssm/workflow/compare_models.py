@@ -14,6 +14,7 @@ from bayes_ssm.models.bound import problem_of
 from bayes_ssm.posterior.conditional import Pointwise
 from bayes_ssm.results.diagnostics import warn_of
 from bayes_ssm.results.result import Result, conditionals_of, draws_of
+from bayes_ssm.workflow.auto.fit import AutoFit
 from bayes_ssm.workflow.types import NameT
 
 LARGEST_PENALTY = 2.0  # of one observation: beyond this, WAIC's expansion is poor
@@ -32,6 +33,11 @@ def _named(fits: Mapping[NameT, Result] | Iterable[Result]) -> dict[Hashable, Re
 
 
 def _pointwise(name: Hashable, fit: Result, form: str, draws: int) -> pd.DataFrame:
+    if isinstance(fit, AutoFit):
+        raise ValueError(
+            f"{name} is an average, whose weights have seen these values. Compare it by "
+            "`backtest`, or pass its `fits`."
+        )
     problem, most = problem_of(fit), whole_number(draws, "draws", 1)
     try:
         law = conditionals_of(

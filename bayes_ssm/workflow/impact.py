@@ -19,7 +19,7 @@ from bayes_ssm.data.extension import head
 from bayes_ssm.data.observations import Observations
 from bayes_ssm.data.quiet import quiet
 from bayes_ssm.data.types import Label, SeriesLike, TableLike
-from bayes_ssm.models.base import Model
+from bayes_ssm.models.base import Model, reading
 from bayes_ssm.results.forecast import Forecast
 from bayes_ssm.results.intervals import tails
 from bayes_ssm.results.report import page
@@ -296,6 +296,7 @@ def impact(
     >>> impact(StateSpace(Level() + Seasonal(12)), y, at="1983-02", since="1983-06").summary()
     """
     check_fit(model, options)
+    model = reading(model, X)
     data = read([model], y, X, absent, "impact")
     n = data.calendar.position(at)
     if until is not None:

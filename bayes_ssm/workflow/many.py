@@ -25,8 +25,7 @@ from bayes_ssm.data.types import (
 )
 from bayes_ssm.inference.chains import concrete_seed
 from bayes_ssm.kernels.cores import cores_limited
-from bayes_ssm.models.base import Model
-from bayes_ssm.models.loading import load
+from bayes_ssm.models.base import Model, reading
 from bayes_ssm.parameters.stored import encode
 from bayes_ssm.results.absurdities import explosion
 from bayes_ssm.results.diagnostics import warn_of
@@ -34,6 +33,7 @@ from bayes_ssm.results.report import page
 from bayes_ssm.results.result import draws_of
 from bayes_ssm.workflow.executors import DaskClient, check_place, run_tasks, task_seed
 from bayes_ssm.workflow.holdout import check_fit, check_one_series
+from bayes_ssm.workflow.loading import load
 from bayes_ssm.workflow.panel import Panel, Series
 from bayes_ssm.workflow.reports import many as reports
 from bayes_ssm.workflow.store import Store
@@ -250,6 +250,7 @@ def fit_many(
     check_fit(model, options)
     check_one_series(model, None, "Each fit of fit_many", forecasts=bool(steps))
     check_place(workers, client)
+    model = reading(model, X)
     steps, panel = whole_number(steps, "steps", 0), Panel(data, X, by, column, time, model.columns)
     if isinstance(data, Mapping):
         check_one_series(model, panel[panel.names[0]].y, "Each fit of fit_many", forecasts=False)

@@ -2,6 +2,7 @@
 
 bayes-ssm fit seatbelts --column drivers --log \\
     --model "level + seasonal(12) + regression(law, log(PetrolPrice))"
+bayes-ssm fit airline --model auto --forecast 24
 bayes-ssm fit airline --log --model "trend + seasonal(12, sigma=0)" --forecast 24
 """
 
@@ -42,4 +43,6 @@ def run(args: argparse.Namespace) -> int:
     name = inputs.name_of(y)
     folder = outputs.fit_folder(args.out or default_path(Path(args.file).stem, name), steps)
     outputs.publish_fit(model.fit(y, X, **options.sampling(args)), steps, future, folder, args)
+    if not (args.model or args.kind or args.scale or args.family or args.together):
+        print("That model is a plain level. For one chosen to suit the series, add --model auto.")
     return 0
