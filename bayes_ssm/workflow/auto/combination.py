@@ -21,6 +21,7 @@ from bayes_ssm.workflow.auto.pool import is_whole
 
 USUAL_DRAWS, MOST_NUMBERS = 2000, 5_000_000
 NEGLIGIBLE = 0.01  # a weight. A few wild paths of a poor candidate would spoil the mean
+RUNAWAY = 10  # times the largest count so far
 ROUNDED = 100  # the median under which a series of whole numbers gets a forecast of them
 
 
@@ -43,7 +44,11 @@ def _own(fit: Fit, steps: int, X: TableLike | None, draws: int, seed: Seed) -> F
     whole = draws_of(fit)
     source = copy.copy(whole)
     source.for_paths, source.record = whole.for_paths, whole.record | {CONTINUES: False}
-    return fit._forecast(source, steps, X, draws, seed)  # noqa: SLF001
+    found, data = fit._forecast(source, steps, X, draws, seed), whole.problem.data  # noqa: SLF001
+    if getattr(whole.problem.family, "is_discrete", False) and not data.columns:
+        # Under a log link a rare path feeds on itself, and one is enough to spoil the mean.
+        found.draws.values = np.minimum(found.draws.values, RUNAWAY * (np.nanmax(data.y) + 1))
+    return found
 
 
 def forecast(
