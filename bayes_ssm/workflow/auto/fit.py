@@ -3,7 +3,7 @@
 import functools
 import textwrap
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -99,7 +99,7 @@ class AutoFit(Fit[Model]):
 
     def advice(self) -> "Advice[Model]":
         """The leading candidate, as a model from which to go on by hand."""
-        return self._page().next
+        return cast("Advice[Model]", self._page().next)
 
     def _page(self, forecast: pd.DataFrame | None = None) -> "FitPage":
         from bayes_ssm.workflow.auto.page import AutoPage

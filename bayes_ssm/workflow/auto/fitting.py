@@ -36,7 +36,7 @@ class Average:
     fits: dict[str, Fit[Model]]
     priors: dict[str, float]
     weights: dict[str, float]
-    found: list[str | float] | None  # the seasonal periods, unless the user gave them
+    found: Sequence[str | float] | None  # the seasonal periods, unless the user gave them
     notes: list[str]  # doubts about the whole
     updated_by: str | None = None
 

@@ -122,6 +122,7 @@ def _steadier(data: Observations, parts: Sequence[Component], scale: str | None)
 def _structural(data: Observations, parts: Sequence[Component]) -> Iterator[Candidate]:
     scale = _transform(data.y)
     plain, other = SHORT_POOL if data.seen.sum() < LONG else LONG_POOL
+    pools: dict[str | None, tuple[str, ...]]
     pools = {None: plain, scale: other} if scale else {None: other + plain}
     if is_huge(data, parts):
         pools = {_steadier(data, parts, scale): HUGE_POOL}
