@@ -19,6 +19,8 @@ from numba.core.ccallback import CFunc
 from numba.core.typing import Signature
 from numpy.typing import NDArray
 
+from bayes_ssm.kernels.linking import LinkOnly, Quick
+
 Vector = Annotated[NDArray[np.float64], types.float64[::1]]
 Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]
 Cube = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
@@ -34,8 +36,17 @@ Pointer = types.CPointer  # an argument of a C function
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fastmath would assume that there is no NaN, and a NaN marks a missing observation.
-_OPTIONS: dict[str, object] = {"error_model": "numpy", "fastmath": {"contract"}}
-_INTERNAL: dict[str, object] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+_OPTIONS: dict[str, object] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "pipeline_class": Quick,
+}
+_INTERNAL: dict[str, object] = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    **_OPTIONS,
+    "pipeline_class": LinkOnly,
+}
 _IMPORT = re.compile(r"^from (bayes_ssm\.kernels\.[\w.]+) import", re.MULTILINE)
 _ROOT = Path(__file__).parents[2]
 

@@ -10,10 +10,15 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from bayes_ssm.kernels.gaussian.entries import likelihood
 from bayes_ssm.kernels.gaussian.forward import LOG_2PI
 from bayes_ssm.kernels.gaussian.system import System, matrices
-from bayes_ssm.kernels.gaussian.template import fill, fill_back, room, unpack_template
+from bayes_ssm.kernels.gaussian.template import (
+    fill,
+    fill_back,
+    log_likelihood,
+    room,
+    unpack_template,
+)
 from bayes_ssm.kernels.jit import Ints, Matrix, Pointer, Vector, entry, kernel, loop
 from bayes_ssm.kernels.log_density import Coordinates, enter, leave, room_for
 from bayes_ssm.kernels.native import is_null, unpacker, view
@@ -183,11 +188,13 @@ def _log_likelihood(wide: Wide, theta: Vector, dtheta: Vector) -> float:
         squares += sums[1, i] / system.h[0, i]
         rest += sums[0, i] * (LOG_2PI + math.log(system.h[0, i]))
     if not squares < MOST_SQUARES:
-        return likelihood(wide.full, wide.y, theta, dtheta)
+        return log_likelihood(template, wide.y, theta, dtheta)
     for i in range(len(inputs) - wide.zeros.size, len(inputs)):
         squares -= inputs[i] * inputs[i]
     slopes = np.zeros(len(inputs) if len(dtheta) else 0)
-    value = likelihood(wide.narrow, wide.zeros, inputs, slopes) - 0.5 * (squares + rest)
+    value = log_likelihood(unpack_template(wide.narrow), wide.zeros, inputs, slopes) - 0.5 * (
+        squares + rest
+    )
     if len(dtheta) and value > -math.inf:
         dbuffer = np.zeros(len(template.base))
         grad = matrices(dbuffer, template.layout.shapes)

@@ -103,6 +103,7 @@ class GaussianBlock(Block):
         self._weightings = [
             Weighting(each, shocks) for each in (template, opened(self._packed, Template))
         ]
+        self.theta = self.laplace.transform.constrain(self.laplace.unwhiten(self.chain.point))
         self._shape = len(model.y), model.template.layout.width
         self.draw: Draw = None  # type: ignore[assignment]
 

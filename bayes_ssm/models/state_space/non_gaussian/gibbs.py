@@ -103,7 +103,7 @@ class Sweep:
             mean.update(self.match.y, self.match.z, self.multipliers, tuning, self._gain)
             if follows:
                 self._move_together(self.family, defence, tuning)
-        elif setup.has_mean or mean.draw is None:
+        elif setup.has_mean:
             mean.update(setup.y - self.shift, self.z, self.multipliers, tuning)
             errors = setup.y - mean.draw.signal
         if self.family:
@@ -143,7 +143,9 @@ class Sweep:
 
     def states(self) -> np.ndarray:
         logs = [mixture.h[:, None] for mixture in self.mixtures if mixture.volatility]
-        return np.hstack([self.mean.draw.states[:, : self.setup.problem.m - len(logs)], *logs])
+        count = self.setup.problem.m - len(logs)
+        means = self.mean.draw.states[:, :count] if count else np.zeros((len(self.z), 0))
+        return np.hstack([means, *logs])
 
     def advance(self, out: np.ndarray, tuning: bool) -> bool:
         for row in out:
