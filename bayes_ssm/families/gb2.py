@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_ssm.autodiff.expression import Scalar
-from bayes_ssm.families.egb2 import EGB2, egb2_logpdf, egb2_spread
+from bayes_ssm.families.egb2 import EGB2, egb2_spread
 from bayes_ssm.families.exponential import Exponential
 from bayes_ssm.families.law import Known, Size
 from bayes_ssm.parameters import prior as priors
@@ -58,7 +58,7 @@ class Burr(Exponential):
 
     def logpdf(self, y: Scalar, signal: Scalar, given: Known) -> Scalar:
         rate, log_y = self._rate(given), np.log(y)
-        return egb2_logpdf(rate * (log_y - signal), *_shapes(given).values()) + np.log(rate) - log_y
+        return _LOG.standard_logpdf(rate * (log_y - signal), _shapes(given)) + np.log(rate) - log_y
 
     def information(self, signal: Scalar, given: Known) -> Scalar:
         xi, zeta = _shapes(given).values()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -22,7 +23,7 @@ class NegativeBinomial(Poisson):
 
     shape: PriorLike = None
 
-    keywords = ("shape",)
+    keywords: ClassVar[tuple[str, ...]] = ("shape",)
 
     def parameters(self, units: Units) -> list[Parameter]:
         default = priors.LogNormal(math.log(10), 2)

@@ -29,10 +29,10 @@ class Hamiltonian:
         self.step, self.length = np.array([len(x) ** -0.25, 0.0]), 1.0
 
     def advance(self, out: np.ndarray, tuning: bool) -> bool:
-        density = self.log_density.function.address, self.log_density.data
+        address, data = self.log_density.function.address, self.log_density.data
         every, size = np.empty((len(out), self.sweeps, out.shape[1])), len(self.point)
-        tuned, rows = (self.step, ACCEPTED * tuning, self.length), every.reshape(-1, out.shape[1])
-        is_possible = moves(*density, self.point, *tuned, rows, self.rng)
+        rate, rows = ACCEPTED * tuning, every.reshape(-1, out.shape[1])
+        is_possible = moves(address, data, self.point, self.step, rate, self.length, rows, self.rng)
         out[:] = every[:, -1]
         out[:, size] = every[:, :, size].max(axis=1)  # thinning must not hide a divergence
         return is_possible
