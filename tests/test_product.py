@@ -241,7 +241,7 @@ def test_the_page_has_every_verb_and_model():
         for x in re.findall(r"\| `(.+)` \|", QUESTIONS)
     ]
     kinds = {type(model).__name__ for model in written}
-    assert kinds == set(bs.models.__all__) - {"load", "Nonlinear"}
+    assert kinds == {*bs.models.__all__, "Auto"} - {"load", "Nonlinear"}
 
 
 def test_a_filter_says_what_stands_in_for_a_verb_that_it_lacks():

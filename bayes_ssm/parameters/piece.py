@@ -110,7 +110,7 @@ class Piece(Stored):
         shown = []
         for field in sorted(dataclasses.fields(self), key=lambda field: field.kw_only is True):
             value = getattr(self, field.name)
-            if field.default is dataclasses.MISSING:
+            if field.default is dataclasses.MISSING or (field.name == "when" and value is not None):
                 shown.append(repr(value))
             elif type(value) is not type(field.default) or value != field.default:
                 shown.append(f"{field.name}={value!r}")

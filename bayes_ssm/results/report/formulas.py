@@ -29,7 +29,7 @@ def _piece(piece: Stored) -> str:
         value = getattr(piece.stand_in(), field.name)
         if field.name == "columns":
             given += map(_value, value)
-        elif k == 0 and field.kw_only is not True and _is_usually_bare(field):
+        elif k == 0 and field.kw_only is not True and value is not None and _is_usually_bare(field):
             given.append(_value(value))
         elif isinstance(value, bool) != isinstance(field.default, bool) or value != field.default:
             given.append(f"{field.name}={_value(value)}")
@@ -37,7 +37,7 @@ def _piece(piece: Stored) -> str:
 
 
 def _is_usually_bare(field: "dataclasses.Field[object]") -> bool:
-    return field.default is dataclasses.MISSING or field.name in ("p", "order")
+    return field.default is dataclasses.MISSING or field.name in ("p", "order", "when")
 
 
 def _value(value: object) -> str:
